@@ -1,0 +1,32 @@
+"""The problem: stages, plans, fronts and scenarios, and their files."""
+
+from bss.errors import InputError, SolverError
+from bss.evaluation import evaluate, is_feasible
+from bss.files.front import read_front, write_front
+from bss.files.stage import read_stage, write_stage
+from bss.front import Front, Plan, Route, Stop
+from bss.scenario import Scenario
+from bss.solver import Limits
+from bss.stage import Parameters, Rules, Stage, Station, Truck
+
+__all__ = [
+    "Front",
+    "InputError",
+    "Limits",
+    "Parameters",
+    "Plan",
+    "Route",
+    "Rules",
+    "Scenario",
+    "SolverError",
+    "Stage",
+    "Station",
+    "Stop",
+    "Truck",
+    "evaluate",
+    "is_feasible",
+    "read_front",
+    "read_stage",
+    "write_front",
+    "write_stage",
+]

@@ -1,0 +1,103 @@
+"""numba, with a cache that is never stale and never needs a writable install.
+
+numba's own cache misses edits to a callee in another file. So the cache folder here is named after
+the content of every file that the kernel's folder compiles, and of the shared arithmetic.
+"""
+
+import hashlib
+import inspect
+import os
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+from bss import evaluation
+from bss.solver import Clock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED_SOURCES = ("compiled.py", "evaluation.py", "front.py", "stage.py")
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function on its first call. It releases the GIL, so threads may share it."""
+    return _jit(function)
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for a small function that should melt into its callers."""
+    return _jit(function, inline="always")
+
+
+def _jit(function: Function, **options: str) -> Function:
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    # numba reads the folder while it decorates; other users of numba keep their own setting.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        jit = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
+        return cast(Function, jit(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    """Where one package's kernels are cached, or None if nowhere is writable."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for name in _SHARED_SOURCES:
+        digest.update(Path(__file__).with_name(name).read_bytes())
+    for source in sorted(package.glob("*.py")):
+        digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bss-rebalance")
+    folder = Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+class _CompilerWatch(event.Listener):
+    """Keeps compiling and cache loading off the solvers' clocks."""
+
+    depth = 0
+    started = 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0:
+            self.started = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            Clock.compiling_s += time.perf_counter() - self.started
+
+
+class _CompilerNotice(event.Listener):
+    """Says once why a first run is slow."""
+
+    said = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.partition(".")[0] in ("bss", "milp", "heuristics"):
+            self.said = True
+            print("Compiling the solvers; later runs use the cache.", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        """numba's listeners must have both methods."""
+
+
+event.register("numba:compiler_lock", _CompilerWatch())
+event.register("numba:compile", _CompilerNotice())
+
+bikes_moved = compiled(evaluation.bikes_moved)
+satisfied_bikes = compiled(evaluation.satisfied_bikes)

@@ -1,0 +1,107 @@
+"""Bytes in and out: one place that decodes text, and one that writes atomically."""
+
+import codecs
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bss.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+LARGEST_FILE_BYTES = 1 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place`, such as a file's name, in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """A whole file, or an `InputError` that says why not."""
+    try:
+        if Path(path).stat().st_size > LARGEST_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of {LARGEST_FILE_BYTES >> 20} MiB")
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+
+
+def marked_encoding(head: bytes) -> str:
+    """The encoding that a byte-order mark declares, else UTF-8."""
+    return next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+
+
+def read_text(path: FilePath) -> str:
+    """A JSON or TOML file's text: UTF-8, or what its byte-order mark declares."""
+    content = read_bytes(path)
+    try:
+        return content.decode(marked_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+
+
+def read_json(path: FilePath) -> Any:
+    """A JSON file's value. A key that occurs twice is an error, since one value would be lost."""
+    text = read_text(path)
+    with located(path):
+        try:
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        except json.JSONDecodeError as error:
+            place = f"line {error.lineno}, column {error.colno}"
+            raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+        except RecursionError:
+            raise InputError("the JSON is nested too deeply") from None
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"the key {key!r} occurs twice in one object")
+        mapping[key] = value
+    return mapping
+
+
+def write_file(path: FilePath, content: str | bytes) -> None:
+    """Write the whole file or leave the old one, and create its folder if need be."""
+    target = Path(path)
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file():  # a rename would replace /dev/null itself
+            target.write_bytes(data)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{secrets.token_hex(6)}.partial")
+        try:
+            partial.write_bytes(data)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def write_json(path: FilePath, document: object, *, indent: int | None = 1) -> None:
+    """Write JSON atomically, in UTF-8."""
+    write_file(
+        path, json.dumps(document, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
+    )

@@ -1,0 +1,180 @@
+"""Front files, `bss-front/1`. What a plan leaves out is derived; what it states is kept."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from bss.errors import LARGEST_COUNT
+from bss.evaluation import drive, require_known_ids
+from bss.files.disk import FilePath, located, read_json, write_json
+from bss.files.schema import Count, Id, Schema, parse, require_format
+from bss.front import Checkpoint, Front, Plan, Point, Route, Stop
+from bss.stage import Stage
+
+FRONT_FORMAT = "bss-front/1"
+
+_Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class _StopSchema(BaseModel):
+    """Stops may carry keys of the writer's own, but not ones that pose as ours."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    station: Id
+    bikes: Annotated[Count, Field(ge=-LARGEST_COUNT, le=LARGEST_COUNT)] | None = None
+    arrival_min: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_id(cls, stop: Any) -> Any:
+        if not isinstance(stop, Mapping):
+            return {"station": stop}
+        if "bikes" not in stop:
+            for key in difflib.get_close_matches("bikes", map(str, stop), n=1, cutoff=0.75):
+                raise ValueError(f"unknown key {key!r}; did you mean 'bikes'?")
+        return stop
+
+
+class _RouteSchema(Schema):
+    truck: Id
+    stops: list[_StopSchema]
+
+
+class _PlanSchema(Schema):
+    cost: float | None = None
+    satisfaction: float | None = None
+    routes: list[_RouteSchema]
+
+    @field_validator("routes", mode="before")
+    @classmethod
+    def _accept_stops_by_truck(cls, routes: Any) -> Any:
+        if isinstance(routes, Mapping):
+            return [{"truck": truck, "stops": stops} for truck, stops in routes.items()]
+        return routes
+
+
+class _CheckpointSchema(Schema):
+    evaluations: Count
+    points: list[_Pair]
+
+
+class _FrontSchema(Schema):
+    format: str
+    stage: str | None = None
+    solver: str | None = None
+    complete: bool = False
+    plans: list[_PlanSchema]
+    seconds: float | None = None
+    bound: list[_Pair] | None = None
+    timed_out: bool = False
+    convergence: list[_CheckpointSchema] = Field(default_factory=list)
+
+
+def read_front(path: FilePath, stage: Stage) -> Front:
+    """Read anyone's plans for `stage`, in the file's order. They are not checked here."""
+    document = read_json(path)
+    with located(path):
+        return front_from_document(document, stage, Path(path).stem.removesuffix(".front"))
+
+
+def front_from_document(document: object, stage: Stage, default_solver: str) -> Front:
+    """The front that a parsed file holds."""
+    require_format(document, FRONT_FORMAT)
+    parsed = parse(_FrontSchema, document)
+    plans = []
+    for index, plan in enumerate(parsed.plans):
+        with located(f"plans[{index}]"):
+            plans.append(_completed(plan, stage))
+    return Front(
+        stage=stage.name if parsed.stage is None else parsed.stage,
+        solver=parsed.solver or default_solver,
+        complete=parsed.complete,
+        plans=tuple(plans),
+        seconds=parsed.seconds,
+        bound=None if parsed.bound is None else _points(parsed.bound),
+        timed_out=parsed.timed_out,
+        convergence=tuple(
+            Checkpoint(step.evaluations, _points(step.points)) for step in parsed.convergence
+        ),
+    )
+
+
+def _points(pairs: list[list[float]]) -> tuple[Point, ...]:
+    return tuple((cost, satisfaction) for cost, satisfaction in pairs)
+
+
+def _completed(plan: _PlanSchema, stage: Stage) -> Plan:
+    routes, trips = [], []
+    for route in plan.routes:
+        ids = [stop.station for stop in route.stops]
+        require_known_ids(stage, route.truck, ids)
+        if not ids:
+            continue
+        trip = drive(stage, stage.truck_by_id[route.truck], [stage.station_by_id[i] for i in ids])
+        stops = tuple(
+            Stop(stop.station, call.bikes if stop.bikes is None else stop.bikes, stop.arrival_min)
+            for stop, call in zip(route.stops, trip.calls, strict=True)
+        )
+        routes.append(Route(route.truck, stops))
+        trips.append(trip)
+    used = {route.truck for route in routes}
+    trips += [drive(stage, truck, ()) for truck in stage.trucks if truck.id not in used]
+    cost = math.fsum(trip.cost for trip in trips)
+    satisfaction = math.fsum(trip.satisfaction for trip in trips)
+    return Plan(
+        cost if plan.cost is None else plan.cost,
+        satisfaction if plan.satisfaction is None else plan.satisfaction,
+        tuple(routes),
+    )
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    """A plan as a front file holds it."""
+    return {
+        "cost": plan.cost,
+        "satisfaction": plan.satisfaction,
+        "routes": [
+            {
+                "truck": route.truck,
+                "stops": [
+                    {key: value for key, value in asdict(stop).items() if value is not None}
+                    for stop in route.stops
+                ],
+            }
+            for route in plan.routes
+        ],
+    }
+
+
+def front_document(front: Front) -> dict[str, Any]:
+    """A front as its file holds it."""
+    document: dict[str, Any] = {
+        "format": FRONT_FORMAT,
+        "stage": front.stage,
+        "solver": front.solver,
+        "complete": front.complete,
+        "plans": [plan_document(plan) for plan in sorted(front.plans, key=lambda p: p.cost)],
+    }
+    if front.seconds is not None:
+        document["seconds"] = front.seconds
+    if front.bound is not None:
+        document["bound"] = [list(point) for point in front.bound]
+    if front.timed_out:
+        document["timed_out"] = True
+    if front.convergence:
+        document["convergence"] = [
+            {"evaluations": step.evaluations, "points": [list(point) for point in step.points]}
+            for step in front.convergence
+        ]
+    return document
+
+
+def write_front(front: Front, path: FilePath) -> None:
+    """Write a front file atomically."""
+    write_json(path, front_document(front))

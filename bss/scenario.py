@@ -1,0 +1,172 @@
+"""A city over a horizon. Times are minutes from the horizon's start, negative before it."""
+
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.errors import InputError, require_choice, require_count, require_number, require_unique
+from bss.geometry import Position, require_position
+from bss.stage import (
+    DEFAULT_RANGE_M,
+    Deadline,
+    Home,
+    Parameters,
+    Rules,
+    Visit,
+    distance_matrix,
+)
+
+MINUTES_PER_DAY = 24 * 60
+MOST_STAGES = 1_440
+MOST_TRUCKS = 1_000
+
+DemandRule = Literal["safe-range", "snapshot", "shortfall"]
+Window = float | int | Literal["all"]
+"""A float is a fraction of the stations with demand; an integer is a count."""
+
+
+def entry(values: tuple[int, ...], index: int) -> int:
+    """The entry at `index` of a list that extends by its last entry."""
+    return values[min(index, len(values) - 1)]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A station of the city, with its stock at the horizon's start."""
+
+    id: str
+    position: Position
+    docks: int
+    bikes: int
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        require_position(f"station {self.id!r}", self.position)
+        require_count(f"station {self.id!r}: docks", self.docks)
+        require_count(f"station {self.id!r}: bikes", self.bikes)
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """Requests at one station in one interval: whole numbers if observed, any if forecast."""
+
+    station: str
+    start_min: float
+    end_min: float
+    rentals: float
+    returns: float
+
+    def __post_init__(self) -> None:
+        if not self.start_min < self.end_min:
+            raise InputError(f"station {self.station!r}: an interval must end after it starts")
+        require_number(f"station {self.station!r}: rentals", self.rentals, most=100_000)
+        require_number(f"station {self.station!r}: returns", self.returns, most=100_000)
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """`trucks` goes by stage, `capacity` and `load` by truck; each extends by its last entry."""
+
+    trucks: tuple[int, ...] = (3, 2, 2, 2)
+    capacity: tuple[int, ...] = (60,)
+    load: tuple[int, ...] = (60,)
+    range_m: float = DEFAULT_RANGE_M
+
+    def __post_init__(self) -> None:
+        for name in ("trucks", "capacity", "load"):
+            given = getattr(self, name)
+            values = tuple(given) if isinstance(given, list | tuple) else (given,)
+            if not values:
+                raise InputError(f"fleet.{name} must not be empty")
+            for value in values:
+                require_count(f"fleet.{name}", value)
+            object.__setattr__(self, name, values)
+        require_count("fleet.trucks", self.trucks[0], most=MOST_TRUCKS)
+        if list(self.trucks) != sorted(self.trucks, reverse=True):
+            raise InputError(f"fleet.trucks must never grow, but is {list(self.trucks)}")
+        for truck in range(self.trucks[0]):
+            require_count("fleet.load", entry(self.load, truck), most=entry(self.capacity, truck))
+        require_number("fleet.range_m", self.range_m)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """How stock and flows become demand. `past_weight` is the paper's λ."""
+
+    rule: DemandRule = "safe-range"
+    past_weight: float = 0.5
+    safe_range: tuple[float, float] = (0.2, 0.8)
+    rate_decimals: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("demand rule", self.rule, get_args(DemandRule))
+        require_number("demand.past_weight", self.past_weight, most=1)
+        low, high = self.safe_range
+        require_number("demand.safe_range's lower end", low, most=1)
+        require_number("demand.safe_range's upper end", high, least=low, most=1)
+        if self.rate_decimals is not None:
+            require_count("demand.rate_decimals", self.rate_decimals, most=15)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Everything that the rolling horizon needs.
+
+    `start_clock_min` counts from midnight. `distances_m` lists the depot, then the sites; without
+    it distances are great-circle. A `window` of None is the demand rule's own, and a `home` of
+    None is `none` for every stage but the last, which is `charged`.
+    """
+
+    name: str
+    sites: tuple[Site, ...] = field(repr=False)
+    depot: Position
+    start_clock_min: float = 8 * 60
+    horizon_min: float = 60.0
+    period_min: float = 15.0
+    window: Window | None = None
+    fleet: Fleet = Fleet()
+    demand: Demand = Demand()
+    parameters: Parameters = Parameters()  # noqa: RUF009 - frozen
+    visit: Visit = "optional"
+    deadline: Deadline = "finish"
+    home: Home | None = None
+    observed: tuple[Flow, ...] = field(default=(), repr=False)
+    forecast: tuple[Flow, ...] = field(default=(), repr=False)
+    distances_m: NDArray[np.float64] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        require_position("depot", self.depot)
+        require_number("start", self.start_clock_min, most=MINUTES_PER_DAY)
+        require_number("horizon_min", self.horizon_min, positive=True, most=MINUTES_PER_DAY)
+        require_number("period_min", self.period_min, least=self.horizon_min / MOST_STAGES)
+        require_window(self.window)
+        Rules(self.visit, self.deadline, self.home or "none")
+        require_unique("station", (site.id for site in self.sites))
+        known = {site.id for site in self.sites}
+        for table, flows in (("observed", self.observed), ("forecast", self.forecast)):
+            for flow in flows:
+                if flow.station not in known:
+                    raise InputError(f"{table}: station {flow.station!r} is not among the stations")
+        for flow in self.observed:
+            if flow.rentals % 1 or flow.returns % 1:
+                raise InputError(f"observed: station {flow.station!r} has a fractional count")
+        if self.distances_m is not None:
+            object.__setattr__(self, "distances_m", distance_matrix(self.distances_m))
+            if len(self.distances_m) != len(self.sites) + 1:
+                raise InputError(
+                    f"distances_m has {len(self.distances_m)} rows, but the depot and the "
+                    f"stations need {len(self.sites) + 1}"
+                )
+
+
+def require_window(window: object) -> None:
+    """Raise `InputError` unless `window` is a fraction, a count, "all" or None."""
+    is_count = isinstance(window, int) and not isinstance(window, bool) and window >= 1
+    is_fraction = isinstance(window, float) and 0 < window <= 1
+    if not (is_count or is_fraction or window in ("all", None)):
+        raise InputError(
+            f"window must be a fraction above 0 and up to 1.0, a count from 1, or 'all', "
+            f"not {window!r}"
+        )

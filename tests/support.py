@@ -1,0 +1,181 @@
+"""Stages to test on, and a brute-force front to test against."""
+
+import itertools
+import os
+import random
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bss import Parameters, Rules, Stage, Station, Truck, read_front, read_stage
+from bss.evaluation import drive
+from bss.front import pareto_points
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "tests" / "data"
+SMALL_STAGES = [f"small-{number:02}" for number in range(16)]
+
+
+def shared(relative):
+    """A path in the folder of other people's data beside the checkout; skips without it."""
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{relative}, which is other people's data and is not shipped")
+    return path
+
+
+def stage_path(name):
+    local = DATA / "stages" / f"{name}.json"
+    return local if local.exists() else shared(f"stages/{name}.json")
+
+
+def known_stage(name):
+    """A named stage and its complete front."""
+    path = stage_path(name)
+    stage = read_stage(path)
+    return stage, read_front(path.with_suffix(".front.json"), stage)
+
+
+def assert_same_points(found, expected):
+    assert len(found) == len(expected), f"{list(found)} != {list(expected)}"
+    np.testing.assert_allclose(np.array(found), np.array(expected), rtol=0, atol=2e-6)
+
+
+def line_stage(**changes):
+    """Three stations on a road, a minute apart, for cases worked by hand.
+
+    depot --- a (wants 4) --- b (has 6 too many) --- c (wants 5, expected at minute 7)
+    """
+    stage = Stage(
+        name="line",
+        period_min=15,
+        stations=(
+            Station("a", 1, demand=4, bikes=1, docks=10, expected_min=30, priority=2.5),
+            Station("b", 2, demand=-6, bikes=9, docks=10, expected_min=30, priority=2.0),
+            Station("c", 3, demand=5, bikes=0, docks=10, expected_min=7, priority=1.0),
+        ),
+        trucks=(Truck("1", capacity=10, load=3), Truck("2", capacity=10, load=3)),
+        distances_m=[[100 * abs(i - j) for j in range(4)] for i in range(4)],
+        parameters=Parameters(
+            100, 0.5, 5, fixed_cost=10, work_cost_per_min=2, travel_cost_per_min=1
+        ),
+    )
+    return replace(stage, **changes)
+
+
+def edge_stages():
+    """Degenerate stages by name. Every solver must give their true front."""
+    a, b, c = line_stage().stations
+    return {
+        "no-stations": line_stage(stations=()),
+        "no-stations-visit-all": line_stage(stations=(), rules=Rules(visit="all")),
+        "no-trucks": line_stage(trucks=()),
+        "no-trucks-visit-all": line_stage(trucks=(), rules=Rules(visit="all")),
+        "one-station": line_stage(stations=(a,)),
+        "no-demand": line_stage(stations=(replace(a, demand=0), replace(b, demand=0))),
+        "nothing-reachable": line_stage(period_min=0.5),
+        "empty-truck": line_stage(trucks=(Truck("1", 10, 0),)),
+        "zero-capacity": line_stage(trucks=(Truck("1", 0, 0),), rules=Rules(visit="all")),
+        "zero-docks": line_stage(stations=(replace(a, docks=0, bikes=0), replace(b, docks=0), c)),
+        "overfull": line_stage(stations=(replace(a, bikes=14), replace(b, bikes=14), c)),
+        "one-place": line_stage(
+            stations=(a, replace(b, location=1), replace(c, location=1)),
+            parameters=Parameters(100, handling_min_per_bike=0),
+        ),
+        "late-truck": line_stage(trucks=(Truck("1", 10, 3, start=2, ready_min=20),)),
+        "all-free": line_stage(parameters=Parameters(100, 0, 5, 0, 0, 0, 1)),
+        "no-profit": line_stage(parameters=Parameters(100, profit_per_bike=0)),
+    }
+
+
+def random_stage(seed, stations=5, trucks=2):
+    """A stage with any rules, often a mixed fleet, and often non-metric distances."""
+    rng = random.Random(seed)
+    size = 1 + stations + trucks
+    spots = [complex(rng.uniform(0, 2500), rng.uniform(0, 2500)) for _ in range(size)]
+    noise = rng.choice([0, 0.3, 0.8])
+    distances = [
+        [round(abs(a - b) * rng.uniform(1 - noise, 1 + noise), 1) for b in spots] for a in spots
+    ]
+    fleet = []
+    for number in range(1, trucks + 1):
+        capacity = rng.choice([6, 12, 20])
+        truck = Truck(
+            str(number),
+            capacity,
+            load=rng.choice([0, capacity, rng.randint(0, capacity)]),
+            start=rng.choice([0, 0, stations + number, rng.randint(0, stations)]),
+            ready_min=rng.choice([0, 0, 1.5]),
+            range_m=rng.choice([35_000, 35_000, 4_500]),
+        )
+        fleet.append(replace(fleet[-1], id=truck.id) if fleet and rng.random() < 0.4 else truck)
+    return Stage(
+        name=f"random-{seed}",
+        period_min=rng.choice([10, 15, 22]),
+        stations=tuple(
+            Station(
+                f"s{location}",
+                location,
+                demand=rng.choice([-1, 1]) * rng.randint(1, 12),
+                bikes=rng.randint(0, 14),
+                docks=rng.randint(10, 26),
+                expected_min=rng.choice([0, 45, round(rng.uniform(1, 14), 2)]),
+                priority=round(rng.uniform(1, 2.7), 2),
+            )
+            for location in range(1, stations + 1)
+        ),
+        trucks=tuple(fleet),
+        distances_m=distances,
+        parameters=Parameters(
+            handling_min_per_bike=rng.choice([1 / 6, 1 / 6, 0.4, 0]),
+            tardiness_min=rng.choice([2, 5, 8]),
+            fixed_cost=rng.choice([0, 5, 40]),
+            profit_per_bike=rng.choice([1, 1, 2.5]),
+        ),
+        rules=Rules(
+            visit=rng.choice(["optional", "optional", "optional", "all"]),
+            deadline=rng.choice(["finish", "arrive"]),
+            home=rng.choice(["none", "charged", "timed"]),
+        ),
+    )
+
+
+def brute_force(stage):
+    """The true front's points, from every order of every subset. Fit for about 7 stations."""
+    by_served = {frozenset(): [(0.0, 0.0)]}
+    for truck in stage.trucks:
+        options = {}
+        for count in range(len(stage.stations) + 1):
+            for order in itertools.permutations(stage.stations, count):
+                trip = drive(stage, truck, order)
+                if trip.feasible:
+                    served = frozenset(station.id for station in order)
+                    options.setdefault(served, []).append((trip.cost, trip.satisfaction))
+        combined = {}
+        for served, points in options.items():
+            best = pareto_points(points)
+            for before, earlier in by_served.items():
+                if not served & before:
+                    combined.setdefault(served | before, []).extend(
+                        (a[0] + b[0], a[1] + b[1]) for a in earlier for b in best
+                    )
+        by_served = {served: pareto_points(points) for served, points in combined.items()}
+    return pareto_points(
+        point
+        for served, points in by_served.items()
+        if stage.rules.visit == "optional" or len(served) == len(stage.stations)
+        for point in points
+    )
+
+
+def run_bss(*arguments, cwd=None):
+    """Run the command in its own process, as a user does."""
+    command = [sys.executable, "-m", "validate.cli", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result

@@ -1,0 +1,1 @@
+"""What judges and shows: the checker, the indicators and the gap report."""

@@ -1,0 +1,1 @@
+"""The `bss` command: one module for each subcommand."""

@@ -1,0 +1,57 @@
+"""The entry point: the list of commands, and how errors become exit codes."""
+
+import os
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from bss.errors import InputError, SolverError
+from validate.cli.terminal import ExitCode, warn
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bss-rebalance {version('bss-rebalance')}")
+        raise typer.Exit
+
+
+@app.callback()
+def bss(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """How good is a bike-share rebalancing heuristic, really? Start with `bss demo`.
+
+    Exit codes: 0 fine; 1 a plan is infeasible or misreported, or a gate failed; 2 bad input or
+    usage; 3 a solver failed, or ran out of time with no plan.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    # Unwinding, as Ctrl-C does, ends child processes and keeps finished work.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="bss")
+    except InputError as error:
+        warn(f"error: {error}")
+        sys.exit(ExitCode.BAD_INPUT)
+    except SolverError as error:
+        warn(f"error: {error}")
+        sys.exit(ExitCode.SOLVER_FAILED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(ExitCode.INTERRUPTED)

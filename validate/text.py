@@ -1,0 +1,76 @@
+"""Keeping users' text as text, and laying out tables."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from tabulate import tabulate
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*%?( s)?|-|")
+
+
+def printable(text: str) -> str:
+    r"""One line with control characters spelt out: safe for a terminal, and valid in XML.
+
+    >>> print(printable("a\x1b[2Jb"))
+    a\x1b[2Jb
+    """
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def markdown(text: str) -> str:
+    r"""Text that Markdown shows as it is.
+
+    >>> print(markdown("<b>*a*|b_c"))
+    &lt;b&gt;\*a\*\|b_c
+    """
+    escaped = _MARKDOWN_SYNTAX.sub(lambda match: "\\" + match[0], printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that no spreadsheet runs as a formula.
+
+    >>> spreadsheet_text("=1+1"), spreadsheet_text("Main St")
+    ("'=1+1", 'Main St')
+    """
+    is_risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_risky else text
+
+
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], *, as_markdown: bool = False
+) -> str:
+    """A table for the terminal or for Markdown. Cells are escaped and never reformatted."""
+    escape = markdown if as_markdown else printable
+    cells = [[escape(str(cell)) for cell in row] for row in rows]
+    alignment = [
+        "right" if all(_NUMBER.fullmatch(cell) for cell in column) else "left"
+        for column in zip(*cells, strict=True)
+    ]
+    return tabulate(
+        cells,
+        [escape(header) for header in headers],
+        tablefmt="pipe" if as_markdown else "simple",
+        disable_numparse=True,
+        colalign=alignment or None,
+    )
+
+
+def percent(fraction: float | None, decimals: int = 2) -> str:
+    """A fraction for a table cell; "-" where it is undefined.
+
+    >>> percent(0.0123), percent(-1e-12), percent(None)
+    ('1.23%', '0.00%', '-')
+    """
+    return "-" if fraction is None else f"{fraction:z.{decimals}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "plan"), counted(2, "plan")
+    ('1 plan', '2 plans')
+    """
+    return f"{count} {noun}{'' if count == 1 else 's'}"
