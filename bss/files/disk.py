@@ -23,6 +23,10 @@ _MARKS = (
 )
 
 
+class InputWarning(UserWarning):
+    """A file was read on an assumption that the user should know of."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place`, such as a file's name, in front of any `InputError` raised inside."""
@@ -43,8 +47,15 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def marked_encoding(head: bytes) -> str:
-    """The encoding that a byte-order mark declares, else UTF-8."""
-    return next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    """The encoding that a byte-order mark declares or that zero bytes betray, else UTF-8."""
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    sample = head[:400]
+    for name, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
+        if high_bytes.count(0) > len(sample) / 4 and b"\0\0" not in sample:
+            return name
+    return "utf-8-sig"
 
 
 def read_text(path: FilePath) -> str:

@@ -1,0 +1,179 @@
+"""Scenario files, `bss-scenario/1`: a TOML file that names its tables."""
+
+import copy
+import datetime
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from bss.errors import InputError
+from bss.files.cells import parse_clock
+from bss.files.disk import FilePath, located, read_text
+from bss.files.encoding import require_encoding
+from bss.files.scenario_tables import read_flows, read_sites
+from bss.files.scenario_writer import SCENARIO_FORMAT, write_scenario
+from bss.files.schema import Count, ParametersSchema, RulesSchema, Schema, parse, require_format
+from bss.scenario import MINUTES_PER_DAY, Demand, Fleet, Scenario, Window, require_window
+from bss.stage import DEFAULT_RANGE_M, Parameters
+
+__all__ = ["SCENARIO_FORMAT", "parse_start", "parse_window", "read_scenario", "write_scenario"]
+
+
+def _as_list(value: object) -> object:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+_Counts = Annotated[list[Count], BeforeValidator(_as_list)]
+_Pair = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidator(_as_list)]
+
+
+class _FleetSchema(Schema):
+    trucks: _Counts = list(Fleet.trucks)
+    capacity: _Counts = list(Fleet.capacity)
+    load: _Counts | None = None
+    range_m: float = DEFAULT_RANGE_M
+
+
+class _DemandSchema(Schema):
+    rule: str = Demand.rule
+    past_weight: float = Demand.past_weight
+    safe_range: _Pair = list(Demand.safe_range)
+    rate_decimals: Count | None = None
+
+
+class _ScenarioSchema(Schema):
+    format: str
+    name: str | None = None
+    stations: str
+    observed: str | None = None
+    forecast: str | None = None
+    distances: str | None = None
+    encoding: str | None = None
+    depot: _Pair
+    start: Any = "08:00"
+    horizon_min: float = Scenario.horizon_min
+    period_min: float = Scenario.period_min
+    window: Any = None
+    fleet: _FleetSchema = _FleetSchema()
+    demand: _DemandSchema = _DemandSchema()
+    parameters: ParametersSchema = ParametersSchema()
+    rules: RulesSchema = RulesSchema()
+
+
+def parse_window(text: str) -> Window:
+    """A service window: a fraction of the stations with demand, a count, or all.
+
+    >>> parse_window("0.5"), parse_window("1/4"), parse_window("1"), parse_window("all")
+    (0.5, 0.25, 1, 'all')
+    """
+    word = text.strip().lower()
+    window: Any = word
+    try:
+        if re.fullmatch(r"\d+", word):
+            window = int(word)
+        elif word.endswith("%"):
+            window = float(word[:-1]) / 100
+        else:
+            numerator, slash, denominator = word.partition("/")
+            window = float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        pass  # "all", or something that the next line refuses
+    require_window(window)
+    return window
+
+
+def parse_start(start: object) -> float:
+    """The horizon's start, in minutes from midnight."""
+    if not isinstance(start, str | datetime.time):
+        raise InputError(f'should be a time of day such as "08:00", not {start}')
+    minutes = parse_clock(str(start))
+    if not 0 <= minutes < MINUTES_PER_DAY:
+        raise InputError(f"should be from 00:00 and before 24:00, not {start}")
+    return minutes
+
+
+def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file, or the `scenario.toml` in a folder, and the tables that it names.
+
+    `overrides` replaces keys, as in `{"fleet.capacity": 40}`, and is checked like the file.
+    """
+    file = Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
+    text = read_text(file)
+    changes = ", ".join(f"{key} = {value!r}" for key, value in (overrides or {}).items())
+    with located(f"{file} with {changes}" if changes else file):
+        document = _parse_toml(text)
+        require_format(document, SCENARIO_FORMAT)
+        parsed = parse(_ScenarioSchema, _overridden(document, overrides or {}))
+        require_encoding(parsed.encoding)
+        scenario = _without_tables(parsed, file.resolve().parent.name)
+
+    def beside(name: str) -> Path:
+        return file.parent / name.replace("\\", "/")
+
+    encoding = parsed.encoding
+    scenario = replace(scenario, sites=read_sites(beside(parsed.stations), encoding))
+    tables: dict[str, Any] = {
+        key: read_flows(beside(name), scenario, observed=key == "observed", encoding=encoding)
+        for key, name in (("observed", parsed.observed), ("forecast", parsed.forecast))
+        if name is not None
+    }
+    if parsed.distances is not None:
+        from bss.files.distances import read_distances
+
+        tables["distances_m"] = read_distances(
+            beside(parsed.distances), scenario.depot, scenario.sites, encoding
+        )
+    return replace(scenario, **tables)
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if text.lstrip().startswith("{"):
+        raise InputError("this is JSON, but a scenario is a TOML file")
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except RecursionError:
+        raise InputError("the TOML is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def _overridden(document: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
+    document = copy.deepcopy(document)
+    for dotted, value in overrides.items():
+        *parents, key = dotted.split(".")
+        table = document
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{parent} is not a table of keys")
+        table[key] = value
+    return document
+
+
+def _without_tables(parsed: _ScenarioSchema, default_name: str) -> Scenario:
+    with located("start"):
+        start_clock_min = parse_start(parsed.start)
+    fleet, demand = parsed.fleet, parsed.demand
+    return Scenario(
+        name=default_name if parsed.name is None else parsed.name,
+        sites=(),
+        depot=(parsed.depot[0], parsed.depot[1]),
+        start_clock_min=start_clock_min,
+        horizon_min=parsed.horizon_min,
+        period_min=parsed.period_min,
+        window=parse_window(parsed.window) if isinstance(parsed.window, str) else parsed.window,
+        fleet=Fleet(
+            trucks=tuple(fleet.trucks),
+            capacity=tuple(fleet.capacity),
+            load=tuple(fleet.capacity if fleet.load is None else fleet.load),
+            range_m=fleet.range_m,
+        ),
+        demand=Demand(**dict(demand) | {"safe_range": tuple(demand.safe_range)}),
+        parameters=Parameters(**dict(parsed.parameters)),
+        **dict(parsed.rules),
+    )

@@ -1,0 +1,109 @@
+"""Writing a scenario as a commented TOML file and its tables."""
+
+import json
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from bss.files.cells import format_clock
+from bss.files.disk import FilePath, write_file
+from bss.files.scenario_tables import write_flows, write_sites
+from bss.files.table import write_table
+from bss.scenario import Scenario
+
+SCENARIO_FORMAT = "bss-scenario/1"
+
+_COMMENTS = {
+    "stations": "position, docks, and bikes at the start",
+    "observed": "rentals and returns that happened",
+    "forecast": "rentals and returns that were expected",
+    "distances": "metres by road; without this key, as the crow flies",
+    "depot": "latitude, longitude",
+    "start": "local time",
+    "period_min": "the length of a stage",
+    "window": 'stations in a stage: a fraction (0.5), a count (8) or "all"',
+    "trucks": "one count, or a list by stage that never grows",
+    "capacity": "bikes; one number, or a list by truck",
+    "load": "bikes on board at the start",
+    "range_m": "for the whole horizon, with the way home",
+    "rule": "safe-range, shortfall or snapshot",
+    "past_weight": "the past period's share in a station's rate; the forecast has the rest",
+    "safe_range": "the share of its docks that a station should have filled",
+    "tardiness_min": "how late a bike may be before it earns nothing",
+    "fixed_cost": "for each truck used in a stage",
+    "visit": "optional or all",
+    "deadline": "finish or arrive",
+    "home": "none, charged or timed",
+}
+
+
+def write_scenario(scenario: Scenario, folder: FilePath, *, notes: Sequence[str] = ()) -> Path:
+    """Write `scenario.toml` and its tables into `folder`, and return the former's path.
+
+    Each of the `notes` becomes a comment at the top of the file.
+    """
+    target = Path(folder)
+    tables = {"stations": "stations.csv"}
+    write_sites(target / "stations.csv", scenario.sites)
+    for key, flows in (("observed", scenario.observed), ("forecast", scenario.forecast)):
+        if flows:
+            tables[key] = f"{key}.csv"
+            write_flows(target / tables[key], flows, scenario)
+    if scenario.distances_m is not None:
+        tables["distances"] = "distances.csv"
+        labels = ["depot", *(site.id for site in scenario.sites)]
+        write_table(
+            target / "distances.csv",
+            ["metres", *labels],
+            (
+                [label, *row.tolist()]
+                for label, row in zip(labels, scenario.distances_m, strict=True)
+            ),
+        )
+    write_file(target / "scenario.toml", _toml(scenario, tables, notes))
+    return target / "scenario.toml"
+
+
+def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> str:
+    fleet = {
+        key: value[0] if isinstance(value, tuple) and len(value) == 1 else value
+        for key, value in asdict(scenario.fleet).items()
+    }
+    horizon = {
+        "start": format_clock(scenario.start_clock_min),
+        "horizon_min": scenario.horizon_min,
+        "period_min": scenario.period_min,
+        "window": scenario.window,
+    }
+    rules = {"visit": scenario.visit, "deadline": scenario.deadline, "home": scenario.home}
+    paragraphs = [
+        "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(_escaped(note), 98)),
+        _keys({"format": SCENARIO_FORMAT, "name": scenario.name}),
+        _keys({**tables, "depot": scenario.depot}),
+        _keys(horizon),
+        "[fleet]\n" + _keys(fleet),
+        "[demand]\n" + _keys(asdict(scenario.demand)),
+        "[parameters]\n" + _keys(asdict(scenario.parameters)),
+        "[rules]\n" + _keys(rules),
+    ]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _keys(table: dict[str, object]) -> str:
+    lines = []
+    for key, value in table.items():
+        # A window of 1.0 is every station, and a window of 1 is one.
+        if isinstance(value, float) and value.is_integer() and key != "window":
+            value = int(value)
+        if value is not None:
+            line = f"{key} = {_escaped(json.dumps(value, ensure_ascii=False))}"
+            lines.append(f"{line:<30} # {_COMMENTS[key]}" if key in _COMMENTS else line)
+    return "\n".join(lines)
+
+
+def _escaped(text: str) -> str:
+    """Text without the characters that TOML forbids."""
+    text = re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
+    return re.sub("[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", text)
