@@ -1,0 +1,68 @@
+"""pymoo's NSGA-II on the same encoding, decoder, operators and archive as MOEA/D."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.infill import InfillCriterion
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem as PymooProblem
+from pymoo.core.termination import NoTermination
+
+from heuristics.evolution.archive import Archive, empty_archive, score_all, with_room
+from heuristics.evolution.encoding import Genes, Problem, random_sequences
+from heuristics.evolution.settings import Settings
+from heuristics.evolution.variation import breed_all, edge_table
+
+
+def generations(problem: Problem, settings: Settings, seed: int) -> Iterator[Archive]:
+    """The archive after the first population, and after each generation from then on."""
+    rng = np.random.default_rng(seed)
+    rebalancing = _Rebalancing(problem)
+    algorithm = NSGA2(
+        pop_size=settings.population,
+        sampling=random_sequences(problem, settings.population, rng),
+        mating=_Mating(problem, settings, rng),
+        eliminate_duplicates=False,
+    )
+    algorithm.setup(rebalancing, termination=NoTermination(), seed=seed)
+    while True:
+        algorithm.next()
+        yield rebalancing.archive
+
+
+class _Rebalancing(PymooProblem):
+    """Scores a whole generation in one compiled call. pymoo minimises."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(n_var=problem.length, n_obj=2, n_ieq_constr=int(problem.visit_all))
+        self.problem = problem
+        self.archive = empty_archive(problem)
+
+    def _evaluate(self, sequences: Genes, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        scores = np.empty((len(sequences), 3))
+        self.archive = with_room(self.archive, len(sequences))
+        score_all(self.problem, self.archive, sequences, scores, np.empty_like(sequences[0]))
+        out["F"] = scores[:, :2] * (1, -1)
+        if self.problem.visit_all:
+            out["G"] = scores[:, 2:]
+
+
+class _Mating(InfillCriterion):
+    def __init__(self, problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
+        super().__init__()
+        self.rates = (
+            float(settings.crossover_rate),
+            settings.mutation_rate_for(len(problem.stations)),
+        )
+        self.edges = edge_table(problem.length)
+        self.rng = rng
+        self.selection = NSGA2().mating.selection
+
+    def do(self, problem: Any, population: Any, count: int, **context: Any) -> Any:
+        couples = self.selection.do(problem, population, count, 2, to_pop=False, **context)
+        parents = population.get("X")
+        children = np.empty((count, parents.shape[1]), np.int32)
+        breed_all(parents, couples, children, *self.rates, self.edges, self.rng)
+        return Population.new(X=children)
