@@ -1,0 +1,1 @@
+"""The hybrid solver's compiled loops, and the arrays that they work on."""

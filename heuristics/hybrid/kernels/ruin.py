@@ -1,0 +1,235 @@
+"""The first half of a step: disturb a few routes around one spot, and leave them feasible."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heuristics.hybrid.kernels.basics import Records, below, inner, uniform
+from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
+
+NEARBY_TRUCKS = 6
+
+OFFER = np.dtype([("after", "i8"), ("score", "f8"), ("gain", "f8"), ("cost", "f8")])
+CANDIDATE = np.dtype([("station", "i8"), ("luck", "f8"), ("stale", "i8")])
+
+
+class Scratch(NamedTuple):
+    """The working memory of one step."""
+
+    generator: NDArray[np.uint64]
+    trucks: NDArray[np.int64]  # those that the step may change
+    candidates: Records  # the stations that it may insert
+    listed: NDArray[np.bool_]  # by station: whether it is a candidate
+    offers: Records  # by station and index into `trucks`
+    knobs: NDArray[np.float64]
+
+
+KNOBS = np.array([0.2, 0.1, 0.05, 3, 10, 0.5, 20, 0.5, 1.0, 0.3, 0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+
+
+def new_scratch(problem: Problem, seed: int) -> Scratch:
+    """Working memory, with a random generator of its own."""
+    stations = len(problem.stations)
+    return Scratch(
+        np.array([seed], np.uint64),
+        np.zeros(NEARBY_TRUCKS, np.int64),
+        np.zeros(stations, CANDIDATE),
+        np.zeros(stations, np.bool_),
+        np.zeros((stations, NEARBY_TRUCKS), OFFER),
+        KNOBS,
+    )
+
+
+@inner
+def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
+    """Disturb the plan. Returns the node at the centre, and how many trucks are near it."""
+    generator, knobs = scratch.generator, scratch.knobs
+    truck = below(generator, len(draft.routes))
+    if draft.routes[truck].size == 0:  # idle trucks get fewer turns
+        truck = below(generator, len(draft.routes))
+    position = below(generator, draft.routes[truck].size + 1)
+    centre = np.int64(draft.stops[truck, position].node)
+
+    choice = uniform(generator)
+    forced = UNSERVED
+    strings = 1 + below(generator, int(knobs[3]))
+    if choice < knobs[0] or draft.routes[truck].size == 0:
+        forced = _force_stations(problem, draft, generator, truck, centre)
+        centre = centre if forced == UNSERVED else forced
+        strings = below(generator, 2)
+    elif choice < knobs[0] + knobs[1]:
+        _swap_tails(problem, draft, generator, truck, position)
+        strings = below(generator, 2)
+    elif choice < knobs[0] + knobs[1] + knobs[2]:
+        _reverse(draft, generator, truck, position)
+        strings = below(generator, 2)
+
+    nearby = _remove_strings(problem, draft, scratch, centre, strings, forced)
+    for truck in range(len(draft.routes)):
+        if draft.routes[truck].changed:
+            nearby = _enlist(scratch.trucks, nearby, truck)
+            while not trace(problem, draft, truck):
+                remove(draft, truck, _weakest_stop(problem, draft, generator, truck, forced), 1)
+    first = below(generator, len(draft.routes))
+    for offset in range(min(len(draft.routes), NEARBY_TRUCKS)):
+        truck = (first + offset) % len(draft.routes)
+        if problem.visit_all or len(draft.routes) <= NEARBY_TRUCKS:
+            nearby = _enlist(scratch.trucks, nearby, truck)
+    return centre, nearby
+
+
+@inner
+def _enlist(trucks: NDArray[np.int64], count: int, truck: int) -> int:
+    """Add a truck to the first `count`, if it is new and there is room. Returns the new count."""
+    for index in range(count):
+        if trucks[index] == truck:
+            return count
+    if count == len(trucks):
+        return count
+    trucks[count] = truck
+    return count + 1
+
+
+@inner
+def _position_of(draft: Draft, node: int) -> int:
+    stops = draft.stops[draft.truck_of[node]]
+    position = 0
+    while stops[position].node != node:
+        position += 1
+    return position
+
+
+@inner
+def _remove_strings(
+    problem: Problem, draft: Draft, scratch: Scratch, centre: int, strings: int, forced: int
+) -> int:
+    """Cut a run of stops from each of the routes nearest the centre, and list the trucks met."""
+    generator = scratch.generator
+    longest = 1 + below(generator, int(scratch.knobs[4]))
+    nearby = 0
+    for rank in range(min(problem.neighbours.shape[1], 48)):
+        node = np.int64(problem.neighbours[centre, rank])
+        truck = np.int64(draft.truck_of[node])
+        if truck == UNSERVED or node == forced:
+            continue
+        known, nearby = nearby, _enlist(scratch.trucks, nearby, truck)
+        size = draft.routes[truck].size
+        if nearby > known and strings > 0 and size > 0:
+            strings -= 1
+            count = 1 + below(generator, min(size, longest))
+            first = _position_of(draft, node) - below(generator, count)
+            first = max(1, min(first, size - count + 1))
+            # Half the time, leave some stops standing in the middle of the string.
+            head = below(generator, count) if uniform(generator) < scratch.knobs[5] else 0
+            standing = below(generator, min(size - count - first + 2, 4)) if head else 0
+            remove(draft, truck, first + head + standing, count - head)
+            remove(draft, truck, first, head)
+        if nearby == min(len(draft.routes), NEARBY_TRUCKS - 2):
+            break
+    draft.work[0] += 150
+    return nearby
+
+
+@inner
+def _force_stations(
+    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, near: int
+) -> int:
+    """Put up to three stations into a route, whether or not they pay or fit. Returns the last.
+
+    This finds what no single insertion can: a far cluster, a pickup that earns nothing but feeds a
+    delivery, a stop from which only another leads home in time.
+    """
+    forced = UNSERVED
+    reach = problem.neighbours.shape[1]
+    for _ in range(3):
+        station = np.int64(problem.neighbours[near, int(reach * uniform(generator) ** 2)])
+        if station >= len(problem.stations) or uniform(generator) < 0.05:
+            station = below(generator, len(problem.stations))
+        owner = np.int64(draft.truck_of[station])
+        if owner != UNSERVED:
+            remove(draft, owner, _position_of(draft, station), np.int64(1))
+        stops, size = draft.stops[truck], draft.routes[truck].size
+        after = below(generator, size + 1)
+        if uniform(generator) < 0.7:
+            least = np.inf
+            for position in range(size + 1):
+                node = stops[position].node
+                detour = problem.minutes_to[station, node]
+                if position < size or problem.home_charged:
+                    following = stops[position + 1].node if position < size else problem.depot
+                    detour += problem.minutes_from[station, following]
+                    detour -= problem.minutes_from[node, following]
+                if detour < least:
+                    least, after = detour, position
+        insert(draft, truck, after, station)
+        draft.routes[truck].changed = 1
+        forced = near = station
+        reach = min(reach, 12)
+        if uniform(generator) < 0.6:
+            break
+    return forced
+
+
+@inner
+def _swap_tails(
+    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, position: int
+) -> None:
+    """Let a route go on with the stops of another that passes near, and the other way round."""
+    node = draft.stops[truck, position].node
+    other, cut = below(generator, len(draft.routes)), 0
+    if position > 0 or uniform(generator) < 0.5:
+        for rank in range(below(generator, 6), problem.neighbours.shape[1]):
+            neighbour = np.int64(problem.neighbours[node, rank])
+            if draft.truck_of[neighbour] != UNSERVED and draft.truck_of[neighbour] != truck:
+                other = np.int64(draft.truck_of[neighbour])
+                cut = max(0, _position_of(draft, neighbour) - below(generator, 2))
+                break
+    if other == truck:
+        draft.routes[truck].changed = 1
+        return
+    for target, start, source, skipped in (
+        (truck, position, other, cut),
+        (other, cut, truck, position),
+    ):
+        length = draft.kept_routes[source].size - skipped
+        for offset in range(1, length + 1):
+            station = draft.kept_stops[source, skipped + offset].node
+            draft.stops[target, start + offset].node = station
+            draft.truck_of[station] = target
+        draft.routes[target].size = start + length
+        draft.routes[target].changed = 1
+
+
+@inner
+def _reverse(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
+    """Drive a part of a route, or all of it, the other way round."""
+    stops, size = draft.stops[truck], draft.routes[truck].size
+    other = 1 + below(generator, size) if position > 0 else size
+    first, last = max(1, min(position, other)), max(position, other)
+    while first < last:
+        stops[first].node, stops[last].node = stops[last].node, stops[first].node
+        first, last = first + 1, last - 1
+    draft.routes[truck].changed = 1
+
+
+@inner
+def _weakest_stop(
+    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, forced: int
+) -> int:
+    """The position that saves most time for what it earns, give or take some noise."""
+    stops, size = draft.stops[truck], draft.routes[truck].size
+    weakest, most = 1, -np.inf
+    for position in range(1, size + 1):
+        before, stop = stops[position - 1], stops[position]
+        saved = stop.departure_min - before.departure_min
+        if position < size or problem.home_timed:
+            following = stops[position + 1].node if position < size else problem.depot
+            saved += problem.minutes_from[stop.node, following]
+            saved -= problem.minutes_from[before.node, following]
+        ratio = saved * (0.3 + uniform(generator)) / (stop.earned - before.earned + 1e-9)
+        if ratio > most and stop.node != forced:
+            weakest, most = position, ratio
+    draft.work[0] += 6 * size
+    return weakest
