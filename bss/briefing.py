@@ -1,0 +1,129 @@
+"""From the state of the city to one stage's problem."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.demand import RULES, Need, round_up
+from bss.flows import TIME_DECIMALS, Outlook, outlooks
+from bss.geometry import Position, great_circle_matrix
+from bss.priority import criteria, priority, rank_order, window_size
+from bss.scenario import Scenario
+from bss.stage import DEPOT, Rules, Stage, Station, Truck
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A station with demand: one row of the paper's Table 2. `place` is as in `Briefing`."""
+
+    place: int
+    outlook: Outlook
+    need: Need
+    truck_distance_m: float
+    priority: float
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """A stage, and how it came about.
+
+    `ranking` holds every candidate by falling priority; the stage's stations are the first of them.
+    `places` maps the stage's locations to the city's: 0 is the depot, then the scenario's sites.
+    """
+
+    number: int
+    start_min: float
+    stage: Stage
+    ranking: tuple[Candidate, ...]
+    places: tuple[int, ...]
+
+
+def stage_count(scenario: Scenario) -> int:
+    return max(1, round_up(scenario.horizon_min / scenario.period_min))
+
+
+def stage_start(scenario: Scenario, number: int) -> float:
+    """Minutes from the horizon's start to that of stage `number`, counted from 1."""
+    return round((number - 1) * scenario.period_min, TIME_DECIMALS)
+
+
+def position(scenario: Scenario, place: int) -> Position:
+    return scenario.depot if place == DEPOT else scenario.sites[place - 1].position
+
+
+def distances(
+    scenario: Scenario, origins: Sequence[int], destinations: Sequence[int]
+) -> NDArray[np.float64]:
+    """Metres between places of the city."""
+    if scenario.distances_m is not None:
+        return scenario.distances_m[np.ix_(origins, destinations)]
+    return great_circle_matrix(
+        [position(scenario, place) for place in origins],
+        [position(scenario, place) for place in destinations],
+    )
+
+
+def brief(
+    scenario: Scenario,
+    number: int,
+    stock: dict[str, int],
+    trucks: Sequence[Truck],
+    served: Collection[str],
+) -> Briefing:
+    """Stage `number`, for trucks whose `start` is a place of the city."""
+    start_min = stage_start(scenario, number)
+    ranking = _ranking(scenario, outlooks(scenario, stock, start_min), trucks, served)
+    window = RULES[scenario.demand.rule].window if scenario.window is None else scenario.window
+    chosen = ranking[: window_size(window, len(ranking))]
+    places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
+    is_last = number == stage_count(scenario)
+    stage = Stage(
+        name=f"{scenario.name}, stage {number}",
+        period_min=min(scenario.period_min, scenario.horizon_min - start_min),
+        stations=tuple(
+            Station(
+                id=candidate.outlook.station,
+                location=location,
+                demand=candidate.need.demand,
+                bikes=candidate.outlook.bikes,
+                docks=candidate.outlook.docks,
+                expected_min=candidate.need.expected_min,
+                priority=candidate.priority,
+                name=scenario.sites[candidate.place - 1].name,
+            )
+            for location, candidate in enumerate(chosen, start=1)
+        ),
+        trucks=tuple(replace(truck, start=places.index(truck.start)) for truck in trucks),
+        distances_m=distances(scenario, places, places),
+        parameters=scenario.parameters,
+        rules=Rules(
+            scenario.visit, scenario.deadline, scenario.home or ("charged" if is_last else "none")
+        ),
+        coordinates=tuple(position(scenario, place) for place in places),
+    )
+    return Briefing(number, start_min, stage, ranking, tuple(places))
+
+
+def _ranking(
+    scenario: Scenario, city: Sequence[Outlook], trucks: Sequence[Truck], served: Collection[str]
+) -> tuple[Candidate, ...]:
+    rule = RULES[scenario.demand.rule]
+    rows = [
+        (place, outlook, need)
+        for place, outlook in enumerate(city, start=1)
+        if (rule.revisits or outlook.station not in served)
+        and (need := rule.need(outlook, scenario.demand)).demand
+    ]
+    if not rows:
+        return ()
+    places, asking, needs = zip(*rows, strict=True)
+    starts = [truck.start for truck in trucks] or [DEPOT]
+    nearest = distances(scenario, starts, places).min(axis=0).tolist()
+    shares = criteria([n.demand for n in needs], [n.expected_min for n in needs], nearest)
+    order = rank_order([outlook.station for outlook in asking], shares)
+    return tuple(
+        Candidate(*rows[row], nearest[row], priority(rank, len(rows)))
+        for rank, row in enumerate(order, start=1)
+    )

@@ -1,0 +1,143 @@
+"""The rolling horizon, Algorithm 1: brief, decide, execute, and again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from bss.briefing import Briefing, brief, distances, stage_count, stage_start
+from bss.errors import SolverError
+from bss.evaluation import Trip, drive_all, evaluate, is_feasible, station_ids
+from bss.front import Plan
+from bss.replay import Job, Ledger, Replay
+from bss.scenario import Scenario, entry
+from bss.stage import DEPOT, Truck
+
+
+@dataclass(frozen=True)
+class Retirement:
+    """The drive home of a truck that leaves the fleet. `truck.start` is a place of the city."""
+
+    truck: Truck
+    distance_m: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class StageRun:
+    """A stage as it was carried out. With no feasible plan the trucks are `idle`.
+
+    `jobs` has, for each trip, the planned and executed amounts of each of its stops.
+    """
+
+    briefing: Briefing
+    retirements: tuple[Retirement, ...]
+    plan: Plan
+    idle: bool
+    trips: tuple[Trip, ...]
+    jobs: tuple[tuple[Job, ...], ...]
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost + sum(retirement.cost for retirement in self.retirements)
+
+    @property
+    def distance_m(self) -> float:
+        driven = sum(_driven_m(self.briefing, trip) for trip in self.trips)
+        return driven + sum(retirement.distance_m for retirement in self.retirements)
+
+
+@dataclass(frozen=True)
+class HorizonRun:
+    """All stages. Cost and satisfaction are the planned ones; the ledger is what happened."""
+
+    stages: tuple[StageRun, ...]
+    ledger: Ledger
+
+    @property
+    def cost(self) -> float:
+        return sum(stage.cost for stage in self.stages)
+
+    @property
+    def satisfaction(self) -> float:
+        return sum(stage.plan.satisfaction for stage in self.stages)
+
+    @property
+    def distance_m(self) -> float:
+        return sum(stage.distance_m for stage in self.stages)
+
+
+def starting_fleet(scenario: Scenario) -> list[Truck]:
+    fleet = scenario.fleet
+    return [
+        Truck(str(i + 1), entry(fleet.capacity, i), entry(fleet.load, i), range_m=fleet.range_m)
+        for i in range(fleet.trucks[0])
+    ]
+
+
+def first_briefing(scenario: Scenario) -> Briefing:
+    """Stage 1, which depends on no plan."""
+    stock = {site.id: site.bikes for site in scenario.sites}
+    return brief(scenario, 1, stock, starting_fleet(scenario), served=())
+
+
+def roll(scenario: Scenario, decide: Callable[[Briefing], Plan | None]) -> HorizonRun:
+    """Run the horizon. `decide` gives each stage's plan, or None if it has no feasible one."""
+    trucks = starting_fleet(scenario)
+    replay = Replay(scenario, {t.id: t.capacity for t in trucks}, {t.id: t.load for t in trucks})
+    served: set[str] = set()
+    runs = []
+    for number in range(1, stage_count(scenario) + 1):
+        replay.run_until(stage_start(scenario, number))
+        trucks = [replace(truck, load=replay.load_when_ready(truck.id)) for truck in trucks]
+        retirements = []
+        while len(trucks) > entry(scenario.fleet.trucks, number - 1):
+            retirements.append(_retire(scenario, min(trucks, key=lambda truck: truck.load)))
+            trucks.remove(retirements[-1].truck)
+
+        briefing = brief(scenario, number, replay.stock, trucks, served)
+        chosen = decide(briefing)
+        routes = {} if chosen is None else station_ids(chosen)
+        if chosen is not None and not is_feasible(briefing.stage, routes):
+            raise SolverError(f"stage {number}: the chosen plan is infeasible")
+
+        trips = drive_all(briefing.stage, routes)
+        jobs = tuple(_dispatch(replay, briefing, trip) for trip in trips)
+        plan = evaluate(briefing.stage, routes)
+        runs.append(StageRun(briefing, tuple(retirements), plan, chosen is None, trips, jobs))
+        served.update(station for stops in routes.values() for station in stops)
+        trucks = [_carried_over(briefing, trip) for trip in trips]
+    return HorizonRun(tuple(runs), replay.finish())
+
+
+def _retire(scenario: Scenario, truck: Truck) -> Retirement:
+    distance = float(distances(scenario, [truck.start], [DEPOT])[0, 0])
+    minutes = distance / scenario.parameters.speed_m_per_min
+    return Retirement(truck, distance, scenario.parameters.travel_cost_per_min * minutes)
+
+
+def _dispatch(replay: Replay, briefing: Briefing, trip: Trip) -> tuple[Job, ...]:
+    return tuple(
+        replay.schedule(
+            trip.truck.id, call.station.id, briefing.start_min + call.arrival_min, call.bikes
+        )
+        for call in trip.calls
+    )
+
+
+def _driven_m(briefing: Briefing, trip: Trip) -> float:
+    return trip.distance_m + (0 if briefing.stage.rules.home == "none" else trip.home_m)
+
+
+def _carried_over(briefing: Briefing, trip: Trip) -> Truck:
+    """The truck for the next stage, but for its load, which only the replay knows."""
+    stage, truck = briefing.stage, trip.truck
+    location, free_min = truck.start, truck.ready_min
+    if trip.calls:
+        location, free_min = trip.calls[-1].station.location, trip.calls[-1].departure_min
+    if stage.rules.home != "none":
+        location, free_min = DEPOT, free_min + trip.home_m / stage.parameters.speed_m_per_min
+    return replace(
+        truck,
+        start=briefing.places[location],
+        ready_min=max(0.0, free_min - stage.period_min),
+        range_m=max(0.0, truck.range_m - _driven_m(briefing, trip)),
+    )

@@ -1,0 +1,151 @@
+"""Riders and trucks, one bike at a time, against the observed flows."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from bss.flows import TIME_DECIMALS, request_times
+from bss.scenario import Scenario
+
+
+class _Actor(IntEnum):
+    """In the order in which they go at equal times."""
+
+    RETURN = 0
+    TRUCK = 1
+    RENTAL = 2
+
+
+class _Event(NamedTuple):
+    time: float
+    actor: _Actor
+    job: int
+    station: str
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Where every bike was at the start and at the end, and the requests in between."""
+
+    station_bikes_before: int
+    truck_bikes_before: int
+    served_rentals: int
+    served_returns: int
+    lost_rentals: int
+    lost_returns: int
+    station_bikes_after: int
+    truck_bikes_after: int
+
+    @property
+    def lost(self) -> int:
+        return self.lost_rentals + self.lost_returns
+
+    @property
+    def balances(self) -> bool:
+        before = self.station_bikes_before + self.truck_bikes_before
+        after = self.station_bikes_after + self.truck_bikes_after
+        return before + self.served_returns - self.served_rentals == after
+
+
+@dataclass
+class Job:
+    """A truck's work at one stop: bikes planned (+ delivered), and how many moved so far."""
+
+    truck: str
+    planned: int
+    executed: int = 0
+    attempts: int = 0
+
+
+class Replay:
+    """The city's stock as time passes. A bike that cannot move stays; the timetable holds."""
+
+    def __init__(
+        self, scenario: Scenario, capacities: Mapping[str, int], loads: Mapping[str, int]
+    ) -> None:
+        self.stock = {site.id: site.bikes for site in scenario.sites}
+        self._docks = {site.id: site.docks for site in scenario.sites}
+        self._capacities, self._loads = dict(capacities), dict(loads)
+        self._handling_min = scenario.parameters.handling_min_per_bike
+        self._bikes_before = (sum(self.stock.values()), sum(loads.values()))
+        self._requests: Counter[tuple[_Actor, bool]] = Counter()
+        self._jobs: list[Job] = []
+        self._events = [
+            _Event(time, actor, 0, flow.station)
+            for flow in scenario.observed
+            for actor, count in ((_Actor.RETURN, flow.returns), (_Actor.RENTAL, flow.rentals))
+            for time in request_times(flow, count)
+            if 0 <= time < scenario.horizon_min
+        ]
+        heapq.heapify(self._events)
+
+    def schedule(self, truck: str, station: str, arrival_min: float, bikes: int) -> Job:
+        """Book a stop. The job that comes back fills in as time passes."""
+        for bike in range(1, abs(bikes) + 1):
+            time = round(arrival_min + bike * self._handling_min, TIME_DECIMALS)
+            heapq.heappush(self._events, _Event(time, _Actor.TRUCK, len(self._jobs), station))
+        self._jobs.append(Job(truck, bikes))
+        return self._jobs[-1]
+
+    def run_until(self, end_min: float) -> None:
+        """Play every event before `end_min`."""
+        while self._events and self._events[0].time < end_min:
+            event = heapq.heappop(self._events)
+            if event.actor is _Actor.TRUCK:
+                self._move_bike(self._jobs[event.job], event.station)
+            else:
+                served = self._change_stock(
+                    event.station, 1 if event.actor is _Actor.RETURN else -1
+                )
+                self._requests[event.actor, served] += 1
+
+    def load_when_ready(self, truck: str) -> int:
+        """The executed load, taking moves that are still to come as done."""
+        load = self._loads[truck]
+        for job in self._jobs:
+            if job.truck == truck:
+                to_come = int(math.copysign(abs(job.planned) - job.attempts, job.planned))
+                load = min(max(load - to_come, 0), self._capacities[truck])
+        return load
+
+    def finish(self) -> Ledger:
+        """Play all that is left, work that runs over the horizon's end included."""
+        self.run_until(math.inf)
+        return Ledger(
+            *self._bikes_before,
+            served_rentals=self._requests[_Actor.RENTAL, True],
+            served_returns=self._requests[_Actor.RETURN, True],
+            lost_rentals=self._requests[_Actor.RENTAL, False],
+            lost_returns=self._requests[_Actor.RETURN, False],
+            station_bikes_after=sum(self.stock.values()),
+            truck_bikes_after=sum(self._loads.values()),
+        )
+
+    def _move_bike(self, job: Job, station: str) -> None:
+        job.attempts += 1
+        step = 1 if job.planned > 0 else -1
+        truck_can = 0 <= self._loads[job.truck] - step <= self._capacities[job.truck]
+        if truck_can and self._change_stock(station, step):
+            self._loads[job.truck] -= step
+            job.executed += step
+
+    def _change_stock(self, station: str, step: int) -> bool:
+        bikes = self.stock[station]
+        possible = bikes < self._docks[station] if step > 0 else bikes > 0
+        if possible:
+            self.stock[station] += step
+        return possible
+
+
+def without_trucks(scenario: Scenario) -> Ledger:
+    """The horizon if nobody rebalances."""
+    return Replay(scenario, {}, {}).finish()
+
+
+def has_observed_flows(scenario: Scenario) -> bool:
+    """Whether anything was observed within the horizon, so that lost riders can be counted."""
+    return any(f.end_min > 0 and f.start_min < scenario.horizon_min for f in scenario.observed)

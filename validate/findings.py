@@ -1,0 +1,114 @@
+"""What the checker finds: for a measurement, an equation, a plan and a front."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+_WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One row of one equation: `value` should stand in `relation` to `limit`."""
+
+    what: str
+    value: float
+    relation: str
+    limit: float
+    truck: str | None = None
+    station: str | None = None
+
+    @property
+    def slack(self) -> float:
+        """The room to spare; negative when the row is broken."""
+        if self.relation == "=":
+            return 0.0 - abs(self.value - self.limit)
+        return self.limit - self.value if self.relation == "<=" else self.value - self.limit
+
+    def __str__(self) -> str:
+        named = (("truck", self.truck), ("station", self.station))
+        place = "".join(f"{kind} {name}, " for kind, name in named if name is not None)
+        limit = f"{_WORDS[self.relation]} {self.limit:.12g}"
+        return f"{place}{self.what}: {self.value:.12g}, but {limit}"
+
+
+@dataclass(frozen=True)
+class EquationCheck:
+    """One equation's verdict. `smallest_slack` is None where it has no row."""
+
+    equation: str
+    meaning: str
+    is_constraint: bool
+    smallest_slack: float | None
+    violations: tuple[Measurement, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.violations
+
+
+def summarise(
+    equation: str, meaning: str, is_constraint: bool, rows: Iterable[Measurement], tolerance: float
+) -> EquationCheck:
+    measurements = list(rows)
+    # Written so that a value that is not a number counts as a violation.
+    violations = tuple(row for row in measurements if not row.slack >= -tolerance)
+    slacks = [row.slack if row in violations else max(row.slack, 0.0) for row in measurements]
+    return EquationCheck(equation, meaning, is_constraint, min(slacks, default=None), violations)
+
+
+@dataclass(frozen=True)
+class PlanCheck:
+    """One plan's verdict, with its cost and satisfaction as the checker computes them."""
+
+    cost: float
+    satisfaction: float
+    equations: tuple[EquationCheck, ...]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it meets every constraint, whatever figures it states."""
+        return all(check.passed for check in self.equations if check.is_constraint)
+
+    @property
+    def passed(self) -> bool:
+        """Whether it is feasible, and states its figures truly."""
+        return all(check.passed for check in self.equations)
+
+
+@dataclass(frozen=True)
+class FrontCheck:
+    """The verdicts of a front's plans, in its order."""
+
+    plans: tuple[PlanCheck, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return all(plan.feasible for plan in self.plans)
+
+    @property
+    def passed(self) -> bool:
+        return all(plan.passed for plan in self.plans)
+
+    @property
+    def equations(self) -> tuple[EquationCheck, ...]:
+        """Each equation over all plans: the smallest slack, and every violation."""
+        return tuple(
+            replace(
+                checks[0],
+                smallest_slack=min(
+                    (c.smallest_slack for c in checks if c.smallest_slack is not None), default=None
+                ),
+                violations=tuple(violation for c in checks for violation in c.violations),
+            )
+            for checks in zip(*(plan.equations for plan in self.plans), strict=True)
+        )
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """A line for each violation, with plans counted from 1."""
+        return tuple(
+            f"plan {number}, {check.equation}: {violation}"
+            for number, plan in enumerate(self.plans, start=1)
+            for check in plan.equations
+            for violation in check.violations
+        )
