@@ -1,0 +1,73 @@
+"""What the benchmarks share: the stages, Markdown tables, and the machine's description."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from tabulate import tabulate
+
+from bss import Front, Stage, read_front, read_stage
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+_STAGE_FOLDERS = (ROOT / "tests" / "data" / "stages", SHARED / "stages", SHARED / "published")
+
+
+class MissingDataError(Exception):
+    """A benchmark needs other people's data, which is not shipped. The runner skips that part."""
+
+
+def shared(relative: str) -> Path:
+    """A path in the data folder beside the checkout."""
+    path = SHARED / relative
+    if not path.exists():
+        raise MissingDataError(f"needs ../shared/{relative}")
+    return path
+
+
+def stage_path(name: str) -> Path:
+    """The file of a stage such as `small-03`, `nanjing-28` or `top-p4.2.a`."""
+    for folder in _STAGE_FOLDERS:
+        if (path := folder / f"{name}.json").exists():
+            return path
+    raise MissingDataError(f"needs the stage {name} in ../shared")
+
+
+def load_stage(name: str) -> Stage:
+    """A stage by name."""
+    return read_stage(stage_path(name))
+
+
+def known_front(name: str) -> Front | None:
+    """A stage's complete front, if one is on file."""
+    path = stage_path(name).with_suffix(".front.json")
+    return read_front(path, load_stage(name)) if path.exists() else None
+
+
+def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table under a heading. Cells are printed as they are given."""
+    alignment = ["left"] + ["right"] * (len(headers) - 1)
+    table = tabulate(list(rows), headers, "pipe", disable_numparse=True, colalign=alignment)
+    print(f"### {title}\n\n{table}\n", flush=True)
+
+
+def percent(fraction: float | None) -> str:
+    """A gap, as the tables show it."""
+    return "n/a" if fraction is None else f"{round(100 * fraction, 2) + 0.0:.2f}%"
+
+
+def machine() -> str:
+    """One line on the hardware and the libraries."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).split(": ")[1]
+    versions = [f"Python {platform.python_version()}"]
+    for package in ("numba", "ortools", "pulp", "pymoo", "pyvrp"):
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{package} {metadata.version(package)}")
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}; {', '.join(versions)}."
