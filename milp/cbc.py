@@ -1,0 +1,164 @@
+"""The one place that finds CBC, runs it, and reads what it says.
+
+PuLP writes the file, but its own runner is not used: it reports a time-out as optimal, cannot
+end the process, and fails in a temporary folder with a space in its name.
+"""
+
+import ctypes
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cache
+from pathlib import Path
+
+import pulp
+
+from bss.errors import SolverError
+from bss.solver import Clock
+
+# The defaults accept a solution 1e-5 from the optimum, and binaries 1e-7 from whole. Integer
+# preprocessing has its own, fixed tolerances, and has declared feasible models infeasible.
+EXACT = "-ratioGap 0 -allowableGap 0 -increment 1e-5 -integerTolerance 1e-9 -preprocess off"
+SETTINGS = (
+    f"{EXACT} -primalTolerance 1e-9 -cuts off -heuristics off",
+    f"{EXACT} -primalTolerance 1e-8 -cuts off -heuristics off -presolve off -scaling off",
+    f"{EXACT} -cuts off -heuristics off -presolve off -strong 0",
+)
+"""The first is the fastest. The others are for a second opinion when an answer is wrong."""
+
+OBJECTIVE_SCALE = 1000.0
+"""CBC's tolerances on the objective are absolute, so a larger objective is a more exact one."""
+
+GRACE_S = 1.0
+"""How long CBC may overrun its limit, which it checks only now and then, before it is killed."""
+
+_PR_SET_PDEATHSIG = 1
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    STOPPED = "stopped"
+
+
+class CbcError(SolverError):
+    """CBC crashed, or said something unexpected."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`objective` is None without a solution. `values` holds the variables that are not zero."""
+
+    status: Status
+    objective: float | None = None
+    values: Mapping[str, float] = field(default_factory=dict)
+
+
+@cache
+def find_cbc() -> str:
+    """The CBC that PuLP ships, or else one on the PATH."""
+    shipped = getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", None)
+    path = (shipped and shutil.which(shipped)) or shutil.which("cbc")
+    if not path:
+        raise SolverError("cannot find CBC; install 'pulp>=3.3.2,<4', or put cbc on the PATH")
+    return str(Path(path).resolve())
+
+
+def minimise(
+    problem: pulp.LpProblem, clock: Clock, *, settings: str = SETTINGS[0], relaxed: bool = False
+) -> Answer:
+    """Solve `problem`, or its linear relaxation, in the time that `clock` has left."""
+    if clock.expired:
+        return Answer(Status.STOPPED)
+    objective = problem.objective
+    with tempfile.TemporaryDirectory(prefix="bss-cbc-") as name:
+        folder = Path(name)
+        problem.objective = objective * OBJECTIVE_SCALE
+        try:
+            columns, *_ = problem.writeMPS(str(folder / "model.mps"), rename=True, mip=not relaxed)
+        finally:
+            problem.objective = objective
+        arguments = ["model.mps", *settings.split()]
+        if math.isfinite(clock.remaining_s):
+            arguments += ["-timeMode", "elapsed", "-seconds", f"{clock.remaining_s + 0.01:.3f}"]
+        arguments += ["-initialSolve" if relaxed else "-solve", "-solution", "solution.txt"]
+        if clock.expired or not _run(arguments, folder, clock.remaining_s + GRACE_S):
+            return Answer(Status.STOPPED)
+        answer = read_solution(
+            (folder / "solution.txt").read_text(), [column.name for column in columns]
+        )
+    value = answer.objective
+    value = None if value is None else value / OBJECTIVE_SCALE + objective.constant
+    # A CBC that runs out of time inside a linear program may take that for infeasibility.
+    return Answer(Status.STOPPED if clock.expired else answer.status, value, answer.values)
+
+
+def read_solution(text: str, names: Sequence[str]) -> Answer:
+    """CBC's solution file: a verdict, then a line for each variable.
+
+    >>> read_solution("Optimal - objective value 2.5\\n 1 X0000001 1 0", ["a", "b"])
+    Answer(status=<Status.OPTIMAL: 'optimal'>, objective=2.5, values={'b': 1.0})
+    """
+    verdict, _, body = text.partition("\n")
+    if verdict.startswith(("Infeasible", "Integer infeasible")):
+        return Answer(Status.INFEASIBLE)
+    stopped = verdict.startswith("Stopped on")
+    if stopped and "no integer solution" in verdict:
+        return Answer(Status.STOPPED)
+    if not stopped and not verdict.startswith("Optimal"):
+        raise CbcError(f"CBC answered {verdict!r}")
+    try:
+        lines = [line.removeprefix("**").split() for line in body.splitlines()]
+        values = {names[int(column[1:])]: float(value) for _, column, value, _ in lines}
+        objective = float(verdict.split()[-1])
+    except (ValueError, IndexError):
+        raise CbcError("cannot read CBC's solution file") from None
+    return Answer(Status.STOPPED if stopped else Status.OPTIMAL, objective, values)
+
+
+def _run(arguments: list[str], folder: Path, timeout_s: float) -> bool:
+    """Whether CBC finished in time. However this call ends, the process is gone."""
+    try:
+        process = subprocess.Popen(
+            [find_cbc(), *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            preexec_fn=_die_with_parent(),
+        )
+    except OSError as error:
+        raise SolverError(f"cannot start CBC at {find_cbc()}: {error.strerror}") from None
+    with process:
+        try:
+            log, _ = process.communicate(timeout=timeout_s if timeout_s < 1e6 else None)
+        except subprocess.TimeoutExpired:
+            return False
+        finally:
+            process.kill()
+            process.wait()
+    if process.returncode or not (folder / "solution.txt").exists():
+        last_words = log.decode(errors="replace").strip().rpartition("\n")[2]
+        raise CbcError(f"CBC failed with exit code {process.returncode}: {last_words}")
+    return True
+
+
+def _die_with_parent() -> Callable[[], None] | None:
+    """On Linux, what a child runs to be killed with this process, even after `kill -9`."""
+    if sys.platform != "linux":
+        return None
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def arrange() -> None:
+        prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        if os.getppid() != parent:
+            os._exit(1)
+
+    return arrange

@@ -1,0 +1,233 @@
+"""The strong model: equations (1)-(15), (30) and (31) of the paper, one function each.
+
+The paper multiplies x by loads and times. Here the load is an index of x (see `milp.network`),
+and time is a flow that is zero on every link that is not driven, so the products disappear.
+(13), x is binary, stands with the other declarations in `milp.variables`.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import pulp
+
+from bss.evaluation import satisfied_bikes
+from bss.solver import Clock
+from bss.stage import DEPOT, RANGE_TOLERANCE_M, Stage, Station
+from milp.network import Arc
+from milp.program import Leg, Program, Rows, place, total
+from milp.variables import Variables, link_name
+
+INSTANT_MIN = 1e-3
+"""A step this short may be lost in CBC's tolerances."""
+
+
+def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
+    """(1): driving, trucks used, and handling."""
+    stage, prices = model.stage, model.stage.parameters
+    goes_home = stage.rules.home != "none"
+    driven = (arc for arc in model.arcs if arc.head is not None or goes_home)
+    driving = model.sum(driven, lambda arc: arc.travel_min)
+    if goes_home:
+        for trucks, used in zip(model.fleets, model.y, strict=True):
+            home_min = float(stage.distances_m[trucks[0].start, DEPOT]) / prices.speed_m_per_min
+            driving += home_min * (len(trucks) - used)
+    return (
+        prices.travel_cost_per_min * driving
+        + prices.fixed_cost * pulp.lpSum(model.y)
+        + prices.work_cost_per_min * model.sum(model.arcs, lambda arc: arc.work_min)
+    )
+
+
+def eq02_satisfaction(model: Variables) -> pulp.LpAffineExpression:
+    """(2): g for each satisfied bike."""
+    return model.stage.parameters.profit_per_bike * pulp.lpSum(model.w)
+
+
+def eq03_period(model: Variables) -> Rows:
+    """(3): a truck sets off along a link early enough to keep within the period."""
+    for link, arcs in model.along.items():
+        yield link_name(link), model.departure[link] <= model.sum(arcs, lambda arc: arc.latest_min)
+
+
+def eq04_amount(model: Variables) -> Rows:
+    """(4): an arc knows its load, so the minimum is a number: `bss.evaluation.bikes_moved`."""
+    for i, _ in model.stations:
+        yield place(i), model.amount[i] == model.sum(model.into[i], lambda arc: arc.bikes)
+
+
+def eq05_load_on_leaving(model: Variables) -> Rows:
+    """(5): the load that leaves is the load that came, less the amount."""
+    for i, _ in model.stations:
+        came = model.sum(model.into[i], lambda arc: arc.load)
+        leaves = model.sum(model.out_of[i], lambda arc: arc.load)
+        yield place(i), leaves == came - model.amount[i]
+
+
+def eq06_load_on_arrival(model: Variables) -> Rows:
+    """(6): a truck that has q bikes after a stop drives on with q bikes, as the same truck."""
+    for i, _ in model.stations:
+        balance = defaultdict(list)
+        for arc in model.into[i]:
+            balance[arc.fleet, arc.load - arc.bikes].append((model.x[arc], 1))
+        for arc in model.out_of[i]:
+            balance[arc.fleet, arc.load].append((model.x[arc], -1))
+        for (k, load), terms in balance.items():
+            yield f"k{k + 1}_{place(i)}_q{load}", total(terms) == 0
+
+
+def eq07_stock_on_arrival(station: Station) -> int:
+    """(7): a truck finds the stock that the stage began with. It is a number, and needs no row."""
+    return station.bikes
+
+
+def eq08_stock_on_leaving(model: Variables) -> Rows:
+    """(8): a delivery adds to the station's stock."""
+    for i, station in model.stations:
+        yield place(i), model.stock[i] == eq07_stock_on_arrival(station) + model.amount[i]
+
+
+def eq09_arrival(model: Variables) -> Rows:
+    """(9): arrival is the last departure plus the drive. A first arc leaves at a known time."""
+    for j, _ in model.stations:
+        left = total((model.departure[i, j], 1) for i, _ in model.stations if (i, j) in model.along)
+        started = model.sum(model.into[j], lambda arc: arc.earliest_min if arc.tail is None else 0)
+        drove = model.sum(model.into[j], lambda arc: arc.travel_min)
+        yield place(j), model.arrival[j] == left + started + drove
+
+
+def eq09_earliest(model: Variables) -> Rows:
+    """Implied by (9), but not in the relaxation: nobody leaves before they can have come."""
+    for link, arcs in model.along.items():
+        earliest = model.sum(arcs, lambda arc: arc.earliest_min)
+        yield link_name(link), model.departure[link] >= earliest
+
+
+def eq09_order(model: Variables) -> Rows:
+    """Rising times rule out loops, unless a loop takes no time. There, number the stops."""
+    count = len(model.stations)
+    order = [model.new(f"order_{place(i)}", 1, count) for i, _ in model.stations]
+    for (i, j), arcs in model.along.items():
+        instant = [arc for arc in arcs if arc.travel_min + arc.work_min < INSTANT_MIN]
+        if instant and j is not None:
+            yield link_name((i, j)), order[j] >= order[i] + 1 - count * (1 - model.sum(instant))
+
+
+def eq10_departure(model: Variables) -> Rows:
+    """(10): departure is arrival plus handling."""
+    handling = model.stage.parameters.handling_min_per_bike
+    for i, _ in model.stations:
+        heads = dict.fromkeys(arc.head for arc in model.out_of[i])
+        leaves = total((model.departure[i, j], 1) for j in heads)
+        yield place(i), leaves == model.arrival[i] + handling * model.moved(i)
+
+
+def eq11_leave_once(model: Variables) -> Rows:
+    """(11): one truck leaves a served station. Under `visit = all`, every station is served."""
+    for i, _ in model.stations:
+        yield place(i), model.sum(model.out_of[i]) == model.served[i]
+        if model.stage.rules.visit == "all":
+            yield f"{place(i)}_required", model.served[i] == 1
+
+
+def eq12_enter_once(model: Variables) -> Rows:
+    """(12): one truck enters a served station."""
+    for i, _ in model.stations:
+        yield place(i), model.sum(model.into[i]) == model.served[i]
+
+
+def eq14_trucks_used(model: Variables) -> Rows:
+    """(14): y counts the fleet's trucks that leave their start."""
+    for k, used in enumerate(model.y):
+        firsts = (arc for arc in model.arcs if arc.fleet == k and arc.tail is None)
+        yield f"k{k + 1}", used == model.sum(firsts)
+
+
+def eq15_range(model: Variables) -> Rows:
+    """(15), in kilometres, with the way home. A fleet of several trucks has range to spare."""
+    for k, trucks in enumerate(model.fleets):
+        arcs = [arc for arc in model.arcs if arc.fleet == k]
+        longest_m = (len(model.stations) + 1) * max((arc.metres for arc in arcs), default=0)
+        range_km = (min(trucks[0].range_m, longest_m) + 1000 * RANGE_TOLERANCE_M) / 1000
+        yield f"k{k + 1}", model.sum(arcs, lambda arc: arc.metres / 1000) <= range_km * model.y[k]
+
+
+def eq30_lateness(model: Variables) -> Rows:
+    """(30): a bike that earns gets at most 1, and at most (accepted - its time) / Δ.
+
+    Past the accepted time that slope is negative, so a binary lets the bike earn nothing instead.
+    """
+    parameters = model.stage.parameters
+    handling, tardiness = parameters.handling_min_per_bike, parameters.tardiness_min
+    for i, station in model.stations:
+        latest = model.latest_arrival_min(i)
+        for bike in model.late[i]:
+            arrive_by = station.expected_min + tardiness - bike.rank * handling
+            limit = arrive_by * bike.earns + latest * (model.served[i] - bike.earns)
+            label = f"{place(i)}_b{bike.rank}"
+            yield f"{label}_flat", bike.share <= bike.earns
+            yield f"{label}_slope", tardiness * bike.share + model.arrival[i] <= limit
+
+
+def eq31_bikes(model: Variables) -> Rows:
+    """(31): w adds up the satisfaction of the bikes that are moved, first to last."""
+    for i, _ in model.stations:
+        late = model.late[i]
+        punctual = total(
+            (model.x[arc], min(abs(arc.bikes), model.punctual[i])) for arc in model.into[i]
+        )
+        yield place(i), model.w[i] == punctual + total((bike.share, bike.count) for bike in late)
+        if late:
+            earning = total((bike.earns, bike.count) for bike in late)
+            yield f"{place(i)}_moved", punctual + earning <= model.moved(i)
+        for bike, following in pairwise(late):
+            yield f"{place(i)}_b{following.rank}_in_turn", following.earns <= bike.earns
+
+
+def eq31_at_best(model: Variables) -> Rows:
+    """Implied by (31), but not in the relaxation: no stop earns more than if reached earliest."""
+    for i, _ in model.stations:
+        if model.late[i]:
+            best = model.sum(model.into[i], lambda arc: _satisfied_at_best(model.stage, arc))
+            yield place(i), model.w[i] <= best
+
+
+def _satisfied_at_best(stage: Stage, arc: Arc) -> float:
+    assert arc.head is not None
+    return satisfied_bikes(
+        abs(arc.bikes),
+        arc.earliest_min + arc.travel_min,
+        stage.stations[arc.head].expected_min,
+        stage.parameters.handling_min_per_bike,
+        stage.parameters.tardiness_min,
+    )
+
+
+CONSTRAINTS = (
+    eq03_period,
+    eq04_amount,
+    eq05_load_on_leaving,
+    eq06_load_on_arrival,
+    eq08_stock_on_leaving,
+    eq09_arrival,
+    eq09_earliest,
+    eq09_order,
+    eq10_departure,
+    eq11_leave_once,
+    eq12_enter_once,
+    eq14_trucks_used,
+    eq15_range,
+    eq30_lateness,
+    eq31_bikes,
+    eq31_at_best,
+)
+
+
+def strong_program(stage: Stage, clock: Clock) -> Program:
+    """The model that the `milp` solver solves. Raises `TimeoutError` when the clock runs out."""
+    model = Variables(stage, clock)
+    legs = defaultdict(list)
+    for arc, binary in model.x.items():
+        legs[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
+    program = Program(stage, model.fleets, legs, eq01_cost(model), eq02_satisfaction(model))
+    program.add(CONSTRAINTS, model, clock)
+    return program

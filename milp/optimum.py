@@ -1,0 +1,125 @@
+"""One ε-constraint problem, with CBC's answer checked rather than believed.
+
+CBC works to tolerances, so its plan may break a limit by a hair, or be worth less than it claims.
+Every plan is therefore evaluated. One that fails is cut off, alone, and CBC is asked again. An
+answer that a plan already seen refutes is asked for again with other settings.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import pulp
+
+from bss.errors import SolverError
+from bss.evaluation import evaluate, is_feasible
+from bss.front import OBJECTIVE_TOLERANCE, Plan
+from bss.solver import Clock
+from milp import cbc
+from milp.program import Leg, Program
+
+PRECISION = OBJECTIVE_TOLERANCE / 2
+"""How far a plan's value may be from CBC's optimum for it to count as that optimum."""
+
+NEARBY = 1e-3
+"""A plan that misses a limit by less than this is cut off before it can confuse CBC."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The best plan in one objective, among those within a budget and above a floor."""
+
+    objective: Literal["cost", "satisfaction"]
+    budget: float = math.inf
+    floor: float = -math.inf
+
+    def loss(self, plan: Plan) -> float:
+        return plan.cost if self.objective == "cost" else -plan.satisfaction
+
+    def excess(self, plan: Plan) -> float:
+        """By how much a plan misses the limits; at most 0 if it meets them."""
+        return max(plan.cost - self.budget, self.floor - plan.satisfaction)
+
+
+class Optimiser:
+    """Answers goals on one program, and remembers every feasible plan that it meets."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program = program
+        self.clock = clock
+        self.plans: dict[frozenset[Leg], Plan] = {}
+        self._infeasible: list[frozenset[Leg]] = []
+        self._proofs: list[tuple[Goal, float]] = []
+        self._examine(frozenset())
+
+    def best(self, goal: Goal) -> Plan | None:
+        """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
+        if not self.program.legs:
+            return self._best_known(goal)
+        for settings in cbc.SETTINGS:
+            try:
+                return self._prove(goal, settings)
+            except cbc.CbcError as error:
+                failure = error
+        raise SolverError(f"stage {self.program.stage.name!r}: {failure}")
+
+    def lexicographic(self, budget: float = math.inf) -> Plan | None:
+        """The most satisfaction within a budget, and then the least cost for it: a Pareto point."""
+        plan = self.best(Goal("satisfaction", budget))
+        if plan is None:
+            return None
+        floor = plan.satisfaction - OBJECTIVE_TOLERANCE
+        return self.best(Goal("cost", plan.cost + NEARBY, floor))
+
+    def _prove(self, goal: Goal, settings: str) -> Plan | None:
+        cut_off = [legs for legs, plan in self.plans.items() if 0 < goal.excess(plan) < NEARBY]
+        cut_off += self._infeasible
+        while True:
+            answer = cbc.minimise(self._problem(goal, cut_off), self.clock, settings=settings)
+            legs = frozenset(self.program.driven(answer.values))
+            if answer.objective is not None:
+                self._examine(legs)
+            if answer.status is cbc.Status.STOPPED:
+                raise TimeoutError
+            claimed = math.inf if answer.objective is None else answer.objective
+            for known, plan in self.plans.items():
+                if known not in cut_off and _refutes(plan, goal, claimed):
+                    raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
+            best = self._best_known(goal)
+            if answer.objective is None or (best and goal.loss(best) <= claimed + PRECISION):
+                self._proofs.append((goal, goal.loss(best) if best else math.inf))
+                return best
+            if legs in cut_off:
+                raise cbc.CbcError("CBC returned a plan that had been cut off")
+            cut_off.append(legs)
+
+    def _problem(self, goal: Goal, cut_off: list[frozenset[Leg]]) -> pulp.LpProblem:
+        program = self.program
+        rows = {f"cut_{number}": program.excluding(legs) for number, legs in enumerate(cut_off)}
+        if math.isfinite(goal.budget):
+            rows["epsilon_budget"] = program.cost <= goal.budget
+        if math.isfinite(goal.floor):
+            rows["epsilon_floor"] = program.satisfaction >= goal.floor
+        objective = program.cost if goal.objective == "cost" else -program.satisfaction
+        return program.problem(objective, rows)
+
+    def _examine(self, legs: frozenset[Leg]) -> None:
+        stage, routes = self.program.stage, self.program.routes(legs)
+        has_loop = len(legs) != sum(len(stops) + 1 for stops in routes.values())
+        if has_loop or not is_feasible(stage, routes):
+            if legs:
+                self._infeasible.append(legs)
+            return
+        self.plans[legs] = plan = evaluate(stage, routes)
+        if any(_refutes(plan, goal, loss) for goal, loss in self._proofs):
+            raise SolverError(f"stage {stage.name!r}: CBC found a plan that beats its own optimum")
+
+    def _best_known(self, goal: Goal) -> Plan | None:
+        allowed = (plan for plan in self.plans.values() if goal.excess(plan) <= 0)
+        return min(allowed, key=lambda plan: (goal.loss(plan), plan.cost), default=None)
+
+
+def _refutes(plan: Plan, goal: Goal, least_loss: float) -> bool:
+    """Whether a plan meets the goal's limits and is better than its supposed optimum."""
+    rounding = OBJECTIVE_TOLERANCE + 1e-11 * abs(goal.loss(plan))
+    return goal.excess(plan) <= 0 and goal.loss(plan) < least_loss - rounding

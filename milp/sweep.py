@@ -1,0 +1,91 @@
+"""The ε-constraint sweep: from the most satisfying plan down to the cheapest, one proof a point."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from bss.errors import require_count
+from bss.evaluation import evaluate, is_feasible
+from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, pareto_plans, pareto_points
+from bss.solver import DEFAULT_LIMITS, Clock, Limits
+from bss.stage import Stage
+
+if TYPE_CHECKING:
+    from milp.optimum import Optimiser
+
+
+def solve_milp(
+    stage: Stage, limits: Limits = DEFAULT_LIMITS, *, points: int | None = None
+) -> Front:
+    """The paper's arc model in CBC: a proven front for small windows.
+
+    `points` asks for a sample of at most that many Pareto points, spread over the costs. A sample,
+    or a run that the clock ends, is incomplete and carries a bound.
+    """
+    if points is not None:
+        require_count("points", points, least=1)
+    from milp.equations import strong_program
+    from milp.optimum import Optimiser
+
+    clock = Clock(limits.time_limit_s)
+    proven: list[Plan] = []
+    bound: list[Point] = []
+    optimiser, timed_out, skipped = None, False, False
+    try:
+        limits.report("milp: building the model")
+        optimiser = Optimiser(strong_program(stage, clock), clock)
+        for plan, next_budget in sweep(optimiser, points):
+            proven.append(plan)
+            # Whatever lies between the next budget and this plan satisfies no more than it does.
+            bound.append((max(next_budget, 0.0), plan.satisfaction))
+            skipped |= max(next_budget, 0.0) < plan.cost - OBJECTIVE_TOLERANCE
+            limits.report(f"milp: point {len(proven)} proven, at cost {plan.cost:.2f}")
+    except TimeoutError:
+        timed_out = True
+        bound.append((0.0, proven[-1].satisfaction if proven else _every_bike(stage)))
+        proven += optimiser.plans.values() if optimiser else _idle_plans(stage)
+    complete = not timed_out and not skipped
+    return Front(
+        stage=stage.name,
+        solver="milp",
+        complete=complete,
+        plans=pareto_plans(proven)[-(points or 0) :],
+        seconds=clock.elapsed_s,
+        bound=None if complete else pareto_points(bound),
+        timed_out=timed_out,
+    )
+
+
+def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[Plan, float]]:
+    """Pareto points by falling cost, each with the budget that the sweep tries next.
+
+    The full sweep lowers the budget by the tolerance within which two costs are equal, so it
+    passes over no point. A sample spreads its remaining budgets evenly down to the least cost.
+    """
+    from milp.optimum import Goal
+
+    plan = optimiser.lexicographic()
+    cheapest = optimiser.best(Goal("cost")) if plan and points else None
+    found = 0
+    while plan is not None:
+        found += 1
+        budget = plan.cost - OBJECTIVE_TOLERANCE
+        if points and cheapest and cheapest.cost <= budget:
+            left = points - found
+            if not left:
+                yield plan, cheapest.cost
+                return
+            spread = (plan.cost - cheapest.cost) * (left - 1) / left
+            budget = min(budget, cheapest.cost + spread + OBJECTIVE_TOLERANCE)
+        yield plan, budget
+        plan = optimiser.lexicographic(budget) if budget >= 0 else None
+
+
+def _every_bike(stage: Stage) -> float:
+    """The satisfaction if every bike that could be moved were on time."""
+    bikes = math.fsum(abs(station.movable) for station in stage.stations)
+    return stage.parameters.profit_per_bike * bikes
+
+
+def _idle_plans(stage: Stage) -> list[Plan]:
+    return [evaluate(stage, {})] if is_feasible(stage, {}) else []

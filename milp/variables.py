@@ -1,0 +1,113 @@
+"""The strong model's unknowns, named as in the paper."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import pulp
+
+from bss.solver import Clock
+from bss.stage import Stage
+from milp.network import Arc, fleets, usable_arcs
+from milp.program import place, total
+
+Link = tuple[int, int | None]
+"""From a station to another, or to the route's end, by any truck with any load."""
+
+
+@dataclass(frozen=True)
+class LateBikes:
+    """Bikes `rank` to `rank + count - 1` of a stop, moved at one moment that may be too late."""
+
+    rank: int
+    count: int
+    earns: pulp.LpVariable
+    share: pulp.LpVariable
+
+
+class Variables:
+    """A station is served at most once, so its amount and times need no truck index."""
+
+    def __init__(self, stage: Stage, clock: Clock) -> None:
+        self.stage = stage
+        self.fleets = fleets(stage)
+        self.arcs = usable_arcs(stage, clock)
+        self.stations = list(enumerate(stage.stations))
+        self.into: list[list[Arc]] = [[] for _ in stage.stations]
+        self.out_of: list[list[Arc]] = [[] for _ in stage.stations]
+        self.along: dict[Link, list[Arc]] = defaultdict(list)
+        for arc in self.arcs:
+            if arc.head is not None:
+                self.into[arc.head].append(arc)
+            if arc.tail is not None:
+                self.out_of[arc.tail].append(arc)
+                self.along[arc.tail, arc.head].append(arc)
+
+        self.new = new = pulp.LpProblem().add_variable
+        self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
+        self.y = [
+            new(f"y_k{k + 1}", 0, len(trucks), pulp.LpInteger)
+            for k, trucks in enumerate(self.fleets)
+        ]
+        self.served = [new(f"served_{place(i)}", cat=pulp.LpBinary) for i, _ in self.stations]
+        self.amount = [new(f"amount_{place(i)}") for i, _ in self.stations]
+        self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
+        self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
+        self.departure = {link: new(f"departure_{link_name(link)}", 0) for link in self.along}
+        self.w = [new(f"w_{place(i)}", 0) for i, _ in self.stations]
+        self.punctual = [self._punctual_bikes(i) for i, _ in self.stations]
+        self.late = [self._late_bikes(i) for i, _ in self.stations]
+
+    def eq13_binary(self, arc: Arc) -> pulp.LpVariable:
+        """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0."""
+        tail, head = place(arc.tail, "start"), place(arc.head, "end")
+        return self.new(f"x_k{arc.fleet + 1}_{tail}_{head}_q{arc.load}", cat=pulp.LpBinary)
+
+    def sum(
+        self, arcs: Iterable[Arc], weight: Callable[[Arc], float] = lambda _: 1
+    ) -> pulp.LpAffineExpression:
+        """Σ weight(arc) x[arc]: the weight of whichever of these arcs is driven."""
+        return total((self.x[arc], weight(arc)) for arc in arcs)
+
+    def moved(self, i: int) -> pulp.LpAffineExpression:
+        """|l_i|. The demand's sign is known, so this is linear."""
+        return self.amount[i] * (1 if self.stage.stations[i].demand > 0 else -1)
+
+    def latest_arrival_min(self, i: int) -> float:
+        return max((arc.latest_min + arc.travel_min for arc in self.into[i]), default=0.0)
+
+    def _punctual_bikes(self, i: int) -> int:
+        """How many of a stop's first bikes are on time on every route."""
+        most = max((abs(arc.bikes) for arc in self.into[i]), default=0)
+        handling = self.stage.parameters.handling_min_per_bike
+        punctual = most
+        for arc in self.into[i]:
+            spare = self.stage.stations[i].expected_min - arc.latest_min - arc.travel_min
+            if spare < arc.work_min:
+                punctual = min(punctual, int(spare / handling) if spare > 0 else 0)
+        return punctual
+
+    def _late_bikes(self, i: int) -> list[LateBikes]:
+        """The other bikes, as far as any route lets them earn something."""
+        handling = self.stage.parameters.handling_min_per_bike
+        accepted = self.stage.stations[i].expected_min + self.stage.parameters.tardiness_min
+        counts = set()
+        for arc in self.into[i]:
+            time_left = accepted - arc.earliest_min - arc.travel_min
+            if time_left > 0:
+                in_time = time_left >= arc.work_min
+                counts.add(abs(arc.bikes) if in_time else int(time_left / handling))
+        # Without handling time, the bikes between two possible amounts all share one fate.
+        lasts = sorted(counts) if handling == 0 else range(max(counts, default=0) + 1)
+        batches, rank = [], self.punctual[i] + 1
+        for last in lasts:
+            if last >= rank:
+                earns = self.new(f"earns_{place(i)}_b{rank}", cat=pulp.LpBinary)
+                share = self.new(f"sat_{place(i)}_b{rank}", 0, 1)
+                batches.append(LateBikes(rank, last - rank + 1, earns, share))
+                rank = last + 1
+        return batches
+
+
+def link_name(link: Link) -> str:
+    return f"{place(link[0])}_{place(link[1], 'end')}"
