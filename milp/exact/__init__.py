@@ -1,0 +1,1 @@
+"""The route-based exact solver and its bounds; docs/exact.md gives the method."""

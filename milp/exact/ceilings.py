@@ -1,0 +1,127 @@
+"""What is proven so far: lines in the plane of cost and satisfaction that no new plan lies above.
+
+Give each station a price, and let no route of a class be worth more than its `best`. A plan serves
+a station at most once, so with k trucks
+
+    weighted satisfaction - weighted cost <= the sum of all prices + the k highest `best`.
+
+This holds for any prices that are not negative (any at all if every station must be served), so
+it does not matter how well the linear program that suggested them was solved.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from milp.exact.kernels.labels import Floats, Prices
+from milp.exact.problem import Problem
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Prices, and for each class of trucks a value that none of its routes exceeds."""
+
+    prices: Prices
+    best: Floats
+    ceiling: Floats  # by the number of trucks used
+    rounding: float  # more than the error of the sums behind it, and included in `ceiling`
+
+
+class Ceilings:
+    """The certificates, and under each the level down to which all plans have been searched."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.certificates: list[Certificate] = []
+        self.weights = np.empty((0, 2))
+        self.ceilings = np.empty((0, problem.most_trucks + 1))
+        self.levels = self.ceilings.copy()
+        self._add_evident()
+
+    def certify(self, prices: Prices, best: Floats) -> Certificate:
+        problem = self._problem
+        assert min(prices.satisfaction, prices.cost) >= 0
+        assert problem.network.visit_all or prices.stations.min(initial=0) >= 0
+        by_truck = -np.sort(-np.repeat(best, problem.fleet))[: problem.most_trucks]
+        magnitude = (
+            np.abs(prices.stations).sum()
+            + np.abs(by_truck[np.isfinite(by_truck)]).sum()
+            + prices.satisfaction * problem.network.profit * problem.amounts.sum()
+            + prices.cost * problem.most_cost
+        )
+        rounding = float(1e-15 * (problem.stations + 20) * magnitude)
+        base = prices.stations.sum() - prices.cost * problem.idle_cost + rounding
+        # The plan with no trucks is in the archive from the start, if it is feasible.
+        ceiling = np.concatenate([[-np.inf], base + np.cumsum(by_truck)])
+        return Certificate(prices, best, ceiling, rounding)
+
+    def add(self, certificate: Certificate) -> None:
+        self.certificates.append(certificate)
+        self.weights = np.vstack([self.weights, certificate.prices[:2]])
+        self.ceilings = np.vstack([self.ceilings, certificate.ceiling])
+        self.levels = np.vstack([self.levels, certificate.ceiling])
+
+    def lower(self, line: int, trucks: int, level: float) -> None:
+        """Record that the archive matches every plan with so many trucks above this level."""
+        self.levels[line, trucks] = min(self.levels[line, trucks], level)
+
+    def heights(self, costs: Floats, satisfactions: Floats) -> Floats:
+        """Weighted satisfaction - weighted cost, by line and point."""
+        return self.weights[:, :1] * satisfactions - self.weights[:, 1:] * costs
+
+    def open_zones(self, costs: Floats, satisfactions: Floats) -> NDArray[np.bool_]:
+        """By number of trucks and corner: whether a plan may still match that corner."""
+        heights = self.heights(costs, satisfactions)
+        return np.array([(heights <= level[:, None]).all(axis=0) for level in self.levels.T])
+
+    def most_satisfaction(self, costs: Floats) -> Floats:
+        """What a plan that the archive does not match can earn for each cost; below 0 if none."""
+        most = np.full(len(costs), -np.inf)
+        weight = np.maximum(self.weights[:, :1], 1e-200)
+        spent = self.weights[:, 1:] * costs
+        for level in self.levels.T[1:]:
+            np.maximum(most, ((level[:, None] + spent) / weight).min(axis=0), out=most)
+        return most
+
+    def _add_evident(self) -> None:
+        """Certificates that need no search, so that there is a bound however short the time."""
+        problem, network = self._problem, self._problem.network
+        trucks = [group.truck for group in problem.classes]
+        capacity = np.array([truck.capacity for truck in trucks], dtype=float)
+        opening = np.array([group.opening_cost for group in problem.classes])
+        amounts = np.minimum(problem.amounts, capacity.max(initial=0))
+
+        # A station earns at most its amount, and costs at least the shortest way to it.
+        legs_m = network.legs_m.copy()
+        np.fill_diagonal(legs_m[: problem.stations], np.inf)
+        way_in_m = legs_m.min(axis=0, initial=np.finfo(np.float32).max)
+        for satisfaction, cost in fan(problem, 5):
+            per_bike = max(satisfaction * network.profit - cost * network.cost_per_bike, 0.0)
+            gains = np.maximum(per_bike * amounts - cost * network.cost_per_m * way_in_m, 0.0)
+            self.add(self.certify(Prices(satisfaction, cost, gains), -cost * opening))
+
+        # A truck delivers only what it set out with or picked up; it picks up only what fits.
+        weight = 1 / problem.stop_satisfaction
+        per_bike = weight * network.profit
+        load = np.array([truck.load for truck in trucks], dtype=float)
+        for other_way, bikes in (network.movable < 0, load), (network.movable > 0, capacity - load):
+            prices = Prices(weight, 0.0, 2 * per_bike * amounts * other_way)
+            self.add(self.certify(prices, per_bike * bikes))
+
+        # Handling takes time, which only the last stop may overrun.
+        if network.handling_min > 1e-9:
+            time_min = network.latest_arrival_min - np.array([truck.ready_min for truck in trucks])
+            bikes = np.maximum(time_min, 0) / network.handling_min + 1e-6
+            bikes += capacity if network.latest_departure_min == np.inf else 0
+            self.add(
+                self.certify(Prices(weight, 0.0, np.zeros(problem.stations)), per_bike * bikes)
+            )
+
+
+def fan(problem: Problem, count: int) -> list[tuple[float, float]]:
+    """Weights from satisfaction alone to cost alone. A typical stop's two terms add up to 1."""
+    shares = np.linspace(0, 1, count).tolist()
+    return [
+        ((1 - share) / problem.stop_satisfaction, share / problem.stop_cost) for share in shares
+    ]

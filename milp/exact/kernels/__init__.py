@@ -1,0 +1,1 @@
+"""The compiled loops of the exact solver, and the arrays that they work on."""

@@ -1,0 +1,225 @@
+"""Depth-first search for disjoint routes whose losses add up to no more than a given room."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.compiled import compiled
+from milp.exact.kernels.labels import Bits, Floats, Integers, Prices
+
+STEPS_PER_CALL = 1_000_000
+BY_SLACK = -1
+UNPLANNED = -2
+
+FRAME = np.dtype(
+    [
+        ("start", np.int64),  # the routes that still fit are candidates[start:end]
+        ("end", np.int64),
+        ("cursor", np.int64),
+        ("branch", np.int64),  # a station, the station count + a class, BY_SLACK or UNPLANNED
+        ("route", np.int64),  # the one being tried
+        ("stops", np.int64),  # this and the rest describe the routes chosen before it
+        ("cost", np.float64),
+        ("satisfaction", np.float64),
+        ("slack", np.float64),
+        ("forfeit", np.float64),  # the prices of the stations that no candidate serves
+    ]
+)
+
+
+class Routes(NamedTuple):
+    """Routes, one a row. A cost is what the route adds to that of leaving its truck idle."""
+
+    truck_class: NDArray[np.int32]
+    length: NDArray[np.int32]
+    stops: NDArray[np.int32]
+    served: Bits
+    cost: Floats
+    satisfaction: Floats
+
+
+class Losses(NamedTuple):
+    """A plan falls short of its ceiling by the sum of these."""
+
+    slack: Floats  # for each route used; in rising order
+    unserved: Floats  # for each station left out; infinite if that is not allowed
+    idle: Floats  # for each truck left idle, by class
+
+
+class Walk(NamedTuple):
+    """Where a search stands, so that it can pause. It has a frame for each truck to be used."""
+
+    frames: np.ndarray
+    served: Bits
+    candidates: NDArray[np.int32]
+    free_trucks: Integers
+    counts: Integers  # scratch: the candidates of each station, then of each class
+    least_slack: Floats  # scratch, by class
+
+
+@compiled
+def route_values(routes: Routes, prices: Prices, values: Floats, best: Floats) -> None:
+    """Fill in each route's value, and raise each class's `best` to the highest of them."""
+    for route in range(len(values)):
+        value = prices.satisfaction * routes.satisfaction[route] - prices.cost * routes.cost[route]
+        for stop in range(routes.length[route]):
+            value -= prices.stations[routes.stops[route, stop]]
+        values[route] = value
+        if value > best[routes.truck_class[route]]:
+            best[routes.truck_class[route]] = value
+
+
+@compiled
+def _choose_branch(routes: Routes, losses: Losses, walk: Walk, depth: int, room: float) -> None:
+    """Pick the smallest set of candidates of which every good plan must use one.
+
+    That is the routes with at most an equal share of the room, or those of a station or a truck
+    that is too dear to leave out. If there can be no good plan, leave the frame no candidates.
+    """
+    frame, counts = walk.frames[depth], walk.counts
+    stations, classes = len(losses.unserved), len(losses.idle)
+    wanted = len(walk.frames) - depth
+    for item in range(stations + classes):
+        counts[item] = 0
+    for truck_class in range(classes):
+        walk.least_slack[truck_class] = np.inf
+    for position in range(frame.end - 1, frame.start - 1, -1):
+        route = walk.candidates[position]
+        walk.least_slack[routes.truck_class[route]] = losses.slack[route]
+        counts[stations + routes.truck_class[route]] += 1
+        for stop in range(routes.length[route]):
+            counts[routes.stops[route, stop]] += 1
+
+    for station in range(stations):
+        served = (walk.served[depth, station >> 6] >> np.uint64(station & 63)) & np.uint64(1)
+        if counts[station] == 0 and served == 0:
+            frame.forfeit += losses.unserved[station]
+    room -= frame.forfeit
+
+    spare_trucks = -wanted
+    for truck_class in range(classes):
+        spare_trucks += walk.free_trucks[truck_class]
+    fleet_loss = 0.0
+    for truck_class in range(classes):
+        if walk.free_trucks[truck_class] > 0:
+            loss = walk.least_slack[truck_class]
+            if spare_trucks > 0 and losses.idle[truck_class] < loss:
+                loss = losses.idle[truck_class]
+            fleet_loss += walk.free_trucks[truck_class] * loss
+    spare_room = room - max(fleet_loss, wanted * losses.slack[walk.candidates[frame.start]])
+    if spare_room < 0:
+        frame.cursor = frame.end
+        return
+
+    fewest = 0
+    for position in range(frame.start, frame.end):
+        if wanted * losses.slack[walk.candidates[position]] > room:
+            break
+        fewest += 1
+    for station in range(stations):
+        if 0 < counts[station] < fewest and losses.unserved[station] > spare_room:
+            frame.branch, fewest = station, counts[station]
+    for truck_class in range(classes):
+        item = stations + truck_class
+        needed = spare_trucks == 0 or losses.idle[truck_class] > room
+        if needed and walk.free_trucks[truck_class] == 1 and 0 < counts[item] < fewest:
+            frame.branch, fewest = item, counts[item]
+
+
+@compiled
+def search(
+    routes: Routes,
+    losses: Losses,
+    walk: Walk,
+    depth: int,
+    whole_room: float,
+    least_stops: int,
+    known_costs: Floats,
+    known_satisfactions: Floats,
+) -> tuple[int, int, int]:
+    """Go on until a plan beats the known front, or it is time to look at the clock.
+
+    Returns the depth to go on from (-1 at the end), the steps taken, and how many of the frames'
+    routes make up the new plan (0 if there is none).
+    """
+    frames, candidates, slack = walk.frames, walk.candidates, losses.slack
+    served, route_served, free_trucks = walk.served, routes.served, walk.free_trucks
+    stations, words = len(losses.unserved), served.shape[1]
+    steps = 0
+    while depth >= 0 and steps < STEPS_PER_CALL:
+        frame = frames[depth]
+        wanted = len(frames) - depth
+        if frame.branch == UNPLANNED:
+            frame.branch = BY_SLACK
+            if wanted > 1:
+                _choose_branch(routes, losses, walk, depth, whole_room - frame.slack)
+                steps += stations + 6 * (frame.end - frame.start)
+        room = whole_room - frame.slack - frame.forfeit
+
+        route, branch = -1, frame.branch
+        while route < 0 and frame.cursor < frame.end:
+            steps += 1
+            candidate = candidates[frame.cursor]
+            frame.cursor += 1
+            if slack[candidate] * (wanted if branch == BY_SLACK else 1) > room:
+                break
+            if branch == BY_SLACK:
+                route = candidate
+            elif branch >= stations:
+                if routes.truck_class[candidate] == branch - stations:
+                    route = candidate
+            elif (route_served[candidate, branch >> 6] >> np.uint64(branch & 63)) & np.uint64(1):
+                route = candidate
+        if route < 0:
+            depth -= 1
+            if depth >= 0:
+                free_trucks[routes.truck_class[frames[depth].route]] += 1
+            continue
+
+        steps += 10
+        frame.route = route
+        chosen = depth + 1
+        stops = frame.stops + routes.length[route]
+        cost = frame.cost + routes.cost[route]
+        satisfaction = frame.satisfaction + routes.satisfaction[route]
+        if wanted > 1:
+            # Branching by slack tries the routes in order, so those before this one are done with.
+            first = frame.cursor if branch == BY_SLACK else frame.start
+            least_slack = slack[route if branch == BY_SLACK else candidates[first]]
+            most_slack = room - slack[route] - (wanted - 2) * least_slack
+            free_trucks[routes.truck_class[route]] -= 1
+            for word in range(words):
+                served[chosen, word] = served[depth, word] | route_served[route, word]
+            end = frame.end
+            for position in range(first, frame.end):
+                steps += 1
+                candidate = candidates[position]
+                if slack[candidate] > most_slack:
+                    break
+                shared = np.uint64(0)
+                for word in range(words):
+                    shared |= route_served[candidate, word] & served[chosen, word]
+                candidates[end] = candidate
+                end += (shared == 0) & (free_trucks[routes.truck_class[candidate]] > 0)
+            if end - frame.end >= wanted - 1:
+                depth = chosen
+                child = frames[depth]
+                child.start, child.cursor, child.end = frame.end, frame.end, end
+                child.branch, child.forfeit = UNPLANNED, 0.0
+                child.stops, child.cost, child.satisfaction = stops, cost, satisfaction
+                child.slack = frame.slack + slack[route]
+            else:
+                free_trucks[routes.truck_class[route]] += 1
+
+        if stops >= least_stops:
+            low, high = 0, len(known_costs)
+            while low < high:
+                middle = (low + high) >> 1
+                if known_costs[middle] <= cost:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low == 0 or known_satisfactions[low - 1] < satisfaction:
+                return depth, steps, chosen
+    return depth, steps, 0

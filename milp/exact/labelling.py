@@ -1,0 +1,196 @@
+"""One class of trucks' routes, built a stop at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from milp.exact import routes as tables
+from milp.exact.budget import Budget
+from milp.exact.kernels.labels import (
+    LABEL,
+    Bits,
+    Completions,
+    Floats,
+    Prices,
+    extend,
+    mark_dominated,
+)
+from milp.exact.kernels.packing import Routes
+from milp.exact.problem import Problem
+
+_LABELS_PER_CALL = 100_000
+_MEMORY_SHARE = 0.35
+
+
+class Labelling:
+    """A search for the routes worth more than `floor`, with `width` labels of each length at most.
+
+    Where the width forces labels out, `missed` rises to the most that they promised. So every
+    feasible route is worth at most `missed`, or is matched or beaten by a route that was found.
+
+    Without `neighbours`, that match serves the same stations at no more cost for no less
+    satisfaction. With them, routes may return to a station that they have forgotten (ng-routes),
+    and the match is only worth no less.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        truck_class: int,
+        prices: Prices,
+        completions: Completions,
+        floor: float,
+        width: int,
+        neighbours: Bits | None = None,
+    ) -> None:
+        self.missed = self._floor = floor
+        self._problem, self._budget = problem, budget
+        self._class, self._group = truck_class, problem.classes[truck_class]
+        self._prices, self._completions = prices, completions
+        self._relaxed = neighbours is not None
+        everything = np.full((problem.stations, problem.words), ~np.uint64(0))
+        self._neighbours = everything if neighbours is None else neighbours
+        self._width = min(width, widest(problem, budget))
+        self._history: list[tuple[NDArray[np.int32], NDArray[np.int32]]] = []
+
+    def routes(self, most: int) -> Routes:
+        """The best routes, `most` at most; `missed` accounts for the others."""
+        found = [tables.from_tours(self._problem, [])]
+        values = np.empty(0)
+        for labels, memory in self.levels():
+            table, new_values = self.finish(labels, memory, most)
+            found.append(table)
+            values = np.concatenate([values, new_values])
+            if len(values) > most:
+                rows, cut = tables.highest(values, most)
+                found, values = [tables.take(tables.join(found), rows)], values[rows]
+                self.missed, self._floor = max(self.missed, cut), max(self._floor, cut)
+        return tables.join(found)
+
+    def levels(self) -> Iterator[tuple[np.ndarray, Bits]]:
+        """The labels with one stop and their memories, then those with two, and so on."""
+        problem, truck = self._problem, self._group.truck
+        labels = np.zeros(1, dtype=LABEL)
+        labels["station"], labels["load"] = problem.stations + self._class, truck.load
+        labels["departure_min"], labels["cost"] = truck.ready_min, self._group.opening_cost
+        labels["value"] = -self._prices.cost * self._group.opening_cost
+        memory = np.zeros((1, problem.words), dtype=np.uint64)
+        history_room = 8 * widest(problem, self._budget)
+        for _ in range(problem.stations):
+            self._width = max(1, min(self._width, history_room // 2))
+            labels, memory = self._next_level(labels, memory)
+            if not len(labels):
+                return
+            history_room -= len(labels)
+            self._history.append((labels["parent"].copy(), labels["station"].copy()))
+            yield labels, memory
+
+    def _next_level(self, parents: np.ndarray, parent_memory: Bits) -> tuple[np.ndarray, Bits]:
+        problem = self._problem
+        size = min(len(parents) * problem.stations, 2 * self._width + 1000) + problem.stations
+        labels = np.empty(size, dtype=LABEL)
+        memory = np.empty((size, problem.words), dtype=np.uint64)
+        floor, cursor, count = self._floor, 0, 0
+        while True:
+            cursor, count, arcs = extend(
+                problem.network,
+                int(self._group.truck.capacity),
+                self._group.range_m,
+                self._prices,
+                self._completions,
+                self._neighbours,
+                floor,
+                parents,
+                parent_memory,
+                cursor,
+                labels,
+                memory,
+                count,
+            )
+            self._budget.spend(30_000 + 12 * arcs)
+            if cursor < len(parents) and count + problem.stations <= size:
+                continue
+            rows = self._undominated(labels[:count], memory[:count], self._relaxed)
+            best, cut = tables.highest(labels["promise"][rows], self._width)
+            self.missed, floor = max(self.missed, cut), max(floor, cut)
+            kept, kept_memory = labels.take(rows[best]), memory.take(rows[best], axis=0)
+            if cursor == len(parents):
+                return kept, kept_memory
+            count = len(kept)
+            labels[:count], memory[:count] = kept, kept_memory
+
+    def _undominated(self, labels: np.ndarray, memory: Bits, by_value: bool) -> NDArray[np.intp]:
+        slots = np.full(1 << len(labels).bit_length(), -1, dtype=np.int32)
+        chain = np.empty(len(labels), dtype=np.int32)
+        dominated = np.zeros(len(labels), dtype=bool)
+        by_distance = self._group.range_m < np.inf
+        for start in range(0, len(labels), _LABELS_PER_CALL):
+            stop = min(start + _LABELS_PER_CALL, len(labels))
+            mark_dominated(
+                labels, memory, by_value, by_distance, slots, chain, dominated, start, stop
+            )
+            self._budget.spend(30_000 + 70 * (stop - start))
+        return np.flatnonzero(~dominated)
+
+    def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[Routes, Floats]:
+        """The routes that end with the latest level's labels, and their values."""
+        network = self._problem.network
+        home_m = network.home_m[labels["station"]]
+        values = labels["value"] - self._prices.cost * network.cost_per_home_m * home_m
+        rows = np.flatnonzero(
+            (values > self._floor)
+            & (labels["distance_m"] + home_m <= self._group.range_m)
+            & (labels["departure_min"] + home_m / network.speed <= network.latest_home_min)
+        )
+        cost = labels["cost"] + network.cost_per_home_m * home_m
+        if len(rows) > 1 and not self._relaxed:
+            # Once a route has ended, only its stations, cost and satisfaction matter.
+            ended = np.zeros(len(rows), dtype=LABEL)
+            ended["cost"], ended["satisfaction"] = cost[rows], labels["satisfaction"][rows]
+            rows = rows[self._undominated(ended, memory[rows], by_value=False)]
+        best, cut = tables.highest(values[rows], most)
+        self.missed, rows = max(self.missed, cut), rows[best]
+
+        stops = np.empty((len(rows), len(self._history)), dtype=np.int32)
+        ancestors = rows
+        for stop, (parents, stations) in reversed(list(enumerate(self._history))):
+            stops[:, stop], ancestors = stations[ancestors], parents[ancestors]
+        served = memory[rows]
+        if self._relaxed:
+            members = np.zeros((len(rows), self._problem.stations), dtype=bool)
+            np.put_along_axis(members, stops, True, axis=1)
+            served = tables.station_sets(members, self._problem.words)
+        table = Routes(
+            np.full(len(rows), self._class, dtype=np.int32),
+            np.full(len(rows), len(self._history), dtype=np.int32),
+            stops,
+            served,
+            cost[rows],
+            labels["satisfaction"][rows],
+        )
+        self._budget.spend(50_000 + 20 * len(labels) + 10 * stops.size)
+        return table, values[rows]
+
+
+def widest(problem: Problem, budget: Budget) -> int:
+    """The most labels of one length that memory allows, with their parents, rivals and copies."""
+    label_bytes = LABEL.itemsize + 8 * problem.words
+    return max(1, int(_MEMORY_SHARE * budget.memory_bytes / (5 * label_bytes + 150)))
+
+
+def list_routes(problem: Problem, budget: Budget, most: int) -> Routes | None:
+    """Every route that a plan on the front may need, or None if there are more than `most`."""
+    free = Prices(0.0, 0.0, np.zeros(problem.stations))
+    shape = (1, problem.stations, 1)
+    unguided = Completions(np.zeros(shape), np.full(shape, -1), np.zeros(shape), np.inf, 2**62)
+    found = [tables.from_tours(problem, [])]
+    for truck_class in range(len(problem.classes)):
+        search = Labelling(problem, budget, truck_class, free, unguided, -np.inf, 2 * most)
+        for labels, memory in search.levels():
+            found.append(search.finish(labels, memory, most)[0])
+            most -= len(found[-1].cost)
+            if search.missed > -np.inf:
+                return None
+    return tables.join(found)
