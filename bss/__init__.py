@@ -3,6 +3,7 @@
 from bss.errors import InputError, SolverError
 from bss.evaluation import evaluate, is_feasible
 from bss.files.front import read_front, write_front
+from bss.files.scenario import read_scenario
 from bss.files.stage import read_stage, write_stage
 from bss.front import Front, Plan, Route, Stop
 from bss.scenario import Scenario
@@ -26,6 +27,7 @@ __all__ = [
     "evaluate",
     "is_feasible",
     "read_front",
+    "read_scenario",
     "read_stage",
     "write_front",
     "write_stage",

@@ -77,7 +77,7 @@ def measure(points: Points, reference: Points) -> Indicators:
         hypervolume_gap=_gap(hypervolume(front, ceiling), hypervolume(reference, ceiling)),
         exact_points=len(set(front) & set(reference)),
         reference_points=len(reference),
-        satisfaction_gap=_gap(_best_satisfaction(front), _best_satisfaction(reference)),
+        satisfaction_gap=_gap(best_satisfaction(front), best_satisfaction(reference)),
         igd_plus=igd_plus,
         additive_epsilon=additive_epsilon,
         coverage_of_reference=set_coverage(front, reference),
@@ -111,7 +111,7 @@ def _scale(values: Sequence[float]) -> float:
     return spread if spread > OBJECTIVE_TOLERANCE else 1.0
 
 
-def _best_satisfaction(points: Points) -> float:
+def best_satisfaction(points: Points) -> float:
     return max((satisfaction for _, satisfaction in points), default=0.0)
 
 

@@ -51,7 +51,7 @@ def table(
     ]
     return tabulate(
         cells,
-        [escape(header) for header in headers],
+        ["\n".join(map(escape, header.split("\n"))) for header in headers],
         tablefmt="pipe" if as_markdown else "simple",
         disable_numparse=True,
         colalign=alignment or None,

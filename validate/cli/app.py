@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bss.errors import InputError, SolverError
+from validate.cli import check, demo, gap, solve, stations, stress
 from validate.cli.terminal import ExitCode, warn
 
 app = typer.Typer(
@@ -18,6 +19,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+app.command()(demo.demo)
+app.command()(gap.gap)
+app.command()(solve.solve)
+app.command()(solve.solvers)
+app.command()(check.check)
+app.command()(stations.stations)
+app.command()(stress.generate)
+app.command()(stress.stress)
 
 
 def _print_version(asked: bool) -> None:

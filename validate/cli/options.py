@@ -1,9 +1,15 @@
 """Flags that several commands share, so that each means the same everywhere."""
 
+import tempfile
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
+
+from bss import InputError, Scenario
+from bss.files.scenario import parse_window
+from bss.scenario import DemandRule
 
 StageFile = Annotated[Path, typer.Argument(metavar="STAGE", help="A stage file (JSON).")]
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
@@ -46,3 +52,57 @@ DemandRuleName = Annotated[
         help="safe-range, shortfall or snapshot. Default: the scenario's.",
     ),
 ]
+MaxGap = Annotated[
+    str | None,
+    typer.Option("--max-gap", metavar="X", help="Fail above this hypervolume gap: 0.01 or 1%."),
+]
+
+
+def option_values(pairs: list[str] | None) -> dict[str, str]:
+    """The `--option` flags by key."""
+    values = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option takes KEY=VALUE, not {pair!r}")
+        *solver, setting = key.strip().split(".")
+        values[".".join([*solver, setting.replace("-", "_")])] = value.strip()
+    return values
+
+
+def fraction(flag: str, text: str | None) -> float | None:
+    """A flag's value, given as 0.01 or as 1%.
+
+    >>> fraction("--max-gap", "2.5%"), fraction("--max-gap", "0.01")
+    (0.025, 0.01)
+    """
+    if text is None:
+        return None
+    number = text.strip().removesuffix("%")
+    try:
+        value = float(number) / (1 if number == text.strip() else 100)
+    except ValueError:
+        value = -1.0
+    if not 0 <= value <= 1:
+        raise InputError(f"{flag} takes a fraction from 0 to 1, as in 0.01 or 1%, not {text!r}")
+    return value
+
+
+def adjusted(scenario: Scenario, window: str | None, demand_rule: str | None) -> Scenario:
+    """The scenario under `--window` and `--demand-rule`.
+
+    A scenario's window was chosen for its own demand rule, so another rule brings its own.
+    """
+    if demand_rule not in (None, scenario.demand.rule):
+        demand = replace(scenario.demand, rule=cast(DemandRule, demand_rule))
+        scenario = replace(scenario, demand=demand, window=None)
+    return scenario if window is None else replace(scenario, window=parse_window(window))
+
+
+def prepare_folder(folder: Path) -> None:
+    """Make the output folder before the work starts, so that no work is lost to a bad path."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write to this folder: {error.strerror}") from None

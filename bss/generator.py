@@ -1,0 +1,94 @@
+"""Seeded stages of a chosen size and character."""
+
+import math
+import random
+from collections.abc import Collection
+
+import numpy as np
+
+from bss.errors import require_choice, require_count
+from bss.geometry import EARTH_RADIUS_M, great_circle_matrix
+from bss.priority import criteria, priority, rank_order
+from bss.stage import DEPOT, Rules, Stage, Station, Truck
+
+CHARACTERS = ("typical", "urgent", "pickup-heavy", "mixed-fleet")
+PERIOD_MIN = 15.0
+DEFAULT_RULES = Rules()
+
+
+def generate_stage(
+    seed: int = 0,
+    stations: int = 8,
+    trucks: int = 2,
+    characters: Collection[str] = (),
+    rules: Rules = DEFAULT_RULES,
+) -> Stage:
+    """A stage with the paper's prices, in a town that grows with the number of stations.
+
+    `urgent` stations turn late within the period, `pickup-heavy` has mostly full stations and
+    nearly empty trucks, and a `mixed-fleet` differs in size, load, start, ready time and range.
+    """
+    require_count("seed", seed, most=2**31 - 1)
+    require_count("stations", stations, least=1, most=5_000)
+    require_count("trucks", trucks, least=1, most=1_000)
+    for character in characters:
+        require_choice("character", character, CHARACTERS)
+    rng = random.Random(seed)
+    # Serving every station is only possible if they lie close together and ask for little.
+    is_compact = rules.visit == "all"
+    reach = math.degrees((250 if is_compact else 550) * math.sqrt(stations) / EARTH_RADIUS_M)
+    positions = [(0.0, 0.0)] + [
+        (round(rng.uniform(-reach, reach), 6), round(rng.uniform(-reach, reach), 6))
+        for _ in range(stations)
+    ]
+    distances = great_circle_matrix(positions)
+    pickup_share = 0.75 if "pickup-heavy" in characters else 0.3
+    latest = 0.7 * PERIOD_MIN if "urgent" in characters else 4 * PERIOD_MIN
+    demands = [
+        rng.randint(2, 8 if is_compact else 16) * (-1 if rng.random() < pickup_share else 1)
+        for _ in range(stations)
+    ]
+    expected = [round(rng.uniform(0, latest), 2) for _ in demands]
+    ids = [f"s{number}" for number in range(1, stations + 1)]
+    order = rank_order(ids, criteria(demands, expected, distances[DEPOT, 1:].tolist()))
+    ranks = np.argsort(order) + 1
+    return Stage(
+        name="-".join([*(sorted(set(characters)) or ["typical"]), str(stations), f"seed-{seed}"]),
+        period_min=PERIOD_MIN,
+        stations=tuple(
+            Station(
+                ids[row],
+                row + 1,
+                demands[row],
+                *_bikes_and_docks(rng, demands[row]),
+                expected[row],
+                round(priority(int(ranks[row]), stations), 4),
+            )
+            for row in range(stations)
+        ),
+        trucks=tuple(_truck(rng, str(n), stations, characters) for n in range(1, trucks + 1)),
+        distances_m=distances,
+        rules=rules,
+        coordinates=tuple(positions),
+    )
+
+
+def _bikes_and_docks(rng: random.Random, demand: int) -> tuple[int, int]:
+    docks = rng.randint(15, 40)
+    few = rng.randint(0, docks // 4)
+    return (few if demand > 0 else docks - few), docks
+
+
+def _truck(rng: random.Random, name: str, stations: int, characters: Collection[str]) -> Truck:
+    is_collecting = "pickup-heavy" in characters
+    if "mixed-fleet" not in characters:
+        return Truck(name, capacity=30, load=3 if is_collecting else 20)
+    capacity = rng.choice([12, 20, 30, 45])
+    return Truck(
+        name,
+        capacity,
+        load=rng.randint(0, capacity // 4 if is_collecting else capacity),
+        start=rng.choice([DEPOT, rng.randint(1, stations)]),
+        ready_min=rng.choice([0.0, 1.5, 3.0]),
+        range_m=rng.choice([6_000.0, 35_000.0]),
+    )

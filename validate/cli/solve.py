@@ -1,0 +1,80 @@
+"""`bss solve` and `bss solvers`."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bss import Front, InputError, Limits, SolverError, read_stage, write_front
+from validate.checker import check_front
+from validate.cli import options
+from validate.cli.check import check_blocks
+from validate.cli.terminal import ExitCode, progress, show
+from validate.render.blocks import Table, as_text
+from validate.render.summary import bound_text, front_text
+from validate.solving.builtin import BUILT_IN, function_of, options_of
+from validate.solving.entrant import Entrant, entrants
+from validate.text import printable
+
+
+def solve(
+    stage_file: options.StageFile,
+    out: Annotated[Path, typer.Option("--out", metavar="FRONT", help="The front file to write.")],
+    solver: options.SolverName = "exact",
+    option: options.SolverOptions = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+) -> None:
+    """Solve one stage with one solver, and check its plans."""
+    stage = read_stage(stage_file)
+    (entrant,) = entrants([solver], options.option_values(option))
+    if out.is_dir() or (out.exists() and out.samefile(stage_file)):
+        raise InputError(f"{out}: --out must name a file, and another than the stage's")
+    if not out.exists():
+        options.prepare_folder(out.parent)
+    with progress() as status:
+        try:
+            front = entrant.solve(stage, Limits(seed, time_limit, status))
+        except SolverError as error:
+            raise SolverError(f"{entrant.name} failed: {error}") from error
+    write_front(front, out)
+    verdict = check_front(stage, front)
+    if not verdict.passed:
+        show(as_text(check_blocks(front, verdict)))
+        raise typer.Exit(ExitCode.CHECK_FAILED)
+    if not front.plans and not (front.complete and entrant.proves):
+        cause = "ran out of time with no plan" if front.timed_out else "found no feasible plan"
+        raise SolverError(f"{entrant.name} {cause}; that does not prove that there is none")
+    show(printable(f"{entrant.name} on {stage.name}: {_result(entrant, front)}"))
+    show(f"Written to {out}.")
+
+
+def _result(entrant: Entrant, front: Front) -> str:
+    if not front.plans:
+        return "proven infeasible: no plan meets every constraint."
+    if front.complete and entrant.proves:
+        status = "The front is proven complete."
+    else:
+        status = "The front is not proven complete" + (
+            ": time ran out." if front.timed_out else "."
+        )
+        if front.bound is not None and entrant.proves:
+            status += f" {bound_text(front.bound)}"
+    return f"{front_text(front.plans)} Every plan is feasible. {status}"
+
+
+def solvers() -> None:
+    """List the built-in solvers and their options."""
+    for name in BUILT_IN:
+        summary = (inspect.getdoc(function_of(name)) or "").partition("\n")[0]
+        rows = [
+            (
+                option.name,
+                option.takes,
+                "-" if option.default is None else str(option.default).lower(),
+            )
+            for option in options_of(name).values()
+        ]
+        show(f"{name}: {summary}\n\n{as_text([Table(('option', 'takes', 'default'), rows)])}\n")
+    show("Set one with --option KEY=VALUE, or with --option SOLVER.KEY=VALUE for one solver only.")

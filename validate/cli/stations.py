@@ -1,0 +1,78 @@
+"""`bss stations`."""
+
+import csv
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from bss import Scenario, read_scenario
+from bss.briefing import Candidate, distances
+from bss.horizon import first_briefing
+from bss.stage import DEPOT
+from validate.cli import options
+from validate.cli.terminal import show
+from validate.text import counted, printable, spreadsheet_text, table
+
+# The columns of the paper's Table 2: their names in CSV, and their headings on screen.
+COLUMNS = {
+    "station_id": "station",
+    "bikes": "bikes",
+    "docks": "docks",
+    "forecast_rentals": "forecast\nrentals",
+    "forecast_returns": "forecast\nreturns",
+    "past_rentals": "past\nrentals",
+    "past_returns": "past\nreturns",
+    "rate_per_min": "rate\na min",
+    "expected_min": "expected\nmin",
+    "demand": "demand",
+    "depot_km": "depot\nkm",
+    "priority": "priority",
+}
+
+
+def stations(
+    scenario_file: options.ScenarioFile,
+    output_format: Annotated[
+        Literal["text", "csv"], typer.Option("--format", help="How to print the table.")
+    ] = "text",
+    window: options.WindowSize = None,
+    demand_rule: options.DemandRuleName = None,
+) -> None:
+    """Rank the stations that have demand in the first stage.
+
+    Rate, demand, expected time and priority, as in the paper's Table 2.
+    """
+    scenario = options.adjusted(read_scenario(scenario_file), window, demand_rule)
+    briefing = first_briefing(scenario)
+    rows = [_row(scenario, candidate) for candidate in briefing.ranking]
+    if output_format == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(COLUMNS)
+        writer.writerows([spreadsheet_text(printable(row[0])), *row[1:]] for row in rows)
+        return
+    if rows:
+        show(table(list(COLUMNS.values()), rows) + "\n")
+    show(
+        f"{len(rows)} of {counted(len(scenario.sites), 'station')} with demand; "
+        f"the service window takes the first {len(briefing.stage.stations)}."
+    )
+
+
+def _row(scenario: Scenario, candidate: Candidate) -> list[str]:
+    outlook, need = candidate.outlook, candidate.need
+    decimals = 4 if scenario.demand.rate_decimals is None else scenario.demand.rate_decimals
+    return [
+        outlook.station,
+        str(outlook.bikes),
+        str(outlook.docks),
+        f"{round(outlook.forecast_rentals, 2):g}",
+        f"{round(outlook.forecast_returns, 2):g}",
+        str(outlook.past_rentals),
+        str(outlook.past_returns),
+        f"{need.rate_per_min:z.{decimals}f}",
+        f"{need.expected_min:.2f}",
+        str(need.demand),
+        f"{distances(scenario, [DEPOT], [candidate.place])[0, 0] / 1000:.3f}",
+        f"{candidate.priority:.4f}",
+    ]

@@ -1,0 +1,130 @@
+"""Pass or fail: limits on the indicators, for CI."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import get_args
+
+from bss import Plan
+from bss.errors import require_choice, require_number
+from bss.front import OBJECTIVE_TOLERANCE, Point
+from validate.gap.report import (
+    MORE_IS_BETTER,
+    Outcome,
+    Reference,
+    Severity,
+    SolverReport,
+    Statistic,
+)
+from validate.indicators import best_satisfaction, cost_ceiling
+from validate.text import percent
+
+GATED = {
+    "hypervolume_gap": "hypervolume gap",
+    "satisfaction_gap": "gap in best satisfaction",
+    "exact_share": "share of exact points",
+}
+GATE_TOLERANCE = 1e-9
+OPT_IN = "give the reference more time, or accept it with --allow-unproven"
+
+
+@dataclass(frozen=True)
+class Gates:
+    """Limits, as fractions, that every solver must meet on every stage.
+
+    `on` says which figure over the seeds is held to them. `tolerance` is how much worse than a
+    baseline report an indicator may become.
+    """
+
+    max_gap: float | None = None
+    max_satisfaction_gap: float | None = None
+    min_exact: float | None = None
+    on: Statistic = "worst"
+    tolerance: float = 0.001
+    allow_unproven: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("max_gap", "max_satisfaction_gap", "min_exact", "tolerance"):
+            if getattr(self, name) is not None:
+                require_number(name, getattr(self, name), most=1)
+        require_choice("statistic to gate on", self.on, get_args(Statistic))
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that are set, by indicator."""
+        values = (self.max_gap, self.max_satisfaction_gap, self.min_exact)
+        return {name: v for name, v in zip(GATED, values, strict=True) if v is not None}
+
+
+def excess(indicator: str, value: float, limit: float) -> float:
+    """How far a value is on the wrong side of a limit."""
+    return limit - value if indicator in MORE_IS_BETTER else value - limit
+
+
+def apply_gates(gates: Gates, solver: SolverReport, reference: Reference) -> Iterator[Outcome]:
+    """An outcome for each limit. A solver that gave no answer has failed already."""
+    if not solver.answered:
+        return
+    for indicator, limit in gates.limits.items():
+        passed, message = _verdict(gates, solver, reference, indicator, limit)
+        yield gate_outcome(solver, reference, indicator, GATED[indicator], passed, message)
+
+
+def gate_outcome(
+    solver: SolverReport, reference: Reference, indicator: str, check: str, passed: bool, text: str
+) -> Outcome:
+    """A failure comes with the reference plan that the solver's worst run misses most."""
+    if passed:
+        return Outcome(solver.name, check, Severity.FINE, text, is_gate=True)
+    worst = max(
+        solver.answered,
+        key=lambda run: excess(indicator, getattr(run.indicators, indicator) or 0, 0),
+    )
+    better = most_missed(worst.points, reference.plans, at_the_top=indicator == "satisfaction_gap")
+    return Outcome(solver.name, check, Severity.CHECK_FAILED, text, better, is_gate=True)
+
+
+def _verdict(
+    gates: Gates, solver: SolverReport, reference: Reference, indicator: str, limit: float
+) -> tuple[bool, str]:
+    value = solver.indicator(indicator, gates.on)
+    is_settled = reference.proven or gates.allow_unproven
+    if value is None:
+        if solver.indicator("exact_points", gates.on) != len(reference.plans):
+            return False, "undefined here, and its plans do not match the reference"
+        text = "undefined here, and its plans match the reference"
+        return (True, text) if is_settled else (False, f"{text}, which is unproven; {OPT_IN}")
+
+    seeds = f" ({gates.on} of {len(solver.answered)} seeds)" if len(solver.answered) > 1 else ""
+    figure, bar = percent(value) + seeds, f"the limit of {100 * limit:g}%"
+    over = excess(indicator, value, limit)
+    interval = solver.interval(indicator, gates.on)
+    if over > GATE_TOLERANCE:
+        against = "" if reference.proven else ", against the best known front"
+        return False, f"{figure} misses {bar} by {100 * over:.3g} percentage points{against}"
+    if reference.proven:
+        return True, f"{figure} meets {bar}"
+    if interval is not None and interval[1] <= limit + GATE_TOLERANCE:
+        return True, f"at most {percent(interval[1])}{seeds} by the bound, which meets {bar}"
+    text = f"{figure} meets {bar} against the best known front, which is unproven"
+    if interval is not None:
+        text += f", and the bound allows up to {percent(interval[1])}"
+    return (True, text) if is_settled else (False, f"{text}; {OPT_IN}")
+
+
+def most_missed(
+    points: Sequence[Point], reference: Sequence[Plan], *, at_the_top: bool = False
+) -> Plan | None:
+    """The reference plan whose absence loses most hypervolume; None if none is missed."""
+    if not reference:
+        return None
+    costs = [*(plan.cost for plan in reference), cost_ceiling([plan.point for plan in reference])]
+    missed = []
+    for plan, (cost, next_cost) in zip(reference, pairwise(costs), strict=True):
+        affordable = [point for point in points if point[0] <= cost + OBJECTIVE_TOLERANCE]
+        shortfall = plan.satisfaction - best_satisfaction(affordable)
+        if shortfall > OBJECTIVE_TOLERANCE or not affordable:
+            missed.append(
+                (plan.satisfaction if at_the_top else shortfall * (next_cost - cost), plan)
+            )
+    return max(missed, key=lambda pair: pair[0])[1] if missed else None

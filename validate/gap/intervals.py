@@ -1,0 +1,82 @@
+"""Where a gap to the true front must lie, when that front is only known to within a bound."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
+from bss.stage import DEPOT, Stage
+from validate.indicators import best_satisfaction
+
+Interval = tuple[float, float]
+Points = Sequence[Point]
+
+
+def satisfaction_gap_interval(points: Points, known: Points, bound: Points) -> Interval | None:
+    """The true best satisfaction lies between the best known and the bound's."""
+    found, least = best_satisfaction(points), best_satisfaction(known)
+    most = max(least, best_satisfaction(bound))
+    if most <= 0:
+        return None
+    return (_shortfall(found, least), _shortfall(found, most))
+
+
+def hypervolume_gap_interval(
+    stage: Stage, points: Points, known: Points, bound: Points
+) -> Interval | None:
+    """The true front lies between `known` and `bound`, and so does its hypervolume.
+
+    The true front also fixes the hypervolume's reference cost, so the interval covers every cost
+    that it could be. Volumes are piecewise linear in that cost, and so their ratio has its
+    extremes at the corners.
+    """
+    bound = pareto_points([*bound, *known])
+    if not known or best_satisfaction(bound) <= 0:
+        return None
+    lowest, highest = _possible_ceilings(stage, known, bound)
+    corners = [cost for cost, _ in (*points, *known, *bound) if lowest < cost < highest]
+    ceilings = np.array([lowest, *corners, highest])
+    found, least, most = (_volumes(front, ceilings) for front in (points, known, bound))
+    return (min(map(_shortfall, found, least)), max(map(_shortfall, found, most)))
+
+
+def _possible_ceilings(stage: Stage, known: Points, bound: Points) -> Interval:
+    top_cost, top = max(known, key=lambda point: point[1])
+    dearest_least = min(cost for cost, earned in bound if earned >= top - OBJECTIVE_TOLERANCE)
+    top_is_settled = best_satisfaction(bound) <= top + OBJECTIVE_TOLERANCE
+    dearest_most = top_cost if top_is_settled else max(top_cost, _cost_of_any_plan(stage))
+    least_range = dearest_least - min(known)[0]
+    most_range = dearest_most - min(bound)[0]
+    if least_range <= OBJECTIVE_TOLERANCE:  # the front may be one point, whose range counts as 1
+        least_range, most_range = 0.0, max(most_range, 1.0)
+    return dearest_least + 0.1 * least_range, dearest_most + 0.1 * most_range
+
+
+def _cost_of_any_plan(stage: Stage) -> float:
+    """No feasible plan costs more: every truck is busy at the dearer rate all period."""
+    prices, rules = stage.parameters, stage.rules
+    dearer_rate = max(prices.travel_cost_per_min, prices.work_cost_per_min)
+    longest_way_home = stage.distances_m[:, DEPOT].max() / prices.speed_m_per_min
+    total = 0.0
+    for truck in stage.trucks:
+        total += prices.fixed_cost + dearer_rate * max(0.0, stage.period_min - truck.ready_min)
+        if rules.deadline == "arrive":
+            total += prices.work_cost_per_min * prices.handling_min_per_bike * truck.capacity
+        if rules.home != "none":
+            total += prices.travel_cost_per_min * float(longest_way_home)
+    return total
+
+
+def _volumes(points: Points, ceilings: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The hypervolume for each of many reference costs at once."""
+    if not points:
+        return np.zeros_like(ceilings)
+    costs, satisfactions = np.array(pareto_points(points)).T
+    costs = np.append(costs, max(costs[-1], ceilings.max()) + 1)
+    at_corners = np.append(0.0, np.cumsum(np.diff(costs) * satisfactions))
+    return np.interp(ceilings, costs, at_corners)
+
+
+def _shortfall(value: float, best: float) -> float:
+    return max(0.0, round(float(1 - value / best), 12)) if best > 0 else 0.0

@@ -1,0 +1,39 @@
+"""What a result was computed from: hashes of the input's meaning, and library versions."""
+
+import hashlib
+import json
+import platform
+from dataclasses import fields, is_dataclass
+from importlib.metadata import version
+from numbers import Real
+
+import numpy as np
+
+from bss import Scenario, Stage
+
+_LIBRARIES = ("bss-rebalance", "moocore", "numba", "numpy", "ortools", "pulp", "scipy")
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def digest(problem: Stage | Scenario) -> str:
+    """A SHA-256 of the content, blind to how its files were laid out.
+
+    Numbers count to six decimals, since machines differ in the last bits of a distance.
+    """
+    return hashlib.sha256(json.dumps(_canonical(problem)).encode()).hexdigest()
+
+
+def _canonical(value: object) -> object:
+    if is_dataclass(value):
+        content = {field.name: _canonical(getattr(value, field.name)) for field in fields(value)}
+        if isinstance(value, Scenario):  # a window of 1 is a count, and of 1.0 a fraction
+            content["window"] = repr(value.window)
+        return content
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.round(6).astype("<f8").tobytes()).hexdigest()
+    if isinstance(value, tuple | list):
+        return [_canonical(item) for item in value]
+    return round(float(value), 6) + 0.0 if isinstance(value, Real) else value

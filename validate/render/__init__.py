@@ -1,0 +1,1 @@
+"""One report object, as text, Markdown, JSON, JUnit XML and HTML."""

@@ -1,0 +1,54 @@
+"""The files of a gap report."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from bss import Front, write_front, write_stage
+from bss.files.disk import FilePath, write_file, write_json
+from validate.gap.report import Report, StageReport
+from validate.render.blocks import as_markdown
+from validate.render.document import report_document
+from validate.render.junit import junit_xml
+from validate.render.summary import report_blocks
+
+BEST_KNOWN = "best-known"
+
+
+def write_report(report: Report, folder: FilePath) -> None:
+    """Write report.json, report.md, report.html, junit.xml, and every stage and front."""
+    for stage in report.stages:
+        write_stage_files(stage, Path(folder))
+    write_summaries(report, Path(folder))
+
+
+def write_summaries(report: Report, folder: Path) -> None:
+    write_json(folder / "report.json", report_document(report))
+    write_file(folder / "report.md", as_markdown(report_blocks(report)))
+    write_file(folder / "junit.xml", junit_xml(report))
+
+
+def write_stage_files(stage: StageReport, folder: Path) -> None:
+    write_stage(stage.stage, folder / f"stage-{stage.number}.json")
+    taken: set[str] = set()
+    for label, front in _fronts(stage):
+        # A solver's name is the user's text: it must not steer the path, nor clash with another.
+        name = re.sub(r"[^\w.-]+", "_", label, flags=re.ASCII)[:100]
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        write_front(front, folder / f"stage-{stage.number}.{name}.front.json")
+
+
+def _fronts(stage: StageReport) -> Iterator[tuple[str, Front]]:
+    reference = stage.reference
+    if reference.run.front is not None:
+        yield reference.solver, reference.run.front
+    if not reference.proven:
+        known = Front(stage.stage.name, BEST_KNOWN, False, reference.plans, bound=reference.bound)
+        yield BEST_KNOWN, known
+    for solver in stage.solvers:
+        for index, run in enumerate(solver.runs):
+            if run.front is not None:
+                is_first = index == 0 and solver.name != reference.solver
+                yield solver.name if is_first else f"{solver.name}.seed-{run.seed}", run.front

@@ -1,0 +1,210 @@
+"""What a gap report says, as blocks that the terminal, Markdown and HTML share."""
+
+import json
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+
+from bss.front import Plan, Point, pareto_plans
+from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, Statistic
+from validate.indicators import best_satisfaction
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
+from validate.render.plans import equations_table, plan_text, plans_table, verdict_word
+from validate.text import counted, percent
+
+
+def verdict(report: Report) -> str:
+    """The report in one line."""
+    proven = sum(stage.reference.proven for stage in report.stages)
+    proof = f"The reference is proven on {proven} of {counted(len(report.stages), 'stage')}"
+    proof += "." if proven == len(report.stages) else ", and elsewhere only the best known."
+    if not report.finished:
+        return f"UNFINISHED: stopped after {len(report.stages)} of {report.stage_count} stages."
+    if report.problems:
+        return f"FAILED: {counted(len(report.problems), 'problem')}. {proof}"
+    is_gated = any(outcome.is_gate for stage in report.stages for outcome in stage.outcomes)
+    gates = ", and every gate holds" if is_gated else ""
+    return f"PASSED: every plan meets every constraint{gates}. {proof}"
+
+
+def problem_text(stage: StageReport, outcome: Outcome) -> str:
+    text = f"Stage {stage.number}, {outcome.solver}, {outcome.check}: {outcome.message}."
+    if outcome.better_plan is not None:
+        text += f" A better plan: {plan_text(outcome.better_plan)}."
+    return text
+
+
+def verdict_blocks(report: Report) -> list[Block]:
+    problems = Bullets([problem_text(*problem) for problem in report.problems])
+    return [Paragraph(verdict(report), strong=True), problems]
+
+
+def stage_title(stage: StageReport) -> str:
+    size = f"{counted(len(stage.stage.stations), 'station')}"
+    if stage.start_min is not None:
+        size += f" of {len(stage.ranking)} with demand"
+    return f"Stage {stage.number}: {size}, {counted(len(stage.stage.trucks), 'truck')}"
+
+
+def front_text(plans: Sequence[Plan]) -> str:
+    front = pareto_plans(plans)
+    return (
+        f"{counted(len(front), 'point')}; "
+        f"best satisfaction {front[-1].satisfaction:.2f} at cost {front[-1].cost:.2f}."
+    )
+
+
+def bound_text(bound: Sequence[Point]) -> str:
+    rounded_up = math.ceil(100 * best_satisfaction(bound) - 1e-4) / 100
+    return f"By the bound, no plan earns more than {rounded_up:.2f}."
+
+
+def reference_text(reference: Reference) -> str:
+    """What the reference is. Only a finished proof by one of our exact methods is called proven."""
+    if reference.proven:
+        status = f"Reference: proven by {reference.solver}"
+        if reference.confirmed_by:
+            status += f", and {reference.confirmed_by} agrees"
+        if not reference.plans:
+            return f"{status}. The stage is infeasible: no plan meets every constraint."
+    else:
+        status = f"Reference: best known, NOT proven ({reference.solver} and the solvers below)"
+        if not reference.plans:
+            return f"{status}. No feasible plan is known."
+    text = f"{status}. {front_text(reference.plans)}"
+    if reference.bound is not None:
+        text += f" {bound_text([*reference.bound, *reference.points])}"
+    elif not reference.proven:
+        text += " There is no bound, so the true gaps may be larger."
+    return text
+
+
+def gap_text(solver: SolverReport, indicator: str, how: Statistic) -> str:
+    """A gap, or the interval in which it lies, rounded outwards."""
+    interval = solver.interval(indicator, how)
+    if interval is None:
+        return percent(solver.indicator(indicator, how))
+    low, high = math.floor(1000 * interval[0] + 1e-6), math.ceil(1000 * interval[1] - 1e-6)
+    return f"between {low / 10:.1f}% and {high / 10:.1f}%"
+
+
+def _rows_by_statistic(stage: StageReport) -> Iterator[tuple[str, SolverReport, Statistic]]:
+    for solver in stage.solvers:
+        if len(solver.runs) == 1:
+            yield solver.name, solver, "median"
+        else:
+            yield f"{solver.name}, median", solver, "median"
+            yield f"{solver.name}, worst", solver, "worst"
+
+
+def _decimal(value: float | None, decimals: int = 4) -> str:
+    return "-" if value is None else f"{value:z.{decimals}f}"
+
+
+def gaps_table(stage: StageReport) -> Table:
+    rows = []
+    for label, solver, how in _rows_by_statistic(stage):
+        exact = solver.indicator("exact_points", how)
+        times = [run.seconds for run in solver.runs if run.seconds is not None]
+        seconds = (max if how == "worst" else statistics.median)(times) if times else None
+        has_failed = len(solver.answered) < len(solver.runs)
+        rows.append(
+            (
+                label,
+                "FAILED" if has_failed else verdict_word(solver.check),
+                gap_text(solver, "hypervolume_gap", how),
+                "-" if exact is None else f"{exact:g} of {len(stage.reference.plans)}",
+                gap_text(solver, "satisfaction_gap", how),
+                _decimal(seconds, 2),
+            )
+        )
+    points = "exact points" if stage.reference.proven else "best known points"
+    headers = ("solver", "feasible", "hypervolume gap", points, "satisfaction gap", "seconds")
+    return Table(headers, rows)
+
+
+def more_indicators_table(stage: StageReport) -> Table:
+    rows = [
+        (
+            label,
+            _decimal(solver.indicator("igd_plus", how)),
+            _decimal(solver.indicator("additive_epsilon", how)),
+            percent(solver.indicator("coverage_by_reference", how)),
+            percent(solver.indicator("coverage_of_reference", how)),
+        )
+        for label, solver, how in _rows_by_statistic(stage)
+    ]
+    coverage = ("covered by the reference", "covers the reference")
+    return Table(("solver", "IGD+", "additive ε", *coverage), rows)
+
+
+def _points_line(reference: Reference) -> str:
+    return "  ".join(f"{cost:.2f}:{round(earned, 2):g}" for cost, earned in reference.points)
+
+
+def stage_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
+    """A stage's section. The brief form, for the terminal, lists the front on a few lines."""
+    reference = stage.reference
+    blocks: list[Block] = [Heading(stage_title(stage)), Paragraph(reference_text(reference))]
+    if brief and reference.plans:
+        blocks.append(Paragraph(f"Front, as cost:satisfaction  {_points_line(reference)}"))
+    blocks.append(gaps_table(stage))
+    held = [outcome for outcome in stage.outcomes if outcome.is_gate and outcome.passed]
+    blocks.append(Bullets([f"Gate: {o.solver}, {o.check}: {o.message}." for o in held]))
+    checks = [(f"{reference.solver} (reference)", reference.run.check)]
+    checks += [(solver.name, solver.check) for solver in stage.solvers]
+    constraints: list[Block] = []
+    for name, check in checks:
+        if check is not None and check.plans:
+            constraints += [Heading(name, level=4), equations_table(check)]
+    return [
+        *blocks,
+        Details("The reference front", [plans_table(reference.plans)]),
+        Details("More indicators", [more_indicators_table(stage)]),
+        Details("Constraints", constraints),
+    ]
+
+
+def horizon_blocks(report: Report) -> list[Block]:
+    if report.horizon is None:
+        return []
+    horizon, untouched = report.horizon, report.without_trucks
+    followed = report.settings["follow"] or "the reference"
+    earned = ", ".join(f"{run.plan.satisfaction:.2f}" for run in horizon.stages)
+    text = (
+        f"Following the most satisfying plan of {followed}: cost {horizon.cost:.2f}, "
+        f"satisfaction {horizon.satisfaction:.2f} ({earned})."
+    )
+    for run in horizon.stages:
+        if run.idle:
+            text += f" Stage {run.briefing.number} had no feasible plan, so the trucks idled."
+    if untouched is None:
+        text += " With no observed flows, lost riders cannot be counted."
+    else:
+        text += (
+            f" Lost rentals {horizon.ledger.lost_rentals}, lost returns "
+            f"{horizon.ledger.lost_returns}; with no trucks {untouched.lost_rentals} "
+            f"and {untouched.lost_returns}."
+        )
+    return [Heading("The horizon"), Paragraph(text)]
+
+
+def provenance_blocks(report: Report) -> list[Block]:
+    rows = [
+        ("input SHA-256", report.digest),
+        *((key, json.dumps(value, ensure_ascii=False)) for key, value in report.settings.items()),
+        *report.versions.items(),
+    ]
+    return [Details("Settings and versions", [Table(("what", "value"), rows)])]
+
+
+def report_blocks(report: Report) -> list[Block]:
+    """The whole report, verdict first."""
+    return [
+        Heading(f"Gap report: {report.name}", level=1),
+        *verdict_blocks(report),
+        *(Paragraph(note) for note in report.notes),
+        *(block for stage in report.stages for block in stage_blocks(stage)),
+        *horizon_blocks(report),
+        *provenance_blocks(report),
+    ]

@@ -1,0 +1,1 @@
+"""Finding a solver by name, and running it: built in, or anyone's own."""
