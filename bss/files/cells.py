@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from bss.errors import InputError
 
@@ -14,7 +15,9 @@ _CLOCK = re.compile(
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[., '’])\d{3}((?P=gap)\d{3})*(?!\d)", re.ASCII)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<gap>[., '\u2019])\d{3}((?P=gap)\d{3})*(?!\d)", re.ASCII
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -36,6 +39,7 @@ def words(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
+@lru_cache(maxsize=4096)
 def column_key(header: str) -> str:
     """A column name without case, spaces or punctuation."""
     return "".join(words(header))

@@ -58,11 +58,19 @@ def marked_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def first_character(content: bytes) -> str:
+    """The first visible character, which tells JSON and XML from a table."""
+    return content[:4096].decode(marked_encoding(content), "ignore").lstrip()[:1]
+
+
 def read_text(path: FilePath) -> str:
     """A JSON or TOML file's text: UTF-8, or what its byte-order mark declares."""
-    content = read_bytes(path)
+    return _unicode(path, read_bytes(path))
+
+
+def _unicode(path: FilePath, content: bytes) -> str:
     try:
-        return content.decode(marked_encoding(content))
+        return content.decode(marked_encoding(content)).lstrip("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
@@ -70,10 +78,17 @@ def read_text(path: FilePath) -> str:
 
 def read_json(path: FilePath) -> Any:
     """A JSON file's value. A key that occurs twice is an error, since one value would be lost."""
-    text = read_text(path)
+    return parse_json(path, read_bytes(path))
+
+
+def parse_json(path: FilePath, content: bytes, *, allow_repeats: bool = False) -> Any:
+    """The value in a JSON file's content. A feed that the user cannot mend may repeat keys."""
+    text = _unicode(path, content)
     with located(path):
+        if not text.strip():
+            raise InputError("the file is empty")
         try:
-            return json.loads(text, object_pairs_hook=_without_repeats)
+            return json.loads(text, object_pairs_hook=None if allow_repeats else _without_repeats)
         except json.JSONDecodeError as error:
             place = f"line {error.lineno}, column {error.colno}"
             raise InputError(f"{place}: not valid JSON: {error.msg}") from None

@@ -33,8 +33,8 @@ _Pair = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidato
 
 
 class _FleetSchema(Schema):
-    trucks: _Counts = list(Fleet.trucks)
-    capacity: _Counts = list(Fleet.capacity)
+    trucks: _Counts = Field(default=list(Fleet.trucks))
+    capacity: _Counts = Field(default=list(Fleet.capacity))
     load: _Counts | None = None
     range_m: float = DEFAULT_RANGE_M
 
@@ -42,7 +42,7 @@ class _FleetSchema(Schema):
 class _DemandSchema(Schema):
     rule: str = Demand.rule
     past_weight: float = Demand.past_weight
-    safe_range: _Pair = list(Demand.safe_range)
+    safe_range: _Pair = Field(default=list(Demand.safe_range))
     rate_decimals: Count | None = None
 
 

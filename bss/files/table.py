@@ -47,11 +47,11 @@ class Grid:
         """The decimal mark to assume: a point, unless the delimiter leaves room for a comma."""
         return "." if self.delimiter in (",", None) else None
 
-    def head(self) -> list[Row]:
+    def head(self, count: int = HEADER_SEARCH_ROWS) -> list[Row]:
         """The first rows, as far as they can be split this way."""
         head: list[Row] = []
         try:
-            head.extend(itertools.islice(self.rows(), HEADER_SEARCH_ROWS))
+            head.extend(itertools.islice(self.rows(), count))
         except InputError:
             if self.delimiter is None:
                 raise
@@ -178,10 +178,11 @@ def read_table(
 def find_table(choices: list[Grid], required: Columns, optional: Columns | None = None) -> Table:
     """The table under the first row that names every required column."""
     grid, (header_line, header) = find_header(
-        choices, lambda cells: [name for name in required if name not in _match(cells, required)]
+        choices,
+        lambda cells: [name for name in required if name not in match_columns(cells, required)],
     )
     wanted = {**required, **(optional or {})}
-    positions = _match(header, wanted)
+    positions = match_columns(header, wanted)
     keys = [column_key(cell) for cell in header]
     for position in positions.values():
         if keys.count(keys[position]) > 1:
@@ -206,7 +207,9 @@ def find_table(choices: list[Grid], required: Columns, optional: Columns | None 
     return table
 
 
-def find_header(choices: list[Grid], lacks: Callable[[list[str]], list[str]]) -> tuple[Grid, Row]:
+def find_header(
+    choices: list[Grid], lacks: Callable[[list[str]], list[str]], hint: str = ""
+) -> tuple[Grid, Row]:
     """The first row that `lacks` no column, or an error about the row that comes nearest."""
     rows = [(lacks(row[1]), grid, row) for grid in choices for row in grid.head()]
     if not rows:
@@ -216,7 +219,7 @@ def find_header(choices: list[Grid], lacks: Callable[[list[str]], list[str]]) ->
     )
     if missing:
         raise InputError(
-            f"{grid.name}: no column for {', '.join(missing)}; "
+            f"{grid.name}: no column for {', '.join(missing)}{hint}; "
             f"line {line} has: {', '.join(map(clean, cells)):.300}"
         )
     fitting = {other.name: other for lacking, other, _ in rows if not lacking}
@@ -225,7 +228,8 @@ def find_header(choices: list[Grid], lacks: Callable[[list[str]], list[str]]) ->
     return grid, (line, cells)
 
 
-def _match(header: list[str], columns: Columns) -> dict[str, int]:
+def match_columns(header: list[str], columns: Columns) -> dict[str, int]:
+    """The position in `header` of each of the columns that it has."""
     keys = [column_key(cell[:200]) for cell in header]
     found: dict[str, int] = {}
     for name, others in columns.items():

@@ -1,0 +1,198 @@
+"""Shortest ways through a road graph, from GraphML or from a list of edges."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bss.errors import InputError
+from bss.files.cells import clean, column_key, parse_number
+from bss.files.disk import located
+from bss.files.matrix import Matrix, Places
+from bss.files.table import Grid, Row, Table, find_table, match_columns
+
+LARGEST_GRAPHML_BYTES = 512 << 20
+DETOUR_TO_MAIN_ROADS_M = 50.0
+
+_LENGTHS = ("length_m", "distance_m", "metres", "meters", "distance", "weight")
+_ENDS = {"from": ("source", "u", "origin", "start"), "to": ("target", "v", "destination", "end")}
+_EDGE_COLUMNS = {
+    **{
+        end: [
+            f"{name}{tail}" for tail in ("", "_id", "_node", "_station") for name in (end, *names)
+        ]
+        for end, names in _ENDS.items()
+    },
+    "length": list(_LENGTHS),
+}
+_AXES = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "lng", "longitude", "x")}
+_OPTIONAL_COLUMNS = {"oneway": ["directed"]} | {
+    f"{end}_{axis}": [f"{name}_{word}" for name in (end, *names) for word in axis_words]
+    for end, names in _ENDS.items()
+    for axis, axis_words in _AXES.items()
+}
+_YES, _NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f", "")
+
+
+def is_edge_list(choices: list[Grid]) -> bool:
+    """Whether a table names both ends of an edge, or is lines of `from to metres`."""
+    return _is_bare(choices[0]) or any(
+        {"from", "to"} <= match_columns(cells, _EDGE_COLUMNS).keys()
+        for grid in choices
+        for _, cells in grid.head(8)
+    )
+
+
+def _is_bare(grid: Grid) -> bool:
+    rows = [cells for _, cells in grid.head(8) if not cells[0].startswith("#")][1:]
+    edge = re.compile(r"[^\s;|]+ +[^\s;|]+ +[\d.]+")
+    return bool(rows) and all(len(row) == 1 and edge.fullmatch(clean(row[0])) for row in rows)
+
+
+def _split_on_spaces(grid: Grid) -> Grid:
+    def rows() -> Iterator[Row]:
+        yield 0, list(_EDGE_COLUMNS)
+        for line, cells in grid.rows():
+            parts = ",".join(cells).split()
+            if not parts[0].startswith("#") and len(match_columns(parts, _EDGE_COLUMNS)) < 3:
+                yield line, parts
+
+    return Grid(grid.name, " ", rows)
+
+
+def edge_list_matrix(choices: list[Grid], places: Places) -> Matrix:
+    """Edges run both ways, unless `oneway` says not or the way back has a row of its own."""
+    import networkx as nx
+
+    is_bare = _is_bare(choices[0])
+    choices = [_split_on_spaces(choices[0])] if is_bare else choices
+    table = find_table(choices, _EDGE_COLUMNS, _OPTIONAL_COLUMNS)
+    lengths = table.numbers("length", "." if is_bare else table.mark("length", *_OPTIONAL_COLUMNS))
+    oneway = table.parsed("oneway", _parse_flag) if "oneway" in table else [False] * len(lengths)
+    edges = list(zip(table.ids("from"), table.ids("to"), lengths, oneway, strict=True))
+    listed = {(origin, destination) for origin, destination, _, _ in edges}
+    graph = nx.DiGraph()
+    for row, (origin, destination, length, is_oneway) in enumerate(edges):
+        if length < 0:
+            raise InputError(f"{table.place(row)}: the length {length:g} is below 0")
+        _add_road(graph, origin, destination, length)
+        if not is_oneway and (destination, origin) not in listed:
+            _add_road(graph, destination, origin, length)
+    positions = _edge_positions(table)
+    with located(table.name):
+        return _shortest_ways(graph, positions, places)
+
+
+def _parse_flag(cell: str) -> bool:
+    if cell.lower() not in _YES + _NO:
+        raise InputError(f"{cell!r:.60} is neither yes nor no")
+    return cell.lower() in _YES
+
+
+def _edge_positions(table: Table) -> dict[str, tuple[float, float]]:
+    return {
+        node: (latitude, longitude)
+        for end in _ENDS
+        if f"{end}_lat" in table and f"{end}_lon" in table
+        for node, latitude, longitude in zip(
+            table.ids(end), table.degrees(f"{end}_lat"), table.degrees(f"{end}_lon"), strict=True
+        )
+    }
+
+
+def graphml_matrix(content: bytes, places: Places) -> Matrix:
+    """A graph such as OSMnx saves: nodes with `x` and `y`, and edges with `length` in metres."""
+    import networkx as nx
+
+    if len(content) > LARGEST_GRAPHML_BYTES:
+        raise InputError(f"larger than the limit of {LARGEST_GRAPHML_BYTES >> 20} MiB")
+    if any("<!ENTITY".encode(code) in content for code in ("ascii", "utf-16-le", "utf-16-be")):
+        raise InputError("XML entities can expand without bound, and GraphML needs none")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about ports and untyped keys, which we do not use
+            source = nx.read_graphml(io.BytesIO(content.lstrip(b" \t\r\n")))
+    except Exception as error:  # NetworkX lets through whatever its parser and converters raise
+        raise InputError(f"not readable as GraphML: {error}") from None
+    graph = nx.DiGraph()
+    graph.add_nodes_from(source)
+    for origin, destination, attributes in source.edges(data=True):
+        length = _attribute(
+            source.graph.get("edge_default", {}) | attributes, ("length", *_LENGTHS)
+        )
+        if not length >= 0:
+            raise InputError(f"the edge from {origin!r} to {destination!r} has no length from 0")
+        _add_road(graph, origin, destination, length)
+        if not source.is_directed():
+            _add_road(graph, destination, origin, length)
+    positions = {
+        node: (_attribute(attributes, _AXES["lat"]), _attribute(attributes, _AXES["lon"]))
+        for node, attributes in source.nodes(data=True)
+    }
+    known = {node: place for node, place in positions.items() if not math.isnan(sum(place))}
+    return _shortest_ways(graph, known, places)
+
+
+def _attribute(attributes: dict[str, Any], names: tuple[str, ...]) -> float:
+    if names[0] not in attributes:
+        attributes = {column_key(str(key)): value for key, value in attributes.items()}
+    value = next((attributes[key] for key in map(column_key, names) if key in attributes), "")
+    try:
+        return parse_number(str(value).strip(), ".")
+    except InputError:
+        return math.nan
+
+
+def _add_road(graph: Any, origin: str, destination: str, length: float) -> None:
+    """Of parallel roads, only the shortest matters."""
+    if length < graph.get_edge_data(origin, destination, {"length": math.inf})["length"]:
+        graph.add_edge(origin, destination, length=length)
+
+
+def _shortest_ways(graph: Any, positions: dict[str, tuple[float, float]], places: Places) -> Matrix:
+    import networkx as nx
+    from scipy.sparse.csgraph import dijkstra
+
+    nodes = list(graph)
+    stops, access_m = _stops(graph, positions, places)
+    roads = nx.to_scipy_sparse_array(graph, nodelist=nodes, weight="length", dtype=float)
+    batch = max(1, 10_000_000 // len(nodes))  # each search returns a distance to every node
+    matrix = np.vstack(
+        [
+            dijkstra(roads, indices=stops[first : first + batch])[:, stops]
+            for first in range(0, len(stops), batch)
+        ]
+    )
+    matrix += access_m[:, np.newaxis] + access_m
+    for twin in {0, places.depot_station() or 0}:
+        matrix[0, twin] = matrix[twin, 0] = 0
+    np.fill_diagonal(matrix, 0)
+    return matrix.round(3)
+
+
+def _stops(
+    graph: Any, positions: dict[str, tuple[float, float]], places: Places
+) -> tuple[list[int], Matrix]:
+    """Each place's node, by id or else by position, and the straight distance to it."""
+    import networkx as nx
+
+    nodes = list(graph)
+    try:
+        return places.among(nodes, "node"), np.zeros(len(places.ids))
+    except InputError as error:
+        if not positions:
+            raise InputError(f"{error}, and the nodes have no coordinates to go by") from None
+    points = np.array(list(positions.values()))
+    if not (np.abs(points) <= (90, 180)).all():
+        raise InputError("the nodes' coordinates are not degrees; save the graph unprojected")
+    # A map's cut edge leaves one-way stubs, which lead nowhere.
+    main = max(nx.strongly_connected_components(graph), key=len)
+    handicap = np.array([0 if node in main else DETOUR_TO_MAIN_ROADS_M for node in positions])
+    chosen, access_m = places.nearest(points, handicap)
+    number = {node: index for index, node in enumerate(nodes)}
+    placed = list(positions)
+    return [number[placed[index]] for index in chosen], access_m

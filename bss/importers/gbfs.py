@@ -1,0 +1,182 @@
+"""GBFS feeds as they are published: any version from 1.0 to 3.0, or a mixture."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from bss.errors import LARGEST_COUNT, InputError
+from bss.files.archive import unpacked_bytes
+from bss.files.cells import clean, column_key, parse_number
+from bss.files.disk import FilePath, parse_json
+from bss.files.scenario_tables import require_station_count
+from bss.importers.stations import Listing, Register, Status
+
+LARGEST_FEED_BYTES = 128 << 20
+
+_CODES = ("short_name", "station_code", "legacy_id", "external_id")
+_FLAGS = {
+    "is_installed": "not installed",
+    "is_renting": "not renting",
+    "is_returning": "not taking returns",
+}
+
+
+@dataclass(frozen=True)
+class Record:
+    """A JSON object whose keys may be in snake case or camel case."""
+
+    fields: dict[str, Any]
+
+    @classmethod
+    def of(cls, value: object) -> "Record":
+        items = value.items() if isinstance(value, dict) else ()
+        return cls({column_key(key): item for key, item in items if item not in (None, "")})
+
+    def get(self, *names: str) -> Any:
+        keys = map(column_key, names)
+        return next((self.fields[key] for key in keys if key in self.fields), None)
+
+    def text(self, name: str) -> str:
+        """A text, a numeric id, or the first of a text's translations."""
+        value = self.get(name)
+        if isinstance(value, list) and value:
+            value = value[0]
+        if isinstance(value, dict):
+            value = value.get("text", next(iter(value.values()), None))
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return clean(str(value)) if isinstance(value, str | int | float) else ""
+
+    def count(self, *names: str) -> int | None:
+        """The first of these counts that is valid. Counts by type of vehicle are added up."""
+        for name in names:
+            value = self.get(name)
+            parts = list(value.values()) if isinstance(value, dict) else value
+            numbers = [
+                _number(part.get("count") if isinstance(part, dict) else part)
+                for part in (parts if isinstance(parts, list) and parts else [value])
+            ]
+            if all(n >= 0 and n.is_integer() for n in numbers) and sum(numbers) <= LARGEST_COUNT:
+                return int(sum(numbers))
+        return None
+
+    def flag(self, name: str, default: bool) -> bool:
+        value = self.text(name).lower()
+        return value not in ("0", "false", "no", "n", "f") if value else default
+
+    def moment(self, *names: str) -> datetime | None:
+        """A time in seconds or milliseconds since 1970, or in RFC 3339."""
+        value = self.get(*names)
+        seconds = _number(value)
+        try:
+            if math.isnan(seconds):
+                return datetime.fromisoformat(str(value))
+            return datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)
+        except (ValueError, OverflowError, OSError):
+            return None
+
+
+def _number(value: object) -> float:
+    if isinstance(value, float):
+        return value
+    try:
+        return parse_number(str(value).strip(), ".")
+    except InputError:
+        return math.nan
+
+
+def find_feed(folder: FilePath, name: str) -> Path | None:
+    """The file of a feed such as `station_status` in a folder, whatever its case or ending."""
+    try:
+        files = sorted(path for path in Path(folder).iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot read it as a folder: {error.strerror}") from None
+    exact = [path for path in files if path.name == f"{name}.json"]
+    found = exact or [path for path in files if column_key(name) in column_key(path.name)]
+    if len(found) > 1:
+        names = ", ".join(path.name for path in found[:4])
+        raise InputError(f"{folder}: more than one {name} file ({names}); keep one")
+    return found[0] if found else None
+
+
+def require_feed(folder: FilePath, name: str) -> Path:
+    path = find_feed(folder, name)
+    if path is None:
+        raise InputError(f"{folder}: no {name}.json in this folder")
+    return path
+
+
+def read_feed(path: FilePath) -> Any:
+    """A feed's JSON value."""
+    return parse_json(path, unpacked_bytes(path, LARGEST_FEED_BYTES), allow_repeats=True)
+
+
+def read_system(folder: FilePath) -> Record:
+    """The optional `system_information` feed, which has the name and the time zone."""
+    path = find_feed(folder, "system_information")
+    return Record.of(Record.of(read_feed(path)).get("data") if path else None)
+
+
+def add_listings(register: Register, path: FilePath, feed: Any) -> None:
+    """Add the stations of a `station_information` feed."""
+    for station, record in _stations(register, path, feed):
+        position = _number(record.get("lat", "latitude")), _number(record.get("lon", "longitude"))
+        register.add(
+            Listing(
+                id=station,
+                position=position,
+                name=record.text("name"),
+                capacity=record.count("capacity")
+                or record.count("vehicle_capacity", "vehicle_types_capacity"),
+                is_virtual=record.flag("is_virtual_station", False),
+                codes={code: record.text(code) for code in _CODES if record.text(code)},
+            )
+        )
+
+
+def add_statuses(register: Register, path: FilePath, feed: Any) -> datetime | None:
+    """Add the stock of a `station_status` feed, and return the time at which it was taken."""
+    latest: dict[str, tuple[float, Record]] = {}
+    for station, record in _stations(register, path, feed):
+        moment = record.moment("last_reported")
+        reported = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else 0.0
+        if station in latest:
+            register.repeated[station] = "more than one status; the latest counts"
+        if station not in latest or reported > latest[station][0]:
+            latest[station] = reported, record
+    for station, (_, record) in latest.items():
+        bikes = record.count(
+            "num_bikes_available", "num_vehicles_available", "vehicle_types_available"
+        )
+        closed = [reason for flag, reason in _FLAGS.items() if not record.flag(flag, True)]
+        if station not in register.listings:
+            register.refuse(station, "has a status but is not in the list of stations")
+        elif closed or bikes is None:
+            register.refuse(station, closed[0] if closed else "no valid count of bikes")
+        else:
+            register.statuses[station] = Status(
+                bikes,
+                free_docks=record.count("num_docks_available"),
+                disabled=(record.count("num_bikes_disabled", "num_vehicles_disabled") or 0)
+                + (record.count("num_docks_disabled") or 0),
+            )
+    return Record.of(feed).moment("last_updated", "last_updated_other")
+
+
+def _stations(register: Register, path: FilePath, feed: Any) -> Iterator[tuple[str, Record]]:
+    entries = feed
+    for key in ("data", "stations"):
+        if isinstance(entries, dict):
+            entries = entries.get(key, entries)
+    if not isinstance(entries, list):
+        raise InputError(f"{path}: no list at data.stations; is this a GBFS station feed?")
+    require_station_count(path, len(entries))
+    for index, entry in enumerate(entries):
+        record = Record.of(entry)
+        if station := record.text("station_id") or record.text("id"):
+            yield station, record
+        else:
+            register.refuse(f"{Path(path).name}[{index}]", "no station_id")

@@ -1,0 +1,123 @@
+"""What every importer ends with: a depot, a fleet, and an account of what it did."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bss.errors import InputError
+from bss.files.disk import FilePath, write_json
+from bss.files.distances import read_distances
+from bss.files.scenario import write_scenario
+from bss.files.table import write_table
+from bss.geometry import Position, great_circle_matrix
+from bss.scenario import Fleet, Scenario, Site
+
+IMPORT_FORMAT = "bss-import/1"
+STATIONS_PER_TRUCK = 60  # the paper has 3 trucks for 164 stations
+MOST_DEFAULT_TRUCKS = 6
+
+_TURNOVER_COLUMNS = (
+    "station_id",
+    "docks",
+    "rentals",
+    "returns",
+    "rental_turnover",
+    "return_turnover",
+)
+_OUTPUTS = ("stations.csv", "observed.csv", "forecast.csv", "distances.csv", "turnover.csv")
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A scenario and how it was made.
+
+    `notes` are sentences for the user, `left_out` gives each missing station's reason by id, and
+    `figures` holds the notes' numbers for programs.
+    """
+
+    scenario: Scenario
+    notes: tuple[str, ...]
+    left_out: Mapping[str, str]
+    sources: tuple[FilePath, ...]
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    turnover: tuple[tuple[str, int, int, int, float, float], ...] = field(default=(), repr=False)
+
+    def with_roads(self, path: FilePath, encoding: str | None = None) -> "Imported":
+        """The same, with distances from a matrix or a road graph."""
+        distances = read_distances(path, self.scenario.depot, self.scenario.sites, encoding)
+        return replace(
+            self,
+            scenario=replace(self.scenario, distances_m=distances),
+            notes=(*self.notes, f"Distances are by road, from {Path(path).name}."),
+            sources=(*self.sources, path),
+        )
+
+    def write(self, folder: FilePath) -> Path:
+        """Write the scenario, its tables and `import.json`; return the scenario file's path."""
+        for target in (Path(folder, name) for name in _OUTPUTS):
+            if target.exists() and any(target.samefile(source) for source in self.sources):
+                raise InputError(f"{target} is an input and would be replaced; use another folder")
+        path = write_scenario(self.scenario, folder, notes=self.notes)
+        if self.turnover:
+            write_table(Path(folder, "turnover.csv"), _TURNOVER_COLUMNS, self.turnover)
+        write_json(
+            Path(folder, "import.json"),
+            {
+                "format": IMPORT_FORMAT,
+                "stations": len(self.scenario.sites),
+                **self.figures,
+                "notes": self.notes,
+                "left_out": dict(self.left_out),
+            },
+        )
+        return path
+
+
+def depot_and_fleet(
+    sites: Sequence[Site], depot: Position | None
+) -> tuple[Position, Fleet, list[str]]:
+    """A depot and a fleet that suit the stations, and notes that say so."""
+    trucks = min(MOST_DEFAULT_TRUCKS, math.ceil(len(sites) / STATIONS_PER_TRUCK))
+    # Half a load lets a truck begin with a pickup or with a delivery.
+    fleet = Fleet(trucks=(trucks,), capacity=(60,), load=(30,))
+    notes = [f"Assumed: a fleet of {trucks}, each truck carrying 30 bikes of 60."]
+    if depot is None:
+        centre = _most_central(sites)
+        depot = centre.position
+        notes.append(
+            f"Assumed: the depot is at the most central station, {centre.name or centre.id}."
+        )
+    away = great_circle_matrix([depot], [site.position for site in sites])[0]
+    if beyond := int((2 * away > fleet.range_m).sum()):
+        notes.append(
+            f"Out of the trucks' range, at over {fleet.range_m / 2000:g} km from the depot: "
+            f"{beyond:,} of the stations."
+        )
+    return depot, fleet, notes
+
+
+def _most_central(sites: Sequence[Site]) -> Site:
+    """The station nearest to the others. Unlike their mean, it is never between two towns."""
+    positions = [site.position for site in sites]
+    sample = positions[:: math.ceil(len(positions) / 300)]
+    return sites[int(np.argmin(great_circle_matrix(positions, sample).sum(axis=1)))]
+
+
+def by_reason(verb: str, reasons: Mapping[str, str]) -> list[str]:
+    """One sentence for each reason, naming the first few stations."""
+    groups = defaultdict(list)
+    for station, reason in reasons.items():
+        groups[reason].append(station)
+    return [
+        f"{verb} {len(ids):,} station{'s' * (len(ids) > 1)}: {reason} ({first_few(ids)})."
+        for reason, ids in groups.items()
+    ]
+
+
+def first_few(ids: Sequence[str]) -> str:
+    return ", ".join(ids[:4]) + ", ..." * (len(ids) > 4)

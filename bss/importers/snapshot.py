@@ -1,0 +1,88 @@
+"""A scenario from one GBFS snapshot, which has stock but no flows."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from bss.errors import InputError
+from bss.files.disk import FilePath, located
+from bss.geometry import Position
+from bss.importers.gbfs import add_listings, add_statuses, read_feed, read_system, require_feed
+from bss.importers.result import Imported, by_reason, depot_and_fleet
+from bss.importers.stations import Register
+from bss.importers.zones import zone_named
+from bss.scenario import Demand, Scenario, Site
+
+
+def import_gbfs(
+    folder: FilePath, *, depot: Position | None = None, timezone: str | None = None
+) -> Imported:
+    """The scenario for a folder with `station_information.json` and `station_status.json`."""
+    information = require_feed(folder, "station_information")
+    status = require_feed(folder, "station_status")
+    system = read_system(folder)
+    register = Register()
+    add_listings(register, information, read_feed(information))
+    taken = add_statuses(register, status, read_feed(status))
+    sites, remarks = _sites(register)
+    left_out = by_reason("Left out", register.left_out)
+    if not sites:
+        raise InputError(" ".join([f"{folder}: no station can be used.", *left_out]))
+    with located("--timezone" if timezone else f"{folder}: system_information"):
+        start_clock_min, start_note = _start(taken, timezone or system.text("timezone"))
+    depot, fleet, assumptions = depot_and_fleet(sites, depot)
+    scenario = Scenario(
+        name=system.text("name") or Path(folder).resolve().name,
+        sites=sites,
+        depot=depot,
+        start_clock_min=start_clock_min,
+        fleet=fleet,
+        demand=Demand(rule="snapshot"),
+    )
+    bikes, docks = sum(site.bikes for site in sites), sum(site.docks for site in sites)
+    notes = (
+        f"Stations: {len(sites):,}, with {bikes:,} bikes and {docks:,} usable docks.",
+        *left_out,
+        *by_reason("Kept", register.repeated),
+        *remarks,
+        start_note,
+        *assumptions,
+        "A snapshot has no flows, so the demand is to bring each station into the safe range.",
+    )
+    return Imported(scenario, notes, register.left_out, (information, status))
+
+
+def _sites(register: Register) -> tuple[tuple[Site, ...], list[str]]:
+    for station in register.listings:
+        if station not in register.statuses:
+            register.refuse(station, "is in the list of stations but has no status")
+        elif register.docks(station) == 0:
+            register.refuse(station, "no usable docks")
+    kept = [
+        listing for listing in register.listings.values() if listing.id not in register.left_out
+    ]
+    docks, assumed = register.usable_docks(listing.id for listing in kept)
+    sites = tuple(
+        Site(each.id, each.position, docks[each.id], register.statuses[each.id].bikes, each.name)
+        for each in kept
+    )
+    reduced = [each.id for each in kept if docks[each.id] < (each.capacity or 0)]
+    counted = [each.id for each in kept if not each.capacity and each.id not in assumed]
+    remarks = (
+        dict.fromkeys((each.id for each in kept if each.is_virtual), "virtual, treated as docked"),
+        dict.fromkeys(reduced, "disabled bikes or docks reduce the capacity"),
+        dict.fromkeys(counted, "no capacity given, so bikes and free docks are added up"),
+        assumed,
+        {site.id: "more bikes than docks" for site in sites if site.bikes > site.docks},
+    )
+    return sites, [note for reasons in remarks for note in by_reason("Kept", reasons)]
+
+
+def _start(taken: datetime | None, timezone: str | None) -> tuple[float, str]:
+    zone = zone_named(timezone) if timezone else None
+    if taken is None:
+        return 8 * 60, "Assumed: a start at 08:00, since the snapshot does not give its time."
+    local = taken.astimezone(zone) if zone and taken.tzinfo else taken
+    note = f"The start is the snapshot's time, {local:%Y-%m-%d %H:%M}"
+    if zone is None and local.utcoffset() == timedelta(0):
+        note += " UTC; give --timezone for local time"
+    return local.hour * 60 + local.minute, f"{note}."

@@ -1,0 +1,117 @@
+"""Telling what each column of a trip table holds, from the words in its name."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from bss.errors import InputError, require_choice
+from bss.files.cells import clean, column_key
+
+SIDES = ("start", "end")
+_PARTS = ("time", "date", "id", "name", "lat", "lon")
+ROLES = (
+    *(f"{side}_{part}" for side in SIDES for part in _PARTS),
+    "duration",
+    "distance",
+    "trip_id",
+)
+
+# Each pattern matches a whole column name, without case, spaces or punctuation.
+_SIDE_WORDS = {
+    "start": "start(?:ed|ing)?|begin|from|departure|depart|origin|"
+    "checkout|pickup|unlock|rent(?:al)?",
+    "end": "end(?:ed|ing)?|stop(?:ped)?|to|return(?:ed)?|arrival|destination|dest|"
+    "checkin|dropoff|lock",
+}
+_PLACE = "(?:station|kiosk|dock|hub|terminal|location|place)"
+_NOISE = "(?:\\d*rentaldetails|trip|ride|journey|rental)?"
+_PART_WORDS = {
+    "time": "(?:at|on|(?:date)?time(?:stamp)?|ts|)(?:local|utc|gmt)?",
+    "date": "(?:date|day)(?:local|utc|gmt)?",
+    "id": f"{_PLACE}?(?:id|number|no|code|logicalterminal)",
+    "name": f"{_PLACE}?name",
+    "lat": f"{_PLACE}?lat(?:itude)?",
+    "lon": f"{_PLACE}?(?:lon|lng|long|longitude)",
+    "place": _PLACE,
+}
+_OTHER_WORDS = {
+    "duration": f"(?:{_NOISE}|total)duration(?:in)?(?P<unit>ms|s|secs?|seconds?|mins?|minutes?)?"
+    "(?:uncapped)?",
+    "distance": f"(?:{_NOISE}|total|covered)distance(?:in)?(?P<unit>m|met(?:re|er)s|km|mi|miles)",
+    "trip_id": "(?:trip|ride|rental|journey)?(?:id|number)",
+}
+_PATTERNS = {
+    f"{side}_{part}": f"{_NOISE}(?:(?:{side_words})(?:{words})|(?:{words})(?:{side_words}))"
+    for side, side_words in _SIDE_WORDS.items()
+    for part, words in _PART_WORDS.items()
+} | _OTHER_WORDS
+_SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1}
+_SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60)
+_METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "mi": 1609.344, "miles": 1609.344}
+
+
+def require_roles(mapped: Mapping[str, str]) -> None:
+    for role in mapped:
+        require_choice("column role", role, ROLES)
+
+
+def recognise(header: Sequence[str], mapped: Mapping[str, str]) -> dict[str, int]:
+    """Each role's column. `mapped` names columns by role, and an empty name turns a role off.
+
+    >>> recognise(["Duration (sec.)", "Departure", "EndStation Id"], {})
+    {'start_time': 1, 'end_id': 2, 'duration': 0}
+    """
+    keys = [column_key(cell[:200]) for cell in header]
+    found = {
+        role: keys.index(column_key(name))
+        for role, name in mapped.items()
+        if name and column_key(name) in keys
+    }
+    for role, pattern in _PATTERNS.items():
+        fitting = [
+            column
+            for column, key in enumerate(keys)
+            if re.fullmatch(pattern, key) and column not in found.values()
+        ]
+        if fitting and role not in mapped:
+            # The fuller name says more, as "duration_ms" does beside "duration".
+            found[role] = max(fitting, key=lambda column: len(keys[column]))
+    for side in SIDES:
+        if f"{side}_time" not in found and f"{side}_date" in found:
+            found[f"{side}_time"] = found.pop(f"{side}_date")
+        # A bare "start station" holds ids in some layouts and names in others.
+        if (place := found.pop(f"{side}_place", None)) is not None:
+            for role in {f"{side}_id", f"{side}_name"} - set(mapped):
+                found.setdefault(role, place)
+    return found
+
+
+def lacking(header: Sequence[str], mapped: Mapping[str, str]) -> list[str]:
+    """The roles that a trip needs, or that the user named, and that the header lacks."""
+    found = recognise(header, mapped)
+    needs = [("start_time",), ("end_time", "duration")]
+    needs += [(f"{side}_id", f"{side}_name") for side in SIDES]
+    return [f"{role}={name}" for role, name in mapped.items() if name and role not in found] + [
+        roles[0] for roles in needs if not any(role in found or mapped.get(role) for role in roles)
+    ]
+
+
+def require_distinct(header: Sequence[str], found: Mapping[str, int]) -> None:
+    keys = [column_key(cell) for cell in header]
+    for column in found.values():
+        if keys.count(keys[column]) > 1:
+            raise InputError(f"the column {clean(header[column])!r} occurs twice")
+
+
+def seconds_per_unit(name: str) -> float | None:
+    """The unit that ends a duration column's name, if any."""
+    return _SECONDS.get(_unit("duration", name))
+
+
+def metres_per_unit(name: str) -> float:
+    """The unit that ends a distance column's name; metres if there is none."""
+    return _METRES.get(_unit("distance", name), 1)
+
+
+def _unit(role: str, name: str) -> str:
+    match = re.fullmatch(_OTHER_WORDS[role], column_key(name))
+    return (match["unit"] or "") if match else re.findall(r"[a-z]+", f"x {name.lower()}")[-1]

@@ -1,0 +1,164 @@
+"""A trip table as a stream of frames of text, with one column for each role."""
+
+import codecs
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from bss.errors import InputError
+from bss.files.cells import clean
+from bss.files.disk import located
+from bss.files.encoding import detect_encoding
+from bss.files.table import find_header, grids, text_grids
+from bss.files.workbook import is_workbook
+from bss.importers.trip_columns import lacking, recognise, require_distinct
+
+LONGEST_LINE = 1 << 20
+_ROWS_PER_FRAME = 50_000
+_BLANKS = ["", "NULL", "null", "Null", "NA", "N/A", "n/a", "NaN", "nan", "None", "\\N", "#N/A"]
+
+
+@dataclass(frozen=True)
+class TripTable:
+    """`headers` gives the column's name for each role. Frames also have a column `line`."""
+
+    name: str
+    headers: dict[str, str]
+    usual_mark: str | None
+    frames: Iterator[pl.DataFrame]
+
+
+def open_trips(
+    name: str, blocks: Iterator[bytes], mapped: Mapping[str, str], encoding: str | None
+) -> TripTable:
+    """Find the header in the first block, and leave the rest to be read."""
+    first = next(blocks, b"")
+    if is_workbook(name, first):
+        choices, texts = grids(name, first), iter([""])
+    else:
+        texts = _whole_lines(name, _decoded(name, itertools.chain([first], blocks), encoding))
+        opening = next(texts)
+        choices = text_grids(name, opening.lstrip("\ufeff")[:LONGEST_LINE])
+        texts = itertools.chain([opening], texts)
+    hint = "; name one with --column ROLE=HEADER"
+    grid, (header_line, header) = find_header(choices, lambda row: lacking(row, mapped), hint)
+    found = recognise(header, mapped)
+    with located(grid.name):
+        require_distinct(header, found)
+    # One more column than the header has catches rows whose cells have shifted.
+    columns = sorted({*found.values(), len(header)})
+    if grid.delimiter is None:
+        rows = grid.rows()
+        batches = iter(lambda: list(itertools.islice(rows, _ROWS_PER_FRAME)), [])
+        frames = (_frame(batch, columns) for batch in batches)
+    else:
+        frames = _text_frames(texts, grid.delimiter, columns)
+    headers = {role: clean(header[column]) for role, column in found.items()}
+    by_role = (
+        _by_role(frame.filter(pl.col("line") > header_line), found, headers, len(header))
+        for frame in frames
+    )
+    return TripTable(grid.name, headers, grid.usual_mark, by_role)
+
+
+def _by_role(
+    frame: pl.DataFrame, found: dict[str, int], headers: dict[str, str], width: int
+) -> pl.DataFrame:
+    def cell(column: int) -> pl.Expr:
+        text = pl.col(str(column)).str.strip_chars()
+        return pl.when(text.is_in(_BLANKS).not_()).then(text)
+
+    frame = frame.select(
+        "line",
+        is_ragged=cell(width).is_not_null(),
+        **{role: cell(column) for role, column in found.items()},
+    )
+    is_header = pl.col("start_time").eq_missing(headers["start_time"])  # of a file joined on
+    return frame.filter(pl.any_horizontal(pl.col(*found).is_not_null()) & ~is_header)
+
+
+def _decoded(name: str, blocks: Iterable[bytes], declared: str | None) -> Iterator[str]:
+    decoder = None
+    for block in blocks:
+        try:
+            decoder = (
+                decoder or codecs.getincrementaldecoder(detect_encoding(name, block, declared))()
+            )
+            yield decoder.decode(block)
+        except UnicodeError:  # the first accent of a legacy encoding may come in any block
+            encoding = detect_encoding(name, block, declared)
+            decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+            yield decoder.decode(block)
+
+
+def _whole_lines(name: str, texts: Iterable[str]) -> Iterator[str]:
+    """The same text, cut only at the ends of rows, and with one kind of line end."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    rest = ""
+    for piece in texts:
+        text = rest + newlines.decode(piece)
+        cut = text.rfind("\n") + 1
+        if text.count('"', 0, cut) % 2:  # inside a cell of several lines, or after a stray quote
+            opened = text.rfind("\n", 0, text.rfind('"', 0, cut)) + 1
+            cut = opened if opened and cut - opened < 10_000 else cut
+        rest = text[cut:]
+        if len(rest) > LONGEST_LINE:
+            raise InputError(f"{name}: a line is longer than the limit of {LONGEST_LINE >> 20} MiB")
+        if cut:
+            yield text[:cut]
+    yield rest.rstrip("\x1a\x00") + "\n"
+
+
+def _text_frames(
+    texts: Iterable[str], delimiter: str, columns: list[int]
+) -> Iterator[pl.DataFrame]:
+    header = delimiter.join(map(str, range(columns[-1] + 1)))
+    first_line = 1
+    for text in texts:
+        lines = text.count("\n")
+        try:
+            frame = pl.read_csv(
+                f"{header}\n{text}".encode(errors="replace"),
+                separator=delimiter,
+                columns=list(map(str, columns)),
+                infer_schema=False,
+                truncate_ragged_lines=True,
+            ).with_row_index("line", first_line)
+        except pl.exceptions.PolarsError:
+            frame = pl.DataFrame()
+        # Odd quoting can make Polars join rows; Python's reader is slower, but loses none.
+        if frame.height != lines or f'{delimiter} "' in text:
+            frame = _frame(_careful_rows(text, delimiter, first_line), columns)
+        yield frame
+        first_line += lines
+
+
+def _careful_rows(text: str, delimiter: str, first_line: int) -> list[tuple[int, list[str]]]:
+    lines = text.split("\n")
+    rows, index = [], 0
+    while index < len(lines):
+        following = lines[index : index + 5]
+        reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            cells, taken = next(reader), reader.line_num
+        except csv.Error:
+            cells, taken = [], 0
+        if not taken or (taken > 1 and any(cell.count(delimiter) > 3 for cell in cells)):
+            cells, taken = lines[index].replace('"', "").split(delimiter), 1
+        rows.append((first_line + index, cells))
+        index += taken
+    return rows
+
+
+def _frame(rows: list[tuple[int, list[str]]], columns: list[int]) -> pl.DataFrame:
+    cells = {
+        str(column): pl.Series(
+            [row[column] if column < len(row) else None for _, row in rows], dtype=pl.String
+        )
+        for column in columns
+    }
+    return pl.DataFrame({"line": pl.Series([line for line, _ in rows], dtype=pl.UInt32), **cells})
