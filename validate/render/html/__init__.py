@@ -1,0 +1,25 @@
+"""Pages that work offline: the frame that they share, tables, figures and route maps.
+
+The parts return `Markup`, which `page` takes as it is. Any plain string stays text.
+
+>>> from validate.render.blocks import Heading
+>>> "<h1>Fish &amp; chips</h1>" in page("Lunch", blocks_html([Heading("Fish & chips", 1)]))
+True
+"""
+
+from validate.render.html.frame import blocks_html, figure, page
+from validate.render.html.layout import Layout, geographic_layout, stage_layout
+from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
+
+__all__ = [
+    "Layout",
+    "MapRoute",
+    "MapStation",
+    "MapStop",
+    "blocks_html",
+    "figure",
+    "geographic_layout",
+    "page",
+    "route_map",
+    "stage_layout",
+]

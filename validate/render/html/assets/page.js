@@ -1,0 +1,37 @@
+"use strict";
+
+// Paper cannot be unfolded, so open what is folded while printing, but for long listings.
+addEventListener("beforeprint", () => {
+  const MOST_ROWS = 80;
+  const folded = [...document.querySelectorAll("details:not([open])")].filter(
+    (details) => details.querySelectorAll("tr").length <= MOST_ROWS,
+  );
+  const unfold = (open) => folded.forEach((details) => (details.open = open));
+  unfold(true);
+  addEventListener("afterprint", () => unfold(false), { once: true });
+});
+
+// Zooming enlarges a map's sheet inside its window. Marks keep their size, and so move apart.
+for (const map of document.querySelectorAll(".map")) {
+  const frame = map.querySelector(".window");
+  const sheet = map.querySelector(".sheet");
+  const button = Object.assign(document.createElement("button"), { className: "zoom" });
+  let zoom = 1;
+  const show = () => {
+    button.textContent = zoom === 4 ? "Show all" : "Zoom in";
+    frame.style.setProperty("--zoom", zoom);
+    frame.classList.toggle("zoomed", zoom > 1);
+  };
+  button.addEventListener("click", () => {
+    zoom = zoom === 4 ? 1 : 2 * zoom;
+    show();
+    const stops = sheet.querySelector(".stops").getBBox();
+    const focus = stops.width ? stops : sheet.querySelector(".depot").getBBox();
+    frame.scrollTo(
+      focus.x + (focus.width - frame.clientWidth) / 2,
+      focus.y + (focus.height - frame.clientHeight) / 2,
+    );
+  });
+  show();
+  map.prepend(button);
+}
