@@ -10,7 +10,7 @@ from bss.demand import RULES, Need, round_up
 from bss.flows import TIME_DECIMALS, Outlook, outlooks
 from bss.geometry import Position, great_circle_matrix
 from bss.priority import criteria, priority, rank_order, window_size
-from bss.scenario import Scenario
+from bss.scenario import Scenario, Window
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
 
@@ -49,6 +49,11 @@ def stage_start(scenario: Scenario, number: int) -> float:
     return round((number - 1) * scenario.period_min, TIME_DECIMALS)
 
 
+def service_window(scenario: Scenario) -> Window:
+    """The scenario's window, or else its demand rule's."""
+    return RULES[scenario.demand.rule].window if scenario.window is None else scenario.window
+
+
 def position(scenario: Scenario, place: int) -> Position:
     return scenario.depot if place == DEPOT else scenario.sites[place - 1].position
 
@@ -75,8 +80,7 @@ def brief(
     """Stage `number`, for trucks whose `start` is a place of the city."""
     start_min = stage_start(scenario, number)
     ranking = _ranking(scenario, outlooks(scenario, stock, start_min), trucks, served)
-    window = RULES[scenario.demand.rule].window if scenario.window is None else scenario.window
-    chosen = ranking[: window_size(window, len(ranking))]
+    chosen = ranking[: window_size(service_window(scenario), len(ranking))]
     places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
     is_last = number == stage_count(scenario)
     stage = Stage(

@@ -1,11 +1,110 @@
 """Picking one plan from a front."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from bss.front import Plan, pareto_plans
+from bss.errors import InputError, require_choice, require_number
+from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
 
 
 def most_satisfaction(plans: Sequence[Plan]) -> Plan | None:
     """The paper's choice: most satisfaction, then least cost. None if there is no plan."""
     front = pareto_plans(plans)
     return front[-1] if front else None
+
+
+def least_cost(plans: Sequence[Plan], satisfaction: float) -> Plan | None:
+    """The cheapest plan that earns at least `satisfaction`."""
+    enough = satisfaction - OBJECTIVE_TOLERANCE
+    return next((plan for plan in pareto_plans(plans) if plan.satisfaction >= enough), None)
+
+
+def within_budget(plans: Sequence[Plan], budget: float) -> Plan | None:
+    """The most satisfying plan that costs at most `budget`."""
+    return most_satisfaction([plan for plan in plans if plan.cost <= budget + OBJECTIVE_TOLERANCE])
+
+
+def best_net_profit(plans: Sequence[Plan], price: float = 1.0) -> Plan | None:
+    """The most satisfaction less `price` × cost; of equals, the cheapest."""
+    front = pareto_plans(plans)
+    profits = [plan.satisfaction - price * plan.cost for plan in front]
+    enough = max(profits, default=0) - OBJECTIVE_TOLERANCE
+    return next((p for p, profit in zip(front, profits, strict=True) if profit >= enough), None)
+
+
+def knee(plans: Sequence[Plan]) -> Plan | None:
+    """The plan farthest above the line between the front's ends. None if no plan is above it."""
+    front = pareto_plans(plans)
+    if len(front) < 3:
+        return None
+    first, last = front[0], front[-1]
+    slope = (last.satisfaction - first.satisfaction) / (last.cost - first.cost)
+    farthest = best_net_profit(front, slope)
+    return None if farthest is first else farthest
+
+
+_FORMS = {
+    "most-satisfaction": "most-satisfaction",
+    "least-cost": "least-cost=SATISFACTION, as in least-cost=50 or least-cost=90%",
+    "budget": "budget=COST, as in budget=100",
+    "net-profit": "net-profit",
+    "knee": "knee",
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A way to pick a plan. With `is_percent`, `amount` is a percentage of the best on offer."""
+
+    name: str = "most-satisfaction"
+    amount: float | None = None
+    is_percent: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("choice", self.name, _FORMS)
+        takes_amount = "=" in _FORMS[self.name]
+        if takes_amount == (self.amount is None) or (self.is_percent and self.name == "budget"):
+            raise InputError(f"the choice {self.name} is written {_FORMS[self.name]}")
+        if self.is_percent:
+            require_number(f"the percentage of {self.name}", self.amount, most=100)
+        elif takes_amount:
+            require_number(f"the amount of {self.name}", self.amount)
+
+    def __str__(self) -> str:
+        amount = "" if self.amount is None else f"={self.amount:.12g}{'%' * self.is_percent}"
+        return self.name + amount
+
+    def pick(self, plans: Sequence[Plan]) -> tuple[Plan, str | None]:
+        """One of at least one plan. If none qualifies: the nearest, and a remark that says so."""
+        front, amount = pareto_plans(plans), self.amount or 0.0
+        match self.name:
+            case "least-cost":
+                least = amount / 100 * front[-1].satisfaction if self.is_percent else amount
+                chosen, nearest = least_cost(front, least), front[-1]
+                remark = f"no plan found earns {least:g}, so the most satisfying one is taken"
+            case "budget":
+                chosen, nearest = within_budget(front, amount), front[0]
+                remark = f"no plan found costs {amount:g} or less, so the cheapest is taken"
+            case "knee" if len(front) > 1:
+                chosen, nearest = knee(front), front[-1]
+                remark = "the front has no knee, so the most satisfying plan is taken"
+            case "net-profit":
+                return best_net_profit(front) or front[0], None
+            case _:
+                return front[-1], None
+        return (nearest, remark) if chosen is None else (chosen, None)
+
+
+def parse_choice(text: str) -> Choice:
+    """A choice as the command line writes it.
+
+    >>> parse_choice("least-cost=90%")
+    Choice(name='least-cost', amount=90.0, is_percent=True)
+    """
+    name, equals, amount = (part.strip() for part in text.partition("="))
+    require_choice("choice", name, _FORMS)
+    try:
+        number = float(amount.removesuffix("%")) if equals else None
+    except ValueError:
+        raise InputError(f"the choice {name} is written {_FORMS[name]}, not {text!r}") from None
+    return Choice(name, number, amount.endswith("%"))

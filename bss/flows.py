@@ -1,8 +1,9 @@
 """What a planner may know about riders at a given moment: the past, and the forecast."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from bss.scenario import Flow, Scenario
@@ -96,6 +97,25 @@ def current_forecast(rows: Sequence[Flow], now_min: float, end_min: float) -> tu
             continues = spans and spans[-1][0] is row
             spans.append((row, spans.pop()[1] if continues else start, end))
     return tuple(_part(row, start, end, now_min) for row, start, end in spans)
+
+
+def as_forecast(scenario: Scenario) -> Scenario:
+    """The scenario in which riders do as forecast, to plan a horizon that is yet to be observed.
+
+    Each period takes the forecast that holds at its start. Running totals are rounded, so that
+    fractions of a rider add up.
+    """
+    periods = math.ceil(round(scenario.horizon_min / scenario.period_min, TIME_DECIMALS))
+    starts = [round(index * scenario.period_min, TIME_DECIMALS) for index in range(periods)]
+    flows = [flow for flow in scenario.observed if flow.end_min <= 0]
+    for station, rows in _by_station(scenario.forecast).items():
+        rentals = returns = 0.5
+        for start, end in pairwise([*starts, scenario.horizon_min]):
+            parts = current_forecast(rows, start, end)
+            rentals = rentals % 1 + sum(part.rentals for part in parts)
+            returns = returns % 1 + sum(part.returns for part in parts)
+            flows.append(Flow(station, start, end, int(rentals), int(returns)))
+    return replace(scenario, observed=tuple(flows))
 
 
 def _part(row: Flow, start: float, end: float, origin: float) -> Flow:

@@ -1,6 +1,6 @@
 """The rolling horizon, Algorithm 1: brief, decide, execute, and again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from bss.briefing import Briefing, brief, distances, stage_count, stage_start
@@ -81,10 +81,36 @@ def first_briefing(scenario: Scenario) -> Briefing:
 
 def roll(scenario: Scenario, decide: Callable[[Briefing], Plan | None]) -> HorizonRun:
     """Run the horizon. `decide` gives each stage's plan, or None if it has no feasible one."""
+    replay = _new_replay(scenario)
+    runs = tuple(_stages(scenario, decide, replay))
+    return HorizonRun(runs, replay.finish())
+
+
+def unroll(scenario: Scenario, decide: Callable[[Briefing], Plan | None]) -> Iterator[StageRun]:
+    """As `roll`, but a stage at a time. `execute` says what came of the stages so far."""
+    return _stages(scenario, decide, _new_replay(scenario))
+
+
+def execute(scenario: Scenario, stages: Iterable[StageRun]) -> HorizonRun:
+    """Carry out stages that are already planned. After the last one, the trucks stand still."""
+    replay = _new_replay(scenario)
+    runs = tuple(
+        replace(run, jobs=tuple(_dispatch(replay, run.briefing, trip) for trip in run.trips))
+        for run in stages
+    )
+    return HorizonRun(runs, replay.finish())
+
+
+def _new_replay(scenario: Scenario) -> Replay:
     trucks = starting_fleet(scenario)
-    replay = Replay(scenario, {t.id: t.capacity for t in trucks}, {t.id: t.load for t in trucks})
+    return Replay(scenario, {t.id: t.capacity for t in trucks}, {t.id: t.load for t in trucks})
+
+
+def _stages(
+    scenario: Scenario, decide: Callable[[Briefing], Plan | None], replay: Replay
+) -> Iterator[StageRun]:
+    trucks = starting_fleet(scenario)
     served: set[str] = set()
-    runs = []
     for number in range(1, stage_count(scenario) + 1):
         replay.run_until(stage_start(scenario, number))
         trucks = [replace(truck, load=replay.load_when_ready(truck.id)) for truck in trucks]
@@ -102,10 +128,9 @@ def roll(scenario: Scenario, decide: Callable[[Briefing], Plan | None]) -> Horiz
         trips = drive_all(briefing.stage, routes)
         jobs = tuple(_dispatch(replay, briefing, trip) for trip in trips)
         plan = evaluate(briefing.stage, routes)
-        runs.append(StageRun(briefing, tuple(retirements), plan, chosen is None, trips, jobs))
+        yield StageRun(briefing, tuple(retirements), plan, chosen is None, trips, jobs)
         served.update(station for stops in routes.values() for station in stops)
         trucks = [_carried_over(briefing, trip) for trip in trips]
-    return HorizonRun(tuple(runs), replay.finish())
 
 
 def _retire(scenario: Scenario, truck: Truck) -> Retirement:

@@ -1,0 +1,62 @@
+"""`bss plan`."""
+
+from typing import Annotated
+
+import typer
+
+from bss import read_scenario
+from validate.cli import options
+from validate.cli.terminal import progress, show, warn
+from validate.gap.report import Severity
+from validate.planning import plan_horizon, write_plan
+from validate.planning.job import DEFAULT_SOLVER
+from validate.planning.summary import summary_blocks
+from validate.render.blocks import as_text
+
+Choices = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--choose",
+        metavar="CHOICE",
+        help="Which plan of a front to take: most-satisfaction (default), least-cost=SATISFACTION "
+        "(50, or 90% of the best), budget=COST, net-profit or knee. Repeat it to choose by stage; "
+        "the last holds for the rest.",
+    ),
+]
+
+
+def plan(
+    scenario_file: options.ScenarioFile,
+    out: options.OutFolder,
+    solver: options.SolverName = DEFAULT_SOLVER,
+    demand_rule: options.DemandRuleName = None,
+    choose: Choices = None,
+    window: options.WindowSize = None,
+    option: options.SolverOptions = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+) -> None:
+    """Plan the horizon: dispatch sheets, maps and riders served."""
+    scenario = options.adjusted(read_scenario(scenario_file), window, demand_rule)
+    options.prepare_folder(out)
+    with progress() as status:
+        report = plan_horizon(
+            scenario,
+            solver,
+            choose=choose or (),
+            seed=seed,
+            time_limit_s=time_limit,
+            options=options.option_values(option),
+            progress=status,
+        )
+    # With no stage done there is nothing worth putting in place of an earlier plan.
+    if report.decisions:
+        write_plan(report, out)
+        show(as_text(summary_blocks(report)) + "\n")
+        show(f"Written to {out}: plan.html, plan.json, routes.geojson, sheets, stages and fronts.")
+    for decision in report.decisions:
+        if decision.severity is not Severity.FINE:
+            warn(f"error: stage {decision.briefing.number}: {decision.remarks[0]}")
+    if report.failure is not None:
+        warn(f"error: {report.failure}")
+    raise typer.Exit(report.exit_code)

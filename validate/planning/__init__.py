@@ -1,0 +1,7 @@
+"""Planning a horizon for dispatch: the job, its report, and its files."""
+
+from validate.planning.folder import write_plan
+from validate.planning.job import plan_horizon
+from validate.planning.report import PlanReport
+
+__all__ = ["PlanReport", "plan_horizon", "write_plan"]

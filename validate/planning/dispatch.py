@@ -1,0 +1,51 @@
+"""A truck's dispatch sheet, as CSV in which no text becomes a formula."""
+
+import csv
+import io
+from collections.abc import Sequence
+
+from bss import Scenario
+from validate.planning.itinerary import Leg, clock
+from validate.text import printable, spreadsheet_text
+
+COLUMNS = (
+    "stage",
+    "arrive",
+    "leave",
+    "action",
+    "planned_bikes",
+    "station_id",
+    "station_name",
+    "load_after",
+    "drive_km",
+    "lat",
+    "lon",
+    "executed_bikes",
+)
+
+# Without this mark, Excel reads accented station names in a legacy encoding.
+_BYTE_ORDER_MARK = "\ufeff"
+
+
+def dispatch_sheet(scenario: Scenario, legs: Sequence[Leg]) -> str:
+    """A row for each leg. The action gives the direction, so amounts carry no sign."""
+    text = io.StringIO()
+    sheet = csv.writer(text)
+    sheet.writerow(COLUMNS)
+    for leg in legs:
+        names = (leg.site.id, leg.site.name) if leg.site else ("", "depot")
+        sheet.writerow(
+            (
+                leg.stage,
+                clock(scenario, leg.arrival_min),
+                clock(scenario, leg.departure_min) if leg.site else "",
+                leg.action,
+                abs(leg.planned),
+                *(spreadsheet_text(printable(name)) for name in names),
+                leg.load,
+                f"{leg.distance_m / 1000:.2f}",
+                *(f"{degrees:.6f}" for degrees in leg.destination),
+                abs(leg.executed),
+            )
+        )
+    return _BYTE_ORDER_MARK + text.getvalue()

@@ -1,0 +1,94 @@
+"""plan.json, `bss-plan/1`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from bss.briefing import stage_count
+from bss.files.front import plan_document
+from bss.horizon import StageRun
+from validate.gap.provenance import digest, versions
+from validate.planning.itinerary import Leg, clock, itineraries
+from validate.planning.report import Decision, PlanReport
+
+PLAN_FORMAT = "bss-plan/1"
+
+Document = dict[str, Any]
+
+
+def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
+    horizon, untouched, measures = report.horizon, report.without_trucks, report.measures
+    return {
+        "format": PLAN_FORMAT,
+        "scenario": report.scenario.name,
+        "status": report.status,
+        "failure": report.failure,
+        "cost": horizon.cost,
+        "satisfaction": horizon.satisfaction,
+        "distance_m": horizon.distance_m,
+        "flows": report.flows,
+        "lost_rentals": measures and measures.lost_rentals,
+        "lost_returns": measures and measures.lost_returns,
+        "without_trucks": {
+            "lost_rentals": untouched and untouched.lost_rentals,
+            "lost_returns": untouched and untouched.lost_returns,
+        },
+        "measures": measures and asdict(measures),
+        "ledger": asdict(horizon.ledger) | {"balances": horizon.ledger.balances},
+        "stage_count": stage_count(report.scenario),
+        "stages": [
+            _stage(report, decision, run)
+            for decision, run in zip(report.decisions, horizon.stages, strict=True)
+        ],
+        "trucks": [
+            {"id": truck, "legs": [leg_document(report, leg) for leg in legs]}
+            for truck, legs in itineraries(report).items()
+        ],
+        "settings": dict(report.settings),
+        "scenario_sha256": digest(report.scenario),
+        "versions": versions(),
+        "files": list(files),
+    }
+
+
+def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
+    briefing, front, check = run.briefing, decision.run.front, decision.run.check
+    assert front is not None and check is not None
+    return {
+        "number": briefing.number,
+        "start": clock(report.scenario, briefing.start_min),
+        "start_min": briefing.start_min,
+        "stations_with_demand": len(briefing.ranking),
+        "stations_in_window": len(briefing.stage.stations),
+        "front": {
+            "points": len(decision.run.plans),
+            "proven": decision.proven,
+            "passed_check": check.passed,
+            "timed_out": front.timed_out,
+        },
+        "choice": str(decision.choice),
+        "idle": run.idle,
+        "remarks": list(decision.remarks),
+        "cost": run.cost,
+        "satisfaction": run.plan.satisfaction,
+        "distance_m": run.distance_m,
+        "retired_trucks": [retirement.truck.id for retirement in run.retirements],
+        "plan": plan_document(run.plan),
+    }
+
+
+def leg_document(report: PlanReport, leg: Leg) -> Document:
+    return {
+        "stage": leg.stage,
+        "action": leg.action,
+        "station": leg.site and leg.site.id,
+        "name": leg.site and leg.site.name,
+        "arrival": clock(report.scenario, leg.arrival_min),
+        "departure": clock(report.scenario, leg.departure_min),
+        "arrival_min": leg.arrival_min,
+        "departure_min": leg.departure_min,
+        "planned_bikes": leg.planned,
+        "executed_bikes": leg.executed,
+        "load_after": leg.load,
+        "distance_m": leg.distance_m,
+    }

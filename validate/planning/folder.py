@@ -1,0 +1,55 @@
+"""The files of a plan."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from bss import Front, InputError, write_front, write_stage
+from bss.files.disk import FilePath, read_json, write_file, write_json
+from validate.planning.dispatch import dispatch_sheet
+from validate.planning.document import PLAN_FORMAT, report_document
+from validate.planning.geojson import routes_geojson
+from validate.planning.itinerary import itineraries
+from validate.planning.report import Decision, PlanReport
+
+_NUMBERED_FILE = re.compile(r"truck-\d+\.csv|stage-\d+(\.front|\.chosen\.front)?\.json")
+
+
+def write_plan(report: PlanReport, folder: FilePath) -> None:
+    """Write plan.json, plan.html, routes.geojson, the dispatch sheets, the stages and fronts."""
+    folder = Path(folder)
+    earlier = _earlier_files(folder)
+    files = ["routes.geojson"]
+    write_json(folder / "routes.geojson", routes_geojson(report), indent=None)
+    for truck, legs in itineraries(report).items():
+        files.append(f"truck-{truck}.csv")
+        write_file(folder / files[-1], dispatch_sheet(report.scenario, legs))
+    for decision in report.decisions:
+        files += _write_stage_files(decision, folder)
+    write_json(folder / "plan.json", report_document(report, files))
+    # A driver must not be handed a sheet that an earlier run with more trucks left behind.
+    for name in earlier.difference(files):
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def _write_stage_files(decision: Decision, folder: Path) -> list[str]:
+    stage, front = decision.briefing.stage, decision.run.front
+    assert front is not None
+    chosen = Front(stage.name, front.solver, False, (decision.plan,) if decision.plan else ())
+    names = [
+        f"stage-{decision.briefing.number}{kind}.json" for kind in ("", ".front", ".chosen.front")
+    ]
+    write_stage(stage, folder / names[0])
+    write_front(front, folder / names[1])
+    write_front(chosen, folder / names[2])
+    return names
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The sheets, stages and fronts that a plan.json in the folder lists as its own."""
+    with suppress(InputError, KeyError, TypeError):
+        document = read_json(folder / "plan.json")
+        if document["format"] == PLAN_FORMAT:
+            return set(filter(_NUMBERED_FILE.fullmatch, document["files"]))
+    return set()

@@ -1,0 +1,39 @@
+"""The routes as GeoJSON (RFC 7946), which puts longitude before latitude."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from bss.geometry import Position
+from validate.planning.document import Document, leg_document
+from validate.planning.itinerary import itineraries
+from validate.planning.report import PlanReport
+
+
+def routes_geojson(report: PlanReport) -> Document:
+    """The depot, a line for each truck and stage, and a point for each stop."""
+    return {"type": "FeatureCollection", "features": list(_features(report))}
+
+
+def _features(report: PlanReport) -> Iterator[Document]:
+    yield _feature("Point", _point(report.scenario.depot), {"kind": "depot"})
+    for truck, day in itineraries(report).items():
+        for stage, group in groupby(day, key=lambda leg: leg.stage):
+            legs = list(group)
+            line = [_point(legs[0].origin), *(_point(leg.destination) for leg in legs)]
+            distance_m = sum(leg.distance_m for leg in legs)
+            about = {"kind": "route", "truck": truck, "stage": stage, "distance_m": distance_m}
+            yield _feature("LineString", line, about)
+        for leg in day:
+            if leg.site is not None:
+                about = {"kind": "stop", "truck": truck} | leg_document(report, leg)
+                yield _feature("Point", _point(leg.destination), about)
+
+
+def _point(position: Position) -> list[float]:
+    latitude, longitude = position
+    return [longitude, latitude]
+
+
+def _feature(shape: str, coordinates: object, properties: Document) -> Document:
+    geometry = {"type": shape, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -1,0 +1,96 @@
+"""Each truck's day, stop by stop: what the sheets, the map and plan.json all list."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from bss import Scenario
+from bss.briefing import position
+from bss.geometry import Position
+from bss.horizon import StageRun, starting_fleet
+from bss.scenario import MINUTES_PER_DAY, Site
+from bss.stage import DEPOT
+from validate.planning.report import PlanReport
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A drive, and the work at its end. A leg with no `site` ends at the depot.
+
+    Minutes count from the horizon's start. Bikes are delivered (+) or picked up (-), and `load` is
+    the planned one after the work.
+    """
+
+    truck: str
+    stage: int
+    origin: Position
+    destination: Position
+    site: Site | None
+    distance_m: float
+    arrival_min: float
+    departure_min: float
+    load: int
+    planned: int = 0
+    executed: int = 0
+
+    @property
+    def action(self) -> Literal["deliver", "pick up", "visit", "return to depot"]:
+        if self.site is None:
+            return "return to depot"
+        return "deliver" if self.planned > 0 else "pick up" if self.planned else "visit"
+
+
+def itineraries(report: PlanReport) -> dict[str, list[Leg]]:
+    """Every truck's legs in order, by its id. A truck that never moves has none."""
+    legs: dict[str, list[Leg]] = {truck.id: [] for truck in starting_fleet(report.scenario)}
+    for run in report.horizon.stages:
+        for leg in stage_legs(report.scenario, run):
+            legs[leg.truck].append(leg)
+    return legs
+
+
+def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
+    """The legs of a stage, truck by truck; first those of trucks that leave the fleet."""
+    briefing, stage = run.briefing, run.briefing.stage
+    number, zero = briefing.number, briefing.start_min
+
+    def home(truck: str, place: int, leaves_min: float, metres: float, load: int) -> Iterator[Leg]:
+        if place != DEPOT:
+            arrives = zero + leaves_min + metres / stage.parameters.speed_m_per_min
+            origin = position(scenario, place)
+            yield Leg(truck, number, origin, scenario.depot, None, metres, arrives, arrives, load)
+
+    for retirement in run.retirements:
+        truck = retirement.truck
+        yield from home(truck.id, truck.start, truck.ready_min, retirement.distance_m, truck.load)
+    for trip, jobs in zip(run.trips, run.jobs, strict=True):
+        location, free_min, load = trip.truck.start, trip.truck.ready_min, trip.truck.load
+        for call, job in zip(trip.calls, jobs, strict=True):
+            site = scenario.sites[briefing.places[call.station.location] - 1]
+            yield Leg(
+                truck=trip.truck.id,
+                stage=number,
+                origin=position(scenario, briefing.places[location]),
+                destination=site.position,
+                site=site,
+                distance_m=float(stage.distances_m[location, call.station.location]),
+                arrival_min=zero + call.arrival_min,
+                departure_min=zero + call.departure_min,
+                load=call.load,
+                planned=job.planned,
+                executed=job.executed,
+            )
+            location, free_min, load = call.station.location, call.departure_min, call.load
+        if stage.rules.home != "none":
+            yield from home(trip.truck.id, briefing.places[location], free_min, trip.home_m, load)
+
+
+def clock(scenario: Scenario, minutes: float, *, seconds: bool = True) -> str:
+    """The time of day, `minutes` after the horizon's start.
+
+    >>> clock(Scenario("night", (), (0, 0), start_clock_min=23 * 60 + 50), 12.5)
+    '00:02:30'
+    """
+    second = round(60 * (scenario.start_clock_min + minutes)) % (60 * MINUTES_PER_DAY)
+    text = f"{second // 3600:02}:{second // 60 % 60:02}"
+    return f"{text}:{second % 60:02}" if seconds else text

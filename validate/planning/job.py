@@ -1,0 +1,115 @@
+"""Planning a horizon: solve each stage, check its plans, choose one, and carry it out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
+from bss.briefing import Briefing, service_window, stage_count
+from bss.choice import Choice, parse_choice
+from bss.evaluation import station_ids
+from bss.flows import as_forecast
+from bss.horizon import StageRun, execute, unroll
+from bss.replay import has_observed_flows, without_trucks
+from validate.gap.job import PROOF_LIMITS_S
+from validate.gap.judge import MOST_FAULTS_SHOWN, attempt
+from validate.gap.report import Severity
+from validate.planning.report import Decision, Flows, PlanReport, Status
+from validate.solving.entrant import Entrant, SolverChoice, entrants
+
+DEFAULT_SOLVER = "hybrid"
+
+
+def plan_horizon(
+    scenario: Scenario,
+    solver: SolverChoice = DEFAULT_SOLVER,
+    *,
+    choose: str | Sequence[str] = (),
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    options: Mapping[str, object] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> PlanReport:
+    """Plan every stage of a scenario. The arguments are those of `bss plan`.
+
+    A solver's failure or Ctrl-C ends it early and raises nothing: see the report's `status`.
+    """
+    count = stage_count(scenario)
+    choices = _choices(choose, count)
+    (entrant,) = entrants([solver], options)
+    if time_limit_s is None and entrant.proves:
+        time_limit_s = PROOF_LIMITS_S[entrant.name]
+    limits = Limits(seed, time_limit_s, progress)
+    flows = _flows(scenario)
+    city = as_forecast(scenario) if flows == "forecast" else scenario
+    decisions: list[Decision] = []
+
+    def decide(briefing: Briefing) -> Plan | None:
+        place = f"stage {briefing.number} of {count}, {entrant.name}"
+        own = replace(limits, progress=lambda message: limits.report(f"{place}: {message}"))
+        decisions.append(_decision(briefing, entrant, own, choices[briefing.number - 1]))
+        return decisions[-1].plan
+
+    runs: list[StageRun] = []
+    status: Status = "finished"
+    failure = None
+    try:
+        for run in unroll(city, decide):
+            runs.append(run)
+    except KeyboardInterrupt:
+        status = "interrupted"
+    except SolverError as error:
+        status, failure = "failed", str(error)
+    settings = {
+        "solver": entrant.name,
+        "options": dict(entrant.options),
+        "seed": seed,
+        "time_limit_s": time_limit_s,
+        "demand_rule": scenario.demand.rule,
+        "window": service_window(scenario),
+    }
+    untouched = without_trucks(scenario) if flows == "observed" and len(runs) == count else None
+    done = tuple(decisions[: len(runs)])
+    return PlanReport(
+        scenario, settings, flows, done, execute(city, runs), untouched, status, failure
+    )
+
+
+def _choices(choose: str | Sequence[str], count: int) -> list[Choice]:
+    """A choice for each stage; the last one given holds for the rest."""
+    texts = [choose] if isinstance(choose, str) else choose
+    choices = [parse_choice(text) for text in texts] or [Choice()]
+    if len(choices) > count:
+        raise InputError(f"there are {len(choices)} choices, one a stage, but {count} stages")
+    return choices + choices[-1:] * (count - len(choices))
+
+
+def _flows(scenario: Scenario) -> Flows:
+    if has_observed_flows(scenario):
+        return "observed"
+    return "forecast" if scenario.forecast else "none"
+
+
+def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choice) -> Decision:
+    stage, name = briefing.stage, entrant.name
+    run = attempt(entrant, stage, limits)
+    if run.front is None or run.check is None:
+        raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
+    proven = entrant.proves and run.front.complete and run.check.passed
+    plan, remarks, severity = None, [], Severity.FINE
+    if not run.check.passed:
+        severity = Severity.CHECK_FAILED
+        faults = "; ".join(run.check.faults[:MOST_FAULTS_SHOWN])
+        remarks.append(f"{name} gave infeasible or misreported plans ({faults})")
+    if run.plans:
+        # Staying put is on offer even if the solver did not think of it.
+        standstill = [evaluate(stage, {})] if is_feasible(stage, {}) else []
+        picked, remark = choice.pick([*run.plans, *standstill])
+        plan = evaluate(stage, station_ids(picked))
+        remarks += [remark] if remark else []
+    elif proven:
+        remarks.append("it is proven that no plan is feasible, so the trucks idle")
+    else:
+        severity = severity or Severity.SOLVER_FAILED
+        cause = "ran out of time with no plan" if run.front.timed_out else "found no feasible plan"
+        remarks.append(f"{name} {cause}, so the trucks idle; there may yet be one")
+    return Decision(briefing, run, proven, choice, plan, tuple(remarks), severity)
