@@ -1,7 +1,7 @@
 """Distance matrices: a table, or the reply of OSRM's table service."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsIndex
 
@@ -98,7 +98,9 @@ def table_matrix(choices: list[Grid], places: Places) -> Matrix:
     if not head:
         raise InputError(f"{grid.name}: the table is empty")
     # Titles come first, and are shorter than any row of the matrix.
-    rows = itertools.dropwhile(lambda row: _width([row]) < min(2, width - 1), grid.rows())
+    rows: Iterator[Row] = itertools.dropwhile(
+        lambda row: _width([row]) < min(2, width - 1), grid.rows()
+    )
     top_line, top = next(rows)
     sample = [clean(cell) for line, cells in head if line > top_line for cell in cells[1:]]
     mark = decimal_mark(sample) or usual_mark_for(sample, grid.usual_mark)
@@ -108,7 +110,8 @@ def table_matrix(choices: list[Grid], places: Places) -> Matrix:
     if not is_labelled:
         rows = itertools.chain([(top_line, top)], rows)
     skip = int(is_labelled)
-    sides, values = [], []
+    sides: list[str] = []
+    values: list[Matrix] = []
     for line, cells in rows:
         if values and len(cells) - skip != len(values[0]):
             raise InputError(

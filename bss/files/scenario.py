@@ -40,7 +40,7 @@ class _FleetSchema(Schema):
 
 
 class _DemandSchema(Schema):
-    rule: str = Demand.rule
+    rule: Any = Demand.rule
     past_weight: float = Demand.past_weight
     safe_range: _Pair = Field(default=list(Demand.safe_range))
     rate_decimals: Count | None = None
@@ -159,6 +159,7 @@ def _without_tables(parsed: _ScenarioSchema, default_name: str) -> Scenario:
     with located("start"):
         start_clock_min = parse_start(parsed.start)
     fleet, demand = parsed.fleet, parsed.demand
+    low, high = demand.safe_range
     return Scenario(
         name=default_name if parsed.name is None else parsed.name,
         sites=(),
@@ -173,7 +174,7 @@ def _without_tables(parsed: _ScenarioSchema, default_name: str) -> Scenario:
             load=tuple(fleet.capacity if fleet.load is None else fleet.load),
             range_m=fleet.range_m,
         ),
-        demand=Demand(**dict(demand) | {"safe_range": tuple(demand.safe_range)}),
+        demand=Demand(demand.rule, demand.past_weight, (low, high), demand.rate_decimals),
         parameters=Parameters(**dict(parsed.parameters)),
         **dict(parsed.rules),
     )

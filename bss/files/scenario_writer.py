@@ -3,7 +3,7 @@
 import json
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -91,7 +91,7 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
-def _keys(table: dict[str, object]) -> str:
+def _keys(table: Mapping[str, object]) -> str:
     lines = []
     for key, value in table.items():
         # A window of 1.0 is every station, and a window of 1 is one.

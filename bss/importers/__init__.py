@@ -1,8 +1,9 @@
 """Scenarios from the files that operators have: GBFS snapshots and trip histories."""
 
 from bss.importers.cleaning import Cleaning
+from bss.importers.history import TripHistory
 from bss.importers.result import Imported
 from bss.importers.snapshot import import_gbfs
-from bss.importers.trips import TripHistory, read_trips
+from bss.importers.trips import read_trips
 
 __all__ = ["Cleaning", "Imported", "TripHistory", "import_gbfs", "read_trips"]

@@ -3,9 +3,11 @@
 import statistics
 from collections.abc import Callable
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bss.importers.tally import Counts
 
 LOOK_BACK_DAYS = 56
 DEFAULT_HISTORY_DAYS = 10
@@ -29,7 +31,33 @@ def comparable_days(day: date, rentals_on: Callable[[date], int], most: int) -> 
     return [other for other in busy if totals[other] >= least][:most]
 
 
-def errors(forecast: NDArray[np.float64], observed: NDArray[np.float64]) -> dict[str, float]:
+def _errors(forecast: Counts, observed: Counts) -> dict[str, float]:
     """The mean absolute error and the root of the mean squared error, in bikes."""
     miss = forecast - observed
     return {"mae": float(np.abs(miss).mean()), "rmse": float(np.sqrt((miss**2).mean()))}
+
+
+def forecast_report(
+    day: date,
+    days: list[date],
+    earlier: list[Counts],
+    forecast: Counts | None,
+    observed: Counts | None,
+) -> tuple[dict[str, Any], list[str]]:
+    kind = "weekend day" if is_weekend(day) else "weekday"
+    figures: dict[str, Any] = {"forecast_days": [str(other) for other in sorted(days)]}
+    if forecast is None:
+        return figures, [f"No forecast: the trips hold no {kind} in the weeks before {day}."]
+    notes = [
+        f"Forecast: the mean of {len(days)} earlier {kind}{'s' * (len(days) > 1)}, "
+        f"{days[-1]} to {days[0]}."
+    ]
+    if observed is not None:
+        ours, naive = (_errors(guess, observed[:, :, 1:]) for guess in (forecast, earlier[0]))
+        figures |= {"forecast_error": ours, "naive_error": naive}
+        notes.append(
+            f"Forecast error, in bikes for a station and period: MAE {ours['mae']:.3f}, RMSE "
+            f"{ours['rmse']:.3f}; naive (a copy of {days[0]}): MAE {naive['mae']:.3f}, RMSE "
+            f"{naive['rmse']:.3f}."
+        )
+    return figures, notes

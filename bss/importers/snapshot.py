@@ -69,7 +69,7 @@ def _sites(register: Register) -> tuple[tuple[Site, ...], list[str]]:
     counted = [each.id for each in kept if not each.capacity and each.id not in assumed]
     remarks = (
         dict.fromkeys((each.id for each in kept if each.is_virtual), "virtual, treated as docked"),
-        dict.fromkeys(reduced, "disabled bikes or docks reduce the capacity"),
+        dict.fromkeys(reduced, "some docks are disabled or blocked"),
         dict.fromkeys(counted, "no capacity given, so bikes and free docks are added up"),
         assumed,
         {site.id: "more bikes than docks" for site in sites if site.bikes > site.docks},

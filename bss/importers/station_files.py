@@ -21,6 +21,17 @@ from bss.importers.stations import Listing, Register, Status
 
 _BLANKS = ("", "null", "na", "n/a", "nan", "none", "-", "\\n")
 _NAMES = ("station_name", "title")
+_REQUIRED = {
+    "station_id": (*ID_NAMES, "short_name", "name", *_NAMES),
+    "lat": LATITUDE_NAMES,
+    "lon": LONGITUDE_NAMES,
+}
+_OPTIONAL = {
+    "name": _NAMES,
+    "short_name": ("station_code", "code", "terminal_name", "number"),
+    "docks": DOCK_NAMES,
+    "bikes": BIKE_NAMES,
+}
 
 
 def read_station_list(path: FilePath, encoding: str | None) -> Register:
@@ -32,11 +43,8 @@ def read_station_list(path: FilePath, encoding: str | None) -> Register:
     if first_character(content) in ("{", "["):
         add_listings(register, path, parse_json(path, content, allow_repeats=True))
     else:
-        required = {"station_id": (*ID_NAMES, "short_name", "name", *_NAMES)}
-        required |= {"lat": LATITUDE_NAMES, "lon": LONGITUDE_NAMES}
-        optional = {"name": _NAMES, "docks": DOCK_NAMES, "bikes": BIKE_NAMES}
-        optional |= {"short_name": ("station_code", "code", "terminal_name", "number")}
-        _add_rows(register, find_table(grids(str(path), content, encoding), required, optional))
+        choices = grids(str(path), content, encoding)
+        _add_rows(register, find_table(choices, _REQUIRED, _OPTIONAL))
     if not register.listings:
         raise InputError(f"{path}: no station with an id and a valid position")
     return register

@@ -15,6 +15,9 @@ from bss.importers.result import first_few
 from bss.importers.stations import Listing
 from bss.importers.zones import Seconds
 
+Counts = NDArray[np.float64]
+"""Rentals and returns, by station, by interval."""
+
 
 @dataclass(frozen=True)
 class Events:

@@ -51,6 +51,7 @@ def open_trips(
         require_distinct(header, found)
     # One more column than the header has catches rows whose cells have shifted.
     columns = sorted({*found.values(), len(header)})
+    frames: Iterator[pl.DataFrame]
     if grid.delimiter is None:
         rows = grid.rows()
         batches = iter(lambda: list(itertools.islice(rows, _ROWS_PER_FRAME)), [])

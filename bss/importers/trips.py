@@ -1,185 +1,24 @@
-"""Scenarios from a trip history: read it once, then ask for any day."""
+"""Reading a trip history: once, for as many days as are wanted."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bss.errors import InputError, require_choice, require_count, require_number
+from bss.errors import InputError, require_choice
 from bss.files.archive import members
-from bss.files.cells import format_clock
-from bss.files.disk import FilePath, located
+from bss.files.disk import FilePath
 from bss.files.encoding import require_encoding
-from bss.files.scenario import parse_start
-from bss.files.table import MOST_ROWS
-from bss.geometry import Position
 from bss.importers.cleaning import Cleaning
-from bss.importers.forecast import DEFAULT_HISTORY_DAYS, comparable_days, errors, is_weekend
 from bss.importers.gbfs import read_system
-from bss.importers.result import Imported, by_reason, depot_and_fleet
-from bss.importers.station_files import read_station_list, read_stock
-from bss.importers.stations import Register
-from bss.importers.tally import Account, Events, tally
+from bss.importers.history import TripHistory
+from bss.importers.station_files import read_station_list
+from bss.importers.tally import tally
 from bss.importers.trip_columns import require_roles
 from bss.importers.trip_reader import DATE_ORDERS, TripReader
 from bss.importers.trip_stream import open_trips
-from bss.importers.zones import instant, zone_named
-from bss.scenario import MINUTES_PER_DAY, Flow, Scenario, Site
+from bss.importers.zones import zone_named
 
 LARGEST_TRIP_FILE_BYTES = 16 << 30
-OUTSIDE_SHARE = 0.02
-
-Counts = NDArray[np.float64]
-"""Rentals and returns, by station, by interval."""
-
-
-@dataclass(frozen=True, eq=False)
-class TripHistory:
-    """Cleaned rentals and returns at the listed stations. `read_trips` makes one."""
-
-    register: Register
-    rentals: Events
-    returns: Events
-    account: Account
-    zone: tzinfo
-    notes: tuple[str, ...]
-    sources: tuple[FilePath, ...]
-    encoding: str | None = None
-
-    def import_day(
-        self,
-        day: date,
-        start: str = "08:00",
-        *,
-        horizon_min: float = 60.0,
-        period_min: float = 15.0,
-        status: FilePath | None = None,
-        fill: float = 0.5,
-        depot: Position | None = None,
-        history_days: int = DEFAULT_HISTORY_DAYS,
-        all_stations: bool = False,
-        forecast_only: bool = False,
-    ) -> Imported:
-        """The scenario that begins at `start`, local time, on `day`.
-
-        Stock comes from the `status` file; a station without one has `fill` of its docks filled.
-        Neither the stock nor the forecast depends on any rental or return from `start` on.
-        """
-        require_number("fill", fill, most=1)
-        require_count("history days", history_days, least=1, most=366)
-        require_count("the date's year", day.year, least=1990, most=2100)
-        with located("start"):
-            clock_min = parse_start(start)
-        name = f"{day} {format_clock(clock_min)}"
-        frame = Scenario(name, (), depot or (0, 0), clock_min, horizon_min, period_min)
-        steps = range(-1, math.ceil(horizon_min / period_min - 1e-9) + 1)
-        edges = [min(step * period_min, horizon_min) for step in steps]
-        begins, clock_notes = self._beginning(day, frame, forecast_only)
-
-        register, stock_notes = self._with_stock(status, begins)
-        if not all_stations:
-            self._refuse_unused(register, begins + 60 * horizon_min * (not forecast_only))
-        sites, rows, site_notes = _sites(register, fill)
-        if len(sites) * len(edges) > MOST_ROWS:
-            raise InputError(
-                f"the flows would pass the limit of {MOST_ROWS:,} rows; use a longer period"
-            )
-
-        def counts(on: date, minutes: Sequence[float]) -> Counts:
-            zero = instant(on, clock_min, self.zone)
-            # On the eve of a short day, a whole day's horizon would reach past this one's start.
-            cuts = np.minimum(zero + 60 * np.array(minutes), math.inf if on == day else begins)
-            return self._counts(cuts.tolist())[:, rows]
-
-        days = comparable_days(day, lambda on: int(self._day_counts(on)[0].sum()), history_days)
-        earlier = [counts(other, edges[1:]) for other in days]
-        forecast = np.mean(earlier, axis=0).round(4) if earlier else None
-        observed = None if forecast_only else counts(day, edges)
-        if forecast is None and observed is None:
-            raise InputError(f"the trips hold no comparable day before {day} to forecast from")
-        figures, forecast_notes = _forecast_report(day, days, earlier, forecast, observed)
-        turnover = () if forecast_only else _turnover(sites, self._day_counts(day)[:, rows])
-        depot, fleet, assumptions = depot_and_fleet(sites, depot)
-        scenario = replace(
-            frame,
-            sites=sites,
-            depot=depot,
-            fleet=fleet,
-            observed=_flows(sites, edges, observed),
-            forecast=_flows(sites, edges[1:], forecast),
-        )
-        notes = (
-            *self.account.notes(),
-            *self.notes,
-            *clock_notes,
-            *site_notes,
-            *stock_notes,
-            *_flow_notes(observed, turnover),
-            *forecast_notes,
-            *assumptions,
-        )
-        sources = (*self.sources, status) if status else self.sources
-        figures = self.account.figures() | figures
-        return Imported(scenario, notes, register.left_out, sources, figures, turnover)
-
-    def _counts(self, cuts: Sequence[float]) -> Counts:
-        return np.array([self.rentals.counts(cuts), self.returns.counts(cuts)], dtype=float)
-
-    def _day_counts(self, day: date) -> Counts:
-        return self._counts([instant(day, clock, self.zone) for clock in (0, MINUTES_PER_DAY)])
-
-    def _beginning(
-        self, day: date, frame: Scenario, forecast_only: bool
-    ) -> tuple[float, list[str]]:
-        """The instant of the start, and notes on what is odd about it."""
-        begins = instant(day, frame.start_clock_min, self.zone)
-        opens, closes = (
-            datetime.fromtimestamp(begins + 60 * minutes, self.zone)
-            for minutes in (0, frame.horizon_min)
-        )
-        if opens.hour * 60 + opens.minute != int(frame.start_clock_min):
-            raise InputError(f"there was no {frame.name} in {self.zone}: the clocks went forward")
-        first, last = (datetime.fromtimestamp(t, self.zone) for t in self.rentals.instants[[0, -1]])
-        span = f"the rentals run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
-        if not forecast_only and not self._day_counts(day)[0].any():
-            hint = "; to plan for a later day, give --forecast-only" * (day > last.date())
-            raise InputError(f"no trip starts on {day}; {span}{hint}")
-        notes = []
-        if not forecast_only and not first <= opens <= closes <= last:
-            notes.append(f"The files may not cover the whole horizon: {span}.")
-        if opens.utcoffset() != closes.utcoffset():
-            notes.append("The clocks change within the horizon; the tables keep the start's clock.")
-        return begins, notes
-
-    def _with_stock(self, status: FilePath | None, begins: float) -> tuple[Register, list[str]]:
-        """A copy of the register, which the day may change, and where its stock is from."""
-        known = self.register
-        register = Register(
-            known.listings, *map(dict, (known.statuses, known.left_out, known.repeated))
-        )
-        if status is None:
-            return register, ["Starting stock: from the list of stations."] * bool(known.statuses)
-        taken = read_stock(register, status, self.encoding)
-        note = f"Starting stock: from {Path(status).name}"
-        if taken and taken.tzinfo and abs(taken.timestamp() - begins) > 3600:
-            note += f", though it was taken at {taken.astimezone(self.zone):%Y-%m-%d %H:%M %Z}"
-        return register, [f"{note}."]
-
-    def _refuse_unused(self, register: Register, until: float) -> None:
-        """A list may cover more than the trips do: later stations, or a neighbouring city."""
-        rentals, returns = self._counts([-math.inf, until])[:, :, 0]
-        # A file of one district's rentals has a trickle of returns outside it.
-        is_trickle = returns[rentals == 0].sum() < OUTSIDE_SHARE * returns.sum()
-        for station, rented, returned in zip(register.listings, rentals, returns, strict=True):
-            if not rented and not returned:
-                register.refuse(station, "no trip up to the horizon's end")
-            elif not rented and is_trickle:
-                register.refuse(station, "returns but no rental, so outside the area of the trips")
 
 
 def read_trips(
@@ -233,89 +72,3 @@ def read_trips(
         note += " They carry one, perhaps UTC: give --timezone for local time." * reader.has_offsets
     sources = (*files, stations) if stations else tuple(files)
     return TripHistory(register, rentals, returns, account, zone or UTC, (note,), sources, encoding)
-
-
-def _sites(register: Register, fill: float) -> tuple[tuple[Site, ...], list[int], list[str]]:
-    """The scenario's stations, their indices among the listed ones, and notes."""
-    kept = {
-        row: listing
-        for row, listing in enumerate(register.listings.values())
-        if listing.id not in register.left_out
-    }
-    left_out = by_reason("Left out", register.left_out)
-    if not kept:
-        raise InputError(" ".join(["no station can be used.", *left_out]))
-    docks, assumed = register.usable_docks(listing.id for listing in kept.values())
-    stock = {station: math.floor(count * fill + 1e-9) for station, count in docks.items()}
-    unknown = len(stock.keys() - register.statuses.keys())
-    stock |= {station: status.bikes for station, status in register.statuses.items()}
-    sites = tuple(
-        Site(each.id, each.position, docks[each.id], stock[each.id], each.name)
-        for each in kept.values()
-    )
-    notes = [f"Stations: {len(sites):,}.", *left_out]
-    notes += by_reason("Kept", register.repeated) + by_reason("Kept", assumed)
-    if unknown:
-        where = "every station" if unknown == len(sites) else f"{unknown:,} of the stations"
-        notes.append(f"Assumed: {fill:.0%} of the docks hold a bike at the start, at {where}.")
-    return sites, list(kept), notes
-
-
-def _flows(
-    sites: Sequence[Site], edges: Sequence[float], counts: Counts | None
-) -> tuple[Flow, ...]:
-    if counts is None:
-        return ()
-    return tuple(
-        Flow(site.id, *interval)
-        for site, rentals, returns in zip(sites, *counts.tolist(), strict=True)
-        for interval in zip(edges[:-1], edges[1:], rentals, returns, strict=True)
-    )
-
-
-def _turnover(
-    sites: Sequence[Site], counts: Counts
-) -> tuple[tuple[str, int, int, int, float, float], ...]:
-    """Equations (37) and (38): the day's returns, and rentals, for each dock."""
-    return tuple(
-        (site.id, site.docks, out, back, round(out / site.docks, 4), round(back / site.docks, 4))
-        for site, out, back in zip(sites, *counts[:, :, 0].astype(int).tolist(), strict=True)
-        if site.docks
-    )
-
-
-def _flow_notes(observed: Counts | None, turnover: Sequence[tuple[Any, ...]]) -> list[str]:
-    if observed is None:
-        return ["No observed flows: this scenario has a forecast only."]
-    rentals, returns = observed[:, :, 1:].sum(axis=(1, 2))
-    per_dock = np.mean([row[-2:] for row in turnover] or [(0, 0)], axis=0)
-    return [
-        f"Observed in the horizon: {rentals:,.0f} rentals and {returns:,.0f} returns.",
-        f"The day's mean turnover: {per_dock[0]:.2f} rentals, {per_dock[1]:.2f} returns a dock.",
-    ]
-
-
-def _forecast_report(
-    day: date,
-    days: list[date],
-    earlier: list[Counts],
-    forecast: Counts | None,
-    observed: Counts | None,
-) -> tuple[dict[str, Any], list[str]]:
-    kind = "weekend day" if is_weekend(day) else "weekday"
-    figures: dict[str, Any] = {"forecast_days": [str(other) for other in sorted(days)]}
-    if forecast is None:
-        return figures, [f"No forecast: the trips hold no {kind} in the weeks before {day}."]
-    notes = [
-        f"Forecast: the mean of {len(days)} earlier {kind}{'s' * (len(days) > 1)}, "
-        f"{days[-1]} to {days[0]}."
-    ]
-    if observed is not None:
-        ours, naive = (errors(guess, observed[:, :, 1:]) for guess in (forecast, earlier[0]))
-        figures |= {"forecast_error": ours, "naive_error": naive}
-        notes.append(
-            f"Forecast error, in bikes for a station and period: MAE {ours['mae']:.3f}, RMSE "
-            f"{ours['rmse']:.3f}; naive (a copy of {days[0]}): MAE {naive['mae']:.3f}, RMSE "
-            f"{naive['rmse']:.3f}."
-        )
-    return figures, notes
