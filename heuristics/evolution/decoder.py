@@ -17,47 +17,44 @@ def decode(problem: Problem, sequence: Genes, served_by: Genes) -> Score:
     """Score a sequence, and note for each position the truck that serves it, or `NOBODY`.
 
     A truck takes its part in order. It passes over a station that the rules do not allow, and
-    stops at an end mark.
+    stops at an end mark. Last stops that add cost and earn nothing are left out.
     """
-    stations, trucks, distances = problem.stations, problem.trucks, problem.distances_m
+    stations, distances, speed = problem.stations, problem.distances_m, problem.speed_m_per_min
+    handling, home_weight = problem.handling_min, 1.0 if problem.home_charged else 0.0
+    latest_home = problem.latest_min if problem.home_timed else np.inf
     for position in range(len(sequence)):
         served_by[position] = NOBODY
     cost = satisfied = 0.0
     stops = position = 0
-    for number in range(len(trucks)):
-        truck = trucks[number]
+    for number in range(len(problem.trucks)):
+        truck = problem.trucks[number]
         location, clock, load = truck.start, truck.ready_min, truck.load
         distance = route_satisfied = 0.0
         handled = route_stops = 0
-        # The route so far counts only once the truck can get home from its last stop.
-        kept_cost = problem.cost_per_m * truck.home_m if problem.home_charged else 0.0
+        # The last point at which the route may end and is worth ending; at first, an idle truck.
+        kept_cost = problem.cost_per_m * home_weight * truck.home_m
         kept_satisfied, kept_stops, kept_end = 0.0, 0, position
-        ended = False
+        has_ended = False
         while position < len(sequence):
             gene = sequence[position]
             position += 1
-            if gene >= len(stations):
-                if gene < problem.first_end_mark:
-                    break
-                ended = True
-            if ended:
+            if len(stations) <= gene < problem.first_end_mark:
+                break
+            has_ended |= gene >= problem.first_end_mark
+            if has_ended:
                 continue
+
             station = stations[gene]
             leg = distances[location, station.location]
             bikes = bikes_moved(station.movable, load, truck.capacity)
-            arrival = clock + leg / problem.speed_m_per_min
-            departure = arrival + problem.handling_min * abs(bikes)
+            arrival = clock + leg / speed
+            departure = arrival + handling * abs(bikes)
             if (
                 (departure if problem.must_finish else arrival) > problem.latest_min
                 or (bikes == 0 and not problem.visit_all)
                 or distance + leg + station.least_home_m > truck.range_m
-                or (
-                    problem.home_timed
-                    and departure + station.least_home_m / problem.speed_m_per_min
-                    > problem.latest_min
-                )
+                or departure + station.least_home_m / speed > latest_home
             ):
-                ended = not problem.skip
                 continue
             served_by[position - 1] = number
             location, clock, load = station.location, departure, load - bikes
@@ -65,26 +62,26 @@ def decode(problem: Problem, sequence: Genes, served_by: Genes) -> Score:
             handled += abs(bikes)
             route_stops += 1
             route_satisfied += satisfied_bikes(
-                abs(bikes),
-                arrival,
-                station.expected_min,
-                problem.handling_min,
-                problem.tardiness_min,
+                abs(bikes), arrival, station.expected_min, handling, problem.tardiness_min
             )
-            if distance + station.home_m <= truck.range_m and not (
-                problem.home_timed
-                and clock + station.home_m / problem.speed_m_per_min > problem.latest_min
-            ):
-                driven = distance + (station.home_m if problem.home_charged else 0.0)
-                kept_cost = (
-                    problem.fixed_cost
-                    + problem.cost_per_m * driven
-                    + problem.cost_per_bike * handled
+
+            route_cost = (
+                problem.fixed_cost
+                + problem.cost_per_m * (distance + home_weight * station.home_m)
+                + problem.cost_per_bike * handled
+            )
+            if (
+                distance + station.home_m <= truck.range_m
+                and clock + station.home_m / speed <= latest_home
+                and (
+                    problem.visit_all or route_satisfied > kept_satisfied or route_cost < kept_cost
                 )
-                kept_satisfied, kept_stops, kept_end = route_satisfied, route_stops, position
+            ):
+                kept_cost, kept_satisfied = route_cost, route_satisfied
+                kept_stops, kept_end = route_stops, position
         if kept_stops < route_stops:
-            for stranded in range(kept_end, position):
-                served_by[stranded] = NOBODY
+            for dropped in range(kept_end, position):
+                served_by[dropped] = NOBODY
         cost += kept_cost
         satisfied += kept_satisfied
         stops += kept_stops

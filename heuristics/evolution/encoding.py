@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.compiled import inlined
+from bss.compiled import compiled
 from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage
 
 Genes = NDArray[np.int32]
@@ -38,7 +38,6 @@ _TRUCK = np.dtype(
     ],
     align=True,
 )
-EXP = dict(tail=0, marks=1.0, skip=True)
 
 
 class Problem(NamedTuple):
@@ -61,7 +60,6 @@ class Problem(NamedTuple):
     must_finish: bool
     home_charged: bool
     home_timed: bool
-    skip: bool
 
 
 def encode(stage: Stage) -> Problem:
@@ -76,10 +74,8 @@ def encode(stage: Stage) -> Problem:
         (t.start, t.capacity, t.load, t.ready_min, t.range_m + RANGE_TOLERANCE_M, home[t.start])
         for t in stage.trucks
     ]
-    first_end_mark = (
-        len(stations) + max(len(trucks) - 1, 0) + (0 if rules.visit == "all" else EXP["tail"])
-    )
-    end_marks = 0 if rules.visit == "all" else int(EXP["marks"] * len(trucks))
+    first_end_mark = len(stations) + max(len(trucks) - 1, 0)
+    end_marks = 0 if rules.visit == "all" else len(trucks)
     return Problem(
         stations=np.array(stations, dtype=_STATION),
         trucks=np.array(trucks, dtype=_TRUCK),
@@ -98,7 +94,6 @@ def encode(stage: Stage) -> Problem:
         must_finish=rules.deadline == "finish",
         home_charged=rules.home != "none",
         home_timed=rules.home == "timed",
-        skip=EXP["skip"],
     )
 
 
@@ -118,7 +113,7 @@ def random_sequences(problem: Problem, count: int, rng: np.random.Generator) -> 
     return np.ascontiguousarray(rng.permuted(np.tile(genes, (count, 1)), axis=1))
 
 
-@inlined
+@compiled
 def copy_genes(source: Genes, target: Genes) -> None:
     """A loop, because numba's slice assignment is slow to compile and to run."""
     for position in range(len(source)):

@@ -21,13 +21,13 @@ class Workspace(NamedTuple):
     trial: Genes
     trial_served_by: Genes
     starts: Genes
-    spare: Genes
+    pool: Genes
 
 
 def workspace(problem: Problem) -> Workspace:
-    served_by, trial, trial_served_by, spare = np.empty((4, problem.length), np.int32)
-    starts = np.zeros(len(problem.trucks) + 2, np.int32)
-    return Workspace(served_by, trial, trial_served_by, starts, spare)
+    served_by, trial, trial_served_by, pool = np.empty((4, problem.length), np.int32)
+    starts = np.zeros(len(problem.trucks) + 1, np.int32)
+    return Workspace(served_by, trial, trial_served_by, starts, pool)
 
 
 @compiled
@@ -49,22 +49,22 @@ def improve(
     rng: np.random.Generator,
 ) -> Score:
     """Score a child, then make the moves in `tries` in turn. Return its final score."""
-    served_by, trial, trial_served_by, starts, spare = work
+    served_by, trial, trial_served_by, starts, pool = work
     score = decode(problem, child, served_by)
     offer(archive, child, score)
     for move in tries:
         copy_genes(child, trial)
-        truck = below(rng, len(problem.trucks))
+        find_parts(problem, trial, starts)
         if move == SHORTEST_PATH:
-            changed = shortest_path(problem, trial, served_by, truck, spare)
+            truck = below(rng, len(problem.trucks))
+            changed = shortest_path(problem, trial, served_by, truck, starts, rng.random())
+        elif move == PRIORITY_REPAIR:
+            changed = priority_repair(problem, trial, starts, pool, rng)
         else:
-            find_parts(problem, trial, starts)
-            if move == PRIORITY_REPAIR:
-                changed = priority_repair(problem, trial, starts, spare, rng)
-            else:
-                changed = roulette(
-                    problem, trial, starts[truck], starts[truck + 1] - 1, rng.random()
-                )
+            changed = False
+            for truck in range(len(problem.trucks)):
+                start, end = starts[truck], starts[truck + 1] - 1
+                changed |= roulette(problem, trial, start, end, rng.random())
         if not changed:
             continue
         trial_score = decode(problem, trial, trial_served_by)

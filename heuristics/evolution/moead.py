@@ -1,6 +1,8 @@
 """Algorithm 2: MOEA/D with scaled Tchebycheff subproblems."""
 
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,39 +16,45 @@ from heuristics.evolution.variation import below, breed, edge_table
 
 # With a weight of exactly zero, an end subproblem could not tell a plan from one it dominates.
 _LEAST_WEIGHT = 1e-6
+_EVALUATIONS_PER_CALL = 2_000  # so that Ctrl-C and the clock are heard, whatever the settings
 
 
-def generations(problem: Problem, settings: Settings, seed: int) -> Iterator[Archive]:
-    """The archive after the first population, and after each generation from then on."""
+class _Breeding(NamedTuple):
+    neighbours: int
+    neighbour_mating: float
+    crossover_rate: float
+    mutation_rate: float
+    tries: Genes
+    child: Genes
+    edges: Genes
+
+
+def search(problem: Problem, settings: Settings, seed: int) -> Iterator[tuple[int, Archive]]:
+    """The generations done and the archive, at least once a generation and without end."""
     rng = np.random.default_rng(seed)
     size = settings.population
-    work, edges, child = (
-        workspace(problem),
-        edge_table(problem.length),
-        np.empty(problem.length, np.int32),
+    breeding = _Breeding(
+        neighbours=min(int(settings.neighbours), int(size)),
+        neighbour_mating=float(settings.neighbour_mating),
+        crossover_rate=float(settings.crossover_rate),
+        mutation_rate=settings.mutation_rate_for(len(problem.stations)),
+        tries=np.array(settings.tries if len(problem.trucks) else (), np.int32),
+        child=np.empty(problem.length, np.int32),
+        edges=edge_table(problem.length),
     )
-    tries = np.array(settings.tries if len(problem.trucks) else (), np.int32)
+    work = workspace(problem)
     population, scores = random_sequences(problem, size, rng), np.empty((size, 3))
     archive = with_room(empty_archive(problem), size)
     score_all(problem, archive, population, scores, work.served_by)
-    while True:
-        yield archive
-        archive = with_room(archive, size * (1 + len(tries)))
-        _generation(
-            problem,
-            archive,
-            population,
-            scores,
-            min(settings.neighbours, size),
-            float(settings.neighbour_mating),
-            float(settings.crossover_rate),
-            settings.mutation_rate_for(len(problem.stations)),
-            tries,
-            child,
-            edges,
-            work,
-            rng,
-        )
+    yield 0, archive
+
+    batch = _EVALUATIONS_PER_CALL // (1 + len(breeding.tries))
+    for generation in itertools.count():
+        for start in range(0, size, batch):
+            end = min(start + batch, size)
+            archive = with_room(archive, _EVALUATIONS_PER_CALL)
+            _evolve(problem, archive, population, scores, start, end, breeding, work, rng)
+            yield generation + (end == size), archive
 
 
 @compiled
@@ -62,38 +70,28 @@ def tchebycheff(cost: float, satisfaction: float, cost_weight: float, tally: np.
 
 
 @compiled
-def _generation(
+def _evolve(
     problem: Problem,
     archive: Archive,
     population: Genes,
     scores: NDArray[np.float64],
-    neighbours: int,
-    neighbour_mating: float,
-    crossover_rate: float,
-    mutation_rate: float,
-    tries: Genes,
-    child: Genes,
-    edges: Genes,
+    start: int,
+    end: int,
+    breeding: _Breeding,
     work: Workspace,
     rng: np.random.Generator,
 ) -> None:
-    size = len(population)
-    tally = archive.tally[0]
-    for subproblem in range(size):
+    """Make a child for each subproblem from `start` to `end`, and offer it to the neighbours."""
+    neighbours, neighbour_mating, crossover_rate, mutation_rate, tries, child, edges = breeding
+    size, tally = len(population), archive.tally[0]
+    for subproblem in range(start, end):
         # The weights are evenly spaced on a line, so the nearest ones are a run of indices.
         nearest = min(max(subproblem - neighbours // 2, 0), size - neighbours)
-        start, count = (nearest, neighbours) if rng.random() < neighbour_mating else (0, size)
-        first = below(rng, count)
-        second = (first + 1 + below(rng, count - 1)) % count
-        breed(
-            population[start + first],
-            population[start + second],
-            child,
-            crossover_rate,
-            mutation_rate,
-            edges,
-            rng,
-        )
+        offset, count = (nearest, neighbours) if rng.random() < neighbour_mating else (0, size)
+        pick = below(rng, count)
+        first = population[offset + pick]
+        second = population[offset + (pick + 1 + below(rng, count - 1)) % count]
+        breed(first, second, child, crossover_rate, mutation_rate, edges, rng)
         cost, satisfaction, missed = improve(problem, archive, child, tries, work, rng)
         for other in range(nearest, nearest + neighbours):
             weight = other / (size - 1)

@@ -6,8 +6,6 @@ from bss.compiled import compiled
 from heuristics.evolution.encoding import Genes, Problem
 from heuristics.evolution.variation import below
 
-_LEAST_SAVING_M = 1e-6
-
 
 @compiled
 def find_parts(problem: Problem, sequence: Genes, starts: Genes) -> None:
@@ -22,38 +20,40 @@ def find_parts(problem: Problem, sequence: Genes, starts: Genes) -> None:
 
 @compiled
 def shortest_path(
-    problem: Problem, sequence: Genes, served_by: Genes, truck: int, stops: Genes
+    problem: Problem, sequence: Genes, served_by: Genes, truck: int, starts: Genes, draw: float
 ) -> bool:
-    """Reverse the run of one truck's stops that shortens its drive most."""
+    """Keep a truck's first few stops, and reorder the rest of its part, nearest station first.
+
+    `draw`, in [0, 1), picks how many stay: from none to all of them.
+    """
     stations, distances = problem.stations, problem.distances_m
-    count = 0
-    for position in range(len(sequence)):
-        if served_by[position] == truck:
-            stops[count] = position
-            count += 1
-
-    best_saving, best_first, best_last = _LEAST_SAVING_M, 0, 0
-    before = problem.trucks[truck].start
-    for first in range(count - 1):
-        head = tail = stations[sequence[stops[first]]].location
-        inside = 0.0  # what the run saves by being driven backwards; the matrix may be asymmetric
-        for last in range(first + 1, count):
-            previous, tail = tail, stations[sequence[stops[last]]].location
-            inside += distances[previous, tail] - distances[tail, previous]
-            saving = inside + distances[before, head] - distances[before, tail]
-            if last + 1 < count:
-                after = stations[sequence[stops[last + 1]]].location
-                saving += distances[tail, after] - distances[head, after]
-            elif problem.home_charged:
-                saving += distances[tail, 0] - distances[head, 0]
-            if saving > best_saving:
-                best_saving, best_first, best_last = saving, first, last
-        before = head
-
-    for step in range((best_last - best_first + 1) // 2):
-        low, high = stops[best_first + step], stops[best_last - step]
-        sequence[low], sequence[high] = sequence[high], sequence[low]
-    return best_last > best_first
+    start, end = starts[truck], starts[truck + 1] - 1
+    stops = 0
+    for position in range(start, end):
+        stops += served_by[position] == truck
+    staying = int(draw * (stops + 1))
+    location = problem.trucks[truck].start
+    reach_m = problem.latest_min * problem.speed_m_per_min
+    changed = False
+    for position in range(start, end):
+        if sequence[position] >= len(stations) or reach_m < 0:
+            break  # the truck gets no further, so the order of the rest does not matter
+        if not staying:
+            nearest, least_m = position, np.inf
+            for other in range(position, end):
+                if sequence[other] < len(stations):
+                    leg = distances[location, stations[sequence[other]].location]
+                    if leg < least_m:
+                        nearest, least_m = other, leg
+            _shift(sequence, nearest, position)
+            changed |= nearest != position
+        elif served_by[position] == truck:
+            staying -= 1
+        else:
+            continue
+        reach_m -= distances[location, stations[sequence[position]].location]
+        location = stations[sequence[position]].location
+    return changed
 
 
 @compiled

@@ -1,5 +1,6 @@
 """pymoo's NSGA-II on the same encoding, decoder, operators and archive as MOEA/D."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,8 +17,8 @@ from heuristics.evolution.settings import Settings
 from heuristics.evolution.variation import breed_all, edge_table
 
 
-def generations(problem: Problem, settings: Settings, seed: int) -> Iterator[Archive]:
-    """The archive after the first population, and after each generation from then on."""
+def search(problem: Problem, settings: Settings, seed: int) -> Iterator[tuple[int, Archive]]:
+    """The generations done and the archive, once a generation and without end."""
     rng = np.random.default_rng(seed)
     rebalancing = _Rebalancing(problem)
     algorithm = NSGA2(
@@ -27,9 +28,9 @@ def generations(problem: Problem, settings: Settings, seed: int) -> Iterator[Arc
         eliminate_duplicates=False,
     )
     algorithm.setup(rebalancing, termination=NoTermination(), seed=seed)
-    while True:
+    for generation in itertools.count():
         algorithm.next()
-        yield rebalancing.archive
+        yield generation, rebalancing.archive
 
 
 class _Rebalancing(PymooProblem):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from bss.evaluation import evaluate, is_feasible
-from bss.front import Front, pareto_plans
+from bss.front import Checkpoint, Front, pareto_plans
 from bss.solver import Clock, Limits
 from bss.stage import Stage
 from heuristics.evolution.archive import Archive, checkpoint, size_of
@@ -11,18 +11,20 @@ from heuristics.evolution.decoder import routes_of
 from heuristics.evolution.encoding import Problem, encode
 from heuristics.evolution.settings import Settings
 
-Search = Callable[[Problem, Settings, int], Iterator[Archive]]
+Search = Callable[[Problem, Settings, int], Iterator[tuple[int, Archive]]]
 
 
 def run(name: str, search: Search, stage: Stage, limits: Limits, settings: Settings) -> Front:
+    """Search until the last generation or the time limit; then check and report the archive."""
     clock = Clock(limits.time_limit_s)
     problem = encode(stage)
-    convergence = []
-    for generation, archive in enumerate(search(problem, settings, limits.seed)):
-        if settings.record_convergence:
+    convergence: list[Checkpoint] = []
+    for generation, archive in search(problem, settings, limits.seed):
+        is_last = generation == settings.generations or clock.expired
+        if settings.record_convergence and (is_last or generation == len(convergence)):
             convergence.append(checkpoint(archive))
         limits.report(f"generation {generation} of {settings.generations}")
-        if generation == settings.generations or clock.expired:
+        if is_last:
             break
     found = [routes_of(stage, problem, genes) for genes in archive.sequences[: size_of(archive)]]
     plans = pareto_plans(

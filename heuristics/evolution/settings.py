@@ -43,9 +43,9 @@ class Settings:
     def tries(self) -> tuple[int, ...]:
         """The moves made on each child: those switched on take turns."""
         switches = {
-            ROULETTE: self.roulette,
             SHORTEST_PATH: self.shortest_path,
             PRIORITY_REPAIR: self.priority_repair,
+            ROULETTE: self.roulette,
         }
         moves = tuple(move for move, is_on in switches.items() if is_on)
         return (moves * self.local_search_tries)[: self.local_search_tries]

@@ -45,7 +45,7 @@ def solve_pb_moead(
     )
     from heuristics.evolution import moead, run
 
-    return run.run("pb-moead", moead.generations, stage, limits, settings)
+    return run.run("pb-moead", moead.search, stage, limits, settings)
 
 
 def solve_moead(
@@ -73,7 +73,7 @@ def solve_moead(
     )
     from heuristics.evolution import moead, run
 
-    return run.run("moead", moead.generations, stage, limits, settings)
+    return run.run("moead", moead.search, stage, limits, settings)
 
 
 def solve_nsga2(
@@ -98,4 +98,4 @@ def solve_nsga2(
         raise InputError("nsga2 needs pymoo; install it with: pip install 'bss-rebalance[study]'")
     from heuristics.evolution import nsga2, run
 
-    return run.run("nsga2", nsga2.generations, stage, limits, settings)
+    return run.run("nsga2", nsga2.search, stage, limits, settings)
