@@ -1,0 +1,197 @@
+"""`bss study`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bss import InputError, Scenario, SolverError, read_scenario
+from bss.errors import require_choice
+from validate.cli import options
+from validate.cli.terminal import ExitCode, progress, show, warn
+from validate.render.blocks import as_text
+from validate.study.design import KEYS, STUDIES, Setting, design_study, paper_values
+from validate.text import counted
+
+KEPT_FOLDER = "kept"
+
+
+def _flag(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def study(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="algorithms, load, window, period or sweep.")
+    ],
+    file: options.ScenarioFile,
+    out: options.OutFolder,
+    runs: Annotated[
+        int, _flag("--runs", "N", "Runs of each solver, with seeds from --seed up. Default: 20.")
+    ] = 20,
+    key: Annotated[
+        str | None,
+        _flag(
+            "--key",
+            "KEY",
+            "The scenario key to sweep, such as fleet.trucks, parameters.speed_m_per_min, "
+            "demand.past_weight (λ) or parameters.profit_per_bike (g).",
+        ),
+    ] = None,
+    values: Annotated[
+        str | None,
+        _flag("--values", "A,B,...", "The values to compare. Default: the paper's."),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        _flag("--set", "KEY=VALUE", "Set a scenario key, as in rules.deadline=arrive. Repeatable."),
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        _flag(
+            "--solver",
+            "NAME",
+            "A solver from `bss solvers`, or your own as module:function or path.py:function. "
+            "Repeatable. Default: pb-moead, and for algorithms moead, nsga2, ortools and hybrid.",
+        ),
+    ] = None,
+    reference: Annotated[
+        str, _flag("--reference", "NAME", "The solver to measure against. Default: exact.")
+    ] = "exact",
+    window: options.WindowSize = None,
+    demand_rule: options.DemandRuleName = None,
+    option: options.SolverOptions = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    reference_time_limit: Annotated[
+        float | None,
+        _flag(
+            "--reference-time-limit",
+            "S",
+            "Seconds for the reference on one stage. Default: --time-limit.",
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None, _flag("--jobs", "N", "Processes on this machine. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
+    ] = None,
+) -> None:
+    """Rerun one of the paper's experiments.
+
+    `algorithms` compares solvers. `load`, `window` and `period` compare the paper's values of one
+    setting, and `sweep` any values of any scenario key. Finished work is kept in DIR, so the same
+    command resumes an interrupted study.
+    """
+    from validate.study.answers import Answers
+    from validate.study.folder import write_study
+    from validate.study.run import run_study
+    from validate.study.workers import cluster_workers, local_workers
+
+    require_choice("study", name, STUDIES)
+    if scheduler is not None and jobs is not None:
+        raise InputError(
+            "--jobs counts processes on this machine, so it cannot go with --scheduler"
+        )
+    key = _studied_key(name, key, values)
+    fixed = _fixed_keys(changes, window, demand_rule)
+    design = design_study(
+        name,
+        key,
+        _settings(name, file, fixed, key, values),
+        solver or (),
+        reference=reference,
+        options=options.option_values(option),
+        runs=runs,
+        seed=seed,
+        time_limit_s=time_limit,
+        reference_time_limit_s=reference_time_limit,
+    )
+    kept = out / KEPT_FOLDER
+    pool = (
+        local_workers(jobs)
+        if scheduler is None
+        else cluster_workers(scheduler, lambda text: warn(f"warning: {text}"))
+    )
+    resumes = f"finished work is kept in {kept}, and the same command resumes"
+    try:
+        with pool as workers, progress() as status:
+            options.prepare_folder(out)
+            options.prepare_folder(kept)
+            answers = Answers(kept, workers)
+            finished = run_study(design, answers, status)
+    except KeyboardInterrupt:
+        warn(f"interrupted; {resumes}")
+        raise typer.Exit(ExitCode.INTERRUPTED) from None
+    except SolverError as error:
+        raise SolverError(f"{error}; {resumes}") from None
+    show(as_text(write_study(finished, out)) + "\n")
+    show(f"{counted(len(answers.solved), 'stage')} solved, {len(answers.reused)} kept from before.")
+    show(f"Written to {out}: report.html, report.md and the files that they draw on.")
+    raise typer.Exit(finished.exit_code)
+
+
+def _studied_key(name: str, key: str | None, values: str | None) -> str | None:
+    if name == "sweep":
+        if not key or values is None:
+            raise InputError("sweep needs a key and its values: --key fleet.trucks --values 1,2,3")
+        return key.strip()
+    if key is not None:
+        raise InputError(f"--key goes with the study sweep, not {name}")
+    if name == "algorithms" and values is not None:
+        raise InputError("algorithms takes no --values; choose its solvers with --solver")
+    return KEYS.get(name)
+
+
+def _fixed_keys(
+    changes: list[str] | None, window: str | None, demand_rule: str | None
+) -> dict[str, object]:
+    """The scenario keys that the flags set."""
+    fixed = {}
+    for pair in changes or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+        fixed[key.strip()] = _scenario_value(value.strip())
+    flags = {"window": window, "demand.rule": demand_rule}
+    return fixed | {key: value for key, value in flags.items() if value is not None}
+
+
+def _settings(
+    name: str, file: Path, fixed: Mapping[str, object], key: str | None, values: str | None
+) -> list[Setting]:
+    if key is None:
+        return [Setting("", _scenario(file, fixed))]
+    if key in fixed:
+        raise InputError(f"this study varies {key}, so no flag can set it; use --values")
+    if values is None:
+        by_label = paper_values(name, _scenario(file, fixed))
+    else:
+        labels = [label.strip() for label in re.split(r",(?![^\[\]]*\])", values)]
+        if not all(labels):
+            raise InputError(f"--values takes values between commas, as in 1,2,3, not {values!r}")
+        by_label = {label: _scenario_value(label) for label in labels}
+    return [Setting(label, _scenario(file, {**fixed, key: v})) for label, v in by_label.items()]
+
+
+def _scenario(file: Path, keys: Mapping[str, object]) -> Scenario:
+    """The scenario with these keys set. As with `--demand-rule`, a new rule brings its window."""
+    others = {key: value for key, value in keys.items() if key not in ("window", "demand.rule")}
+    window, rule = (str(keys[key]) if key in keys else None for key in ("window", "demand.rule"))
+    return options.adjusted(read_scenario(file, others), window, rule)
+
+
+def _scenario_value(text: str) -> object:
+    """A value as TOML would read it, but text needs no quotes.
+
+    >>> [_scenario_value(text) for text in ("3", "0.5", "[3, 2]", "arrive", "1/3")]
+    [3, 0.5, [3, 2], 'arrive', '1/3']
+    """
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text

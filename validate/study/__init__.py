@@ -1,0 +1,1 @@
+"""The paper's experiments: design them, solve their stages anywhere, and report on them."""

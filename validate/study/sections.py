@@ -1,0 +1,133 @@
+"""The parts that every study's report has."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from validate.gap.provenance import digest, versions
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
+from validate.study.contrasts import Contrast
+from validate.study.results import Study
+from validate.study.significance import LEVEL
+from validate.text import counted
+
+MOST_PROBLEMS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The place of one of the study's figures."""
+
+    file: str
+    caption: str
+
+
+Part = Block | Picture
+
+
+def title(study: Study) -> str:
+    design = study.design
+    subject = design.key if design.name == "sweep" else design.name
+    return f"Study of {subject}: {design.settings[0].scenario.name}"
+
+
+def opening(study: Study) -> list[Block]:
+    """The title, who ran, and how far the figures can be trusted."""
+    design = study.design
+    scenario = design.settings[0].scenario
+    who = ", ".join(f"{c.name} ({counted(len(c.seeds), 'run')})" for c in design.contenders)
+    rule = "" if design.key == "rules.deadline" else f" The deadline rule is {scenario.deadline}."
+    problems = list(study.problems)
+    if (hidden := len(problems) - MOST_PROBLEMS_SHOWN) > 0:
+        problems[MOST_PROBLEMS_SHOWN:] = [f"and {hidden} more"]
+    return [
+        Heading(title(study), level=1),
+        Paragraph(f"Solvers: {who}.{rule}"),
+        Paragraph(_verdict(study), strong=True),
+        Bullets([*problems, *_caveats(study), *design.notes]),
+    ]
+
+
+def _verdict(study: Study) -> str:
+    stages = [stage for result in study.results for stage in result.stages]
+    proven = sum(stage.reference.proven for stage in stages)
+    proof = f"The reference is proven on {proven} of {counted(len(stages), 'stage')}"
+    proof += "." if proven == len(stages) else ", and elsewhere only the best known."
+    if study.problems:
+        problems = counted(len(study.problems), "problem")
+        return f"FAILED: {problems}. Only feasible plans count, at the checker's values. {proof}"
+    return f"Every plan passed the checker. {proof}"
+
+
+def _caveats(study: Study) -> Iterator[str]:
+    runs = [entry for result in study.results for entry in result.runs()]
+    if cut := dict.fromkeys(name for name, _, run in runs if run.front and run.front.timed_out):
+        yield f"The time limit cut short {', '.join(cut)}, so those figures depend on the machine."
+    trials = [trial for result in study.results for trial in result.trials]
+    if idle := sum(any(stage.idle for stage in trial.horizon.stages) for trial in trials):
+        yield f"In {counted(idle, 'run')} a stage had no feasible plan, so the trucks idled."
+    if any(result.without_trucks is None for result in study.results):
+        yield "With no observed flows, riders served cannot be counted."
+
+
+def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
+    """The tests between samples of several runs. `scope` says which pairs these are."""
+    tests = [test for test in tests if test.comparison.a12 is not None]
+    heading = Heading("Do the differences hold up?")
+    if not tests:
+        return [
+            heading,
+            Paragraph("There is nothing to test: that takes two samples of several runs."),
+        ]
+    has_solver = any(test.solver for test in tests)
+    headers = ("solver", "measure", "first", "second", "means", "t-test p", "rank test p", "A12")
+    rows = [
+        (
+            *(test.solver, test.measure.name, test.first, test.second),
+            ", ".join(
+                map(test.measure.text, (test.comparison.first_mean, test.comparison.second_mean))
+            ),
+            *map(_p_value, (test.comparison.t_test_p, test.comparison.rank_test_p)),
+            f"{test.comparison.a12:.2f}",
+            _finding(test),
+        )[not has_solver :]
+        for test in tests
+    ]
+    text = (
+        f"{scope} The tests are Welch's and Mann-Whitney's, two-sided and not corrected for their "
+        "number. A12 is the chance that a run of the first has the higher value; 0.5 is no effect. "
+        f"A finding needs p < {LEVEL} in the rank test, which takes at least five runs a side. "
+        "Only the seed varies between runs, so it is a finding about this scenario alone."
+    )
+    return [heading, Paragraph(text), Table((*headers[not has_solver :], "finding"), rows)]
+
+
+def _p_value(p: float | None) -> str:
+    if p is None:
+        return "-"
+    return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}"
+
+
+def _finding(test: Contrast) -> str:
+    remark = test.comparison.remark
+    if test.comparison.rank_test_p is None:
+        return remark
+    finding = "no clear difference" if test.winner is None else f"{test.winner} is better"
+    return f"{finding}; {remark}" if remark else finding
+
+
+def provenance(study: Study) -> Details:
+    design = study.design
+    rows: list[Sequence[object]] = [
+        (f"input SHA-256 {setting.label}".strip(), digest(setting.scenario))
+        for setting in design.settings
+    ]
+    for contender in design.contenders:
+        settings = {
+            "first_seed": contender.seeds[0],
+            "time_limit_s": contender.time_limit_s,
+            "options": dict(contender.entrant.options),
+        }
+        rows.append((contender.name, json.dumps(settings, ensure_ascii=False)))
+    rows += [("reference", design.reference.name), *versions().items()]
+    return Details("Settings and versions", [Table(("what", "value"), rows)])

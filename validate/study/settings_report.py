@@ -1,0 +1,111 @@
+"""The report on one scenario key over several values: the paper's Figures 7, 11 and 12."""
+
+import statistics
+from collections.abc import Sequence
+
+from bss.front import OBJECTIVE_TOLERANCE
+from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.render.summary import gap_text, reference_text
+from validate.study import contrasts
+from validate.study.results import Study, pooled
+from validate.study.sections import Part, Picture, tests_section
+
+_PAPER_FIGURES = {"load": "Figure 7: ", "period": "Figure 12: "}
+_CAUTIONS = {
+    "period_min": "Trucks are counted and paid for by stage, so a longer period has fewer fixed "
+    "costs, and keeps the first stage's fleet for longer.",
+    "parameters.profit_per_bike": "Satisfaction is counted in this profit, so compare the riders.",
+}
+_DEMAND_CAUTION = "This key changes the demand that satisfaction counts, so compare the riders."
+
+
+def summary(study: Study) -> list[Block]:
+    """Each solver under each setting, over its own horizon."""
+    key = study.design.key or ""
+    measures = (contrasts.SATISFACTION, contrasts.COST, contrasts.UNMET, contrasts.DISTANCE)
+    rows = [
+        (solver, result.label, *(measure.summary(result, solver) for measure in measures))
+        for solver in study.solvers
+        for result in study.results
+    ]
+    caution = _DEMAND_CAUTION if key.startswith("demand.") else _CAUTIONS.get(key, "")
+    return [
+        Heading("Over the horizon"),
+        Paragraph(
+            "Each run follows its own most satisfying plans. Figures are means over the runs, "
+            f"± one standard deviation. {caution}".strip()
+        ),
+        Table(("solver", key, *(measure.name for measure in measures)), rows),
+        Bullets([_leaders(study, solver, measures[:3]) for solver in study.solvers]),
+    ]
+
+
+def _leaders(study: Study, solver: str, measures: Sequence[contrasts.Measure]) -> str:
+    phrases = [
+        f"{'most' if measure.more_is_better else 'least'} {measure.name} at {' and '.join(labels)}"
+        for measure in measures
+        if (labels := _best_settings(study, solver, measure))
+    ]
+    return f"{solver}: {'; '.join(phrases)}."
+
+
+def _best_settings(study: Study, solver: str, measure: contrasts.Measure) -> list[str]:
+    sign = 1 if measure.more_is_better else -1
+    means = {
+        result.label: sign * statistics.mean(sample)
+        for result in study.results
+        if (sample := measure.sample(result, solver))
+    }
+    return [label for label in means if means[label] >= max(means.values()) - OBJECTIVE_TOLERANCE]
+
+
+def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
+    leading = (
+        test
+        for test in tests
+        if _best_settings(study, test.solver, test.measure)[0] in (test.first, test.second)
+    )
+    totals = _PAPER_FIGURES.get(study.design.name, "")
+    fronts = "Figure 11: " if study.design.name == "window" else ""
+    return [
+        Picture("totals.svg", f"{totals}Cost and satisfaction over the horizon, a mark a run."),
+        Picture("runs.svg", "A mark for each run, and a bar at the mean."),
+        *tests_section(leading, "The setting with the best mean against each other one."),
+        Heading("Stage 1"),
+        Paragraph(
+            "Under one setting all solvers face the same first stage. Best satisfaction comes from "
+            "all of a solver's runs together. The gap is that of the median run from the setting's "
+            "own reference."
+        ),
+        _first_stage_table(study),
+        Picture("fronts.svg", f"{fronts}The front of all of each solver's runs together."),
+        Heading("The references"),
+        Bullets(
+            [
+                f"{study.design.key} = {result.label}, stage {stage.number}. "
+                + reference_text(stage.reference)
+                for result in study.results
+                for stage in result.stages
+            ]
+        ),
+    ]
+
+
+def _first_stage_table(study: Study) -> Table:
+    rows = []
+    for name in study.solvers:
+        for result in study.results:
+            stage = result.stages[0]
+            solver = stage.solver(name)
+            front = pooled(solver)
+            rows.append(
+                (
+                    *(name, result.label, len(stage.stage.stations)),
+                    contrasts.FIRST_STAGE.summary(result, name),
+                    f"{front[-1].satisfaction:.2f}" if front else "-",
+                    f"{front[-1].cost:.2f}" if front else "-",
+                    gap_text(solver, "hypervolume_gap", "median"),
+                )
+            )
+    headers = ("stations", "satisfaction", "best satisfaction", "its cost", "hypervolume gap")
+    return Table(("solver", study.design.key or "", *headers), rows)
