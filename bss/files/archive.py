@@ -41,7 +41,11 @@ def members(
             with _explained(path):
                 while block := stream.read(BLOCK_BYTES):
                     unpacked += len(block)
-                    _require_within(path, unpacked, size or unpacked, most_bytes)
+                    # A zip file states its sizes beforehand; gzip is judged on what is read so far.
+                    is_gzip = isinstance(stream, gzip.GzipFile) and file.seekable()
+                    _require_within(
+                        path, unpacked, file.tell() if is_gzip else size or unpacked, most_bytes
+                    )
                     if on_progress and size:
                         on_progress(file.tell() / size)
                     yield block
@@ -98,6 +102,8 @@ def _require_bounded(path: FilePath, archive: zipfile.ZipFile, size: int, most_b
     entries = archive.infolist()
     if len(entries) > MOST_MEMBERS:
         raise InputError(f"{path}: holds more than the limit of {MOST_MEMBERS:,} files")
+    for entry in entries:
+        _require_within(path, entry.file_size, entry.compress_size, most_bytes)
     _require_within(path, sum(entry.file_size for entry in entries), size, most_bytes)
 
 

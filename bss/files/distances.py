@@ -23,7 +23,7 @@ def read_distances(
     places = Places(["depot", *(site.id for site in sites)], [depot, *(s.position for s in sites)])
     require_encoding(encoding)
     content = unpacked_bytes(path, LARGEST_FILE_BYTES)
-    if first_character(content) in ("{", "["):
+    if first_character(content) in ("{", "[") or str(path).lower().endswith(".json"):
         document = parse_json(path, content)
         with located(path):
             matrix = osrm_matrix(document, places)

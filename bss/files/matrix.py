@@ -1,7 +1,8 @@
 """Distance matrices: a table, or the reply of OSRM's table service."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsIndex
 
@@ -10,11 +11,13 @@ from numpy.typing import NDArray
 
 from bss.errors import InputError
 from bss.files.cells import clean, decimal_mark, parse_number, unguard_formula
-from bss.files.table import Grid, Row, usual_mark_for
+from bss.files.disk import located
+from bss.files.table import Grid, usual_mark_for
 from bss.geometry import Position, great_circle_matrix
 
 FARTHEST_SNAP_M = 500.0
 
+_HEAD_ROWS = 8
 _UNREACHABLE = ("", "inf", "infinity", "nan", "null", "none", "na", "n/a", "#n/a", "-")
 
 Matrix = NDArray[np.float64]
@@ -92,79 +95,106 @@ def _on_sphere(points: Matrix) -> Matrix:
 
 def table_matrix(choices: list[Grid], places: Places) -> Matrix:
     """A table with ids along the top and down the side, or with no labels at all."""
-    heads = [(grid, grid.head(8)) for grid in choices]
-    grid, head = max(heads, key=lambda pair: _width(pair[1]))
-    width = _width(head)
-    if not head:
-        raise InputError(f"{grid.name}: the table is empty")
-    # Titles come first, and are shorter than any row of the matrix.
-    rows: Iterator[Row] = itertools.dropwhile(
-        lambda row: _width([row]) < min(2, width - 1), grid.rows()
+    heads = [(grid, grid.head(_HEAD_ROWS)) for grid in choices]
+    rows = [(grid, row) for grid, head in heads for row in head]
+    if not rows:
+        raise InputError(f"{choices[0].name}: the table is empty")
+    wanted = set(places.ids)
+    grid, top = max(rows, key=lambda pair: len(wanted.intersection(map(_label, pair[1][1]))))
+    labels = list(map(_label, top[1]))
+    # Numeric ids can turn up among distances by chance.
+    if 2 * len(wanted.intersection(labels)) >= len(wanted) and not _are_distances(labels):
+        with located(grid.name):
+            return _labelled(grid, top[0], labels, places)
+    # A comma comes last, since it may be the decimal mark.
+    for grid, head in sorted(heads, key=lambda pair: pair[0].delimiter == ","):
+        for line, cells in head:
+            if _are_distances(list(map(clean, cells))):
+                with located(grid.name):
+                    return places.in_order(_unlabelled(grid, line))
+    raise InputError(
+        f"{grid.name}: expected a matrix with the stations' ids along the top and down the side, "
+        "or edges with the columns from, to and length_m"
     )
-    top_line, top = next(rows)
-    sample = [clean(cell) for line, cells in head if line > top_line for cell in cells[1:]]
-    mark = decimal_mark(sample) or usual_mark_for(sample, grid.usual_mark)
-    labels = [_label(cell) for cell in top]
-    wanted = set(places.ids[1:])
-    is_labelled = wanted <= set(labels) or not all(map(_is_distance, labels[:2]))
-    if not is_labelled:
-        rows = itertools.chain([(top_line, top)], rows)
-    skip = int(is_labelled)
-    sides: list[str] = []
-    values: list[Matrix] = []
-    for line, cells in rows:
-        if values and len(cells) - skip != len(values[0]):
-            raise InputError(
-                f"{grid.name}: line {line} has {len(cells) - skip} distances, but the lines above "
-                f"have {len(values[0])}"
-            )
-        sides.append(_label(cells[0]))
-        values.append(_distances(f"{grid.name}: line {line}", cells[skip:], mark))
-    matrix = np.array(values).reshape(len(values), len(values[0]) if values else 0)
-    try:
-        if not is_labelled:
-            is_filled = ~np.isnan(matrix).all(axis=0)
-            return places.in_order(matrix[:, is_filled])
-        # R leaves out the corner cell.
-        labels = labels[len(labels) != matrix.shape[1] :][: matrix.shape[1]]
-        return matrix[np.ix_(places.among(sides, "row"), places.among(labels, "column"))]
-    except InputError as error:
-        raise InputError(f"{grid.name}: {error}") from None
 
 
-def _width(rows: list[Row]) -> int:
-    """The filled cells in the last of the rows, which is past any title."""
-    return sum(map(bool, map(clean, rows[-1][1]))) if rows else 0
+def _labelled(grid: Grid, top_line: int, labels: list[str], places: Places) -> Matrix:
+    head = [cells for line, cells in grid.head(_HEAD_ROWS + 4) if line > top_line]
+    if head and labels[0] in places.ids and len(head[0]) == len(labels) + 1:
+        labels = ["", *labels]  # R leaves out the corner cell
+    columns = places.among(labels, "column")
+    known = set(filter(None, labels))
+    side = max(
+        sorted(set(range(len(labels))) - set(columns)),
+        key=lambda column: sum(_label(cell) in known for row in head for cell in row[column:][:1]),
+        default=None,
+    )
+    if side is None:
+        raise InputError("the columns have ids, but the rows have none")
+    mark = _mark(grid, [row[column] for row in head for column in columns if column < len(row)])
+    sides, values = [], []
+    for line, cells in grid.rows():
+        if line > top_line and side < len(cells) and _label(cells[side]) in known:
+            if len(cells) <= max(columns) or any(map(clean, cells[len(labels) :])):
+                raise InputError(f"line {line} has {len(cells)} cells, not {len(labels)}")
+            sides.append(_label(cells[side]))
+            values.append(_distances(line, [cells[column] for column in columns], mark))
+    return np.array([values[row] for row in places.among(sides, "row")])
+
+
+def _unlabelled(grid: Grid, first_line: int) -> Matrix:
+    head = [cells for line, cells in grid.head(_HEAD_ROWS + 4) if line >= first_line]
+    mark = _mark(grid, [cell for cells in head for cell in cells])
+    values = []
+    for line, cells in grid.rows():
+        if line >= first_line:
+            if len(cells) != len(head[0]):
+                raise InputError(f"line {line} has {len(cells)} cells, not {len(head[0])}")
+            values.append(_distances(line, cells, mark))
+    matrix = np.array(values)
+    return matrix[:, ~np.isnan(matrix).all(axis=0)]  # without empty columns after it
 
 
 def _label(cell: str) -> str:
     return unguard_formula(clean(cell))
 
 
-def _is_distance(cell: str) -> bool:
-    return any(map(str.isdecimal, cell)) and not cell.strip("0123456789.,eE+- ")
+def _are_distances(cells: list[str]) -> bool:
+    """Whether a row could open an unlabelled matrix: a zero, then numbers."""
+    filled = [cell for cell in cells if cell.lower() not in _UNREACHABLE]
+    return (
+        len(cells) > 1
+        and bool(filled)
+        and re.fullmatch(r"0([.,]0*)?(e\+0+)?", filled[0]) is not None
+        and cells[0] == filled[0]
+        and not any(cell.strip("0123456789.,eE+- ") for cell in filled)
+    )
 
 
-def _distances(place: str, cells: list[str], mark: str | None) -> Matrix:
-    if mark == ".":
-        try:
-            return np.array(cells, dtype=float)
-        except ValueError:
-            pass  # gaps or thousands separators, which the slower way below reads
-    values = []
-    for column, cell in enumerate(map(clean, cells), start=1):
-        try:
-            values.append(np.nan if cell.lower() in _UNREACHABLE else parse_number(cell, mark))
-        except InputError as error:
-            raise InputError(f"{place}, distance {column}: {error}") from None
-    return np.array(values)
+def _mark(grid: Grid, cells: list[str]) -> str | None:
+    sample = [cell for cell in map(clean, cells) if any(map(str.isdecimal, cell))]
+    return decimal_mark(sample) or usual_mark_for(sample, grid.usual_mark)
+
+
+def _distances(line: int, cells: list[str], mark: str | None) -> Matrix:
+    with contextlib.suppress(ValueError):  # gaps and separators take the slower way below
+        if mark == "." or "." not in "".join(cells):
+            texts = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+            return np.array(texts, dtype=float)
+    with located(f"line {line}"):
+        return np.array(
+            [
+                np.nan if cell.lower() in _UNREACHABLE else parse_number(cell, mark)
+                for cell in map(clean, cells)
+            ]
+        )
 
 
 def osrm_matrix(document: Any, places: Places) -> Matrix:
     """The reply to `/table/v1/driving/...?annotations=distance`."""
     if not isinstance(document, Mapping):
         raise InputError("expected an OSRM table reply, with a key 'distances'")
-    if document.get("code", "Ok") != "Ok":
+    if "distances" not in document and document.get("code", "Ok") != "Ok":
         raise InputError(
             f"OSRM answered {document['code']!r:.60}: {document.get('message')!s:.200}"
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from bss.errors import InputError
 from bss.files.cells import clean, column_key, parse_number
-from bss.files.disk import located
+from bss.files.disk import located, marked_encoding
 from bss.files.matrix import Matrix, Places
 from bss.files.table import Grid, Row, Table, find_table, match_columns
 
@@ -110,12 +110,10 @@ def graphml_matrix(content: bytes, places: Places) -> Matrix:
 
     if len(content) > LARGEST_GRAPHML_BYTES:
         raise InputError(f"larger than the limit of {LARGEST_GRAPHML_BYTES >> 20} MiB")
-    if any("<!ENTITY".encode(code) in content for code in ("ascii", "utf-16-le", "utf-16-be")):
-        raise InputError("XML entities can expand without bound, and GraphML needs none")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about ports and untyped keys, which we do not use
-            source = nx.read_graphml(io.BytesIO(content.lstrip(b" \t\r\n")))
+            source = nx.read_graphml(io.StringIO(_xml_text(content)))
     except Exception as error:  # NetworkX lets through whatever its parser and converters raise
         raise InputError(f"not readable as GraphML: {error}") from None
     graph = nx.DiGraph()
@@ -135,6 +133,15 @@ def graphml_matrix(content: bytes, places: Places) -> Matrix:
     }
     known = {node: place for node, place in positions.items() if not math.isnan(sum(place))}
     return _shortest_ways(graph, known, places)
+
+
+def _xml_text(content: bytes) -> str:
+    """Decoded here, because Python's XML parser knows few encodings."""
+    declaration = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", content)
+    text = content.decode(declaration[1].decode() if declaration else marked_encoding(content))
+    if "<!ENTITY" in text:
+        raise InputError("XML entities can expand without bound, and GraphML needs none")
+    return re.sub(r"^\s*<\?xml[^>]*>", "", text)
 
 
 def _attribute(attributes: dict[str, Any], names: tuple[str, ...]) -> float:

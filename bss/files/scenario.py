@@ -113,6 +113,8 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
         scenario = _without_tables(parsed, file.resolve().parent.name)
 
     def beside(name: str) -> Path:
+        if "\0" in name:
+            raise InputError(f"{file}: {name!r} is not a file's name")
         return file.parent / name.replace("\\", "/")
 
     encoding = parsed.encoding

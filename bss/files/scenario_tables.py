@@ -33,16 +33,9 @@ _FLOW_COLUMNS = {
 }
 
 
-def require_station_count(name: object, count: int) -> None:
-    """Raise `InputError` if a file lists more stations than any city has."""
-    if count > MOST_STATIONS:
-        raise InputError(f"{name}: {count:,} stations, more than the limit of {MOST_STATIONS:,}")
-
-
 def read_sites(path: FilePath, encoding: str | None = None) -> tuple[Site, ...]:
     """The stations, in the table's order."""
-    table = read_table(path, _STATION_COLUMNS, {"name": ("station_name",)}, encoding)
-    require_station_count(path, len(table.lines))
+    table = read_table(path, _STATION_COLUMNS, {"name": ("station_name",)}, encoding, MOST_STATIONS)
     mark = table.mark("lat", "lon", "docks", "bikes")
     columns = zip(
         table.ids("station_id"),

@@ -19,6 +19,7 @@ from bss.files.schema import (
     require_format,
 )
 from bss.geometry import great_circle_matrix, require_position
+from bss.scenario import MOST_TRUCKS
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Parameters, Rules, Stage, Station, Truck
 
 STAGE_FORMAT = "bss-stage/1"
@@ -62,10 +63,9 @@ def read_stage(path: FilePath) -> Stage:
     document = read_json(path)
     with located(path):
         require_format(document, STAGE_FORMAT)
+        _require_within_limits(document)
         parsed = parse(_StageSchema, document)
         coordinates = tuple((row[0], row[1]) for row in parsed.coordinates or ())
-        if len(coordinates) > MOST_LOCATIONS:
-            raise InputError(f"more than the limit of {MOST_LOCATIONS} locations")
         for location, position in enumerate(coordinates):
             require_position(f"coordinates[{location}]", position)
         distances: Any = parsed.distances_m
@@ -83,6 +83,13 @@ def read_stage(path: FilePath) -> Stage:
             rules=Rules(**parsed.rules.model_dump(exclude_none=True)),
             coordinates=coordinates or None,
         )
+
+
+def _require_within_limits(document: dict[str, Any]) -> None:
+    limits = dict.fromkeys(("stations", "coordinates", "distances_m"), MOST_LOCATIONS)
+    for key, most in (limits | {"trucks": MOST_TRUCKS}).items():
+        if isinstance(document.get(key), list) and len(document[key]) > most:
+            raise InputError(f"{key}: more than the limit of {most:,} entries")
 
 
 def stage_document(stage: Stage) -> dict[str, Any]:

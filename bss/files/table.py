@@ -169,13 +169,22 @@ def _parse_id(cell: str) -> str:
 
 
 def read_table(
-    path: FilePath, required: Columns, optional: Columns | None = None, encoding: str | None = None
+    path: FilePath,
+    required: Columns,
+    optional: Columns | None = None,
+    encoding: str | None = None,
+    most_rows: int = MOST_ROWS,
 ) -> Table:
     """Read the named columns of a table. Others are ignored."""
-    return find_table(read_grids(path, encoding), required, optional)
+    return find_table(read_grids(path, encoding), required, optional, most_rows)
 
 
-def find_table(choices: list[Grid], required: Columns, optional: Columns | None = None) -> Table:
+def find_table(
+    choices: list[Grid],
+    required: Columns,
+    optional: Columns | None = None,
+    most_rows: int = MOST_ROWS,
+) -> Table:
     """The table under the first row that names every required column."""
     grid, (header_line, header) = find_header(
         choices,
@@ -198,6 +207,8 @@ def find_table(choices: list[Grid], required: Columns, optional: Columns | None 
                 f"{grid.name}: line {line} has {len(cells)} cells, but the header has "
                 f"{len(header)}; put quotes around a cell that holds {grid.delimiter!r}"
             )
+        if len(table.lines) == most_rows:
+            raise InputError(f"{grid.name}: more than the limit of {most_rows:,} rows")
         table.lines.append(line)
         for name, position in positions.items():
             cell = clean(cells[position]) if position < len(cells) else ""

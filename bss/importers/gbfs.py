@@ -11,7 +11,7 @@ from bss.errors import LARGEST_COUNT, InputError
 from bss.files.archive import unpacked_bytes
 from bss.files.cells import clean, column_key, parse_number
 from bss.files.disk import FilePath, parse_json
-from bss.files.scenario_tables import require_station_count
+from bss.files.scenario_tables import MOST_STATIONS
 from bss.importers.stations import Listing, Register, Status
 
 LARGEST_FEED_BYTES = 128 << 20
@@ -173,7 +173,8 @@ def _stations(register: Register, path: FilePath, feed: Any) -> Iterator[tuple[s
             entries = entries.get(key, entries)
     if not isinstance(entries, list):
         raise InputError(f"{path}: no list at data.stations; is this a GBFS station feed?")
-    require_station_count(path, len(entries))
+    if len(entries) > MOST_STATIONS:
+        raise InputError(f"{path}: more than the limit of {MOST_STATIONS:,} stations")
     for index, entry in enumerate(entries):
         record = Record.of(entry)
         if station := record.text("station_id") or record.text("id"):

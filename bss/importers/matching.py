@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bss.errors import InputError
 from bss.files.cells import clean, unguard_formula
+from bss.files.scenario_tables import MOST_STATIONS
 from bss.importers.cleaning import NOWHERE, metres_between
 from bss.importers.stations import Listing, Register
 
@@ -68,6 +69,8 @@ class Labels:
                 register.add(Listing(station, position, name))
         if not register.listings:
             raise InputError("the trips have no coordinates, so name the stations with --stations")
+        if len(register.listings) > MOST_STATIONS:
+            raise InputError(f"the trips name more than the limit of {MOST_STATIONS:,} stations")
         return register
 
 

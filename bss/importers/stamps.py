@@ -20,6 +20,7 @@ _STAMP = (
 )
 _COMPACT = r"^([12][0-9]{3})([01][0-9])([0-3][0-9])[t ]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])"
 _EARLIEST_S, _LATEST_S = 631_152_000, 4_102_444_800  # 1990 and 2100
+_SERIAL_OF_1970 = 25_569  # spreadsheets count days from 1900
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Stamps:
 
 
 def parse_stamps(texts: pl.Series) -> Stamps:
-    """Read a column of dates with times, or of seconds or milliseconds since 1970."""
+    """Read dates with times, seconds or milliseconds since 1970, or a spreadsheet's days."""
     if texts.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9:]{8}$").all():  # the usual, and quick
         parsed = texts.str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="ms", strict=False)
         if parsed.null_count() == texts.null_count():
@@ -62,8 +63,9 @@ def parse_stamps(texts: pl.Series) -> Stamps:
     clock = _clock(parts)
     number = _numbers(texts)
     epoch = _plausible(np.where(number > _LATEST_S, number / 1000, number))
+    serial = _plausible(np.round((number - _SERIAL_OF_1970) * 86_400))
     day_first, month_first = (
-        np.fmax(epoch, _plausible(np.fmax(settled, days) * 86_400 + clock))
+        np.fmax.reduce([epoch, serial, _plausible(np.fmax(settled, days) * 86_400 + clock)])
         for days in (_days(year, second, first), _days(year, first, second))
     )
     if np.array_equal(day_first, month_first, equal_nan=True):

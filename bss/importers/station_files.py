@@ -13,7 +13,7 @@ from bss.files.scenario_tables import (
     ID_NAMES,
     LATITUDE_NAMES,
     LONGITUDE_NAMES,
-    require_station_count,
+    MOST_STATIONS,
 )
 from bss.files.table import Table, find_table, grids, parse_count, parse_degrees
 from bss.importers.gbfs import LARGEST_FEED_BYTES, add_listings, add_statuses, require_feed
@@ -44,14 +44,13 @@ def read_station_list(path: FilePath, encoding: str | None) -> Register:
         add_listings(register, path, parse_json(path, content, allow_repeats=True))
     else:
         choices = grids(str(path), content, encoding)
-        _add_rows(register, find_table(choices, _REQUIRED, _OPTIONAL))
+        _add_rows(register, find_table(choices, _REQUIRED, _OPTIONAL, MOST_STATIONS))
     if not register.listings:
         raise InputError(f"{path}: no station with an id and a valid position")
     return register
 
 
 def _add_rows(register: Register, table: Table) -> None:
-    require_station_count(table.name, len(table.lines))
     latitudes, longitudes = (
         table.parsed(column, lambda cell: math.nan if _is_blank(cell) else parse_degrees(cell))
         for column in ("lat", "lon")
@@ -77,7 +76,7 @@ def read_stock(register: Register, path: FilePath, encoding: str | None) -> date
         taken = add_statuses(register, path, parse_json(path, content, allow_repeats=True))
     else:
         required = {"station_id": ID_NAMES, "bikes": BIKE_NAMES}
-        table = find_table(grids(str(path), content, encoding), required)
+        table = find_table(grids(str(path), content, encoding), required, most_rows=MOST_STATIONS)
         stock = zip(table.ids("station_id"), _counts(table, "bikes"), strict=True)
         for row, (station, bikes) in enumerate(stock):
             if station in register.statuses:

@@ -17,33 +17,35 @@ ROLES = (
 
 # Each pattern matches a whole column name, without case, spaces or punctuation.
 _SIDE_WORDS = {
-    "start": "start(?:ed|ing)?|begin|from|departure|depart|origin|"
+    "start": "start(?:ed|ing)?|strt|begin|from|departure|depart|origin|"
     "checkout|pickup|unlock|rent(?:al)?",
     "end": "end(?:ed|ing)?|stop(?:ped)?|to|return(?:ed)?|arrival|destination|dest|"
-    "checkin|dropoff|lock",
+    "checkin|dropoff|lock(?!id)",
 }
-_PLACE = "(?:station|kiosk|dock|hub|terminal|location|place)"
-_NOISE = "(?:\\d*rentaldetails|trip|ride|journey|rental)?"
+_PLACE = "(?:station|statn|kiosk|dock|hub|terminal|location|place)"
+_NOISE = r"\d*(?:trip|ride|journey|rental)?(?:details)?(?:local)?"
 _PART_WORDS = {
-    "time": "(?:at|on|(?:date)?time(?:stamp)?|ts|)(?:local|utc|gmt)?",
+    "time": "(?:at|on|(?:date)?time(?:stamp)?|ts)(?:local|utc|gmt|ms)?",
     "date": "(?:date|day)(?:local|utc|gmt)?",
     "id": f"{_PLACE}?(?:id|number|no|code|logicalterminal)",
     "name": f"{_PLACE}?name",
     "lat": f"{_PLACE}?lat(?:itude)?",
     "lon": f"{_PLACE}?(?:lon|lng|long|longitude)",
     "place": _PLACE,
+    "bare": "(?:local|utc|gmt)?",
 }
 _OTHER_WORDS = {
     "duration": f"(?:{_NOISE}|total)duration(?:in)?(?P<unit>ms|s|secs?|seconds?|mins?|minutes?)?"
     "(?:uncapped)?",
     "distance": f"(?:{_NOISE}|total|covered)distance(?:in)?(?P<unit>m|met(?:re|er)s|km|mi|miles)",
-    "trip_id": "(?:trip|ride|rental|journey)?(?:id|number)",
+    "trip_id": f"{_NOISE}(?:rental|rent)?(?:id|number)",
 }
-_PATTERNS = {
+# A "rental id" is a trip's, so the other words go first.
+_PATTERNS = _OTHER_WORDS | {
     f"{side}_{part}": f"{_NOISE}(?:(?:{side_words})(?:{words})|(?:{words})(?:{side_words}))"
     for side, side_words in _SIDE_WORDS.items()
     for part, words in _PART_WORDS.items()
-} | _OTHER_WORDS
+}
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1}
 _SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60)
 _METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "mi": 1609.344, "miles": 1609.344}
@@ -58,7 +60,7 @@ def recognise(header: Sequence[str], mapped: Mapping[str, str]) -> dict[str, int
     """Each role's column. `mapped` names columns by role, and an empty name turns a role off.
 
     >>> recognise(["Duration (sec.)", "Departure", "EndStation Id"], {})
-    {'start_time': 1, 'end_id': 2, 'duration': 0}
+    {'duration': 0, 'end_id': 2, 'start_time': 1}
     """
     keys = [column_key(cell[:200]) for cell in header]
     found = {
@@ -76,13 +78,22 @@ def recognise(header: Sequence[str], mapped: Mapping[str, str]) -> dict[str, int
             # The fuller name says more, as "duration_ms" does beside "duration".
             found[role] = max(fitting, key=lambda column: len(keys[column]))
     for side in SIDES:
-        if f"{side}_time" not in found and f"{side}_date" in found:
-            found[f"{side}_time"] = found.pop(f"{side}_date")
-        # A bare "start station" holds ids in some layouts and names in others.
+        # A bare "departure" is a time, unless another column is; then it is a place, like "from".
+        _promote(found, f"{side}_time", f"{side}_date", f"{side}_bare")
+        _promote(found, f"{side}_place", f"{side}_bare")
+        found.pop(f"{side}_bare", None)
+        # A "start station" holds ids in some layouts and names in others.
         if (place := found.pop(f"{side}_place", None)) is not None:
-            for role in {f"{side}_id", f"{side}_name"} - set(mapped):
-                found.setdefault(role, place)
+            for role in (f"{side}_id", f"{side}_name"):
+                if role not in mapped:
+                    found.setdefault(role, place)
     return found
+
+
+def _promote(found: dict[str, int], role: str, *stand_ins: str) -> None:
+    for stand_in in stand_ins:
+        if role not in found and stand_in in found:
+            found[role] = found.pop(stand_in)
 
 
 def lacking(header: Sequence[str], mapped: Mapping[str, str]) -> list[str]:

@@ -190,15 +190,20 @@ def _amounts(
     texts = frame[role]
     cells = texts.filter(texts.str.contains("[^0-9]")).unique(maintain_order=True).to_list()
     mark = decimal_mark(cells) or usual_mark_for(cells, table.usual_mark)
-    values = {}
+    values, faults = dict.fromkeys(cells, np.nan), {}
     for cell in cells:
         try:
             values[cell] = parse_number(cell, mark)
         except InputError as error:
-            values[cell] = np.nan
-            if must_be_clear and mark is None and _is_number(cell):
-                line = frame["line"].filter(texts == cell)[0]
-                raise InputError(f"{table.name}: line {line}: {error}") from None
+            faults[cell] = error
+    # A stray word costs one trip its figure; an unclear mark or a word in most cells, every trip.
+    doubtful = [cell for cell in faults if _is_number(cell) and mark is None]
+    if 2 * texts.is_in(list(faults)).sum() > texts.count():
+        doubtful += faults
+    if must_be_clear and doubtful:
+        line = frame["line"].filter(texts == doubtful[0])[0]
+        place = f"{table.name}: line {line}, column {table.headers[role]}"
+        raise InputError(f"{place}: {faults[doubtful[0]]}")
     numbers = texts.cast(pl.Float32, strict=False)
     if values:
         numbers = texts.replace_strict(values, default=numbers, return_dtype=pl.Float32)

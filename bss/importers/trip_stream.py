@@ -1,6 +1,5 @@
 """A trip table as a stream of frames of text, with one column for each role."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -12,7 +11,7 @@ import polars as pl
 from bss.errors import InputError
 from bss.files.cells import clean
 from bss.files.disk import located
-from bss.files.encoding import detect_encoding
+from bss.files.encoding import decoder_for
 from bss.files.table import find_header, grids, text_grids
 from bss.files.workbook import is_workbook
 from bss.importers.trip_columns import lacking, recognise, require_distinct
@@ -83,17 +82,17 @@ def _by_role(
 
 
 def _decoded(name: str, blocks: Iterable[bytes], declared: str | None) -> Iterator[str]:
-    decoder = None
+    decoder, line = None, 1
     for block in blocks:
+        decoder = decoder or decoder_for(name, block, declared)
         try:
-            decoder = (
-                decoder or codecs.getincrementaldecoder(detect_encoding(name, block, declared))()
-            )
             yield decoder.decode(block)
         except UnicodeError:  # the first accent of a legacy encoding may come in any block
-            encoding = detect_encoding(name, block, declared)
-            decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+            decoder = decoder_for(name, block, declared, line)
+            if decoder.errors == "strict":
+                decoder.errors = "replace"  # one damaged name is no reason to refuse a month
             yield decoder.decode(block)
+        line += block.count(b"\n")
 
 
 def _whole_lines(name: str, texts: Iterable[str]) -> Iterator[str]:
@@ -142,7 +141,7 @@ def _careful_rows(text: str, delimiter: str, first_line: int) -> list[tuple[int,
     lines = text.split("\n")
     rows, index = [], 0
     while index < len(lines):
-        following = lines[index : index + 5]
+        following = [f"{line}\n" for line in lines[index : index + 5]]
         reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
             cells, taken = next(reader), reader.line_num
