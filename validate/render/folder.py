@@ -26,6 +26,13 @@ def write_summaries(report: Report, folder: Path) -> None:
     write_json(folder / "report.json", report_document(report))
     write_file(folder / "report.md", as_markdown(report_blocks(report)))
     write_file(folder / "junit.xml", junit_xml(report))
+    write_file(folder / "report.html", _html(report))
+
+
+def _html(report: Report) -> str:
+    from validate.render.html.report import report_html  # Jinja is slow to import
+
+    return report_html(report)
 
 
 def write_stage_files(stage: StageReport, folder: Path) -> None:

@@ -65,6 +65,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["numeric_columns"] = _numeric_columns
     environment.tests["alarm"] = lambda cell: cell in _ALARMS

@@ -2,7 +2,7 @@
 
 // Paper cannot be unfolded, so open what is folded while printing, but for long listings.
 addEventListener("beforeprint", () => {
-  const MOST_ROWS = 80;
+  const MOST_ROWS = 120;
   const folded = [...document.querySelectorAll("details:not([open])")].filter(
     (details) => details.querySelectorAll("tr").length <= MOST_ROWS,
   );

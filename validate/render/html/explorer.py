@@ -1,0 +1,148 @@
+"""Every plan that the reader can pick, as plain data that the templates and report.js draw.
+
+All the arithmetic and wording is here. Times and loads are the checker's, so they follow the
+amounts that a plan states, feasible or not.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bss.evaluation import satisfied_bikes
+from bss.front import OBJECTIVE_TOLERANCE, Plan, Route, covers
+from bss.stage import DEPOT, Stage, Station
+from validate.checker import follow
+from validate.findings import FrontCheck
+from validate.gap.report import Reference, StageReport
+from validate.render.html.chart import Chart
+from validate.render.html.layout import Layout
+from validate.render.html.maps import PENS
+from validate.render.html.series import Choice, Series
+from validate.render.plans import equations_table, verdict_word
+from validate.text import counted, printable
+
+Data = dict[str, Any]
+
+MOST_FAULTS = 8
+LONGEST_TIMELINE = 2
+"""In periods. What lies beyond is cut off, so that one stray stop does not squash the rest."""
+
+
+def station_name(station: Station) -> str:
+    return printable(f"{station.id} {station.name}".rstrip())
+
+
+def explorer_data(
+    report: StageReport, series: Sequence[Series], chart: Chart, layout: Layout
+) -> Data:
+    """Plans share most of their routes and checks, so they hold indexes into `trips` and `rows`."""
+    stage = report.stage
+    routes = dict.fromkeys(
+        route for s in series for c in s.choices for route in c.plan.routes if route.stops
+    )
+    trip_index = {route: index for index, route in enumerate(routes)}
+    station_index = {station.id: index for index, station in enumerate(stage.stations)}
+    trips = [_trip(stage, route, station_index) for route in routes]
+    rows: dict[tuple[object, ...], int] = {}
+
+    def plan_data(owner: Series, choice: Choice) -> Data:
+        check = FrontCheck((choice.check,))
+        own_trips = [trip_index[route] for route in choice.plan.routes if route.stops]
+        last_min = max([stage.period_min, *(trips[index]["end"] for index in own_trips)])
+        cost, satisfaction = choice.point
+        return {
+            "spot": chart.spot(choice.point),
+            "title": f"Plan {choice.number} of {owner.total}: "
+            f"cost {cost:.2f}, satisfaction {satisfaction:.2f}",
+            "passed": check.passed,
+            "standing": _standing(choice, report.reference),
+            "faults": _faults(choice),
+            "trips": own_trips,
+            "idle": _idle_text(stage, choice.plan),
+            "span": min(last_min, LONGEST_TIMELINE * stage.period_min),
+            "rows": [rows.setdefault(tuple(r), len(rows)) for r in equations_table(check).rows],
+        }
+
+    plans = [[plan_data(each, choice) for choice in each.choices] for each in series]
+    return {
+        "series": [
+            {"name": printable(each.name), "plans": own}
+            for each, own in zip(series, plans, strict=True)
+        ],
+        "spots": layout.spots,
+        "stations": [(station_name(station), station.location) for station in stage.stations],
+        "trucks": [
+            {
+                "name": printable(f"truck {truck.id}"),
+                "pen": index % PENS,
+                "start": truck.start,
+                "ready": round(truck.ready_min, 2),
+                "load": truck.load,
+                "capacity": truck.capacity,
+            }
+            for index, truck in enumerate(stage.trucks)
+        ],
+        "goesHome": stage.rules.home != "none",
+        "trips": trips,
+        "rows": list(rows),
+    }
+
+
+def _trip(stage: Stage, route: Route, station_index: dict[str, int]) -> Data:
+    """A stop is: station, bikes, arrival, departure, load on leaving, satisfaction."""
+    visits, prices = list(follow(stage, route)), stage.parameters
+    stops = []
+    for visit in visits:
+        earned = prices.profit_per_bike * satisfied_bikes(
+            abs(visit.stop.bikes),
+            visit.arrival_min,
+            visit.station.expected_min,
+            prices.handling_min_per_bike,
+            prices.tardiness_min,
+        )
+        times = round(visit.arrival_min, 2), round(visit.departure_min, 2)
+        station = station_index[visit.station.id]
+        stops.append((station, visit.stop.bikes, *times, visit.load_after, round(earned, 2)))
+    last = visits[-1]
+    home_m = 0 if stage.rules.home == "none" else stage.distances_m[last.station.location, DEPOT]
+    kilometres = (sum(visit.leg_m for visit in visits) + home_m) / 1000
+    return {
+        "truck": stage.trucks.index(last.truck),
+        "summary": f"{counted(len(stops), 'stop')}, {kilometres:.1f} km, "
+        f"load {last.truck.load} → {last.load_after}",
+        "stops": stops,
+        "end": round(float(last.departure_min + home_m / prices.speed_m_per_min), 2),
+    }
+
+
+def _idle_text(stage: Stage, plan: Plan) -> str:
+    used = {route.truck for route in plan.routes if route.stops}
+    idle = [truck.id for truck in stage.trucks if truck.id not in used]
+    if not used:
+        return "No truck makes a stop."
+    return printable(f"No stops for truck {', '.join(idle)}.") if idle else ""
+
+
+def _standing(choice: Choice, reference: Reference) -> str:
+    """Whether the plan holds, and how it compares with the reference."""
+    if not choice.check.passed:
+        word = verdict_word(FrontCheck((choice.check,)))
+        return f"{word}. It is drawn at the cost and satisfaction that the checker finds."
+    front = "proven front" if reference.proven else "best known front, which is not proven,"
+    better = [point for point in reference.points if covers(point, choice.point)]
+    if not better or covers(choice.point, better[-1]):
+        where = "proven front" if reference.proven else "best known front, which is not proven"
+        return f"Feasible, and on the {where}."
+    saved, gained = choice.point[0] - better[-1][0], better[-1][1] - choice.point[1]
+    if gained <= OBJECTIVE_TOLERANCE:
+        return f"Feasible. The {front} earns as much for {_amount(saved)} less."
+    return f"Feasible. The {front} earns {_amount(gained)} more at no more cost."
+
+
+def _amount(value: float) -> str:
+    return f"{value:.2f}" if value >= 0.01 else f"{value:.6f}".rstrip("0")
+
+
+def _faults(choice: Choice) -> list[str]:
+    faults = [(e.equation, row) for e in choice.check.equations for row in e.violations]
+    lines = [printable(f"{equation}: {row}") for equation, row in faults[:MOST_FAULTS]]
+    return lines + [f"and {len(faults) - MOST_FAULTS} more"] * (len(faults) > MOST_FAULTS)

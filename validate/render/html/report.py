@@ -1,0 +1,128 @@
+"""report.html: the verdict, then a section for each stage."""
+
+import weakref
+from collections.abc import Iterator
+
+from markupsafe import Markup
+
+from validate.gap.report import Report, StageReport
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
+from validate.render.html.axes import Axis
+from validate.render.html.chart import stage_chart
+from validate.render.html.explorer import Data, explorer_data, station_name
+from validate.render.html.frame import blocks_html, page, render
+from validate.render.html.layout import stage_layout
+from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
+from validate.render.html.priorities import priority_blocks
+from validate.render.html.series import evenly, stage_series
+from validate.render.summary import (
+    gap_text,
+    horizon_blocks,
+    problem_text,
+    provenance_blocks,
+    stage_blocks,
+    verdict,
+)
+
+MOST_STOPS = 100_000
+"""Over all stages. A stop takes about 30 bytes."""
+MOST_TABLE_CHARACTERS = 50_000
+MOST_PROBLEMS_UNFOLDED = 5
+
+# The page is written again after every stage, so each section is kept while its stage lives.
+_sections: dict[tuple[int, int], Markup] = {}
+
+
+def report_html(report: Report) -> str:
+    title = f"Gap report: {report.name}"
+    most_stops = MOST_STOPS // max(1, report.stage_count)
+    return page(
+        title,
+        blocks_html([Heading(title, level=1)]),
+        _verdict(report),
+        blocks_html(map(Paragraph, report.notes)),
+        *(_kept_section(stage, most_stops) for stage in report.stages),
+        blocks_html([*horizon_blocks(report), Heading("This run"), *provenance_blocks(report)]),
+        styles=["report.css"],
+        scripts=["report.js"],
+    )
+
+
+def _verdict(report: Report) -> Markup:
+    problems = [problem_text(*problem) for problem in report.problems]
+    first, rest = problems[:MOST_PROBLEMS_UNFOLDED], problems[MOST_PROBLEMS_UNFOLDED:]
+    is_proven = all(stage.reference.proven for stage in report.stages)
+    word, _, reason = verdict(report).partition(" ")
+    return render(
+        "verdict.html",
+        tone="bad" if not report.passed else "good" if is_proven else "doubt",
+        word=word,
+        reason=reason,
+        problems=blocks_html([Bullets(first), Details(f"{len(rest)} more", [Bullets(rest)])]),
+        stages=report.stages if len(report.stages) > 1 else (),
+        gap_text=gap_text,
+    )
+
+
+def _kept_section(stage: StageReport, most_stops: int) -> Markup:
+    key = (id(stage), most_stops)
+    if key not in _sections:
+        _sections[key] = _section(stage, most_stops)
+        weakref.finalize(stage, _sections.pop, key)
+    return _sections[key]
+
+
+def _section(stage: StageReport, most_stops: int) -> Markup:
+    series = stage_series(stage, most_stops)
+    chart, layout = stage_chart(stage, series), stage_layout(stage.stage)
+    data = explorer_data(stage, series, chart, layout)
+    # The dearest plan of the reference is its most satisfying.
+    plan = data["series"][0]["plans"][-1] if series else None
+    stations = [
+        MapStation(s.location, f"{station_name(s)}: demand {s.demand:+d}", s.demand)
+        for s in stage.stage.stations
+    ]
+    trips = [data["trips"][index] for index in plan["trips"]] if plan else []
+    routes = list(_map_routes(data, trips)) if plan else []
+    blocks = stage_blocks(stage)
+    folded = [_abridged(block) for block in blocks if isinstance(block, Details)]
+    return render(
+        "stage.html",
+        stage=stage,
+        opening=blocks_html(block for block in blocks if not isinstance(block, Details)),
+        closing=blocks_html([*priority_blocks(stage), *folded]),
+        series=series,
+        chart=chart,
+        data=data,
+        plan=plan,
+        trips=trips,
+        map=route_map(layout, stations, routes, f"Route map of stage {stage.number}"),
+        minutes=Axis(0, stage.stage.period_min),
+    )
+
+
+def _map_routes(data: Data, trips: list[Data]) -> Iterator[MapRoute]:
+    used = {trip["truck"] for trip in trips}
+    idle = [{"truck": n, "stops": []} for n in range(len(data["trucks"])) if n not in used]
+    for trip in trips + idle:
+        truck = data["trucks"][trip["truck"]]
+        stops = []
+        for number, (station, bikes, *_) in enumerate(trip["stops"], start=1):
+            name, location = data["stations"][station]
+            stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}"))
+        yield MapRoute(truck["name"], truck["pen"], stops, truck["start"], data["goesHome"])
+
+
+def _abridged(details: Details) -> Details:
+    """A city's front, listed stop by stop, would outweigh the rest of the page."""
+    blocks: list[Block] = []
+    for block in details.blocks:
+        if isinstance(block, Table):
+            size = sum(len(str(cell)) for row in block.rows for cell in row)
+            rows = evenly(block.rows, max(2, len(block.rows) * MOST_TABLE_CHARACTERS // (size + 1)))
+            if len(rows) < len(block.rows):
+                note = f"{len(rows)} of {len(block.rows)} rows, evenly spaced; report.md has all."
+                blocks.append(Paragraph(note))
+                block = Table(block.headers, rows)
+        blocks.append(block)
+    return Details(details.summary, blocks)
