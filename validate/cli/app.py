@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 from importlib.metadata import version
 from typing import Annotated
 
@@ -58,6 +59,7 @@ def main() -> None:
     """Run the command line."""
     # Unwinding, as Ctrl-C does, ends child processes and keeps finished work.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
     try:
         app(prog_name="bss")
     except InputError as error:

@@ -26,8 +26,9 @@ NO_GATES = Gates()
 
 
 def read_problem(path: FilePath) -> Stage | Scenario:
-    """A scenario from a .toml file, and a stage from any other."""
-    return read_scenario(path) if Path(path).suffix.lower() == ".toml" else read_stage(path)
+    """A scenario from a .toml file or its folder, and a stage from any other file."""
+    is_scenario = Path(path).suffix.lower() == ".toml" or Path(path).is_dir()
+    return read_scenario(path) if is_scenario else read_stage(path)
 
 
 def gap_report(

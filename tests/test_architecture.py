@@ -1,0 +1,80 @@
+"""Which package may import which, and what a light command may load."""
+
+import ast
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, stage_path
+
+MAY_IMPORT = {
+    "bss": {"bss"},
+    "milp": {"bss", "milp"},
+    "heuristics": {"bss", "heuristics"},
+    "validate": {"bss", "milp", "heuristics", "validate"},
+}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def python(code, *arguments, **environment):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, cwd=ROOT, env=os.environ | environment
+    )
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_point_one_way(package):
+    forbidden = {*MAY_IMPORT, "tests", "benchmarks"} - MAY_IMPORT[package]
+    for path in (ROOT / package).rglob("*.py"):
+        assert not {name.partition(".")[0] for name in imports_of(path)} & forbidden, path
+
+
+def test_the_checker_takes_only_types_from_the_rest_of_the_project():
+    types = {"Front", "InputError", "Plan", "Route", "Stage", "Station", "Stop", "Truck"}
+    for name in imports_of(ROOT / "validate" / "checker.py"):
+        if name.partition(".")[0] in MAY_IMPORT and not name.startswith("validate.findings"):
+            assert name.removeprefix("bss.") in types
+    assert "movable" not in (ROOT / "validate" / "checker.py").read_text()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--help"],
+        ["check", stage_path("small-02"), stage_path("small-02").with_suffix(".front.json")],
+    ],
+)
+def test_light_commands_load_no_heavy_library(arguments):
+    result = python(
+        "import atexit, sys; from validate.cli.app import main\n"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()",
+        *arguments,
+    )
+    assert result.returncode == 0
+    heavy = {"numba", "ortools", "pulp", "scipy", "polars", "matplotlib", "pymoo", "dask"}
+    assert not heavy & set(result.stderr.split())
+
+
+KERNEL_CALL = "from bss.compiled import bikes_moved; print(bikes_moved(8, 5, 20))"
+
+
+def test_compiling_is_announced_once_and_then_cached(tmp_path):
+    first, second = (python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (first.stdout, second.stdout, second.stderr) == ("5\n", "5\n", "")
+    assert first.stderr.count("Compiling") == 1
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    assert python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache")).stdout == "5\n"
