@@ -1,15 +1,17 @@
 """The geometry of a stage's chart: cost across, satisfaction up, all in percent."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bss.front import Point, pareto_points
+from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
 from validate.gap.report import StageReport
 from validate.render.html.axes import Axis
 from validate.render.html.series import Series, evenly, solver_pens
 
 MOST_SEEDS_DRAWN = 30
 MOST_STEPS_OF_A_SEED = 150
+LOWEST_BAR = 0.08
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,58 @@ def stage_chart(stage: StageReport, series: Sequence[Series]) -> Chart:
         bound=bound,
         seeds=seeds,
     )
+
+
+def shortfalls(reference: Sequence[Point], front: Sequence[Point]) -> list[float | None]:
+    """How much less a front earns for the cost of each reference point; None if it has no plan.
+
+    >>> shortfalls([(1, 2), (5, 6), (9, 8)], [(5, 6), (10, 8)])
+    [None, 0.0, 2]
+    """
+    missed: list[float | None] = []
+    for cost, earned in reference:
+        count = bisect_right(front, cost + OBJECTIVE_TOLERANCE, key=lambda point: point[0])
+        if count:
+            gap = earned - front[count - 1][1]
+            missed.append(gap if gap > OBJECTIVE_TOLERANCE else 0.0)
+        else:
+            missed.append(None)
+    return missed
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A solver's shortfalls as bars: a path in a box one unit wide for each point, and one high."""
+
+    series: Series
+    bars: str
+    caption: str
+
+
+def shortfall_strips(series: Sequence[Series]) -> list[Strip]:
+    """Steep fronts hide small gaps, so these spread the reference's points evenly, on one scale."""
+    if not series or series[0].pen != 0:
+        return []
+    points = [choice.point for choice in series[0].choices]
+    solvers = [each for each in series[1:] if each.leads and each.front]
+    rows = [shortfalls(points, each.front) for each in solvers]
+    scale = max((gap for row in rows for gap in row if gap), default=1.0)
+    strips = []
+    for each, row in zip(solvers, rows, strict=True):
+        heights = [1.0 if gap is None else gap and max(gap / scale, LOWEST_BAR) for gap in row]
+        bars = "".join(f"M{n}.1 1v-{h:.2f}h.8V1" for n, h in enumerate(heights) if h)
+        whole_row = shortfalls(series[0].front, each.front)  # the bars may be only a sample
+        largest = max(filter(None, whole_row), default=0.0)
+        captions = [f"up to {amount_text(largest)} less"] if largest else []
+        captions += ["no plan as cheap as the first"] if None in whole_row else []
+        strips.append(Strip(each, bars, "; ".join(captions) or "no shortfall"))
+    return strips
+
+
+def amount_text(value: float) -> str:
+    """A positive difference, which never reads as zero.
+
+    >>> amount_text(1.234), amount_text(0.0004)
+    ('1.23', '0.0004')
+    """
+    return f"{value:.2f}" if value >= 0.01 else f"{value:.6f}".rstrip("0")

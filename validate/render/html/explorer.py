@@ -13,7 +13,7 @@ from bss.stage import DEPOT, Stage, Station
 from validate.checker import follow
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
-from validate.render.html.chart import Chart
+from validate.render.html.chart import Chart, amount_text
 from validate.render.html.layout import Layout
 from validate.render.html.maps import PENS
 from validate.render.html.series import Choice, Series
@@ -127,19 +127,14 @@ def _standing(choice: Choice, reference: Reference) -> str:
     if not choice.check.passed:
         word = verdict_word(FrontCheck((choice.check,)))
         return f"{word}. It is drawn at the cost and satisfaction that the checker finds."
-    front = "proven front" if reference.proven else "best known front, which is not proven,"
+    front = "proven front" if reference.proven else "best known front (not proven)"
     better = [point for point in reference.points if covers(point, choice.point)]
     if not better or covers(choice.point, better[-1]):
-        where = "proven front" if reference.proven else "best known front, which is not proven"
-        return f"Feasible, and on the {where}."
+        return f"Feasible, and on the {front}."
     saved, gained = choice.point[0] - better[-1][0], better[-1][1] - choice.point[1]
     if gained <= OBJECTIVE_TOLERANCE:
-        return f"Feasible. The {front} earns as much for {_amount(saved)} less."
-    return f"Feasible. The {front} earns {_amount(gained)} more at no more cost."
-
-
-def _amount(value: float) -> str:
-    return f"{value:.2f}" if value >= 0.01 else f"{value:.6f}".rstrip("0")
+        return f"Feasible. The {front} earns as much for {amount_text(saved)} less."
+    return f"Feasible. The {front} earns {amount_text(gained)} more at no more cost."
 
 
 def _faults(choice: Choice) -> list[str]:

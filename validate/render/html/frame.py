@@ -68,6 +68,7 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["numeric_columns"] = _numeric_columns
+    environment.filters["cell_class"] = _cell_class
     environment.tests["alarm"] = lambda cell: cell in _ALARMS
     return environment
 
@@ -79,6 +80,19 @@ def _as_text(value: object) -> str:
 def _numeric_columns(table: Table) -> list[bool]:
     columns = zip(*table.rows, strict=True)
     return [all(_NUMBER.fullmatch(str(cell)) for cell in column) for column in columns]
+
+
+def _cell_class(cell: object, is_numeric: bool) -> Markup:
+    """Short phrases stay on one line, and long words may break, so that a table fits a phone."""
+    text = str(cell)
+    classes = {
+        "n": is_numeric,
+        "alarm": text in _ALARMS,
+        "short": len(text) <= 12 and (" " in text or "-" in text[1:]),
+        "long": len(text) > 30,
+    }
+    names = " ".join(name for name, applies in classes.items() if applies)
+    return Markup(f' class="{names}"' if names else "")
 
 
 @cache

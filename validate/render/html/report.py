@@ -8,7 +8,7 @@ from markupsafe import Markup
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.html.axes import Axis
-from validate.render.html.chart import stage_chart
+from validate.render.html.chart import shortfall_strips, stage_chart
 from validate.render.html.explorer import Data, explorer_data, station_name
 from validate.render.html.frame import blocks_html, page, render
 from validate.render.html.layout import stage_layout
@@ -93,6 +93,7 @@ def _section(stage: StageReport, most_stops: int) -> Markup:
         closing=blocks_html([*priority_blocks(stage), *folded]),
         series=series,
         chart=chart,
+        strips=shortfall_strips(series),
         data=data,
         plan=plan,
         trips=trips,
@@ -109,7 +110,7 @@ def _map_routes(data: Data, trips: list[Data]) -> Iterator[MapRoute]:
         stops = []
         for number, (station, bikes, *_) in enumerate(trip["stops"], start=1):
             name, location = data["stations"][station]
-            stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}"))
+            stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}, {truck['name']}"))
         yield MapRoute(truck["name"], truck["pen"], stops, truck["start"], data["goesHome"])
 
 

@@ -16,20 +16,23 @@ for (const map of document.querySelectorAll(".map")) {
   const frame = map.querySelector(".window");
   const sheet = map.querySelector(".sheet");
   const button = Object.assign(document.createElement("button"), { className: "zoom" });
+  const most = map.matches(".crowded") ? 8 : 4;
   let zoom = 1;
   const show = () => {
-    button.textContent = zoom === 4 ? "Show all" : "Zoom in";
+    button.textContent = zoom === most ? "Show all" : "Zoom in";
     frame.style.setProperty("--zoom", zoom);
     frame.classList.toggle("zoomed", zoom > 1);
   };
   button.addEventListener("click", () => {
-    zoom = zoom === 4 ? 1 : 2 * zoom;
-    show();
+    // The first step centres on the routes; the next keep the reader's own centre.
     const stops = sheet.querySelector(".stops").getBBox();
-    const focus = stops.width ? stops : sheet.querySelector(".depot").getBBox();
+    const { scrollLeft: x, scrollTop: y, clientWidth: width, clientHeight: height } = frame;
+    const focus = zoom === 1 && stops.width ? stops : { x, y, width, height };
+    zoom = zoom === most ? 1 : 2 * zoom;
+    show();
     frame.scrollTo(
-      focus.x + (focus.width - frame.clientWidth) / 2,
-      focus.y + (focus.height - frame.clientHeight) / 2,
+      2 * focus.x + focus.width - frame.clientWidth / 2,
+      2 * focus.y + focus.height - frame.clientHeight / 2,
     );
   });
   show();

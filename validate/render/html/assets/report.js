@@ -36,13 +36,15 @@ function mapStops(data, trip) {
   const truck = data.trucks[trip.truck];
   const stops = trip.stops.map(([station, bikes], index) => {
     const [name, location] = data.stations[station];
+    const before = index ? data.stations[trip.stops[index - 1][0]][1] : truck.start;
+    const y = data.spots[location][1] > data.spots[before][1] ? 16 : -16;
     return svg(
       "svg",
       percentages(data.spots[location]),
-      svg("title", {}, `${name}: ${signed(bikes)}`),
+      svg("title", {}, `${name}: ${signed(bikes)}, ${truck.name}`),
       svg("circle", { r: 8 }),
       svg("text", {}, index + 1),
-      index === trip.stops.length - 1 && svg("text", { class: "name", y: -17 }, truck.name),
+      index === trip.stops.length - 1 && svg("text", { class: "name", y }, truck.name),
     );
   });
   return svg("g", { class: `pen-${truck.pen}` }, stops);
@@ -57,7 +59,7 @@ function lane(data, trip, span) {
   return html(
     "div",
     { class: `lane pen-${truck.pen}` },
-    html("p", {}, html("b", {}, truck.name), ` ${trip.summary}`),
+    html("p", {}, html("b", {}, `${truck.name}:`), ` ${trip.summary}`),
     html(
       "div",
       { class: "track", "aria-hidden": true },
@@ -138,6 +140,9 @@ function explore(root) {
     marksOf(series).classList.add("chosen");
     picked = { series, index: Math.max(0, Math.min(index, data.series[series].plans.length - 1)) };
     setControls();
+    for (const cursor of root.querySelectorAll(".cursor")) {
+      cursor.setAttribute("x", series === 0 ? picked.index : -1);
+    }
     drawPlan(root, data, data.series[series], pickedPlan());
   }
 
@@ -172,6 +177,13 @@ function explore(root) {
     const tip = svg("title", {}, `${data.series[series].name}\n${plan.title}`);
     filled(near, percentages(plan.spot, "cx", "cy"), []).replaceChildren(tip);
   });
+  for (const strip of root.querySelectorAll(".shortfalls svg")) {
+    strip.closest("figure").classList.add("live");
+    strip.addEventListener("click", (event) => {
+      const { left, width } = strip.getBoundingClientRect();
+      pick(0, Math.floor((data.series[0].plans.length * (event.clientX - left)) / width));
+    });
+  }
   // For a fair comparison, another solver opens at its dearest plan within the same budget.
   menu.addEventListener("change", () => {
     const { plans } = data.series[menu.selectedIndex];
