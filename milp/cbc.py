@@ -27,9 +27,9 @@ from bss.solver import Clock
 # preprocessing has its own, fixed tolerances, and has declared feasible models infeasible.
 EXACT = "-ratioGap 0 -allowableGap 0 -increment 1e-5 -integerTolerance 1e-9 -preprocess off"
 SETTINGS = (
-    f"{EXACT} -primalTolerance 1e-9 -cuts off -heuristics off",
+    f"{EXACT} -primalTolerance 1e-9 -cuts off -heuristics off -strong 0",
     f"{EXACT} -primalTolerance 1e-8 -cuts off -heuristics off -presolve off -scaling off",
-    f"{EXACT} -cuts off -heuristics off -presolve off -strong 0",
+    f"{EXACT} -cuts off -heuristics off -presolve off",
 )
 """The first is the fastest. The others are for a second opinion when an answer is wrong."""
 
@@ -72,7 +72,12 @@ def find_cbc() -> str:
 
 
 def minimise(
-    problem: pulp.LpProblem, clock: Clock, *, settings: str = SETTINGS[0], relaxed: bool = False
+    problem: pulp.LpProblem,
+    clock: Clock,
+    *,
+    settings: str = SETTINGS[0],
+    branch_first: Sequence[Sequence[pulp.LpVariable]] = (),
+    relaxed: bool = False,
 ) -> Answer:
     """Solve `problem`, or its linear relaxation, in the time that `clock` has left."""
     if clock.expired:
@@ -86,6 +91,9 @@ def minimise(
         finally:
             problem.objective = objective
         arguments = ["model.mps", *settings.split()]
+        if branch_first:
+            (folder / "order.csv").write_text(_priorities(columns, branch_first))
+            arguments += ["-priorityIn", "order.csv"]
         if math.isfinite(clock.remaining_s):
             arguments += ["-timeMode", "elapsed", "-seconds", f"{clock.remaining_s + 0.01:.3f}"]
         arguments += ["-initialSolve" if relaxed else "-solve", "-solution", "solution.txt"]
@@ -121,6 +129,18 @@ def read_solution(text: str, names: Sequence[str]) -> Answer:
     except (ValueError, IndexError):
         raise CbcError("cannot read CBC's solution file") from None
     return Answer(Status.STOPPED if stopped else Status.OPTIMAL, objective, values)
+
+
+def _priorities(
+    columns: Sequence[pulp.LpVariable], groups: Sequence[Sequence[pulp.LpVariable]]
+) -> str:
+    """CBC's branching order, lowest first. It is 1000 for a variable that is not listed."""
+    rank = {variable.name: rank for rank, group in enumerate(groups, 1) for variable in group}
+    return "name,priority\n" + "".join(
+        f"X{index:07},{rank[column.name]}\n"
+        for index, column in enumerate(columns)
+        if column.name in rank
+    )
 
 
 def _run(arguments: list[str], folder: Path, timeout_s: float) -> bool:

@@ -229,5 +229,6 @@ def strong_program(stage: Stage, clock: Clock) -> Program:
     for arc, binary in model.x.items():
         legs[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
     program = Program(stage, model.fleets, legs, eq01_cost(model), eq02_satisfaction(model))
+    program.branch_first = [model.y, model.served, list(model.x.values())]
     program.add(CONSTRAINTS, model, clock)
     return program

@@ -75,7 +75,8 @@ class Optimiser:
         cut_off = [legs for legs, plan in self.plans.items() if 0 < goal.excess(plan) < NEARBY]
         cut_off += self._infeasible
         while True:
-            answer = cbc.minimise(self._problem(goal, cut_off), self.clock, settings=settings)
+            problem, branch_first = self._problem(goal, cut_off), self.program.branch_first
+            answer = cbc.minimise(problem, self.clock, settings=settings, branch_first=branch_first)
             legs = frozenset(self.program.driven(answer.values))
             if answer.objective is not None:
                 self._examine(legs)

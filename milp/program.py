@@ -24,13 +24,17 @@ class Leg(NamedTuple):
 
 @dataclass
 class Program:
-    """A stage as a mixed-integer program. A row's name begins with its equation: `eq03_...`."""
+    """A stage as a mixed-integer program. A row's name begins with its equation: `eq03_...`.
+
+    `branch_first` lists the decisions that the search should settle before any other, in order.
+    """
 
     stage: Stage
     fleets: Sequence[Sequence[Truck]]
     legs: Mapping[Leg, Sequence[pulp.LpVariable]]
     cost: pulp.LpAffineExpression
     satisfaction: pulp.LpAffineExpression
+    branch_first: Sequence[Sequence[pulp.LpVariable]] = ()
     rows: dict[str, pulp.LpConstraint] = field(default_factory=dict)
 
     def add(self, equations: Iterable[Callable[[Any], Rows]], model: object, clock: Clock) -> None:
