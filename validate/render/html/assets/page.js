@@ -22,6 +22,7 @@ for (const map of document.querySelectorAll(".map")) {
     button.textContent = zoom === most ? "Show all" : "Zoom in";
     frame.style.setProperty("--zoom", zoom);
     frame.classList.toggle("zoomed", zoom > 1);
+    frame.tabIndex = zoom > 1 ? 0 : -1; // so that the arrow keys can move it
   };
   button.addEventListener("click", () => {
     // The first step centres on the routes; the next keep the reader's own centre.
