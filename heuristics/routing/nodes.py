@@ -1,0 +1,118 @@
+"""The nodes of a routing model: a station with an amount, which is how (4) is expressed.
+
+A node for every station and amount would be far too many. So each search gets the nodes of the
+routes that it starts from, the stations near them, and the partial amounts that they could meet.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.evaluation import Trip, bikes_moved, satisfied_bikes
+from bss.stage import TIME_TOLERANCE_MIN, Stage, Station
+
+_SLACK_MIN = 2 * TIME_TOLERANCE_MIN  # so that float noise never prunes a tight plan
+EXP = dict(
+    stations=30,
+    partial=30,
+    lam=0.1,
+    fails=100000,
+    w=0.05,
+    trucks=4,
+    meta="GREEDY_DESCENT",
+    cold=0.0,
+    ruin=0.5,
+    s=4,
+)
+
+
+class Node(NamedTuple):
+    """A stop that moves `bikes`, delivered (+) or picked up (-)."""
+
+    station: Station
+    bikes: int
+
+
+def earliest_arrivals(stage: Stage) -> NDArray[np.float64]:
+    """By truck and location, a time before which the truck cannot be there: Bellman-Ford."""
+    locations = np.unique([station.location for station in stage.stations]).astype(int)
+    minutes = stage.distances_m / stage.parameters.speed_m_per_min
+    arrivals = np.empty((len(stage.trucks), len(minutes)))
+    for number, truck in enumerate(stage.trucks):
+        earliest, changed = truck.ready_min + minutes[truck.start], locations
+        while (changed := changed[earliest[changed] <= stage.period_min + _SLACK_MIN]).size:
+            through = (earliest[changed, None] + minutes[changed]).min(axis=0)
+            changed = locations[through[locations] < earliest[locations]]
+            earliest = np.minimum(earliest, through)
+        arrivals[number] = earliest
+    return arrivals
+
+
+def earnings(stage: Stage, node: Node, arrival_min: float) -> float:
+    """The bikes that a node satisfies."""
+    parameters = stage.parameters
+    return satisfied_bikes(
+        abs(node.bikes),
+        arrival_min,
+        node.station.expected_min,
+        parameters.handling_min_per_bike,
+        parameters.tardiness_min,
+    )
+
+
+def choose_nodes(
+    stage: Stage,
+    trips: Sequence[Trip],
+    unserved: Sequence[Station],
+    earliest: NDArray[np.float64],
+    rng: np.random.Generator,
+) -> list[Node]:
+    """The nodes for a search from `trips`, in random order. `earliest` goes by location."""
+    served = {call.station.id: call for trip in trips for call in trip.calls}
+    stations = [call.station for call in served.values()]
+    stations += _promising(stage, trips, unserved, earliest, rng)
+    # A truck meets a partial amount when it runs out of bikes or of space.
+    loads = {
+        (load, trip.truck.capacity)
+        for trip in trips
+        for load in (trip.truck.load, *(call.load for call in trip.calls))
+    }
+    largest = max(trip.truck.capacity for trip in trips)
+    fewest = 0 if stage.rules.visit == "all" else 1
+    handling = stage.parameters.handling_min_per_bike if stage.rules.deadline == "finish" else 0
+
+    nodes, partial = [], []
+    for station in stations:
+        movable = station.movable
+        planned = served[station.id].bikes if station.id in served else None
+        spare_min = stage.period_min + _SLACK_MIN - float(earliest[station.location])
+        for bikes in sorted({movable, *(bikes_moved(movable, *load) for load in loads)}):
+            if bikes == planned:
+                nodes.append(Node(station, bikes))
+            elif fewest <= abs(bikes) <= largest and handling * abs(bikes) <= spare_min:
+                (nodes if bikes == movable else partial).append(Node(station, bikes))
+    nodes += [partial[index] for index in rng.permutation(len(partial))[: EXP["partial"]]]
+    return [nodes[index] for index in rng.permutation(len(nodes))]
+
+
+def _promising(
+    stage: Stage,
+    trips: Sequence[Trip],
+    unserved: Sequence[Station],
+    earliest: NDArray[np.float64],
+    rng: np.random.Generator,
+) -> list[Station]:
+    """The unserved stations in reach; if they are many, a draw that favours rich and near ones."""
+    latest = stage.period_min + _SLACK_MIN
+    stations = [station for station in unserved if earliest[station.location] <= latest]
+    if len(stations) <= EXP["stations"]:
+        return stations
+    on_route = [trip.truck.start for trip in trips]
+    on_route += [call.station.location for trip in trips for call in trip.calls]
+    away_m = stage.distances_m[np.ix_(on_route, [s.location for s in stations])].min(axis=0)
+    worth = [1 + earnings(stage, Node(s, s.movable), earliest[s.location]) for s in stations]
+    appeal = worth / (away_m + away_m.mean() / 10 + 1e-9) ** 2
+    order = np.argsort(rng.exponential(size=len(stations)) / appeal)
+    return [stations[index] for index in order[: EXP["stations"]]]
