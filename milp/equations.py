@@ -12,13 +12,10 @@ import pulp
 
 from bss.evaluation import satisfied_bikes
 from bss.solver import Clock
-from bss.stage import DEPOT, RANGE_TOLERANCE_M, Stage, Station
-from milp.network import Arc
+from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
+from milp.network import INSTANT_MIN, MARGIN_KM, Arc
 from milp.program import Leg, Program, Rows, place, total
 from milp.variables import Variables, link_name
-
-INSTANT_MIN = 1e-3
-"""A step this short may be lost in CBC's tolerances."""
 
 
 def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
@@ -147,7 +144,8 @@ def eq15_range(model: Variables) -> Rows:
     for k, trucks in enumerate(model.fleets):
         arcs = [arc for arc in model.arcs if arc.fleet == k]
         longest_m = (len(model.stations) + 1) * max((arc.metres for arc in arcs), default=0)
-        range_km = (min(trucks[0].range_m, longest_m) + 1000 * RANGE_TOLERANCE_M) / 1000
+        # An "unlimited" range would be a huge coefficient, which CBC handles badly.
+        range_km = min(trucks[0].range_m, max(longest_m, DEFAULT_RANGE_M)) / 1000 + MARGIN_KM
         yield f"k{k + 1}", model.sum(arcs, lambda arc: arc.metres / 1000) <= range_km * model.y[k]
 
 

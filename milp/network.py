@@ -16,11 +16,14 @@ from bss.evaluation import bikes_moved
 from bss.solver import Clock
 from bss.stage import DEPOT, Stage, Truck
 
-MARGIN_MIN = 1e-6
-"""Deadlines are this much too generous, so that rounding never loses a plan. Every plan is
+MARGIN_MIN = MARGIN_KM = 1e-6
+"""Limits are this much too generous, so that rounding never loses a plan. Every plan is
 evaluated afterwards, and one that needed the margin is cut off."""
 
-MOST_ARCS = 300_000
+INSTANT_MIN = 1e-3
+"""A step this short may be lost in CBC's tolerances."""
+
+MOST_ARCS = 100_000
 
 Node = tuple[int | None, int]
 """A station's index, or None for the truck's start, and the load on leaving."""
@@ -28,6 +31,13 @@ Node = tuple[int | None, int]
 
 class TooLargeError(SolverError):
     """The stage has more arcs than CBC could handle."""
+
+    @classmethod
+    def of(cls, stage: Stage) -> "TooLargeError":
+        return cls(
+            f"stage {stage.name!r} is too large for the arc model, with over {MOST_ARCS:,} arcs; "
+            "use the exact solver or a smaller window"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +124,7 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
         leaving[node] = _arcs_from(stage, fleet, truck, node, earliest[node].tolist(), deadline_min)
         room -= len(leaving[node])
         if room < 0:
-            raise TooLargeError(
-                f"stage {stage.name!r} is too large for the arc model, with over {MOST_ARCS:,} "
-                "arcs; use the exact solver or a smaller window"
-            )
+            raise TooLargeError.of(stage)
         for arc in leaving[node]:
             if arc.head is None:
                 continue

@@ -6,6 +6,7 @@ answer that a plan already seen refutes is asked for again with other settings.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -40,6 +41,16 @@ class Goal:
         """By how much a plan misses the limits; at most 0 if it meets them."""
         return max(plan.cost - self.budget, self.floor - plan.satisfaction)
 
+    def problem(self, program: Program, cut_off: Sequence[frozenset[Leg]] = ()) -> pulp.LpProblem:
+        """The program with this objective, the ε-constraints, and some plans ruled out."""
+        rows = {f"cut_{number}": program.excluding(legs) for number, legs in enumerate(cut_off)}
+        if math.isfinite(self.budget):
+            rows["epsilon_budget"] = program.cost <= self.budget
+        if math.isfinite(self.floor):
+            rows["epsilon_floor"] = program.satisfaction >= self.floor
+        objective = program.cost if self.objective == "cost" else -program.satisfaction
+        return program.problem(objective, rows)
+
 
 class Optimiser:
     """Answers goals on one program, and remembers every feasible plan that it meets."""
@@ -55,7 +66,7 @@ class Optimiser:
     def best(self, goal: Goal) -> Plan | None:
         """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
         if not self.program.legs:
-            return self._best_known(goal)
+            return self.best_known(goal)
         for settings in cbc.SETTINGS:
             try:
                 return self._prove(goal, settings)
@@ -75,7 +86,7 @@ class Optimiser:
         cut_off = [legs for legs, plan in self.plans.items() if 0 < goal.excess(plan) < NEARBY]
         cut_off += self._infeasible
         while True:
-            problem, branch_first = self._problem(goal, cut_off), self.program.branch_first
+            problem, branch_first = goal.problem(self.program, cut_off), self.program.branch_first
             answer = cbc.minimise(problem, self.clock, settings=settings, branch_first=branch_first)
             legs = frozenset(self.program.driven(answer.values))
             if answer.objective is not None:
@@ -86,23 +97,13 @@ class Optimiser:
             for known, plan in self.plans.items():
                 if known not in cut_off and _refutes(plan, goal, claimed):
                     raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
-            best = self._best_known(goal)
+            best = self.best_known(goal)
             if answer.objective is None or (best and goal.loss(best) <= claimed + PRECISION):
                 self._proofs.append((goal, goal.loss(best) if best else math.inf))
                 return best
             if legs in cut_off:
                 raise cbc.CbcError("CBC returned a plan that had been cut off")
             cut_off.append(legs)
-
-    def _problem(self, goal: Goal, cut_off: list[frozenset[Leg]]) -> pulp.LpProblem:
-        program = self.program
-        rows = {f"cut_{number}": program.excluding(legs) for number, legs in enumerate(cut_off)}
-        if math.isfinite(goal.budget):
-            rows["epsilon_budget"] = program.cost <= goal.budget
-        if math.isfinite(goal.floor):
-            rows["epsilon_floor"] = program.satisfaction >= goal.floor
-        objective = program.cost if goal.objective == "cost" else -program.satisfaction
-        return program.problem(objective, rows)
 
     def _examine(self, legs: frozenset[Leg]) -> None:
         stage, routes = self.program.stage, self.program.routes(legs)
@@ -115,7 +116,8 @@ class Optimiser:
         if any(_refutes(plan, goal, loss) for goal, loss in self._proofs):
             raise SolverError(f"stage {stage.name!r}: CBC found a plan that beats its own optimum")
 
-    def _best_known(self, goal: Goal) -> Plan | None:
+    def best_known(self, goal: Goal) -> Plan | None:
+        """The best of the plans seen so far, proven or not."""
         allowed = (plan for plan in self.plans.values() if goal.excess(plan) <= 0)
         return min(allowed, key=lambda plan: (goal.loss(plan), plan.cost), default=None)
 

@@ -1,6 +1,7 @@
 """The ε-constraint sweep: from the most satisfying plan down to the cheapest, one proof a point."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ def solve_milp(
     if points is not None:
         require_count("points", points, least=1)
     from milp.equations import strong_program
+    from milp.network import TooLargeError
     from milp.optimum import Optimiser
 
     clock = Clock(limits.time_limit_s)
@@ -40,18 +42,21 @@ def solve_milp(
             bound.append((max(next_budget, 0.0), plan.satisfaction))
             skipped |= max(next_budget, 0.0) < plan.cost - OBJECTIVE_TOLERANCE
             limits.report(f"milp: point {len(proven)} proven, at cost {plan.cost:.2f}")
-    except TimeoutError:
-        timed_out = True
+    except (TimeoutError, TooLargeError) as error:
+        timed_out, skipped = isinstance(error, TimeoutError), True
+        if not timed_out:
+            if limits.time_limit_s is None:
+                raise
+            warnings.warn(str(error), stacklevel=2)
         bound.append((0.0, proven[-1].satisfaction if proven else _every_bike(stage)))
         proven += optimiser.plans.values() if optimiser else _idle_plans(stage)
-    complete = not timed_out and not skipped
     return Front(
         stage=stage.name,
         solver="milp",
-        complete=complete,
+        complete=not skipped,
         plans=pareto_plans(proven)[-(points or 0) :],
         seconds=clock.elapsed_s,
-        bound=None if complete else pareto_points(bound),
+        bound=pareto_points(bound) if skipped else None,
         timed_out=timed_out,
     )
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bss.errors import InputError, SolverError
-from validate.cli import check, demo, gap, plan, solve, stations, stress, study
+from validate.cli import check, demo, explain, gap, plan, solve, stations, stress, study
 from validate.cli.import_data import import_app
 from validate.cli.terminal import ExitCode, warn
 
@@ -29,6 +29,7 @@ app.command()(solve.solvers)
 app.command()(check.check)
 app.command()(stations.stations)
 app.command()(plan.plan)
+app.command()(explain.explain)
 app.command()(study.study)
 app.add_typer(import_app, name="import")
 app.command()(stress.generate)

@@ -1,0 +1,48 @@
+"""A program as an LP or MPS file that people and other solvers can read."""
+
+import json
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import pulp
+
+from milp.program import Program, place
+
+
+def objective_rows(program: Program) -> dict[str, pulp.LpConstraint]:
+    """The objectives as rows that define a variable each, so that both show in one file."""
+    new = pulp.LpProblem().add_variable
+    return {
+        "eq01_cost": new("cost") == program.cost,
+        "eq02_satisfaction": new("satisfaction") == program.satisfaction,
+    }
+
+
+def exported(program: Program, suffix: str, budget: float = math.inf, relaxed: bool = False) -> str:
+    """The text of a `.lp` or `.mps` file: the most satisfaction within a budget."""
+    rows = objective_rows(program)
+    named = {variable.name: variable for row in rows.values() for variable in row}
+    if math.isfinite(budget):
+        rows["epsilon_budget"] = named["cost"] <= budget
+    problem = program.problem(-named["satisfaction"], rows)
+    problem.objective.name = "minus_satisfaction"
+    write, comment = (problem.writeLP, "\\") if suffix == ".lp" else (problem.writeMPS, "*")
+    with tempfile.TemporaryDirectory(prefix="bss-export-") as folder:
+        path = Path(folder) / f"model{suffix}"
+        write(str(path), mip=not relaxed)
+        return "".join(f"{comment} {line}\n" for line in _legend(program)) + path.read_text()
+
+
+def _legend(program: Program) -> Iterator[str]:
+    def quoted(text: str) -> str:
+        """One short ASCII line, whatever the id holds."""
+        return json.dumps(text)[:120]
+
+    yield f"Stage {quoted(program.stage.name)}. A row's name begins with its equation's number."
+    for index, station in enumerate(program.stage.stations):
+        yield f"{place(index)} is station {quoted(station.id)}"
+    for fleet, trucks in enumerate(program.fleets, start=1):
+        for truck in trucks:
+            yield f"k{fleet} has truck {quoted(truck.id)}"

@@ -1,0 +1,134 @@
+"""`bss explain`."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from bss import InputError, SolverError, Stage, read_stage
+from bss.errors import require_number
+from bss.files.disk import write_file
+from validate.checker import check_plan
+from validate.cli import options
+from validate.cli.terminal import ExitCode, show
+from validate.explain.catalogue import constraint_numbers, equation_number
+from validate.explain.walk import walk_through
+from validate.render.blocks import Block, as_text
+from validate.solving.answers import read_answer
+from validate.text import counted
+
+if TYPE_CHECKING:
+    from validate.explain.question import Question
+
+
+def explain(
+    stage_file: options.StageFile,
+    equation: Annotated[
+        list[str] | None,
+        typer.Option("--equation", metavar="N", help="Show one equation in full. Repeatable."),
+    ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            "--plan",
+            metavar="FILE",
+            help="Walk through a plan: a front file, or station ids for each truck.",
+        ),
+    ] = None,
+    point: Annotated[
+        int | None,
+        typer.Option(
+            "--point",
+            metavar="N",
+            help="Which plan of that file, from 1. Default: the most satisfying.",
+        ),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--drop", metavar="N", help="Solve without this constraint and see why. Repeatable."
+        ),
+    ] = None,
+    export: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--export", metavar="FILE", help="Write the model as .lp or .mps. Repeatable."
+        ),
+    ] = None,
+    formulation: Annotated[
+        Literal["strong", "textbook"],
+        typer.Option("--formulation", help="The model that `milp` solves, or one with big-M rows."),
+    ] = "strong",
+    budget: Annotated[
+        float | None,
+        typer.Option("--budget", metavar="COST", help="Solve or export with at most this cost."),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option("--time-limit", metavar="S", help="Seconds for each solve.")
+    ] = 15,
+) -> None:
+    """Show the formulation with this stage's numbers, or walk through a plan."""
+    numbers = [equation_number("--equation", text) for text in equation or []]
+    dropped = constraint_numbers(drop or [])
+    require_number("--time-limit", time_limit, positive=True)
+    if budget is not None:
+        require_number("--budget", budget)
+    if point is not None and plan is None:
+        raise InputError("--point picks a plan from a file, so it needs --plan")
+    if plan and (numbers or dropped or export):
+        raise InputError("--plan does not go with --equation, --drop or --export")
+    for path in export or []:
+        if path.suffix.lower() not in (".lp", ".mps"):
+            raise InputError(f"{path}: --export takes a file name that ends in .lp or .mps")
+    stage = read_stage(stage_file)
+    if plan:
+        raise typer.Exit(_walk(stage, plan, point))
+
+    from validate.explain.drop import dropping
+    from validate.explain.overview import chosen_equations, overview
+    from validate.explain.question import NoModelError, Question
+
+    question = Question(stage, formulation, time_limit, math.inf if budget is None else budget)
+    try:
+        if export:
+            _export(question, dropped, export)
+        if numbers:
+            _show(chosen_equations(question, numbers))
+        if dropped:
+            _show(dropping(question, dropped))
+        if not (export or numbers or dropped):
+            _show(overview(question))
+    except NoModelError as error:
+        raise SolverError(f"{stage_file}: {error}") from None
+
+
+def _show(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if text := as_text([block]):
+            show(f"{text}\n")
+
+
+def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:
+    plans = read_answer(path, stage).plans
+    if not plans:
+        raise InputError(f"{path}: it holds no plan to walk through")
+    if point is None:
+        point = 1 + plans.index(max(plans, key=lambda plan: (plan.satisfaction, -plan.cost)))
+    if not 1 <= point <= len(plans):
+        raise InputError(f"{path}: it has {counted(len(plans), 'plan')}, so no --point {point}")
+    plan = plans[point - 1]
+    _show(walk_through(stage, plan, f"Stage {stage.name}, plan {point} of {len(plans)}"))
+    return ExitCode.FINE if check_plan(stage, plan).passed else ExitCode.CHECK_FAILED
+
+
+def _export(question: "Question", dropped: tuple[int, ...], paths: list[Path]) -> None:
+    from milp.export import exported
+    from validate.explain.drop import INTEGRALITY, program_without
+
+    program = program_without(question, dropped)
+    for path in paths:
+        text = exported(program, path.suffix.lower(), question.budget, INTEGRALITY in dropped)
+        write_file(path, text)
+        show(f"Written to {path}: the most satisfaction{question.within_budget}.")

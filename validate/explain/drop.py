@@ -1,0 +1,162 @@
+"""Solving without some constraints, and holding the answer against the whole model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bss import Limits, Plan
+from bss.evaluation import is_feasible, station_ids
+from milp import textbook
+from milp.cbc import Status
+from milp.network import TooLargeError
+from milp.optimum import Goal
+from milp.program import Program
+from milp.relaxation import Claim, best_claim, linear_relaxation, loosened, without_rows
+from validate.checker import check_plan
+from validate.explain.catalogue import EQUATIONS, listed
+from validate.explain.question import NoModelError, Question
+from validate.explain.walk import routes_text
+from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.solving.builtin import function_of
+
+INTEGRALITY = 13
+MOST_LINES = 12
+
+
+def program_without(question: Question, dropped: tuple[int, ...]) -> Program:
+    """The strong model builds loads and times into its arcs, so only the textbook can lose them."""
+    numbers = [number for number in dropped if number != INTEGRALITY]
+    if looser := _looser(question, dropped):
+        return looser.program()
+    return without_rows(question.program("textbook"), numbers)
+
+
+def _looser(question: Question, dropped: tuple[int, ...]) -> Question | None:
+    """The same question on a stage where the equations cannot bind, if the strong model will do."""
+    stage = loosened(question.stage, [number for number in dropped if number != INTEGRALITY])
+    return replace(question, stage=stage) if stage and question.formulation == "strong" else None
+
+
+def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
+    yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
+    yield Bullets([f"({n}) {EQUATIONS[n].title}. {EQUATIONS[n].meaning}" for n in dropped])
+    looser = _looser(question, dropped)
+    if looser and 11 in dropped:
+        yield Paragraph(
+            "Stations may now be left out, as under visit = optional. With --formulation textbook, "
+            "several trucks may also serve the same one."
+        )
+    elif not looser and question.formulation == "strong":
+        yield Paragraph("The strong model cannot do without that, so this uses the textbook model.")
+    if INTEGRALITY in dropped:
+        yield from _fractions(question, program_without(question, dropped))
+        return
+    whole, whole_proven = _optimum(question)
+    claim = Claim(*_optimum(looser)) if looser else _textbook_claim(question, dropped)
+    rows = [
+        _row("with every constraint", whole, whole_proven),
+        _row(f"without {listed(dropped)}", claim.plan, claim.proven),
+    ]
+    yield Paragraph(f"The most satisfying plan{question.within_budget}, at its least cost:")
+    yield Table(("model", "cost", "satisfaction", "status"), rows)
+    if not (whole_proven and claim.proven):
+        yield Paragraph(f"Each solve had {question.time_limit_s:g} s; --time-limit gives it more.")
+    if claim.plan:
+        yield Bullets(routes_text(claim.plan.routes))
+        yield from _what_goes_wrong(question, claim.plan, claim)
+
+
+def _optimum(question: Question) -> tuple[Plan | None, bool]:
+    """The optimum, or else a good plan: an unfinished search may have nothing worth showing."""
+    try:
+        plan, proven = question.optimum(question.program("strong"))
+    except NoModelError:
+        plan, proven = None, False
+    if proven:
+        return plan, True
+    stage = question.stage
+    found = function_of("hybrid")(stage, Limits(time_limit_s=question.time_limit_s / 2)).plans
+    plans = [
+        candidate
+        for candidate in (plan, *found)
+        if candidate
+        and candidate.cost <= question.budget
+        and is_feasible(stage, station_ids(candidate))
+    ]
+    return max(plans, key=lambda plan: (plan.satisfaction, -plan.cost), default=None), False
+
+
+def _textbook_claim(question: Question, dropped: tuple[int, ...]) -> Claim:
+    clock = question.clock()
+    try:
+        model = textbook.Variables(question.stage)
+        program = without_rows(textbook.program_of(model, clock), dropped)
+    except TooLargeError:
+        raise NoModelError("This stage is too large for the textbook model.") from None
+    except TimeoutError:
+        return Claim(None, proven=False)
+    return best_claim(model, program, question.budget, clock)
+
+
+def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
+    if plan is None:
+        return (title, "-", "-", "proven infeasible" if proven else "no plan found in time")
+    status = "optimal" if proven else "best found, not proven"
+    return (title, f"{plan.cost:.2f}", f"{plan.satisfaction:z.2f}", status)
+
+
+def _what_goes_wrong(question: Question, plan: Plan, claim: Claim) -> Iterator[Block]:
+    verdict = check_plan(question.stage, plan)
+    faults = [f"a loop that no truck drives to, for {line}" for line in _loops(claim)]
+    faults += [
+        f"{check.equation} {violation}"
+        for check in verdict.equations
+        if check.equation not in ("(1)", "(2)")
+        for violation in check.violations
+    ]
+    if len(faults) > MOST_LINES:
+        faults[MOST_LINES:] = [f"and {len(faults) - MOST_LINES} more"]
+    for name, claimed, true in (
+        ("(1) the model counts a cost", plan.cost, verdict.cost),
+        ("(2) the model counts a satisfaction", plan.satisfaction, verdict.satisfaction),
+    ):
+        # CBC reports eight digits.
+        if abs(claimed - true) > 1e-4 + 1e-6 * abs(true):
+            faults.append(f"{name} of {claimed:.2f}, but these routes give {true:.2f}")
+    if faults:
+        yield Paragraph("What goes wrong:")
+        yield Bullets(faults)
+    else:
+        yield Paragraph("Nothing goes wrong: this plan meets the whole model all the same.")
+
+
+def _loops(claim: Claim) -> list[str]:
+    return routes_text(claim.loops) if claim.loops else []
+
+
+def _fractions(question: Question, program: Program) -> Iterator[Block]:
+    answer = linear_relaxation(program, Goal("satisfaction", question.budget), question.clock())
+    if answer.status is not Status.OPTIMAL or answer.objective is None:
+        stopped = answer.status is Status.STOPPED
+        yield Paragraph(f"The linear program {'ran out of time' if stopped else 'is infeasible'}.")
+        return
+    yield Paragraph(
+        f"The linear program reaches a satisfaction of {abs(answer.objective):.2f}"
+        f"{question.within_budget}. No true plan does better."
+    )
+    ids = [station.id for station in program.stage.stations]
+    rows = [
+        (
+            ", ".join(truck.id for truck in program.fleets[leg.fleet]),
+            "(start)" if leg.tail is None else ids[leg.tail],
+            "(end)" if leg.head is None else ids[leg.head],
+            f"{share:.3f}",
+        )
+        for leg, binaries in program.legs.items()
+        for x in binaries
+        if 1e-6 < (share := answer.values.get(x.name, 0)) < 1 - 1e-6
+    ]
+    if rows:
+        yield Paragraph("What goes wrong: fractions of a truck drive these arcs.")
+        yield Table(("truck", "from", "to", "x"), rows)
+    else:
+        yield Paragraph("Every arc happens to be whole. A tighter --budget may split them.")

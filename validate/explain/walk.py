@@ -1,0 +1,143 @@
+"""A plan, stop by stop and bike by bike, in the checker's arithmetic."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from bss import Plan, Route, Stage
+from validate.checker import Visit, check_plan, follow
+from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.text import counted
+
+MOST_BIKE_ROWS = 40
+
+
+def routes_text(routes: Sequence[Route]) -> list[str]:
+    """A line for each route, with the bikes delivered (+) or picked up (-)."""
+    return [
+        f"truck {route.truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
+        for route in routes
+        if route.stops
+    ] or ["no truck moves"]
+
+
+def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
+    tours = [visits for route in plan.routes if (visits := list(follow(stage, route)))]
+    yield Heading(title)
+    if not tours:
+        yield Paragraph("No truck has a stop.")
+    for visits in tours:
+        yield from _tour(stage, visits)
+    verdict = check_plan(stage, plan)
+    yield Heading("Totals", 3)
+    yield Bullets(
+        [
+            f"(1) cost = {_cost_sum(stage, tours)} = {verdict.cost:.2f}",
+            f"(2) satisfaction = {verdict.satisfaction:.2f}",
+        ]
+    )
+    if verdict.passed:
+        yield Paragraph("The plan meets every constraint.")
+        return
+    yield Paragraph(f"The plan is {'misreported' if verdict.feasible else 'infeasible'}:")
+    yield Bullets([f"{c.equation} {fault}" for c in verdict.equations for fault in c.violations])
+
+
+def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
+    truck, last = visits[0].truck, visits[-1]
+    shares = [_shares(stage, visit) for visit in visits]
+    profit = stage.parameters.profit_per_bike
+    yield Heading(
+        f"Truck {truck.id} sets off at minute {truck.ready_min:g} with "
+        f"{counted(truck.load, 'bike')}, and holds {truck.capacity}.",
+        3,
+    )
+    yield Table(
+        ("station", "arrives (9)", "load (6)", "amount (4)", "leaves (10)", "load (5)", "earns"),
+        [
+            (
+                *(visit.station.id, f"{visit.arrival_min:.2f}", visit.load_before),
+                *(_amount(visit), f"{visit.departure_min:.2f}", visit.load_after),
+                f"{profit * math.fsum(earned):.2f}",
+            )
+            for visit, earned in zip(visits, shares, strict=True)
+        ],
+    )
+    yield Table(
+        ("station", "expected", "bike", "moved at", "each earns (30)"),
+        [
+            row
+            for visit, earned in zip(visits, shares, strict=True)
+            for row in _bike_rows(stage, visit, earned)
+        ],
+    )
+    home_m = float(stage.distances_m[last.station.location, 0])
+    back_min = last.departure_min + home_m / stage.parameters.speed_m_per_min
+    timing = {"finish": f"ends its work at minute {last.departure_min:.2f}"}.get(
+        stage.rules.deadline, f"reaches its last stop at minute {last.arrival_min:.2f}"
+    )
+    if stage.rules.home == "timed":
+        timing = f"is back at minute {back_min:.2f}"
+    km = (math.fsum(visit.leg_m for visit in visits) + home_m) / 1000
+    yield Paragraph(
+        f"(3) It {timing} of {stage.period_min:g}. (15) With the way back it needs {km:.2f} km "
+        f"of its {truck.range_m / 1000:g}."
+    )
+
+
+def _amount(visit: Visit) -> str:
+    """The amount beside the three limits of (4): the demand, the truck and the station."""
+    station, bikes = visit.station, visit.stop.bikes
+    if station.demand > 0:
+        limits = (station.demand, visit.load_before, max(0, station.docks - station.bikes))
+    else:
+        limits = (-station.demand, visit.truck.capacity - visit.load_before, station.bikes)
+    sign = 1 if station.demand > 0 else -1
+    relation = "=" if bikes == sign * min(limits) else "is not"
+    return f"{bikes:+} {relation} {'' if sign > 0 else '-'}min{limits}"
+
+
+def _moved_at(stage: Stage, visit: Visit, bike: int) -> float:
+    return visit.arrival_min + bike * stage.parameters.handling_min_per_bike
+
+
+def _shares(stage: Stage, visit: Visit) -> list[float]:
+    """(30) for each bike of a stop."""
+    tardiness = stage.parameters.tardiness_min
+    accepted = visit.station.expected_min + tardiness
+    return [
+        min(1.0, max(0.0, (accepted - _moved_at(stage, visit, bike)) / tardiness))
+        for bike in range(1, abs(visit.stop.bikes) + 1)
+    ]
+
+
+def _bike_rows(stage: Stage, visit: Visit, shares: list[float]) -> list[Sequence[str]]:
+    """Bikes that earn the same share a row."""
+    rows: list[Sequence[str]] = []
+    first = 1
+    for share, run in groupby(shares):
+        last = first + len(list(run)) - 1
+        ends = dict.fromkeys((first, last))
+        bikes = " to ".join(map(str, ends))
+        times = " to ".join(f"{_moved_at(stage, visit, bike):.2f}" for bike in ends)
+        earns = f"{stage.parameters.profit_per_bike * share:.3f}"
+        rows.append((visit.station.id, f"{visit.station.expected_min:.2f}", bikes, times, earns))
+        first = last + 1
+    if len(rows) > MOST_BIKE_ROWS:
+        rows[MOST_BIKE_ROWS // 2 : -MOST_BIKE_ROWS // 2] = [("", "", "...", "...", "")]
+    return rows
+
+
+def _cost_sum(stage: Stage, tours: list[list[Visit]]) -> str:
+    prices = stage.parameters
+    metres = [visit.leg_m for visits in tours for visit in visits]
+    if stage.rules.home != "none":
+        ends = {truck.id: truck.start for truck in stage.trucks}
+        ends |= {visits[-1].truck.id: visits[-1].station.location for visits in tours}
+        metres += [float(stage.distances_m[end, 0]) for end in ends.values()]
+    bikes = sum(abs(visit.stop.bikes) for visits in tours for visit in visits)
+    return (
+        f"{prices.travel_cost_per_min:g} × {math.fsum(metres) / prices.speed_m_per_min:.2f} min "
+        f"driving + {prices.fixed_cost:g} × {counted(len(tours), 'truck')} + "
+        f"{prices.work_cost_per_min:g} × {bikes * prices.handling_min_per_bike:.2f} min handling"
+    )
