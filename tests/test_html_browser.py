@@ -144,9 +144,11 @@ def test_marks_of_any_size_lie_on_their_points(browser, show, classes):
 
 def test_zooming_keeps_the_routes_in_view(browser, show):
     show("scenario")
-    find(browser, ".zoom").click()
-    assert find(browser, ".sheet").size["width"] > 1.9 * find(browser, ".window").size["width"]
-    assert centre(browser, ".stops") == pytest.approx(centre(browser, ".window"), abs=30)
+    for zoom in 2, 4:
+        find(browser, ".zoom").click()
+        sheet, window = (find(browser, part).size["width"] for part in (".sheet", ".window"))
+        assert sheet / window == pytest.approx(zoom, abs=0.1)
+        assert centre(browser, ".stops") == pytest.approx(centre(browser, ".window"), abs=40)
 
 
 def test_without_scripts_the_most_satisfying_plan_shows(browser, show):
