@@ -11,7 +11,7 @@ from validate.render.summary import gap_text, reference_text, stage_title
 from validate.study import contrasts
 from validate.study.price import cheapest_earning, cheapest_reaching, one_stop_each, rise
 from validate.study.results import Study, pooled
-from validate.study.sections import Part, Picture, tests_section
+from validate.study.sections import HORIZON_TEXT, Part, Picture, tests_section
 from validate.study.tidy import coverage
 from validate.text import percent
 
@@ -28,10 +28,7 @@ def summary(study: Study) -> list[Block]:
     ]
     return [
         Heading("Over the horizon"),
-        Paragraph(
-            "Each run follows its own most satisfying plans. The gap is the mean over the shared "
-            "stages. Figures are means over the runs, ± one standard deviation."
-        ),
+        Paragraph(f"{HORIZON_TEXT} The gap is the mean over the shared stages."),
         Table(("solver", *(measure.name for measure in measures), contrasts.CPU.name), rows),
     ]
 

@@ -21,6 +21,7 @@ from validate.study.results import Study, pooled
 from validate.text import printable
 
 MOST_STAGES_DRAWN = 8
+UPPER_END = 0.85
 
 # Okabe and Ito's colours, each with a shape of its own for those who cannot tell them apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
@@ -76,9 +77,10 @@ def _panels(titles: Sequence[str], x: str = "", y: str = "") -> tuple[Figure, li
     return figure, panels
 
 
-def _pen(index: int) -> dict[str, Any]:
+def _pen(index: int, **changes: Any) -> dict[str, Any]:
     colour, shape = _COLOURS[index % len(_COLOURS)], _SHAPES[index % len(_SHAPES)]
-    return {"color": colour, "marker": shape, "markersize": 5, "fillstyle": "none", "ls": ""}
+    pen = {"color": colour, "marker": shape, "markersize": 5, "fillstyle": "none", "ls": ""}
+    return pen | changes
 
 
 def _legend(figure: Figure, panel: Axes, labels: Sequence[str], title: str | None = None) -> None:
@@ -127,8 +129,8 @@ def _prices(study: Study) -> Figure:
     for panel, stage in panels:
         front, all_out = stage.reference.plans, one_stop_each(stage.stage)
         _staircase(panel, front)
-        _plot(panel, front[-1:], **_pen(0) | {"fillstyle": "full"})
-        _plot(panel, [all_out] if all_out else [], **_pen(1) | {"fillstyle": "full"})
+        _plot(panel, front[-1:], **_pen(0, fillstyle="full"))
+        _plot(panel, [all_out] if all_out else [], **_pen(1, fillstyle="full"))
     _legend(figure, panels[0][0], ["reference front", "most satisfaction", "one stop a truck"])
     return figure
 
@@ -139,24 +141,26 @@ def _totals(study: Study) -> Figure:
         for index, result in enumerate(study.results):
             totals = (measure.sample(result, solver) for measure in (COST, SATISFACTION))
             panel.plot(*totals, **_pen(index))
-    return _by_setting(study, figure, panels)
-
-
-def _first_fronts(study: Study) -> Figure:
-    figure, panels = _panels([f"{s}, stage 1" for s in study.solvers], "cost", "satisfaction")
-    for panel, solver in zip(panels, study.solvers, strict=True):
-        for index, result in enumerate(study.results):
-            plans = [plan for plan in pooled(result.stages[0].solver(solver)) if plan.routes]
-            steps = {"ls": "-", "linewidth": 0.6, "drawstyle": "steps-post", "markersize": 4}
-            _plot(panel, plans, **_pen(index) | steps)
-    return _by_setting(study, figure, panels)
-
-
-def _by_setting(study: Study, figure: Figure, panels: Sequence[Axes]) -> Figure:
     for panel in panels[1:]:
         panel.sharex(panels[0])
         panel.sharey(panels[0])
     panels[0].autoscale()
+    _legend(figure, panels[0], [result.label for result in study.results], study.design.key)
+    return figure
+
+
+def _first_fronts(study: Study) -> Figure:
+    """For each solver the whole of stage 1's fronts, and beside it their upper ends."""
+    views = [(solver, share) for solver in study.solvers for share in (0.0, UPPER_END)]
+    titles = [f"{s}, from {share:.0%} of each best" if share else s for s, share in views]
+    figure, panels = _panels(titles, "cost", "stage 1 satisfaction")
+    for panel, (solver, share) in zip(panels, views, strict=True):
+        for index, result in enumerate(study.results):
+            front = pooled(result.stages[0].solver(solver))
+            plans = [
+                p for p in front if p.routes and p.satisfaction >= share * front[-1].satisfaction
+            ]
+            _plot(panel, plans, **_pen(index, ls="-", linewidth=0.6, drawstyle="steps-post"))
     _legend(figure, panels[0], [result.label for result in study.results], study.design.key)
     return figure
 
@@ -184,11 +188,11 @@ def _strips(panel: Axes, study: Study, measure: Measure) -> None:
             spots = [
                 left + width * (0.2 + 0.6 * (i + 0.5) / len(values)) for i in range(len(values))
             ]
-            panel.plot(spots, values, **_pen(index) | {"markersize": 4})
+            panel.plot(spots, values, **_pen(index, markersize=4))
             if values:
                 panel.hlines(statistics.mean(values), left, left + width, "black", linewidth=1)
     names = study.solvers if by_solver else [result.label for result in study.results]
-    tilt = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 24 else {}
+    tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 24 else {}
     panel.set_xticks(range(len(names)), [printable(name) for name in names], **tilt)
     panel.grid(False, axis="x")
     if measure.is_fraction:

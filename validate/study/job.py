@@ -6,24 +6,19 @@ import os
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from bss import Front, InputError, Limits, SolverError, Stage
+from bss import Front, InputError, Limits, Stage
 from bss.files.stage import stage_document
-from bss.solver import Clock
 from validate.solving.builtin import BUILT_IN, options_of
 from validate.solving.entrant import entrant
 from validate.study.source import fingerprint
 
-WARM_UP_S = 0.05
-
 # A process's CPU clock cannot tell two jobs apart, so it does one at a time.
 _one_at_a_time = threading.Lock()
 _loaded_code: dict[str, str] = {}
-_warm: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -53,21 +48,18 @@ def perform(job: Job) -> Front:
     with _one_at_a_time:
         _require_same_code(job)
         solver = entrant(job.solver, single | dict(job.options))
-        if is_ours and job.solver not in _warm:
-            with suppress(SolverError):  # a real failure comes again below
-                solver.solve(job.stage, Limits(job.seed, WARM_UP_S))
-            _warm.add(job.solver)
-        started = _cpu_s()
+        cpu_started, started = _cpu_s(), time.perf_counter()
         front = solver.solve(job.stage, Limits(job.seed, job.time_limit_s))
-        seconds = max(0.0, _cpu_s() - started)
+        cpu_s, wall_s = _cpu_s() - cpu_started, time.perf_counter() - started
         _require_same_code(job)
-    return replace(front, seconds=seconds)
+    # The solver's own clock tells how much of the call was solving.
+    share = 1.0 if front.seconds is None or front.seconds >= wall_s else front.seconds / wall_s
+    return replace(front, seconds=cpu_s * share)
 
 
 def _cpu_s() -> float:
     children = os.times()
-    spent = time.process_time() + children.children_user + children.children_system
-    return spent - Clock.compiling_s
+    return time.process_time() + children.children_user + children.children_system
 
 
 def _require_same_code(job: Job) -> None:

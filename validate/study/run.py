@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
 from multiprocessing.pool import ThreadPool
+from operator import itemgetter
 from typing import TypeVar
 
 from bss import Front, Limits, Plan, SolverError, Stage
@@ -29,7 +30,8 @@ def run_study(
 ) -> Study:
     """Solve, check and measure. The result does not depend on the order in which jobs end."""
     say = progress or (lambda message: None)
-    entries = [(c, seed) for c in design.contenders for seed in c.seeds]
+    # Seed by seed, so that a solver that cannot run at all fails early.
+    entries = sorted(((c, seed) for c in design.contenders for seed in c.seeds), key=itemgetter(1))
     numbers = [n for s in design.settings for n in range(1, stage_count(s.scenario) + 1)]
     total = len(entries) * (len(numbers) + sum(map(design.shares_stage, numbers)))
     done = count(1)

@@ -12,6 +12,11 @@ from validate.study.significance import LEVEL
 from validate.text import counted
 
 MOST_PROBLEMS_SHOWN = 10
+HORIZON_TEXT = (
+    "Each run follows its own most satisfying plans. Even a proven plan is best only for its "
+    "stage, so an exact solver may lose over the horizon. Figures are means over the runs, ± one "
+    "standard deviation."
+)
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,7 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
 def _p_value(p: float | None) -> str:
     if p is None:
         return "-"
-    return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}"
+    return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
 
 
 def _finding(test: Contrast) -> str:

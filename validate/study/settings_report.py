@@ -4,11 +4,11 @@ import statistics
 from collections.abc import Sequence
 
 from bss.front import OBJECTIVE_TOLERANCE
-from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import gap_text, reference_text
 from validate.study import contrasts
 from validate.study.results import Study, pooled
-from validate.study.sections import Part, Picture, tests_section
+from validate.study.sections import HORIZON_TEXT, Part, Picture, tests_section
 
 _PAPER_FIGURES = {"load": "Figure 7: ", "period": "Figure 12: "}
 _CAUTIONS = {
@@ -31,10 +31,7 @@ def summary(study: Study) -> list[Block]:
     caution = _DEMAND_CAUTION if key.startswith("demand.") else _CAUTIONS.get(key, "")
     return [
         Heading("Over the horizon"),
-        Paragraph(
-            "Each run follows its own most satisfying plans. Figures are means over the runs, "
-            f"± one standard deviation. {caution}".strip()
-        ),
+        Paragraph(f"{HORIZON_TEXT} {caution}".strip()),
         Table(("solver", key, *(measure.name for measure in measures)), rows),
         Bullets([_leaders(study, solver, measures[:3]) for solver in study.solvers]),
     ]
@@ -42,7 +39,8 @@ def summary(study: Study) -> list[Block]:
 
 def _leaders(study: Study, solver: str, measures: Sequence[contrasts.Measure]) -> str:
     phrases = [
-        f"{'most' if measure.more_is_better else 'least'} {measure.name} at {' and '.join(labels)}"
+        f"{'most' if measure.more_is_better else 'least'} {measure.name} "
+        f"at {study.design.key} = {' and '.join(labels)}"
         for measure in measures
         if (labels := _best_settings(study, solver, measure))
     ]
@@ -65,6 +63,12 @@ def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
         for test in tests
         if _best_settings(study, test.solver, test.measure)[0] in (test.first, test.second)
     )
+    references = [
+        f"{study.design.key} = {result.label}, stage {stage.number}. "
+        + reference_text(stage.reference)
+        for result in study.results
+        for stage in result.stages
+    ]
     totals = _PAPER_FIGURES.get(study.design.name, "")
     fronts = "Figure 11: " if study.design.name == "window" else ""
     return [
@@ -78,16 +82,10 @@ def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
             "own reference."
         ),
         _first_stage_table(study),
-        Picture("fronts.svg", f"{fronts}The front of all of each solver's runs together."),
-        Heading("The references"),
-        Bullets(
-            [
-                f"{study.design.key} = {result.label}, stage {stage.number}. "
-                + reference_text(stage.reference)
-                for result in study.results
-                for stage in result.stages
-            ]
+        Picture(
+            "fronts.svg", f"{fronts}The front of all runs together, and its upper end enlarged."
         ),
+        Details("The reference of each stage", [Bullets(references)]),
     ]
 
 

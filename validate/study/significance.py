@@ -1,5 +1,6 @@
 """Whether two samples of runs differ: Welch's t-test, the Mann-Whitney test, and an effect size."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ LEVEL = 0.01
 
 # Objective values within 1e-6 are equal, and a rank test must see them as ties.
 _DECIMALS = 6
+_MOST_SPLITS = 5_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ def compare(first: Sequence[float], second: Sequence[float]) -> Comparison:
         return Comparison(*means, remark="no test, as a side has one run")
     if len({*first, *second}) == 1:
         return Comparison(*means, a12=0.5, remark="every run gave the same value")
-    ranks = stats.mannwhitneyu(first, second)
+    # With ties SciPy's default is a normal approximation, which is poor for a few runs.
+    is_small = math.comb(len(first) + len(second), len(first)) <= _MOST_SPLITS
+    method = stats.PermutationMethod(n_resamples=_MOST_SPLITS) if is_small else "auto"
+    ranks = stats.mannwhitneyu(first, second, method=method)
     rank_test_p, a12 = float(ranks.pvalue), float(ranks.statistic) / (len(first) * len(second))
     spreads = statistics.stdev(first), statistics.stdev(second)
     if not any(spreads):

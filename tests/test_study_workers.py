@@ -1,0 +1,160 @@
+"""Studies on real processes: local workers and a Dask cluster, with Ctrl-C and deaths midway."""
+
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+
+from bss import InputError
+from bss.example import example_scenario
+from bss.files.scenario import write_scenario
+from tests.support import ROOT, run_bss
+from validate.study import workers
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+PATIENCE_S = 300
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+# While the file `trap` exists, the first job with seed 1 says where it runs, and then hangs.
+SOLVER = """
+import os, pathlib, time
+
+def solve(stage, limits):
+    folder, worker = pathlib.Path(__file__).parent, os.getppid()
+    if limits.seed == 1 and (folder / "trap").exists():
+        (folder / "trap").write_text(f"{worker} {os.getpid()}")
+        (folder / "trap").rename(folder / "caught")
+        while os.getppid() == worker:
+            time.sleep(0.05)
+    return {"1": [stage.stations[limits.seed].id]}
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a study")
+    write_scenario(replace(example_scenario(), window=6, horizon_min=15), folder)
+    (folder / "mine.py").write_text(SOLVER)
+    return folder
+
+
+def arguments(out, *flags):
+    solvers = ["--solver", "mine.py:solve", "--reference", "moead", "--option", "generations=1"]
+    return ["study", "algorithms", "scenario.toml", "--runs", "2", *solvers, "--out", out, *flags]
+
+
+def results(out):
+    """Every CSV file's rows, but for the timings."""
+    return {
+        file.name: [row | {"cpu_s": ""} for row in csv.DictReader(file.read_text().splitlines())]
+        for file in out.glob("*.csv")
+    }
+
+
+@pytest.fixture(scope="module")
+def undisturbed(folder):
+    assert run_bss(*arguments("undisturbed", "--jobs", "1"), cwd=folder).returncode == 0
+    found = results(folder / "undisturbed")
+    assert len(found["runs.csv"]) == 4
+    return found
+
+
+@pytest.fixture
+def start(folder):
+    """Starts a Python module, and ends it after the test."""
+    started = []
+
+    def popen(module, *words, cwd=folder, output=subprocess.DEVNULL):
+        command = [sys.executable, "-m", module, *map(str, words)]
+        streams = {"stdout": output, "stderr": output, "text": True}
+        started.append(subprocess.Popen(command, cwd=cwd, env=ENVIRONMENT, **streams))
+        return started[-1]
+
+    yield popen
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def trapped_study(start, folder, *words):
+    """A study that is stuck midway, the worker that it is stuck in, and the solver's process."""
+    (folder / "caught").unlink(missing_ok=True)
+    (folder / "trap").touch()
+    study = start("validate.cli", *words, output=subprocess.PIPE)
+    wait_until((folder / "caught").exists, study)
+    return study, *map(int, (folder / "caught").read_text().split())
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, undisturbed, tmp_path):
+    pytest.importorskip("distributed")
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    contact = tmp_path / "scheduler.json"
+    scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback)
+    wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"), scheduler)
+    address = json.loads(contact.read_text())["address"]
+    flags = [*loopback, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    crew = {
+        w.pid: w for w in (start("dask", "worker", address, *flags, cwd=tmp_path) for _ in "ab")
+    }
+
+    study, busy, _ = trapped_study(start, folder, *arguments("cluster", "--scheduler", address))
+    crew[busy].kill()
+
+    _, errors = study.communicate(timeout=PATIENCE_S)
+    assert study.returncode == 0, errors
+    assert results(folder / "cluster") == undisturbed
+    assert scheduler.poll() is None  # it is not ours to close
+
+
+def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undisturbed):
+    words = arguments("interrupted", "--jobs", "1")
+    study, *children = trapped_study(start, folder, *words)
+    study.send_signal(signal.SIGTERM)
+    _, errors = study.communicate(timeout=PATIENCE_S)
+    assert study.returncode == 130
+    assert "the same command resumes" in errors and "Traceback" not in errors
+    for child in children:
+        with pytest.raises(ProcessLookupError):
+            os.kill(child, 0)
+
+    kept = folder / "interrupted" / "kept"
+    finished = len(list(kept.glob("*.json")))
+    assert 0 < finished < 4
+    assert f"solved, {finished} kept from before" in run_bss(*words, cwd=folder).stdout
+    assert results(folder / "interrupted") == undisturbed
+    assert {json.loads(file.read_text())["solver"] for file in kept.glob("*.json")} == {"moead"}
+
+
+@pytest.mark.slow
+def test_a_local_worker_that_dies_is_one_clear_error(folder, start):
+    study, busy, _ = trapped_study(start, folder, *arguments("killed", "--jobs", "1"))
+    os.kill(busy, signal.SIGKILL)
+    _, errors = study.communicate(timeout=PATIENCE_S)
+    assert study.returncode == 3
+    assert "a worker process died" in errors and "Traceback" not in errors
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "CONNECT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+            workers.cluster_workers(address, print).__enter__()
