@@ -3,10 +3,13 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from validate.text import markdown, printable, table
 
 TEXT_WIDTH = 100
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,17 @@ class Details:
 
 
 Block = Heading | Paragraph | Bullets | Table | Details
+
+
+def evenly(items: Sequence[Item], count: int) -> list[Item]:
+    """At most `count` of the items, with the first and the last.
+
+    >>> evenly(range(10), 4)
+    [0, 3, 6, 9]
+    """
+    if len(items) <= count:
+        return list(items)
+    return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
 
 
 def as_text(blocks: Iterable[Block]) -> str:

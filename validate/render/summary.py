@@ -8,23 +8,40 @@ from collections.abc import Iterator, Sequence
 from bss.front import Plan, Point, pareto_plans
 from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, Statistic
 from validate.indicators import best_satisfaction
-from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
-from validate.render.plans import equations_table, plan_text, plans_table, verdict_word
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table, evenly
+from validate.render.plans import equations_table, plan_text, plans_table, routes_text, verdict_word
 from validate.text import counted, percent
+
+MOST_FRONT_CHARACTERS = 50_000
+MOST_POINTS_ON_SCREEN = 60
 
 
 def verdict(report: Report) -> str:
     """The report in one line."""
-    proven = sum(stage.reference.proven for stage in report.stages)
-    proof = f"The reference is proven on {proven} of {counted(len(report.stages), 'stage')}"
-    proof += "." if proven == len(report.stages) else ", and elsewhere only the best known."
     if not report.finished:
         return f"UNFINISHED: stopped after {len(report.stages)} of {report.stage_count} stages."
     if report.problems:
-        return f"FAILED: {counted(len(report.problems), 'problem')}. {proof}"
+        return f"FAILED: {counted(len(report.problems), 'problem')}. {_proof_text(report)}"
     is_gated = any(outcome.is_gate for stage in report.stages for outcome in stage.outcomes)
     gates = ", and every gate holds" if is_gated else ""
-    return f"PASSED: every plan meets every constraint{gates}. {proof}"
+    has_plans = any(stage.reference.plans for stage in report.stages)
+    plans = "every plan meets every constraint" if has_plans else "nobody claims a plan"
+    return f"PASSED: {plans}{gates}. {_proof_text(report)}"
+
+
+def _proof_text(report: Report) -> str:
+    proven = [stage for stage in report.stages if stage.reference.proven]
+    if not proven:
+        return "The reference is only the best known front, not proven."
+    text = "The reference is proven"
+    if len(proven) < len(report.stages):
+        text += f" on {len(proven)} of {len(report.stages)} stages, and elsewhere the best known"
+    elif len(proven) > 1:
+        text += f" on all {len(proven)} stages"
+    infeasible = [str(stage.number) for stage in proven if not stage.reference.plans]
+    return (
+        f"{text}. Proven infeasible: stage {', '.join(infeasible)}." if infeasible else f"{text}."
+    )
 
 
 def problem_text(stage: StageReport, outcome: Outcome) -> str:
@@ -138,8 +155,21 @@ def more_indicators_table(stage: StageReport) -> Table:
     return Table(("solver", "IGD+", "additive ε", *coverage), rows)
 
 
-def _points_line(reference: Reference) -> str:
-    return "  ".join(f"{cost:.2f}:{round(earned, 2):g}" for cost, earned in reference.points)
+def _front_line(reference: Reference) -> Paragraph:
+    shown = evenly(reference.points, MOST_POINTS_ON_SCREEN)
+    which = "Front" if len(shown) == len(reference.points) else f"{len(shown)} of its points"
+    points = "  ".join(f"{cost:.2f}:{round(earned, 2):g}" for cost, earned in shown)
+    return Paragraph(f"{which}, as cost:satisfaction  {points}")
+
+
+def _front_blocks(reference: Reference) -> list[Block]:
+    """A city's front, stop by stop, would outweigh the page and overflow a job summary."""
+    longest = max((len(routes_text(plan)) for plan in reference.plans), default=1)
+    shown = evenly(reference.plans, max(2, MOST_FRONT_CHARACTERS // longest))
+    if len(shown) == len(reference.plans):
+        return [plans_table(shown)]
+    note = f"{len(shown)} of {len(reference.plans)} plans, evenly spaced; report.json has all."
+    return [Paragraph(note), plans_table(shown)]
 
 
 def stage_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
@@ -147,7 +177,7 @@ def stage_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
     reference = stage.reference
     blocks: list[Block] = [Heading(stage_title(stage)), Paragraph(reference_text(reference))]
     if brief and reference.plans:
-        blocks.append(Paragraph(f"Front, as cost:satisfaction  {_points_line(reference)}"))
+        blocks.append(_front_line(reference))
     blocks.append(gaps_table(stage))
     held = [outcome for outcome in stage.outcomes if outcome.is_gate and outcome.passed]
     blocks.append(Bullets([f"Gate: {o.solver}, {o.check}: {o.message}." for o in held]))
@@ -159,7 +189,7 @@ def stage_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
             constraints += [Heading(name, level=4), equations_table(check)]
     return [
         *blocks,
-        Details("The reference front", [plans_table(reference.plans)]),
+        Details("The reference front", _front_blocks(reference)),
         Details("More indicators", [more_indicators_table(stage)]),
         Details("Constraints", constraints),
     ]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
 from validate.gap.report import StageReport
+from validate.render.blocks import evenly
 from validate.render.html.axes import Axis
-from validate.render.html.series import Series, evenly, solver_pens
+from validate.render.html.series import Series, solver_pens
 
 MOST_SEEDS_DRAWN = 30
 MOST_STEPS_OF_A_SEED = 150

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from validate.gap.report import Report, StageReport
-from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
+from validate.render.blocks import Bullets, Details, Heading, Paragraph
 from validate.render.html.axes import Axis
 from validate.render.html.chart import shortfall_strips, stage_chart
 from validate.render.html.explorer import Data, explorer_data, station_name
@@ -14,7 +14,7 @@ from validate.render.html.frame import blocks_html, page, render
 from validate.render.html.layout import stage_layout
 from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
 from validate.render.html.priorities import priority_blocks
-from validate.render.html.series import evenly, stage_series
+from validate.render.html.series import stage_series
 from validate.render.summary import (
     gap_text,
     horizon_blocks,
@@ -26,7 +26,6 @@ from validate.render.summary import (
 
 MOST_STOPS = 100_000
 """Over all stages. A stop takes about 30 bytes."""
-MOST_TABLE_CHARACTERS = 50_000
 MOST_PROBLEMS_UNFOLDED = 5
 
 # The page is written again after every stage, so each section is kept while its stage lives.
@@ -85,7 +84,7 @@ def _section(stage: StageReport, most_stops: int) -> Markup:
     trips = [data["trips"][index] for index in plan["trips"]] if plan else []
     routes = list(_map_routes(data, trips)) if plan else []
     blocks = stage_blocks(stage)
-    folded = [_abridged(block) for block in blocks if isinstance(block, Details)]
+    folded = [block for block in blocks if isinstance(block, Details)]
     return render(
         "stage.html",
         stage=stage,
@@ -112,18 +111,3 @@ def _map_routes(data: Data, trips: list[Data]) -> Iterator[MapRoute]:
             name, location = data["stations"][station]
             stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}, {truck['name']}"))
         yield MapRoute(truck["name"], truck["pen"], stops, truck["start"], data["goesHome"])
-
-
-def _abridged(details: Details) -> Details:
-    """A city's front, listed stop by stop, would outweigh the rest of the page."""
-    blocks: list[Block] = []
-    for block in details.blocks:
-        if isinstance(block, Table):
-            size = sum(len(str(cell)) for row in block.rows for cell in row)
-            rows = evenly(block.rows, max(2, len(block.rows) * MOST_TABLE_CHARACTERS // (size + 1)))
-            if len(rows) < len(block.rows):
-                note = f"{len(rows)} of {len(block.rows)} rows, evenly spaced; report.md has all."
-                blocks.append(Paragraph(note))
-                block = Table(block.headers, rows)
-        blocks.append(block)
-    return Details(details.summary, blocks)

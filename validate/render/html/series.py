@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from bss.front import Plan, Point
 from validate.checker import check_plan
 from validate.findings import PlanCheck
 from validate.gap.report import Run, SolverReport, StageReport
-
-Item = TypeVar("Item")
+from validate.render.blocks import evenly
 
 SOLVER_PENS = 5
 FEWEST_PLANS = 30
@@ -65,17 +63,6 @@ def solver_pens(stage: StageReport) -> list[tuple[int, SolverReport]]:
     if not reference.proven:
         solvers.append(SolverReport(f"{reference.solver} (reference run)", (reference.run,)))
     return [(1 + index % SOLVER_PENS, solver) for index, solver in enumerate(solvers)]
-
-
-def evenly(items: Sequence[Item], count: int) -> list[Item]:
-    """At most `count` of the items, with the first and the last.
-
-    >>> evenly(range(10), 4)
-    [0, 3, 6, 9]
-    """
-    if len(items) <= count:
-        return list(items)
-    return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
 
 
 def _reference_series(stage: StageReport) -> Series:
