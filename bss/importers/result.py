@@ -16,6 +16,7 @@ from bss.files.scenario import write_scenario
 from bss.files.table import write_table
 from bss.geometry import Position, great_circle_matrix
 from bss.scenario import Fleet, Scenario, Site
+from bss.stage import Parameters
 
 IMPORT_FORMAT = "bss-import/1"
 STATIONS_PER_TRUCK = 60  # the paper has 3 trucks for 164 stations
@@ -79,7 +80,7 @@ class Imported:
 
 
 def depot_and_fleet(
-    sites: Sequence[Site], depot: Position | None
+    sites: Sequence[Site], depot: Position | None, in_need: Sequence[Site] = ()
 ) -> tuple[Position, Fleet, list[str]]:
     """A depot and a fleet that suit the stations, and notes that say so."""
     trucks = min(MOST_DEFAULT_TRUCKS, math.ceil(len(sites) / STATIONS_PER_TRUCK))
@@ -88,10 +89,16 @@ def depot_and_fleet(
     notes = [f"Assumed: a fleet of {trucks}, each truck carrying 30 bikes of 60."]
     if depot is None:
         centre = _most_central(sites)
+        reach_m = Parameters.speed_m_per_min * Scenario.period_min
+        # In a scattered system, trucks that wait at the centre could never help anyone.
+        if (
+            in_need
+            and great_circle_matrix([centre.position], [site.position for site in in_need]).min()
+            > 0.8 * reach_m
+        ):
+            centre = _most_central(in_need)
         depot = centre.position
-        notes.append(
-            f"Assumed: the depot is at the most central station, {centre.name or centre.id}."
-        )
+        notes.append(f"Assumed: the depot is at a central station, {centre.name or centre.id}.")
     away = great_circle_matrix([depot], [site.position for site in sites])[0]
     if beyond := int((2 * away > fleet.range_m).sum()):
         notes.append(

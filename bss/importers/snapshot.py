@@ -12,6 +12,8 @@ from bss.importers.stations import Register
 from bss.importers.zones import zone_named
 from bss.scenario import Demand, Scenario, Site
 
+LARGEST_WINDOW = 120
+
 
 def import_gbfs(
     folder: FilePath, *, depot: Position | None = None, timezone: str | None = None
@@ -29,12 +31,16 @@ def import_gbfs(
         raise InputError(" ".join([f"{folder}: no station can be used.", *left_out]))
     with located("--timezone" if timezone else f"{folder}: system_information"):
         start_clock_min, start_note = _start(taken, timezone or system.text("timezone"))
-    depot, fleet, assumptions = depot_and_fleet(sites, depot)
+    low, high = Demand.safe_range
+    in_need = [site for site in sites if not low * site.docks <= site.bikes <= high * site.docks]
+    depot, fleet, assumptions = depot_and_fleet(sites, depot, in_need)
     scenario = Scenario(
         name=system.text("name") or Path(folder).resolve().name,
         sites=sites,
         depot=depot,
         start_clock_min=start_clock_min,
+        # A truck makes a few stops in a period; hundreds of candidates only slow the search.
+        window=LARGEST_WINDOW if len(in_need) > 2 * LARGEST_WINDOW else None,
         fleet=fleet,
         demand=Demand(rule="snapshot"),
     )

@@ -32,7 +32,7 @@ def _flag(name: str, metavar: str, description: str) -> Any:
 
 
 Depot = Annotated[
-    str | None, _flag("--depot", "LAT,LON", "The depot. Default: at the most central station.")
+    str | None, _flag("--depot", "LAT,LON", "The depot. Default: at a central station.")
 ]
 Distances = Annotated[
     Path | None,

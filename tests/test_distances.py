@@ -1,0 +1,135 @@
+"""Road distances: one small town in every form, and what is wrong with the bad ones."""
+
+import itertools
+import json
+import random
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from bss import InputError
+from bss.files.distances import read_distances
+from bss.scenario import Site
+
+DEPOT = (50.0, 8.0)
+SITES = (Site("1", (50.002, 8.0), 10, 5), Site("2", (50.002, 8.003), 10, 5))
+POSITIONS = {"depot": DEPOT, "1": SITES[0].position, "2": SITES[1].position}
+METRES = [[0, 300, 1500.5], [300, 0, 1200.5], [700, 1000, 0]]
+EDGES = [("depot", "1", 300), ("1", "depot", 300), ("1", "2", 1200.5), ("2", "depot", 700)]
+
+
+def read(tmp_path, text, depot=DEPOT, sites=SITES):
+    path = tmp_path / "roads"
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return read_distances(path, depot, sites).tolist()
+
+
+def osrm(order=(0, 1, 2), metres=METRES):
+    places = list(POSITIONS.values())
+    points = [{"location": places[index][::-1], "distance": 2.0} for index in order]
+    rows = [[metres[origin][target] for target in order] for origin in order]
+    return json.dumps({"code": "Ok", "distances": rows, "sources": points, "destinations": points})
+
+
+def graphml(edges=EDGES, prefix="", shift=0.0):
+    graph = nx.MultiDiGraph()
+    for node, (latitude, longitude) in POSITIONS.items():
+        graph.add_node(prefix + node, y=str(latitude + shift), x=str(longitude))
+    for origin, target, length in edges:
+        graph.add_edge(prefix + origin, prefix + target, length=str(length))
+    return "\n".join(nx.generate_graphml(graph))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",depot,1,2\ndepot,0,300,1500.5\n1,300,0,1200.5\n2,700,1000,0\n",
+        "Roads\n\nid;2;x;Depot;1\n1;1.200,5;9;300;0\n2;0;9;700;1.000\nDepot;1.500,5;9;0;300\n",
+        "depot,1,2\ndepot,0,300,1500.5\n1,300,0,1200.5\n2,700,1000,0\n",
+        "depot,1,2,id\n0,300,1500.5,depot\n300,0,1200.5,1\n700,1000,0,2\n",
+        "0,300,1500.5\n300,0,1200.5\n700,1000,0\n",
+        "0,0;300;1500,5;\n300;0;1200,5;\n700;1000;0;\n",
+        json.dumps({"distances": METRES}),
+        osrm(),
+        osrm(order=(2, 0, 1)),
+        graphml(),
+        graphml([*EDGES, ("1", "2", 5000)], prefix="n"),
+        ('<?xml version="1.0" encoding="gbk"?><!-- 道路 -->' + graphml()).encode("gbk"),
+        "u,v,length,oneway\ndepot,j,300,no\nj,1,0,\n1,2,1200.5,yes\n2,depot,700,True\n",
+        "# roads\ndepot 1 300\n1 2 1200.5\n2 1 1000\n2 depot 700\ndepot 2 9000\n",
+    ],
+)
+def test_every_form_gives_the_same_matrix(tmp_path, text):
+    assert read(tmp_path, text) == METRES
+
+
+def test_a_depot_at_a_station_needs_no_label(tmp_path):
+    matrix = read(tmp_path, ",1,2\n1,0,500\n2,600,0\n", depot=SITES[1].position)
+    assert matrix == [[0, 600, 0], [500, 0, 500], [0, 600, 0]]
+
+
+def test_the_way_to_the_nearest_node_is_added(tmp_path):
+    matrix = read(tmp_path, graphml(prefix="n", shift=0.0001))
+    assert matrix[0][1] == pytest.approx(300 + 2 * 11.12, abs=0.01)
+
+
+def test_edges_may_carry_their_ends_positions(tmp_path):
+    rows = [
+        ",".join(map(str, (f"n{a}", f"n{b}", metres, "yes", *POSITIONS[a], *POSITIONS[b])))
+        for a, b, metres in EDGES
+    ]
+    header = "from,to,metres,oneway,from_lat,from_lon,to_lat,to_lon"
+    assert read(tmp_path, "\n".join([header, *rows])) == METRES
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_shortest_ways_agree_with_floyd_warshall(tmp_path, seed):
+    rng = random.Random(seed)
+    nodes = ["depot", "1", "2", *"abcdefg"]
+    pairs = [*itertools.pairwise([*nodes, "depot"]), *(rng.sample(nodes, 2) for _ in range(20))]
+    best = np.where(np.eye(10), 0, np.inf)
+    text = "from,to,length_m,oneway\n"
+    for origin, target in pairs:
+        length, cell = rng.randint(50, 900), (nodes.index(origin), nodes.index(target))
+        best[cell] = min(best[cell], length)
+        text += f"{origin},{target},{length},yes\n"
+    for via in range(10):
+        best = np.minimum(best, best[:, [via]] + best[[via]])
+    assert read(tmp_path, text) == best[:3, :3].tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",depot,1,2\ndepot,0,300,500\n1,300,0,\n2,7,1,0", "'2' is unreachable from station '1'"),
+        (osrm(metres=[[0, 300, None], *METRES[1:]]), "station '2' is unreachable from the depot"),
+        (graphml(EDGES[:3]), r"the depot is unreachable from station '2' \(and 1 more pair\)"),
+        ("0,300,-1\n300,0,1\n7,1,0", "the distance is -1"),
+        ("0,300,500\n300,4,1\n7,1,0", "station '1' is 4 m from itself"),
+        ("0,0.3,1.5\n0.3,0,1.2\n0.7,1,0", "must be in metres"),
+        ("0,300\n300,0", "need 3 of 3"),
+        ("0,300,500\n300,0\n7,1,0", "line 2 has 2 cells"),
+        ("0,300,500\n300,0,far\n7,1,0", "line 2: 'far' is not a number"),
+        (",depot,1\ndepot,0,3\n1,3,0", "no column for station '2'"),
+        (",1,2\n1,0,3\n2,3,0", "no column named 'depot'"),
+        (",depot,1,2\n1,3,0,1\n1,3,0,1", "'1' has more than one row"),
+        ("a,b\nc,d", "expected a matrix"),
+        ('{"code": "Ok", "durations": [[0]]}', "annotations=distance"),
+        ('{"code": "TooBig", "message": "Too many"}', "OSRM answered 'TooBig': Too many"),
+        ('{"distances": [[0], [1, 2]]}', "all of one length"),
+        (osrm(order=(0, 1)), "no waypoint for station '2'"),
+        ("<graphml>", "not readable as GraphML"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]>' + graphml(), "entities"),
+        (graphml([("1", "2", "long")]), "the edge from '1' to '2' has no length"),
+        (graphml(prefix="n", shift=0.1), "m from the nearest point"),
+        (graphml(prefix="n", shift=5e6), "not degrees"),
+        ("from,to\n1,2", "no column for length"),
+        ("from,to,length\ndepot,1,5", "no node for station '2'"),
+        ("from,to,length\ndepot,1,-5", "line 2: the length -5 is below 0"),
+        ("from,to,length,oneway\ndepot,1,5,maybe", "neither yes nor no"),
+    ],
+)
+def test_bad_distances_are_explained(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"roads: .*{message}"):
+        read(tmp_path, text)
