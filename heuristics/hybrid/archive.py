@@ -1,6 +1,8 @@
 """The best plans found so far, as points and tours."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +11,31 @@ from heuristics.hybrid.kernels.finds import TIE, Staircase
 from heuristics.hybrid.kernels.problem import Problem
 
 
-def idle_tour(problem: Problem) -> NDArray[np.int32]:
-    """The plan in which no truck has a stop, with room for any other."""
+def tour_of(problem: Problem, routes: Mapping[int, NDArray[np.int32]]) -> NDArray[np.int32]:
+    """Each truck's start node and then its stations. The depot ends the tour and pads it."""
     stations, trucks = len(problem.stations), len(problem.trucks)
     tour = np.full(min(stations, trucks * problem.most_stops) + trucks + 1, problem.depot, np.int32)
-    tour[:trucks] = stations + np.arange(trucks)
+    index = 0
+    for truck in range(trucks):
+        route = routes.get(truck, ())
+        tour[index] = stations + truck
+        tour[index + 1 : index + 1 + len(route)] = route
+        index += 1 + len(route)
     return tour
+
+
+def routes_of(problem: Problem, tour: NDArray[np.int32]) -> list[list[int]]:
+    """Each truck's stations in a tour."""
+    starts = np.flatnonzero(tour >= len(problem.stations))[: len(problem.trucks) + 1].tolist()
+    return [tour[start + 1 : end].tolist() for start, end in pairwise(starts)]
+
+
+def non_dominated(points: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The rows of (cost, satisfaction) that no other beats, by rising cost."""
+    order = np.lexsort((-points[:, 1], points[:, 0]))
+    best_so_far = np.maximum.accumulate(points[order, 1])
+    order = order[np.diff(best_so_far, prepend=-np.inf) > TIE]
+    return order[np.diff(points[order, 0], append=np.inf) > TIE]
 
 
 @dataclass(frozen=True)
@@ -32,7 +53,7 @@ class Archive:
         """The idle plan alone, or nothing if the rules forbid it."""
         size = 0 if problem.visit_all and len(problem.stations) else 1
         points = np.array([[problem.trucks["idle_cost"].sum(), 0.0]])
-        return cls(points[:size], idle_tour(problem)[np.newaxis][:size])
+        return cls(points[:size], tour_of(problem, {})[np.newaxis][:size])
 
     @classmethod
     def of_new_points(cls, staircase: Staircase) -> "Archive":
@@ -47,21 +68,29 @@ class Archive:
         if not len(other):
             return self
         points = np.concatenate([self.points, other.points])
-        order = np.lexsort((-points[:, 1], points[:, 0]))
-        best_so_far = np.maximum.accumulate(points[order, 1])
-        order = order[np.diff(best_so_far, prepend=-np.inf) > TIE]
-        order = order[np.diff(points[order, 0], append=np.inf) > TIE]
+        order = non_dominated(points)
         return Archive(points[order], np.concatenate([self.tours, other.tours])[order])
 
-    def thinned(self, size: int) -> "Archive":
-        """At most `size` plans, but always both ends. Those that add least hypervolume go."""
-        kept = np.arange(len(self))
-        while (excess := len(kept) - max(size, 2)) > 0:
+    def stop_counts(self, problem: Problem) -> NDArray[np.intp]:
+        """How many stations each plan serves."""
+        return np.count_nonzero(self.tours < len(problem.stations), axis=1)
+
+    def by_importance(self) -> NDArray[np.intp]:
+        """The rows: both ends, and then the others by the hypervolume that they add."""
+        kept, dropped = np.arange(len(self)), []
+        while len(kept) > 2:
             steps = np.diff(self.points[kept], axis=0)
             volumes = steps[1:, 0] * steps[:-1, 1]
-            # Neighbours cover for each other, so only a local minimum may go in one pass.
-            padded = np.pad(volumes, 1, constant_values=np.inf)
-            lowest = np.flatnonzero((volumes < padded[:-2]) & (volumes <= padded[2:]))
-            count = min(excess, len(lowest) // 2 + 1)
-            kept = np.delete(kept, 1 + lowest[np.argsort(volumes[lowest], kind="stable")[:count]])
-        return self if len(kept) == len(self) else Archive(self.points[kept], self.tours[kept])
+            least = np.argsort(volumes, kind="stable")[: len(kept) // 8 + 1]
+            # Neighbours cover for each other, so a pass takes only odd rows or only even ones.
+            least = least[least % 2 == least[0] % 2]
+            dropped.append(kept[1 + least])
+            kept = np.delete(kept, 1 + least)
+        return np.concatenate([*dropped, kept])[::-1]
+
+    def thinned(self, size: int) -> "Archive":
+        """The `size` most important plans."""
+        if len(self) <= size:
+            return self
+        rows = np.sort(self.by_importance()[:size])
+        return Archive(self.points[rows], self.tours[rows])

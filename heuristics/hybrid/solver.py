@@ -1,14 +1,15 @@
 """The hybrid solver's entry point. Importing it loads no compiler."""
 
+import math
 import os
-from collections.abc import Iterable, Sequence
-from functools import cache
 
 from bss.errors import require_count, require_number
-from bss.evaluation import drive, evaluate
-from bss.front import Front, Plan, pareto_plans
+from bss.front import Checkpoint, Front, pareto_points
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
+
+OVERTIME = 1.04
+"""Past this share of the time limit, the least important plans are left out of the result."""
 
 
 def solve_hybrid(
@@ -29,50 +30,30 @@ def solve_hybrid(
     if threads is not None:
         require_count("threads", threads, least=1, most=1024)
     from heuristics.hybrid.kernels.problem import problem_of
-    from heuristics.hybrid.search import search
+    from heuristics.hybrid.plans import plans_of
+    from heuristics.hybrid.search import Search
 
     clock = Clock(limits.time_limit_s)
-    archive, checkpoints = search(
-        problem_of(stage), limits, clock, effort, threads or os.cpu_count() or 1
-    )
+    search = Search(problem_of(stage), limits, clock)
+    checkpoints: list[Checkpoint] = []
+
+    def after_round() -> None:
+        points = search.archive.points.tolist()
+        limits.report(f"{search.evaluations:,} plans tried, {len(points):,} on the front")
+        if record_convergence:
+            checkpoints.append(Checkpoint(search.evaluations, pareto_points(map(tuple, points))))
+
+    has_choices = bool(stage.stations and stage.trucks)
+    if has_choices:
+        search.run(effort, threads or os.cpu_count() or 1, after_round)
+    deadline_s = (limits.time_limit_s or math.inf) * OVERTIME
+    plans = plans_of(stage, search.problem, search.archive, lambda: clock.elapsed_s > deadline_s)
     return Front(
         stage=stage.name,
         solver="hybrid",
         complete=False,
-        plans=pareto_plans(_feasible_plans(stage, archive.tours.tolist())),
+        plans=plans,
         seconds=clock.elapsed_s,
-        timed_out=limits.time_limit_s is not None and bool(checkpoints),
-        convergence=checkpoints if record_convergence else (),
+        timed_out=has_choices and limits.time_limit_s is not None,
+        convergence=tuple(checkpoints),
     )
-
-
-def _feasible_plans(stage: Stage, tours: Iterable[Sequence[int]]) -> Iterable[Plan]:
-    """Plans from tours. The kernels round differently, so `bss` has the last word on each route."""
-
-    @cache
-    def allowed(truck: int, stops: tuple[int, ...]) -> bool:
-        return drive(stage, stage.trucks[truck], [stage.stations[stop] for stop in stops]).feasible
-
-    for tour in tours:
-        routes = _routes(stage, tour)
-        if all(allowed(truck, tuple(stops)) for truck, stops in enumerate(routes)):
-            yield evaluate(
-                stage,
-                {
-                    truck.id: [stage.stations[stop].id for stop in stops]
-                    for truck, stops in zip(stage.trucks, routes, strict=True)
-                },
-            )
-
-
-def _routes(stage: Stage, tour: Sequence[int]) -> list[list[int]]:
-    """Each truck's stations. In a tour they follow its start node, and the depot ends the last."""
-    routes: list[list[int]] = []
-    for node in tour:
-        if node < len(stage.stations):
-            routes[-1].append(node)
-        elif len(routes) < len(stage.trucks):
-            routes.append([])
-        else:
-            break
-    return routes

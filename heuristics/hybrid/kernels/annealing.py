@@ -20,6 +20,7 @@ class Goal(NamedTuple):
     """Maximise satisfaction - weight × cost, with the cost within a budget."""
 
     weight: float
+    rebate: float  # on the cost of each truck that is used; it does not count towards the budget
     budget: float
     overrun_toll: float  # for any cost over the budget,
     overrun_weight: float  # and for each unit of it
@@ -31,6 +32,9 @@ class Goal(NamedTuple):
 def _value(draft: Draft, goal: Goal) -> float:
     cost, satisfaction, served = totals(draft)
     value = satisfaction - goal.weight * cost + goal.visit_reward * served
+    for truck in range(len(draft.routes)):
+        if draft.routes[truck].size:
+            value += goal.weight * goal.rebate
     if cost > goal.budget:
         value -= goal.overrun_toll + goal.overrun_weight * (cost - goal.budget)
     return value
@@ -69,7 +73,7 @@ def anneal(
         weight = goal.weight * min(1.0, uniform(generator) / scratch.knobs[10])
         minute = goal.earning_rate * scratch.knobs[9] * uniform(generator)
         budget = np.inf if problem.visit_all else goal.budget
-        prices = Prices(weight, minute, goal.visit_reward)
+        prices = Prices(weight, goal.rebate, minute, goal.visit_reward)
         recreate(problem, draft, scratch, staircase, count, nearby, prices, budget)
 
         temperature = hot * math.exp(progress * math.log(cold / hot))

@@ -16,6 +16,7 @@ class Prices(NamedTuple):
     """What an insertion is judged by. All are in units of satisfaction."""
 
     weight: float  # of a unit of cost; an insertion must gain more than this charges
+    rebate: float  # in units of cost, for a truck's first stop
     minute: float  # of a truck's time; it only ranks insertions
     visit: float  # the reward for serving a station at all
 
@@ -33,7 +34,7 @@ def best_insertion(
     movable, size = problem.stations[station].movable, route.size
     minutes_in, minutes_out = problem.minutes_to[station], problem.minutes_from[station]
     longest_detour = min(route.spare_min, route.spare_range_min)
-    waived = problem.fixed_cost if size == 0 and route.changed else 0.0
+    waived = 0.0 if size else problem.fixed_cost if route.changed else prices.rebate
     best_after, best_score, best_gain, best_cost = NOWHERE, -np.inf, 0.0, 0.0
     work = 10 + 2 * size
     for after in range(size + 1):

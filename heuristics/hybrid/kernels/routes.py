@@ -243,5 +243,7 @@ def save_plan(draft: Draft, tour: NDArray[np.int32]) -> None:
         for position in range(draft.routes[truck].size + 1):
             tour[index] = draft.stops[truck, position].node
             index += 1
-    tour[index] = len(draft.truck_of) - 1
+    depot = len(draft.truck_of) - 1
+    for padding in range(index, len(tour)):
+        tour[padding] = depot
     draft.work[0] += index

@@ -26,7 +26,7 @@ class Scratch(NamedTuple):
     knobs: NDArray[np.float64]
 
 
-KNOBS = np.array([0.2, 0.1, 0.05, 3, 10, 0.5, 20, 0.5, 1.0, 0.3, 0.5, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+KNOBS = np.array([0.35, 0.2, 0.05, 3, 15, 0.5, 20, 0.5, 1.5, 0.5, 0.5, 0.1, 0, 0, 0, 0, 0, 0, 0, 0])
 
 
 def new_scratch(problem: Problem, seed: int) -> Scratch:

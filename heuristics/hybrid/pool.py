@@ -1,0 +1,86 @@
+"""The pool of routes that the search has seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heuristics.hybrid.kernels.basics import Records
+from heuristics.hybrid.kernels.finds import SEEN_ROUTE, TIE, RouteTable
+
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Routes, and all their stations laid end to end."""
+
+    routes: Records
+    stations: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.routes)
+
+    @classmethod
+    def empty(cls) -> "Pool":
+        """A pool with no routes."""
+        return cls.idle(np.zeros(0, np.int64))
+
+    @classmethod
+    def of_table(cls, table: RouteTable) -> "Pool":
+        """The rows of a kernel's table that are filled."""
+        sizes = table.routes["size"]
+        filled = np.arange(table.stations.shape[1]) < sizes[:, np.newaxis]
+        return cls(table.routes[sizes > 0], table.stations[filled])
+
+    @classmethod
+    def idle(cls, kinds: NDArray[np.int64]) -> "Pool":
+        """The route with no stops, for each kind of truck."""
+        routes = np.zeros(len(kinds), SEEN_ROUTE)
+        routes["kind"] = kinds
+        return cls(routes, np.zeros(0, np.int32))
+
+    @classmethod
+    def joined(cls, pools: Sequence["Pool"]) -> "Pool":
+        """One pool after another."""
+        routes = np.concatenate([pool.routes for pool in pools])
+        return cls(routes, np.concatenate([pool.stations for pool in pools]))
+
+    @cached_property
+    def starts(self) -> Rows:
+        """Where each route begins in `stations`."""
+        return np.cumsum(self.routes["size"], dtype=np.intp) - self.routes["size"]
+
+    @cached_property
+    def owners(self) -> Rows:
+        """The route that each entry of `stations` belongs to."""
+        return np.repeat(np.arange(len(self)), self.routes["size"])
+
+    def stations_of(self, row: int) -> NDArray[np.int32]:
+        """One route's stations, in order."""
+        return self.stations[self.starts[row] :][: self.routes["size"][row]]
+
+    def taken(self, rows: Rows) -> "Pool":
+        """The given routes, in the given order."""
+        routes = self.routes.take(rows)
+        sizes = routes["size"]
+        shifts = self.starts[rows] - (np.cumsum(sizes) - sizes)
+        return Pool(routes, self.stations[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
+
+    def sifted(self, size: int) -> "Pool":
+        """The first `size` routes that no other order of their stations beats or repeats."""
+        order = np.lexsort((self.routes["cost"], self.routes["key"]))
+        keys, satisfaction = self.routes["key"][order], self.routes["satisfaction"][order]
+        # Lift each set of stations above the one before, so that one running maximum serves all.
+        sets = np.cumsum(np.diff(keys, prepend=0) != 0)
+        _, levels = np.unique(np.round(satisfaction / TIE), return_inverse=True)
+        best_so_far = np.maximum.accumulate(sets * len(self) + levels)
+        return self.taken(np.sort(order[np.diff(best_so_far, prepend=-1) > 0])[:size])
+
+    def bit_sets(self, station_count: int) -> NDArray[np.uint64]:
+        """Each route's stations as a row of bits."""
+        served = np.zeros((len(self), -(-station_count // 64) * 64), np.bool_)
+        served[self.owners, self.stations] = True
+        return np.packbits(served, axis=1).view(np.uint64)

@@ -1,0 +1,127 @@
+"""New plans from the pool's routes, by set packing.
+
+For one weight on cost, each station gets a price for being fought over. A route's loss is how far
+it falls short of the best route for its truck at those prices. Good plans are made of routes with
+small losses, so a beam search over them finds those plans and their neighbours on the front.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heuristics.hybrid.archive import Archive, non_dominated, tour_of
+from heuristics.hybrid.kernels.packing import LABEL, Constraints, balance, extend_beam
+from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.pool import Pool, Rows
+from heuristics.hybrid.runs import Finds
+from heuristics.hybrid.tune import P
+
+
+@dataclass(frozen=True)
+class Packing:
+    """Choose routes for `trucks` to maximise satisfaction - weight × cost."""
+
+    trucks: NDArray[np.int64]
+    weight: float
+    rebate: float  # on the cost of each truck that is used
+    unit: float  # a small difference in value, such as one leg's cost
+    width: int
+
+
+def recombine(
+    problem: Problem, known: Archive, pool: Pool, packing: Packing, stopped: Callable[[], bool]
+) -> Finds:
+    """The packings that add to the `known` front, and the routes that came closest to use."""
+    if stopped():
+        return Finds(known, Pool.empty(), 0)
+    kinds = problem.trucks["kind"][packing.trucks]
+    usable = pool.taken(np.flatnonzero(np.isin(pool.routes["kind"], kinds)))
+    pool = Pool.joined([Pool.idle(np.unique(kinds)), usable])
+    losses = route_losses(problem, pool, packing)
+    trucks = packing.trucks[np.argsort(kinds, kind="stable")]
+    choices = _beam_search(problem, pool, losses, trucks, packing.width, stopped)
+    if problem.visit_all:
+        choices = choices[pool.routes["size"][choices].sum(axis=1) == len(problem.stations)]
+    costs = pool.routes["cost"][choices].sum(axis=1) + problem.trucks["idle_cost"].sum()
+    points = np.column_stack([costs, pool.routes["satisfaction"][choices].sum(axis=1)])
+    new = non_dominated(np.concatenate([known.points, points])) - len(known)
+    new = new[new >= 0]
+    tours = np.empty((len(new), known.tours.shape[1]), np.int32)
+    for row, choice in enumerate(choices[new]):
+        routes = map(pool.stations_of, choice)
+        tours[row] = tour_of(problem, dict(zip(trucks.tolist(), routes, strict=True)))
+    if P["dbg"]: print(len(pool), len(trucks), round(packing.weight,3), len(new), (points @ [-packing.weight,1]).max(initial=-1e9)-(known.points @ [-packing.weight,1]).max())
+    promising = np.argsort(losses, kind="stable")[: int(P["save"])]
+    promising = promising[pool.routes["size"][promising] > 0]
+    return Finds(Archive(points[new], tours), pool.taken(promising), len(points))
+
+
+def route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.float64]:
+    """What each route gives up, once its stations are paid for, against its truck's best."""
+    kinds, fleet = np.unique(problem.trucks["kind"][packing.trucks], return_counts=True)
+    groups = np.searchsorted(kinds, pool.routes["kind"])
+    cost = pool.routes["cost"] - packing.rebate * (pool.routes["size"] > 0)
+    values = pool.routes["satisfaction"] - packing.weight * cost
+    stations = len(problem.stations)
+    limits = np.concatenate([np.ones(stations), fleet])
+    floors = np.full(len(limits), -np.inf)
+    floors[:stations] = -np.ptp(values) if problem.visit_all else 0
+    prices = np.zeros(len(limits))
+
+    def losses() -> NDArray[np.float64]:
+        reduced = values - np.bincount(pool.owners, prices[pool.stations], len(pool))
+        best = np.full(len(kinds), -np.inf)
+        np.maximum.at(best, groups, reduced)
+        return best[groups] - reduced
+
+    # The matrix of constraints by routes, row by row.
+    rows = np.concatenate([pool.stations, stations + groups])
+    order = np.argsort(rows.astype(np.min_scalar_type(len(limits))), kind="stable")
+    members = np.concatenate([pool.owners, np.arange(len(pool))])[order]
+    starts = np.searchsorted(rows[order], np.arange(len(limits) + 1))
+
+    softest = max(P["soft0"] * np.ptp(values), packing.unit)
+    for softness in np.geomspace(softest, P["soft"] * packing.unit, int(P["stages"])):
+        exponents = losses() / softness
+        live = np.flatnonzero((exponents < P["cut"])[members])
+        constraints = Constraints(np.searchsorted(live, starts), members[live], limits, floors)
+        balance(constraints, np.exp(-np.minimum(exponents, 50)), prices, softness, int(P["sweeps"]))
+    if P["dbg"]:
+        reduced = values - np.bincount(pool.owners, prices[pool.stations], len(pool))
+        print('bound', prices[:stations].sum()+sum(c*reduced[groups==g].max() for g,c in enumerate(fleet)), end=' ')
+    return losses()
+
+
+def _beam_search(
+    problem: Problem,
+    pool: Pool,
+    losses: NDArray[np.float64],
+    trucks: NDArray[np.int64],
+    width: int,
+    stopped: Callable[[], bool],
+) -> Rows:
+    """Rows of disjoint routes, one for each truck. Like trucks must stand side by side."""
+    kinds = problem.trucks["kind"][trucks]
+    choices, lost = np.zeros((1, 0), np.intp), np.zeros(1)
+    served = Pool.idle(kinds[:1]).bit_sets(len(problem.stations))
+    for level, kind in enumerate(kinds):
+        if stopped():
+            return np.zeros((0, len(trucks)), np.intp)
+        if level == 0 or kind != kinds[level - 1]:
+            routes = np.flatnonzero(pool.routes["kind"] == kind)
+            routes = routes[np.argsort(losses[routes], kind="stable")]
+            # The idle route stays in reach, or a crowded fleet might find no packing.
+            routes = routes[(np.arange(len(routes)) < P["scan"]) | (pool.routes["size"][routes] == 0)]
+            sets = pool.taken(routes).bit_sets(len(problem.stations))
+            columns = np.zeros(len(lost), np.int64)
+        beam = np.zeros(width, LABEL)
+        beam["rank"] = np.inf
+        trucks_left = np.count_nonzero(kinds[level:] == kind)
+        extend_beam(beam, lost, served, columns, losses[routes], sets, int(trucks_left))
+        beam = beam.take(np.argsort(beam["rank"], kind="stable")[: np.isfinite(beam["rank"]).sum()])
+        parents, columns = beam["parent"], beam["column"].astype(np.int64)
+        choices = np.column_stack([choices[parents], routes[columns]])
+        lost, served = lost[parents] + losses[routes[columns]], served[parents] | sets[columns]
+    return choices
