@@ -10,6 +10,7 @@ from validate.planning.dispatch import dispatch_sheet
 from validate.planning.document import PLAN_FORMAT, report_document
 from validate.planning.geojson import routes_geojson
 from validate.planning.itinerary import itineraries
+from validate.planning.page import plan_page
 from validate.planning.report import Decision, PlanReport
 
 _NUMBERED_FILE = re.compile(r"truck-\d+\.csv|stage-\d+(\.front|\.chosen\.front)?\.json")
@@ -19,7 +20,8 @@ def write_plan(report: PlanReport, folder: FilePath) -> None:
     """Write plan.json, plan.html, routes.geojson, the dispatch sheets, the stages and fronts."""
     folder = Path(folder)
     earlier = _earlier_files(folder)
-    files = ["routes.geojson"]
+    files = ["plan.html", "routes.geojson"]
+    write_file(folder / "plan.html", plan_page(report))
     write_json(folder / "routes.geojson", routes_geojson(report), indent=None)
     for truck, legs in itineraries(report).items():
         files.append(f"truck-{truck}.csv")
