@@ -10,20 +10,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ortools.constraint_solver import pywrapcp, routing_enums_pb2
+from ortools.constraint_solver import pywrapcp
+from ortools.constraint_solver.routing_enums_pb2 import LocalSearchMetaheuristic
 
 from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage, Truck
-from heuristics.routing.nodes import EXP, Node, earnings
+from heuristics.routing.nodes import Node, earnings, lateness
 
 Routes = tuple[tuple[int, ...], ...]
 """Node numbers, by truck."""
 
 _STEPS = 10**7  # in the largest limit of each dimension
 _LARGEST_PRIZE = 10**11
+_MISSED_STATION = 1_000 * _LARGEST_PRIZE
+_COST_WEIGHT = 0.01  # a typical first leg against a typical prize: enough to break ties
 
 
 class Model:
-    """The library's nodes are `nodes`, then each truck's start, then the depot as everyone's end."""
+    """The library's nodes are `nodes`, then each truck's start, then the depot as their end."""
 
     def __init__(
         self,
@@ -55,7 +58,7 @@ class Model:
         costs = self._costs()
         if budget < math.inf:
             self._limit_cost(costs, budget)
-        self._set_objective(costs, time, earliest)
+        self._set_objective(costs, self._price_nodes(time, earliest))
 
     def _dimension(self, name: str, use: NDArray[np.float64], limit: float) -> Any:
         """A quantity that adds up along each route from zero, in steps of `limit / _STEPS`."""
@@ -128,77 +131,68 @@ class Model:
             affordable = min(budget / fixed_cost + 1e-9, len(ends))
             self.routing.SetMaximumNumberOfActiveVehicles(max(int(affordable), 0))
 
-    def _set_objective(
-        self, costs: NDArray[np.float64], time: Any, earliest: NDArray[np.float64]
-    ) -> None:
-        """The library minimises: the prizes forgone, plus lateness, plus a little of the cost."""
-        stage, routing = self.stage, self.routing
+    def _price_nodes(self, time: Any, earliest: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(2), (11), (12). Return each node's prize: what it earns at its earliest arrival."""
+        stage = self.stage
         arrivals = [float(earliest[node.station.location]) for node in self.nodes]
         prizes = np.array(
-            [earnings(stage, *pair) for pair in zip(self.nodes, arrivals, strict=True)]
+            [earnings(stage, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
         )
-        unit = _LARGEST_PRIZE / max(prizes.max(), 1)
+        per_bike = _LARGEST_PRIZE / max(prizes.max(), 1)
+        step_min = self.latest_min / _STEPS
+        for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
+            late_from, bikes_per_min = lateness(stage, node, arrival)
+            if bikes_per_min:
+                per_step = round(min(per_bike * bikes_per_min * step_min, _LARGEST_PRIZE))
+                time.SetCumulVarSoftUpperBound(index, int(late_from / step_min), per_step)
+        return per_bike * prizes
 
+    def _set_objective(self, costs: NDArray[np.float64], prizes: NDArray[np.float64]) -> None:
+        """The library minimises: lateness, plus the prizes forgone, plus a little of the cost."""
+        routing = self.routing
         alternatives: dict[str, list[int]] = {}
         for number, node in enumerate(self.nodes):
             alternatives.setdefault(node.station.id, []).append(number)
-        shortfall = np.zeros(len(costs))
+        forgone = np.zeros(len(costs))
         for numbers in alternatives.values():
             best = prizes[numbers].max()
-            shortfall[numbers] = unit * (best - prizes[numbers])
-            penalty = unit * best + (1000 * _LARGEST_PRIZE if stage.rules.visit == "all" else 0)
-            routing.AddDisjunction([self.indices[number] for number in numbers], int(penalty))
+            forgone[numbers] = best - prizes[numbers]
+            penalty = int(best) + (_MISSED_STATION if self.stage.rules.visit == "all" else 0)
+            routing.AddDisjunction([self.indices[number] for number in numbers], penalty)
 
-        for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
-            late_from, bikes_per_min = _lateness(stage, node, arrival)
-            step_min = self.latest_min / _STEPS
-            if bikes_per_min:
-                time.SetCumulVarSoftUpperBound(
-                    index,
-                    int(late_from / step_min),
-                    round(min(unit * bikes_per_min * step_min, _LARGEST_PRIZE)),
-                )
-
-        between = costs[: len(self.nodes), : len(self.nodes)].mean()
-        costs[self.starts, :-1] -= stage.parameters.fixed_cost
-        weight = EXP["w"] * unit * max(prizes.mean(), 1) / (between or 1)
-        arcs = np.minimum(weight * costs, 100 * _LARGEST_PRIZE) + shortfall[:, None]
-        routing.SetArcCostEvaluatorOfAllVehicles(
-            routing.RegisterTransitMatrix(arcs.astype(np.int64).tolist())
-        )
+        typical_cost = np.median(costs[self.starts, : len(self.nodes)]) or costs.max() or 1
+        weight = _COST_WEIGHT * (prizes.mean() or _LARGEST_PRIZE) / typical_cost
+        arcs = np.minimum(weight * costs, 10 * _LARGEST_PRIZE) + forgone[:, None]
+        transit = routing.RegisterTransitMatrix(arcs.astype(np.int64).tolist())
+        routing.SetArcCostEvaluatorOfAllVehicles(transit)
         for truck in range(len(self.trucks)):
-            routing.SetVehicleUsedWhenEmpty(True, truck)
+            routing.SetVehicleUsedWhenEmpty(True, truck)  # an idle truck may pay its way home
 
-    def search(self, start: Routes, time_limit_s: float) -> list[Routes]:
-        """Every solution that guided local search passes on its way from `start`, best last."""
-        routing, solver = self.routing, self.routing.solver()
+    def search(self, start: Sequence[Sequence[int]], time_limit_s: float) -> list[Routes]:
+        """Every solution that the library's local search passes on its way down from `start`.
+
+        If `start` breaks a limit, it starts from idle trucks. A descent ends by itself, so
+        without a time limit it repeats exactly.
+        """
+        routing = self.routing
         parameters = pywrapcp.DefaultRoutingSearchParameters()
-        parameters.local_search_metaheuristic = getattr(
-            routing_enums_pb2.LocalSearchMetaheuristic, EXP["meta"]
-        )
-        parameters.guided_local_search_lambda_coefficient = EXP["lam"]
-        for op in EXP.get("on", "").split():
-            setattr(parameters.local_search_operators, "use_" + op, 3)
-        for op in EXP.get("off", "").split():
-            setattr(parameters.local_search_operators, "use_" + op, 2)
+        parameters.local_search_metaheuristic = LocalSearchMetaheuristic.GREEDY_DESCENT
         if time_limit_s < math.inf:
-            parameters.time_limit.FromMilliseconds(math.ceil(1000 * min(time_limit_s, 1e6)))
+            parameters.time_limit.FromMilliseconds(1 + int(1000 * min(time_limit_s, 1e6)))
         successors = [routing.NextVar(index) for index in range(routing.Size())]
-        solutions = solver.AllSolutionCollector()
+        solutions = routing.solver().AllSolutionCollector()
         solutions.Add(successors)
         routing.AddSearchMonitor(solutions)
-        routing.AddSearchMonitor(solver.FailuresLimit(EXP["fails"]))
         routing.CloseModelWithParameters(parameters)
-        routes = [[self.indices[number] for number in route] for route in start]
-        first = routing.ReadAssignmentFromRoutes(routes, True)
-        if first is None:
-            EXP["bad"] = EXP.get("bad", 0) + 1
-            return []
-        routing.SolveFromAssignmentWithParameters(first, parameters)
+        for routes in (start, [[] for _ in start]):
+            indices = [[self.indices[number] for number in route] for route in routes]
+            if (first := routing.ReadAssignmentFromRoutes(indices, True)) is not None:
+                routing.SolveFromAssignmentWithParameters(first, parameters)
+                break
 
         number_at = {index: number for number, index in enumerate(self.indices)}
 
-        def route(solution: int, index: int) -> tuple[int, ...]:
+        def route_from(index: int, solution: int) -> tuple[int, ...]:
             numbers = []
             while (index := solutions.Value(solution, successors[index])) in number_at:
                 numbers.append(number_at[index])
@@ -206,22 +200,6 @@ class Model:
 
         starts = [routing.Start(truck) for truck in range(len(self.trucks))]
         return [
-            tuple(route(solution, index) for index in starts)
+            tuple(route_from(index, solution) for index in starts)
             for solution in range(solutions.SolutionCount())
         ]
-
-
-def _lateness(stage: Stage, node: Node, earliest_min: float) -> tuple[float, float]:
-    """(30), (31) as the library can price them: from when a stop loses, and how much a minute.
-
-    The true loss is an S-shaped curve. This is the line through its start and its middle.
-    """
-    parameters, expected = stage.parameters, node.station.expected_min
-    work = parameters.handling_min_per_bike * abs(node.bikes)
-    late_from = max(earliest_min, expected - work / 2)
-    until = min(expected + parameters.tardiness_min - work / 2, stage.period_min)
-    if late_from >= stage.period_min:
-        return late_from, 0.0
-    until = max(until, late_from + parameters.tardiness_min / 2)
-    loss = earnings(stage, node, earliest_min) - earnings(stage, node, until)
-    return late_from, loss / (until - late_from)

@@ -14,18 +14,7 @@ from bss.evaluation import Trip, bikes_moved, satisfied_bikes
 from bss.stage import TIME_TOLERANCE_MIN, Stage, Station
 
 _SLACK_MIN = 2 * TIME_TOLERANCE_MIN  # so that float noise never prunes a tight plan
-EXP = dict(
-    stations=30,
-    partial=30,
-    lam=0.1,
-    fails=100000,
-    w=0.05,
-    trucks=4,
-    meta="GREEDY_DESCENT",
-    cold=0.0,
-    ruin=0.5,
-    s=4,
-)
+_FEWEST_NEW, _MOST_NEW = 8, 24  # stations, and partial amounts; varied to reach other local optima
 
 
 class Node(NamedTuple):
@@ -62,6 +51,22 @@ def earnings(stage: Stage, node: Node, arrival_min: float) -> float:
     )
 
 
+def lateness(stage: Stage, node: Node, earliest_min: float) -> tuple[float, float]:
+    """(30), (31) as the library can price them: from when a stop loses, and how much a minute.
+
+    The true loss is a curve that levels off. This is its chord over the minutes where it is steep.
+    """
+    tardiness = stage.parameters.tardiness_min
+    half_work = stage.parameters.handling_min_per_bike * abs(node.bikes) / 2
+    middle_bike_due = node.station.expected_min - half_work
+    late_from = max(earliest_min, middle_bike_due)
+    if late_from >= stage.period_min:
+        return late_from, 0.0
+    span = max(min(middle_bike_due + tardiness, stage.period_min) - late_from, tardiness / 2)
+    loss = earnings(stage, node, earliest_min) - earnings(stage, node, late_from + span)
+    return late_from, max(loss, 0.0) / span
+
+
 def choose_nodes(
     stage: Stage,
     trips: Sequence[Trip],
@@ -72,7 +77,8 @@ def choose_nodes(
     """The nodes for a search from `trips`, in random order. `earliest` goes by location."""
     served = {call.station.id: call for trip in trips for call in trip.calls}
     stations = [call.station for call in served.values()]
-    stations += _promising(stage, trips, unserved, earliest, rng)
+    count = int(rng.integers(_FEWEST_NEW, _MOST_NEW + 1))
+    stations += _promising(stage, trips, unserved, earliest, count, rng)
     # A truck meets a partial amount when it runs out of bikes or of space.
     loads = {
         (load, trip.truck.capacity)
@@ -93,7 +99,7 @@ def choose_nodes(
                 nodes.append(Node(station, bikes))
             elif fewest <= abs(bikes) <= largest and handling * abs(bikes) <= spare_min:
                 (nodes if bikes == movable else partial).append(Node(station, bikes))
-    nodes += [partial[index] for index in rng.permutation(len(partial))[: EXP["partial"]]]
+    nodes += [partial[index] for index in rng.permutation(len(partial))[:count]]
     return [nodes[index] for index in rng.permutation(len(nodes))]
 
 
@@ -102,12 +108,13 @@ def _promising(
     trips: Sequence[Trip],
     unserved: Sequence[Station],
     earliest: NDArray[np.float64],
+    count: int,
     rng: np.random.Generator,
 ) -> list[Station]:
     """The unserved stations in reach; if they are many, a draw that favours rich and near ones."""
     latest = stage.period_min + _SLACK_MIN
     stations = [station for station in unserved if earliest[station.location] <= latest]
-    if len(stations) <= EXP["stations"]:
+    if len(stations) <= count:
         return stations
     on_route = [trip.truck.start for trip in trips]
     on_route += [call.station.location for trip in trips for call in trip.calls]
@@ -115,4 +122,4 @@ def _promising(
     worth = [1 + earnings(stage, Node(s, s.movable), earliest[s.location]) for s in stations]
     appeal = worth / (away_m + away_m.mean() / 10 + 1e-9) ** 2
     order = np.argsort(rng.exponential(size=len(stations)) / appeal)
-    return [stations[index] for index in order[: EXP["stations"]]]
+    return [stations[index] for index in order[:count]]

@@ -7,20 +7,23 @@ from bss.stage import Stage
 
 
 def solve_ortools(
-    stage: Stage, limits: Limits = DEFAULT_LIMITS, *, budgets: int = 20, sweeps: int = 3
+    stage: Stage, limits: Limits = DEFAULT_LIMITS, *, budgets: int = 12, sweeps: int | None = None
 ) -> Front:
     """OR-Tools' routing search, maximising satisfaction under one cost budget after another.
 
-    It makes `sweeps` passes over the front, each of at most `budgets` budgets. Given a time limit,
-    it sweeps until the time is up instead. It proves nothing: under `visit = all`, no plans means
-    that it found none.
+    It makes `sweeps` passes over the front, each with at most `budgets` budgets. By default it
+    makes a pass for every two stations, from 4 to 12; or, given a time limit, passes until the
+    time is up. It proves nothing: under `visit = all`, no plans means that it found none.
     """
-    require_count("budgets", budgets, least=1)
-    require_count("sweeps", sweeps, least=1)
+    require_count("budgets", budgets)
+    if sweeps is not None:
+        require_count("sweeps", sweeps, least=1)
+    elif limits.time_limit_s is None:
+        sweeps = min(max(len(stage.stations) // 2, 4), 12)
     from heuristics.routing.sweep import Sweep
 
     clock = Clock(limits.time_limit_s)
     sweep = Sweep(stage, limits, clock)
-    timed_out = not sweep.run(budgets, sweeps if limits.time_limit_s is None else None)
+    timed_out = not sweep.run(budgets, sweeps)
     plans = sweep.archive.plans()
     return Front(stage.name, "ortools", False, plans, clock.elapsed_s, timed_out=timed_out)
