@@ -1,5 +1,6 @@
 """Where jobs run: processes on this machine, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -8,9 +9,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
+from typing import Any
 
 from bss import Front, InputError, SolverError
 from bss.errors import require_count
@@ -76,17 +78,7 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
     """The workers of a running Dask scheduler, which gives a lost worker's job to another."""
     if find_spec("distributed") is None:
         raise InputError(f"--scheduler needs Dask; {INSTALL_HINT}")
-    import logging
-
-    from distributed import Client, KilledWorker
-
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
-    try:
-        client = Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler {address}: cannot reach a Dask scheduler: {error}") from None
+    from distributed import KilledWorker
 
     def work(job: Job) -> Front:
         try:
@@ -96,13 +88,39 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
         except KilledWorker:
             raise SolverError("every worker that tried it died; did memory run out?") from None
         except (Exception, CancelledError) as error:
-            cause = str(error).partition("\n")[0]
+            cause = str(error).partition("\n")[0].rstrip(".")
             raise SolverError(f"the cluster at {address} failed: {cause}") from None
 
-    with client:
+    with _client(address) as client:
         threads = client.nthreads().values()
         if not threads:
             warn(f"the scheduler at {address} has no workers yet; waiting for one")
         elif max(threads) > 1:
             warn("a worker does one job at a time; start them with --nworkers N --nthreads 1")
         yield work
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    import asyncio
+
+    from distributed import Client, Security
+    from distributed.comm import connect
+
+    async def knock() -> None:
+        comm = await connect(address, CONNECT_S, **Security().get_connection_args("client"))
+        await comm.close()
+
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    with ExitStack() as stack:
+        # Dask logs tracebacks of the errors that it also raises.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
+        try:
+            asyncio.run(knock())  # a client that never connected hangs when it is collected
+            client = stack.enter_context(Client(address, timeout=CONNECT_S, set_as_default=False))
+        except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            problem = f"cannot reach a Dask scheduler: {error}"
+            raise InputError(f"--scheduler {address}: {problem}") from None
+        yield client
