@@ -12,7 +12,8 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cache
@@ -71,6 +72,16 @@ def find_cbc() -> str:
     return str(Path(path).resolve())
 
 
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder for a model's files. A full disk is a `SolverError`."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="bss-milp-") as name:
+            yield Path(name)
+    except OSError as error:
+        raise SolverError(f"cannot keep the model in a temporary folder: {error}") from None
+
+
 def minimise(
     problem: pulp.LpProblem,
     clock: Clock,
@@ -83,8 +94,7 @@ def minimise(
     if clock.expired:
         return Answer(Status.STOPPED)
     objective = problem.objective
-    with tempfile.TemporaryDirectory(prefix="bss-cbc-") as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         problem.objective = objective * OBJECTIVE_SCALE
         try:
             columns, *_ = problem.writeMPS(str(folder / "model.mps"), rename=True, mip=not relaxed)

@@ -2,12 +2,11 @@
 
 import json
 import math
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import pulp
 
+from milp.cbc import scratch_folder
 from milp.program import Program, place
 
 
@@ -29,8 +28,8 @@ def exported(program: Program, suffix: str, budget: float = math.inf, relaxed: b
     problem = program.problem(-named["satisfaction"], rows)
     problem.objective.name = "minus_satisfaction"
     write, comment = (problem.writeLP, "\\") if suffix == ".lp" else (problem.writeMPS, "*")
-    with tempfile.TemporaryDirectory(prefix="bss-export-") as folder:
-        path = Path(folder) / f"model{suffix}"
+    with scratch_folder() as folder:
+        path = folder / f"model{suffix}"
         write(str(path), mip=not relaxed)
         return "".join(f"{comment} {line}\n" for line in _legend(program)) + path.read_text()
 

@@ -1,5 +1,6 @@
 """The strong model's unknowns, named as in the paper."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -14,10 +15,14 @@ from milp.program import place, total
 Link = tuple[int, int | None]
 """From a station to another, or to the route's end, by any truck with any load."""
 
+MOST_LATE_BIKES = 100
+"""With more at one station, neighbouring bikes are all judged at the first one's time. The model
+may then overrate a plan, which `milp.optimum` notices and corrects, so fronts stay exact."""
+
 
 @dataclass(frozen=True)
 class LateBikes:
-    """Bikes `rank` to `rank + count - 1` of a stop, moved at one moment that may be too late."""
+    """Bikes `rank` to `rank + count - 1` of a stop, which may be late: usually just one bike."""
 
     rank: int
     count: int
@@ -97,10 +102,11 @@ class Variables:
             if time_left > 0:
                 in_time = time_left >= arc.work_min
                 counts.add(abs(arc.bikes) if in_time else int(time_left / handling))
-        # Without handling time, the bikes between two possible amounts all share one fate.
-        lasts = sorted(counts) if handling == 0 else range(max(counts, default=0) + 1)
         batches, rank = [], self.punctual[i] + 1
-        for last in lasts:
+        if handling > 0:  # otherwise the bikes between two possible amounts share one fate
+            ranks = range(rank, max(counts, default=0) + 1)
+            counts.update(ranks[:: math.ceil(len(ranks) / MOST_LATE_BIKES) or 1])
+        for last in sorted(counts):
             if last >= rank:
                 earns = self.new(f"earns_{place(i)}_b{rank}", cat=pulp.LpBinary)
                 share = self.new(f"sat_{place(i)}_b{rank}", 0, 1)

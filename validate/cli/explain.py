@@ -13,7 +13,7 @@ from bss.files.disk import write_file
 from validate.checker import check_plan
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show
-from validate.explain.catalogue import constraint_numbers, equation_number
+from validate.explain.catalogue import UNBROKEN, constraint_numbers, equation_number
 from validate.explain.walk import walk_through
 from validate.render.blocks import Block, as_text
 from validate.solving.answers import read_answer
@@ -48,7 +48,9 @@ def explain(
     drop: Annotated[
         list[str] | None,
         typer.Option(
-            "--drop", metavar="N", help="Solve without this constraint and see why. Repeatable."
+            "--drop",
+            metavar="N",
+            help="Solve without this constraint and see what goes wrong. Repeatable.",
         ),
     ] = None,
     export: Annotated[
@@ -107,7 +109,7 @@ def explain(
 def _show(blocks: Iterable[Block]) -> None:
     for block in blocks:
         if text := as_text([block]):
-            show(f"{text}\n")
+            show(text.replace(UNBROKEN, " ") + "\n")
 
 
 def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:

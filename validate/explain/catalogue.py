@@ -14,6 +14,9 @@ class Equation:
     textbook: str
 
 
+UNBROKEN = "\N{NO-BREAK SPACE}"
+"""Keeps a coefficient on its variable's line. It is printed as a plain space."""
+
 NOTATION = (
     "In the paper, x[i,j,k] is 1 if truck k drives from i to j, y says that a truck is used, l is "
     "the amount (positive for a delivery), q the truck's load, m the station's stock and t the "
@@ -157,7 +160,8 @@ EQUATIONS = {
         "+ Δ. As printed the middle piece is negative; its numerator must be t_acc - t.",
         "For each bike ρ that may be late and may still earn: sat ≤ earns, and Δ sat + arrival ≤ "
         "(t_acc - ρ t_s) earns + latest (served - earns). The binary earns picks the sloping piece "
-        "or the zero piece, and maximising lifts sat onto it.",
+        "or the zero piece, and maximising lifts sat onto it. Over 100 such bikes at one station "
+        "are taken in batches, which may overrate a plan until the solver evaluates it.",
         "For every bike ρ: Δ sat ≤ t_acc - arrival - ρ t_s + M (1 - earns).",
     ),
     31: Equation(
@@ -194,6 +198,15 @@ def constraint_numbers(texts: list[str]) -> tuple[int, ...]:
     for number in numbers.intersection(_OBJECTIVES):
         raise InputError(f"--drop takes a constraint, 3 to 15 or 30; ({number}) is an objective")
     return tuple(sorted(numbers | {11, 12} if numbers & {11, 12} else numbers))
+
+
+def figure(value: float) -> str:
+    """A cost or a satisfaction, so that a solver's noise cannot tip the last digit.
+
+    >>> figure(0.0625), figure(0.06250001), figure(-1e-9)
+    ('0.062', '0.062', '0.000')
+    """
+    return f"{round(value, 5):z.3f}"
 
 
 def listed(numbers: tuple[int, ...]) -> str:

@@ -12,7 +12,7 @@ from milp.optimum import Goal
 from milp.program import Program
 from milp.relaxation import Claim, best_claim, linear_relaxation, loosened, without_rows
 from validate.checker import check_plan
-from validate.explain.catalogue import EQUATIONS, listed
+from validate.explain.catalogue import EQUATIONS, figure, listed
 from validate.explain.question import NoModelError, Question
 from validate.explain.walk import routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
@@ -101,12 +101,13 @@ def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
     if plan is None:
         return (title, "-", "-", "proven infeasible" if proven else "no plan found in time")
     status = "optimal" if proven else "best found, not proven"
-    return (title, f"{plan.cost:.2f}", f"{plan.satisfaction:z.2f}", status)
+    return (title, figure(plan.cost), figure(plan.satisfaction), status)
 
 
 def _what_goes_wrong(question: Question, plan: Plan, claim: Claim) -> Iterator[Block]:
     verdict = check_plan(question.stage, plan)
-    faults = [f"a loop that no truck drives to, for {line}" for line in _loops(claim)]
+    loops = routes_text(claim.loops) if claim.loops else []
+    faults = [f"a loop that no truck drives to, counted for {line}" for line in loops]
     faults += [
         f"{check.equation} {violation}"
         for check in verdict.equations
@@ -121,16 +122,15 @@ def _what_goes_wrong(question: Question, plan: Plan, claim: Claim) -> Iterator[B
     ):
         # CBC reports eight digits.
         if abs(claimed - true) > 1e-4 + 1e-6 * abs(true):
-            faults.append(f"{name} of {claimed:.2f}, but these routes give {true:.2f}")
+            faults.append(f"{name} of {figure(claimed)}, but these routes give {figure(true)}")
     if faults:
         yield Paragraph("What goes wrong:")
         yield Bullets(faults)
     else:
-        yield Paragraph("Nothing goes wrong: this plan meets the whole model all the same.")
-
-
-def _loops(claim: Claim) -> list[str]:
-    return routes_text(claim.loops) if claim.loops else []
+        yield Paragraph(
+            "Nothing goes wrong: this plan meets the whole model all the same. Another --budget "
+            "or stage may show why the constraint is there."
+        )
 
 
 def _fractions(question: Question, program: Program) -> Iterator[Block]:
@@ -140,7 +140,7 @@ def _fractions(question: Question, program: Program) -> Iterator[Block]:
         yield Paragraph(f"The linear program {'ran out of time' if stopped else 'is infeasible'}.")
         return
     yield Paragraph(
-        f"The linear program reaches a satisfaction of {abs(answer.objective):.2f}"
+        f"The linear program reaches a satisfaction of {figure(abs(answer.objective))}"
         f"{question.within_budget}. No true plan does better."
     )
     ids = [station.id for station in program.stage.stations]

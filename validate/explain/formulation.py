@@ -7,7 +7,7 @@ import pulp
 from bss import Stage
 from milp.export import objective_rows
 from milp.program import Program, place
-from validate.explain.catalogue import EQUATIONS
+from validate.explain.catalogue import EQUATIONS, UNBROKEN
 from validate.explain.question import Formulation
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
@@ -90,8 +90,8 @@ def row_text(row: pulp.LpConstraint, most_terms: int | None = None) -> str:
     """A row with each term on the side where it is positive.
 
     >>> a, b = (pulp.LpProblem().add_variable(name) for name in "ab")
-    >>> row_text(a - 2.5 * b + 3 <= 0)
-    'a + 3 <= 2.5 b'
+    >>> row_text(a - b + 2.5 <= 0)
+    'a + 2.5 <= b'
     """
     terms = [(weight, variable.name) for variable, weight in row.items()] + [(row.constant, "")]
     left = _side([term for term in terms if term[0] > 0], most_terms)
@@ -103,8 +103,8 @@ def _side(terms: Sequence[tuple[float, str]], most_terms: int | None) -> str:
     # Four decimals hide the margin by which the model's limits are too generous.
     words = [
         name if name and weight == 1 else f"{round(weight, 4) or weight:.10g} {name}".strip()
-        for weight, name in terms[:most_terms]
+        for weight, name in terms
     ]
-    if len(words) < len(terms):
-        words.append(f"{len(terms) - len(words)} more")
-    return " + ".join(words) or "0"
+    if most_terms and len(words) > most_terms:
+        words[most_terms - 2 : -1] = [f"({len(words) - most_terms + 1} more)"]
+    return " + ".join(word.replace(" ", UNBROKEN) for word in words) or "0"

@@ -13,7 +13,7 @@ from milp.conflict import Conflict, smallest_conflict
 from milp.optimum import Goal
 from milp.program import Program
 from milp.relaxation import linear_relaxation
-from validate.explain.catalogue import EQUATIONS, NOTATION, listed
+from validate.explain.catalogue import EQUATIONS, NOTATION, figure, listed
 from validate.explain.formulation import equation_blocks, stage_blocks
 from validate.explain.question import FORMULATIONS, NoModelError, Question
 from validate.explain.walk import routes_text
@@ -95,11 +95,11 @@ def _bounds(
     question: Question, programs: dict[str, Program], plan: Plan | None, proven: bool
 ) -> Table:
     def row(title: str, goal: Goal, value: float | None) -> list[str]:
-        cells = [title, "-" if value is None else f"{value:.2f}"]
+        cells = [title, "-" if value is None else figure(value)]
         for program in programs.values():
             answer = linear_relaxation(program, goal, question.clock())
             if answer.status is Status.OPTIMAL and answer.objective is not None:
-                cells.append(f"{abs(answer.objective):.2f}")
+                cells.append(figure(abs(answer.objective)))
             else:
                 cells.append("out of time" if answer.status is Status.STOPPED else "infeasible")
         return cells

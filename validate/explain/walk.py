@@ -6,6 +6,7 @@ from itertools import groupby
 
 from bss import Plan, Route, Stage
 from validate.checker import Visit, check_plan, follow
+from validate.explain.catalogue import figure
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
 
@@ -32,8 +33,8 @@ def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
     yield Heading("Totals", 3)
     yield Bullets(
         [
-            f"(1) cost = {_cost_sum(stage, tours)} = {verdict.cost:.2f}",
-            f"(2) satisfaction = {verdict.satisfaction:.2f}",
+            f"(1) cost = {_cost_sum(stage, tours)} = {figure(verdict.cost)}",
+            f"(2) satisfaction = {figure(verdict.satisfaction)}",
         ]
     )
     if verdict.passed:
@@ -58,7 +59,7 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
             (
                 *(visit.station.id, f"{visit.arrival_min:.2f}", visit.load_before),
                 *(_amount(visit), f"{visit.departure_min:.2f}", visit.load_after),
-                f"{profit * math.fsum(earned):.2f}",
+                figure(profit * math.fsum(earned)),
             )
             for visit, earned in zip(visits, shares, strict=True)
         ],
@@ -73,11 +74,12 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
     )
     home_m = float(stage.distances_m[last.station.location, 0])
     back_min = last.departure_min + home_m / stage.parameters.speed_m_per_min
-    timing = {"finish": f"ends its work at minute {last.departure_min:.2f}"}.get(
-        stage.rules.deadline, f"reaches its last stop at minute {last.arrival_min:.2f}"
-    )
     if stage.rules.home == "timed":
         timing = f"is back at minute {back_min:.2f}"
+    elif stage.rules.deadline == "finish":
+        timing = f"ends its work at minute {last.departure_min:.2f}"
+    else:
+        timing = f"reaches its last stop at minute {last.arrival_min:.2f}"
     km = (math.fsum(visit.leg_m for visit in visits) + home_m) / 1000
     yield Paragraph(
         f"(3) It {timing} of {stage.period_min:g}. (15) With the way back it needs {km:.2f} km "

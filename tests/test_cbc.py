@@ -1,0 +1,121 @@
+"""The CBC adapter: what it reads, and that no process outlives it."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from bss import SolverError
+from bss.solver import Clock
+from milp import cbc
+from milp.optimum import Goal
+from milp.sweep import solve_milp
+from milp.textbook import textbook_program
+from tests.support import ROOT, assert_same_points, brute_force, known_stage, line_stage
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="finds processes in /proc")
+
+
+def hard_problem():
+    """CBC needs many minutes for this."""
+    return Goal("satisfaction").problem(textbook_program(known_stage("small-09")[0], Clock()))
+
+
+def working_in(folder):
+    """The ids of live processes whose working folder is inside `folder`."""
+    found = []
+    for link in Path("/proc").glob("[0-9]*/cwd"):
+        with suppress(OSError):
+            if link.readlink().is_relative_to(folder):
+                found.append(link.parent.name)
+    return found
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "status", "objective"),
+    [
+        ("Optimal - objective value -3.50000000", "optimal", -3.5),
+        ("Stopped on time - objective value -3.50000000", "stopped", -3.5),
+        (
+            "Stopped on time (no integer solution - continuous used) - objective value 2",
+            "stopped",
+            None,
+        ),
+        ("Infeasible - objective value 0.00000000", "infeasible", None),
+        ("Integer infeasible - objective value 1.00000000", "infeasible", None),
+    ],
+)
+def test_verdicts(verdict, status, objective):
+    answer = cbc.read_solution(f"{verdict}\n**  0 X0000000  0.5  0\n", ["x"])
+    assert (answer.status.value, answer.objective) == (status, objective)
+    assert answer.values == ({} if objective is None else {"x": 0.5})
+
+
+@pytest.mark.parametrize("text", ["", "Unbounded - objective value 0", "Optimal - value 1\n 0 X00"])
+def test_anything_else_is_an_error(text):
+    with pytest.raises(SolverError):
+        cbc.read_solution(text, ["x"])
+
+
+def test_a_temporary_folder_with_a_space(tmp_path, monkeypatch):
+    folder = tmp_path / "my -files é"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    assert_same_points(solve_milp(line_stage()).points, brute_force(line_stage()))
+    assert not list(folder.iterdir())
+
+
+def test_a_missing_temporary_folder_is_a_solver_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    with pytest.raises(SolverError, match="temporary folder"):
+        solve_milp(line_stage())
+
+
+def test_a_missing_cbc_is_a_solver_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(cbc, "find_cbc", lambda: str(tmp_path / "cbc"))
+    with pytest.raises(SolverError, match="cannot start CBC"):
+        solve_milp(line_stage())
+
+
+@linux_only
+@pytest.mark.parametrize("obeys", [True, False])
+def test_a_time_limit_ends_cbc_whether_or_not_it_obeys(obeys, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    settings = cbc.SETTINGS[0] + ("" if obeys else " -solve")  # starts before it reads its limit
+    assert cbc.minimise(hard_problem(), Clock(0.4), settings=settings).status is cbc.Status.STOPPED
+    assert not working_in(tmp_path) and not list(tmp_path.iterdir())
+
+
+@linux_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_no_cbc_outlives_its_parent(name, tmp_path):
+    code = (
+        "import signal; from tests.test_cbc import Clock, cbc, hard_problem\n"
+        "for s in signal.SIGINT, signal.SIGTERM: signal.signal(s, signal.default_int_handler)\n"
+        "cbc.minimise(hard_problem(), Clock(120))"
+    )
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=ROOT, env=environment, stderr=subprocess.DEVNULL
+    ) as parent:
+        try:
+            wait_until(lambda: working_in(tmp_path))
+            parent.send_signal(getattr(signal, name))
+            assert parent.wait(timeout=60) != 0
+        finally:
+            parent.kill()
+    wait_until(lambda: not working_in(tmp_path))
+    assert name == "SIGKILL" or not list(tmp_path.iterdir())
