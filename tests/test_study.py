@@ -283,6 +283,10 @@ def test_loads_follow_the_capacity():
     ("command", "changed"),
     [
         ("load", {"0": {"fleet": Fleet(load=(0,))}, "30": {"fleet": Fleet(load=(30,))}, "60": {}}),
+        (
+            "load --set fleet.capacity=9",
+            {str(n): {"fleet": Fleet(capacity=(9,), load=(n,))} for n in (0, 4, 9)},
+        ),
         ("window --values 1/8,3", {"1/8": {"window": 0.125}, "3": {"window": 3}}),
         ("period", {"15": {}, "30": {"period_min": 30}, "45": {"period_min": 45}}),
         (

@@ -169,7 +169,8 @@ def _settings(
     if key in fixed:
         raise InputError(f"this study varies {key}, so no flag can set it; use --values")
     if values is None:
-        by_label = paper_values(name, _scenario(file, fixed))
+        # The file's load need not fit a capacity from --set, as the study of loads replaces it.
+        by_label = paper_values(name, _scenario(file, {**fixed, "fleet.load": 0}))
     else:
         labels = [label.strip() for label in re.split(r",(?![^\[\]]*\])", values)]
         if not all(labels):
