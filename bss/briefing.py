@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.demand import RULES, Need, round_up
+from bss.demand import RULES, round_up
 from bss.flows import TIME_DECIMALS, Outlook, outlooks
 from bss.geometry import Position, great_circle_matrix
+from bss.needs import Need, Situation
 from bss.priority import criteria, priority, rank_order, window_size
+from bss.reissues import reconciled
 from bss.scenario import Scenario, Window
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
@@ -79,13 +81,14 @@ def brief(
 ) -> Briefing:
     """Stage `number`, for trucks whose `start` is a place of the city."""
     start_min = stage_start(scenario, number)
-    ranking = _ranking(scenario, outlooks(scenario, stock, start_min), trucks, served)
+    situation = _situation(scenario, start_min, stock, trucks)
+    ranking = _ranking(scenario, situation, served)
     chosen = ranking[: window_size(service_window(scenario), len(ranking))]
     places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
     is_last = number == stage_count(scenario)
     stage = Stage(
         name=f"{scenario.name}, stage {number}",
-        period_min=min(scenario.period_min, scenario.horizon_min - start_min),
+        period_min=situation.period_min,
         stations=tuple(
             Station(
                 id=candidate.outlook.station,
@@ -110,23 +113,46 @@ def brief(
     return Briefing(number, start_min, stage, ranking, tuple(places))
 
 
+def _situation(
+    scenario: Scenario, start_min: float, stock: dict[str, int], trucks: Sequence[Truck]
+) -> Situation:
+    city = outlooks(scenario, stock, start_min)
+    if RULES[scenario.demand.rule].doubts_reissues:
+        city = reconciled(scenario, city, start_min)
+    arrivals_min = np.zeros((len(trucks), len(city)))
+    if arrivals_min.size:
+        metres = distances(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
+        ready_min = np.array([[truck.ready_min] for truck in trucks])
+        arrivals_min = ready_min + metres / scenario.parameters.speed_m_per_min
+    return Situation(
+        outlooks=tuple(city),
+        settings=scenario.demand,
+        trucks=tuple(trucks),
+        arrivals_min=arrivals_min,
+        period_min=min(scenario.period_min, scenario.horizon_min - start_min),
+        handling_min_per_bike=scenario.parameters.handling_min_per_bike,
+        deadline=scenario.deadline,
+    )
+
+
 def _ranking(
-    scenario: Scenario, city: Sequence[Outlook], trucks: Sequence[Truck], served: Collection[str]
+    scenario: Scenario, situation: Situation, served: Collection[str]
 ) -> tuple[Candidate, ...]:
     rule = RULES[scenario.demand.rule]
+    city = zip(situation.outlooks, rule.needs(situation), strict=True)
     rows = [
         (place, outlook, need)
-        for place, outlook in enumerate(city, start=1)
-        if (rule.revisits or outlook.station not in served)
-        and (need := rule.need(outlook, scenario.demand)).demand
+        for place, (outlook, need) in enumerate(city, start=1)
+        if need.demand and (rule.revisits or outlook.station not in served)
     ]
     if not rows:
         return ()
     places, asking, needs = zip(*rows, strict=True)
-    starts = [truck.start for truck in trucks] or [DEPOT]
+    starts = [truck.start for truck in situation.trucks] or [DEPOT]
     nearest = distances(scenario, starts, places).min(axis=0).tolist()
     shares = criteria([n.demand for n in needs], [n.expected_min for n in needs], nearest)
     order = rank_order([outlook.station for outlook in asking], shares)
+    order.sort(key=lambda row: needs[row].is_buffer)
     return tuple(
         Candidate(*rows[row], nearest[row], priority(rank, len(rows)))
         for rank, row in enumerate(order, start=1)

@@ -5,18 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bss.flows import Outlook
+from bss.needs import Need, Situation
 from bss.scenario import Demand, Window
+from bss.shortfall import shortfall_needs
 
 TOLERANCE = 1e-9
-
-
-@dataclass(frozen=True)
-class Need:
-    """Bikes to deliver (+) or pick up (-), and by when. A positive rate drains the station."""
-
-    rate_per_min: float
-    demand: int
-    expected_min: float
 
 
 def variation_rate(outlook: Outlook, settings: Demand) -> float:
@@ -82,14 +75,23 @@ def _below(smaller: float, larger: float) -> bool:
 
 @dataclass(frozen=True)
 class Rule:
-    """A demand rule, the window that suits it, and whether it serves a station twice."""
+    """A demand rule, and the window that suits it.
 
-    need: Callable[[Outlook, Demand], Need]
+    It may serve a station again in a later stage, and may doubt reissues: see `bss.reissues`.
+    """
+
+    needs: Callable[[Situation], list[Need]]
     window: Window
     revisits: bool = False
+    doubts_reissues: bool = False
+
+
+def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation], list[Need]]:
+    return lambda situation: [need(outlook, situation.settings) for outlook in situation.outlooks]
 
 
 RULES = {
-    "safe-range": Rule(safe_range_need, window=0.5),
-    "snapshot": Rule(snapshot_need, window="all"),
+    "safe-range": Rule(_one_by_one(safe_range_need), window=0.5),
+    "snapshot": Rule(_one_by_one(snapshot_need), window="all"),
+    "shortfall": Rule(shortfall_needs, window="all", revisits=True, doubts_reissues=True),
 }

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from bss.scenario import Flow, Scenario
+from bss.scenario import MOST_REQUESTS, Flow, Scenario, Site
 
 # Times are rounded to this many decimals, so that events which coincide on paper do so here.
 TIME_DECIMALS = 9
@@ -55,27 +55,34 @@ def outlooks(scenario: Scenario, stock: dict[str, int], now_min: float) -> list[
     """Every station's outlook at `now_min`, in the scenario's order."""
     since = now_min - scenario.period_min
     recent = [f for f in scenario.observed if f.start_min < now_min and f.end_min > since]
-    past_min = _minutes_covered(recent, since, now_min)
-    past, forecast = _by_station(recent), _by_station(scenario.forecast)
+    past_min = minutes_covered(recent, since, now_min)
+    past, forecast = by_station(recent), by_station(scenario.forecast)
 
-    def happened(flow: Flow, count: float) -> int:
-        return sum(since <= time < now_min for time in request_times(flow, count))
-
-    return [
-        Outlook(
+    def outlook(site: Site) -> Outlook:
+        rentals, returns = requests_between(past[site.id], since, now_min)
+        coming = current_forecast(forecast[site.id], now_min, scenario.horizon_min)
+        return Outlook(
             station=site.id,
             bikes=stock[site.id],
             docks=site.docks,
             minutes_left=scenario.horizon_min - now_min,
             past_min=past_min,
-            past_rentals=sum(happened(flow, flow.rentals) for flow in past[site.id]),
-            past_returns=sum(happened(flow, flow.returns) for flow in past[site.id]),
-            forecast=current_forecast(forecast[site.id], now_min, scenario.horizon_min)
-            if scenario.forecast
-            else None,
+            past_rentals=rentals,
+            past_returns=returns,
+            forecast=coming if scenario.forecast else None,
         )
-        for site in scenario.sites
-    ]
+
+    return [outlook(site) for site in scenario.sites]
+
+
+def requests_between(flows: Sequence[Flow], start_min: float, end_min: float) -> tuple[int, int]:
+    """The rentals and the returns from `start_min` up to, but not at, `end_min`."""
+
+    def happened(flow: Flow, count: float) -> int:
+        return sum(start_min <= time < end_min for time in request_times(flow, count))
+
+    rentals = sum(happened(flow, flow.rentals) for flow in flows)
+    return rentals, sum(happened(flow, flow.returns) for flow in flows)
 
 
 def current_forecast(rows: Sequence[Flow], now_min: float, end_min: float) -> tuple[Flow, ...]:
@@ -108,13 +115,14 @@ def as_forecast(scenario: Scenario) -> Scenario:
     periods = math.ceil(round(scenario.horizon_min / scenario.period_min, TIME_DECIMALS))
     starts = [round(index * scenario.period_min, TIME_DECIMALS) for index in range(periods)]
     flows = [flow for flow in scenario.observed if flow.end_min <= 0]
-    for station, rows in _by_station(scenario.forecast).items():
+    for station, rows in by_station(scenario.forecast).items():
         rentals = returns = 0.5
         for start, end in pairwise([*starts, scenario.horizon_min]):
             parts = current_forecast(rows, start, end)
             rentals = rentals % 1 + sum(part.rentals for part in parts)
             returns = returns % 1 + sum(part.returns for part in parts)
-            flows.append(Flow(station, start, end, int(rentals), int(returns)))
+            counts = (min(int(count), MOST_REQUESTS) for count in (rentals, returns))
+            flows.append(Flow(station, start, end, *counts))
     return replace(scenario, observed=tuple(flows))
 
 
@@ -123,14 +131,14 @@ def _part(row: Flow, start: float, end: float, origin: float) -> Flow:
     return Flow(row.station, start - origin, end - origin, row.rentals * share, row.returns * share)
 
 
-def _by_station(flows: Iterable[Flow]) -> defaultdict[str, list[Flow]]:
+def by_station(flows: Iterable[Flow]) -> defaultdict[str, list[Flow]]:
     grouped = defaultdict(list)
     for flow in flows:
         grouped[flow.station].append(flow)
     return grouped
 
 
-def _minutes_covered(flows: Iterable[Flow], start: float, end: float) -> float:
+def minutes_covered(flows: Iterable[Flow], start: float, end: float) -> float:
     """Over all stations, since a table may leave out the rows in which nothing happened."""
     covered, reached = 0.0, start
     for opens, closes in sorted({(flow.start_min, min(flow.end_min, end)) for flow in flows}):

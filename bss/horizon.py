@@ -119,7 +119,7 @@ def _stages(
             retirements.append(_retire(scenario, min(trucks, key=lambda truck: truck.load)))
             trucks.remove(retirements[-1].truck)
 
-        briefing = brief(scenario, number, replay.stock, trucks, served)
+        briefing = brief(scenario, number, replay.stock_when_done(), trucks, served)
         chosen = decide(briefing)
         routes = {} if chosen is None else station_ids(chosen)
         if chosen is not None and not is_feasible(briefing.stage, routes):

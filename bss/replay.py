@@ -56,9 +56,14 @@ class Job:
     """A truck's work at one stop: bikes planned (+ delivered), and how many moved so far."""
 
     truck: str
+    station: str
     planned: int
     executed: int = 0
     attempts: int = 0
+
+    @property
+    def to_come(self) -> int:
+        return int(math.copysign(abs(self.planned) - self.attempts, self.planned))
 
 
 class Replay:
@@ -88,7 +93,7 @@ class Replay:
         for bike in range(1, abs(bikes) + 1):
             time = round(arrival_min + bike * self._handling_min, TIME_DECIMALS)
             heapq.heappush(self._events, _Event(time, _Actor.TRUCK, len(self._jobs), station))
-        self._jobs.append(Job(truck, bikes))
+        self._jobs.append(Job(truck, station, bikes))
         return self._jobs[-1]
 
     def run_until(self, end_min: float) -> None:
@@ -108,9 +113,16 @@ class Replay:
         load = self._loads[truck]
         for job in self._jobs:
             if job.truck == truck:
-                to_come = int(math.copysign(abs(job.planned) - job.attempts, job.planned))
-                load = min(max(load - to_come, 0), self._capacities[truck])
+                load = min(max(load - job.to_come, 0), self._capacities[truck])
         return load
+
+    def stock_when_done(self) -> dict[str, int]:
+        """The stock, taking moves that are still to come as done, lest they be ordered twice."""
+        stock = dict(self.stock)
+        for job in self._jobs:
+            most = max(stock[job.station], self._docks[job.station])
+            stock[job.station] = min(max(stock[job.station] + job.to_come, 0), most)
+        return stock
 
     def finish(self) -> Ledger:
         """Play all that is left, work that runs over the horizon's end included."""

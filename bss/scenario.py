@@ -21,6 +21,7 @@ from bss.stage import (
 MINUTES_PER_DAY = 24 * 60
 MOST_STAGES = 1_440
 MOST_TRUCKS = 1_000
+MOST_REQUESTS = 100_000
 
 DemandRule = Literal["safe-range", "snapshot", "shortfall"]
 Window = float | int | Literal["all"]
@@ -61,8 +62,8 @@ class Flow:
     def __post_init__(self) -> None:
         if not self.start_min < self.end_min:
             raise InputError(f"station {self.station!r}: an interval must end after it starts")
-        require_number(f"station {self.station!r}: rentals", self.rentals, most=100_000)
-        require_number(f"station {self.station!r}: returns", self.returns, most=100_000)
+        require_number(f"station {self.station!r}: rentals", self.rentals, most=MOST_REQUESTS)
+        require_number(f"station {self.station!r}: returns", self.returns, most=MOST_REQUESTS)
 
 
 @dataclass(frozen=True)
