@@ -17,6 +17,22 @@ from numpy.typing import NDArray
 from milp.exact.kernels.labels import Floats, Prices
 from milp.exact.problem import Problem
 
+_FLAT = 0.01
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A corner and a number of trucks, and the way to look from there for the lowest ceiling.
+
+    That is towards more satisfaction and less cost alike, or `sideways`, towards less cost alone.
+    Sideways helps at the top of a front, where countless plans lie on one flat ceiling.
+    """
+
+    trucks: int
+    cost: float
+    satisfaction: float
+    sideways: bool = False
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -45,7 +61,8 @@ class Ceilings:
         assert problem.network.visit_all or prices.stations.min(initial=0) >= 0
         by_truck = -np.sort(-np.repeat(best, problem.fleet))[: problem.most_trucks]
         magnitude = (
-            np.abs(prices.stations).sum()
+            1
+            + np.abs(prices.stations).sum()
             + np.abs(by_truck[np.isfinite(by_truck)]).sum()
             + prices.satisfaction * problem.network.profit * problem.amounts.sum()
             + prices.cost * problem.most_cost
@@ -66,14 +83,32 @@ class Ceilings:
         """Record that the archive matches every plan with so many trucks above this level."""
         self.levels[line, trucks] = min(self.levels[line, trucks], level)
 
-    def heights(self, costs: Floats, satisfactions: Floats) -> Floats:
+    def heights(self, costs: Floats | float, satisfactions: Floats | float) -> Floats:
         """Weighted satisfaction - weighted cost, by line and point."""
         return self.weights[:, :1] * satisfactions - self.weights[:, 1:] * costs
 
-    def open_zones(self, costs: Floats, satisfactions: Floats) -> NDArray[np.bool_]:
+    def open_zones(self, costs: Floats | float, satisfactions: Floats | float) -> NDArray[np.bool_]:
         """By number of trucks and corner: whether a plan may still match that corner."""
         heights = self.heights(costs, satisfactions)
         return np.array([(heights <= level[:, None]).all(axis=0) for level in self.levels.T])
+
+    def distances(
+        self, trucks: int, costs: Floats | float, satisfactions: Floats | float, sideways: bool
+    ) -> Floats:
+        """By line and corner: `distance` from the corner to the ceiling."""
+        gaps = self.ceilings[:, trucks, None] - self.heights(costs, satisfactions)
+        return gaps / _steepness(self._problem, self.weights[:, 1:]) if sideways else gaps
+
+    def distance(self, certificate: Certificate, aim: Aim) -> float:
+        """From a corner to a ceiling, in typical stops; below 0 if the corner is out of reach."""
+        prices = certificate.prices
+        height = prices.satisfaction * aim.satisfaction - prices.cost * aim.cost
+        gap = certificate.ceiling[aim.trucks] - height
+        return float(gap / _steepness(self._problem, prices.cost) if aim.sideways else gap)
+
+    def is_flat(self) -> NDArray[np.bool_]:
+        """By line: whether it all but ignores cost."""
+        return _steepness(self._problem, self.weights[:, 1]) < _FLAT
 
     def most_satisfaction(self, costs: Floats) -> Floats:
         """What a plan that the archive does not match can earn for each cost; below 0 if none."""
@@ -93,9 +128,7 @@ class Ceilings:
         amounts = np.minimum(problem.amounts, capacity.max(initial=0))
 
         # A station earns at most its amount, and costs at least the shortest way to it.
-        legs_m = network.legs_m.copy()
-        np.fill_diagonal(legs_m[: problem.stations], np.inf)
-        way_in_m = legs_m.min(axis=0, initial=np.finfo(np.float32).max)
+        way_in_m = problem.way_in_m
         for satisfaction, cost in fan(problem, 5):
             per_bike = max(satisfaction * network.profit - cost * network.cost_per_bike, 0.0)
             gains = np.maximum(per_bike * amounts - cost * network.cost_per_m * way_in_m, 0.0)
@@ -117,6 +150,10 @@ class Ceilings:
             self.add(
                 self.certify(Prices(weight, 0.0, np.zeros(problem.stations)), per_bike * bikes)
             )
+
+
+def _steepness(problem: Problem, cost_weight: Floats | float) -> Floats:
+    return np.maximum(cost_weight * problem.stop_cost, 1e-30)
 
 
 def fan(problem: Problem, count: int) -> list[tuple[float, float]]:

@@ -26,8 +26,9 @@ _MEMORY_SHARE = 0.35
 class Labelling:
     """A search for the routes worth more than `floor`, with `width` labels of each length at most.
 
-    Where the width forces labels out, `missed` rises to the most that they promised. So every
-    feasible route is worth at most `missed`, or is matched or beaten by a route that was found.
+    Every feasible route is matched or beaten by one that is returned, or is worth at most `missed`.
+    That starts at the floor and rises with each label or route for which there is no room.
+    `unexplored` rises only with the labels, so it and the best route returned bound all routes.
 
     Without `neighbours`, that match serves the same stations at no more cost for no less
     satisfaction. With them, routes may return to a station that they have forgotten (ng-routes),
@@ -45,7 +46,7 @@ class Labelling:
         width: int,
         neighbours: Bits | None = None,
     ) -> None:
-        self.missed = self._floor = floor
+        self.unexplored = self.missed = self._floor = float(floor)
         self._problem, self._budget = problem, budget
         self._class, self._group = truck_class, problem.classes[truck_class]
         self._prices, self._completions = prices, completions
@@ -78,7 +79,7 @@ class Labelling:
         labels["value"] = -self._prices.cost * self._group.opening_cost
         memory = np.zeros((1, problem.words), dtype=np.uint64)
         history_room = 8 * widest(problem, self._budget)
-        for _ in range(problem.stations):
+        for _ in range(problem.most_stops):
             self._width = max(1, min(self._width, history_room // 2))
             labels, memory = self._next_level(labels, memory)
             if not len(labels):
@@ -109,12 +110,13 @@ class Labelling:
                 memory,
                 count,
             )
-            self._budget.spend(30_000 + 12 * arcs)
+            self._budget.spend(30_000 + 30 * arcs)
             if cursor < len(parents) and count + problem.stations <= size:
                 continue
             rows = self._undominated(labels[:count], memory[:count], self._relaxed)
             best, cut = tables.highest(labels["promise"][rows], self._width)
             self.missed, floor = max(self.missed, cut), max(floor, cut)
+            self.unexplored = max(self.unexplored, cut)
             kept, kept_memory = labels.take(rows[best]), memory.take(rows[best], axis=0)
             if cursor == len(parents):
                 return kept, kept_memory
@@ -154,7 +156,7 @@ class Labelling:
         self.missed, rows = max(self.missed, cut), rows[best]
 
         stops = np.empty((len(rows), len(self._history)), dtype=np.int32)
-        ancestors = rows
+        ancestors: np.ndarray = rows
         for stop, (parents, stations) in reversed(list(enumerate(self._history))):
             stops[:, stop], ancestors = stations[ancestors], parents[ancestors]
         served = memory[rows]

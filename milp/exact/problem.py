@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bss.errors import LARGEST_NUMBER
 from bss.front import OBJECTIVE_TOLERANCE
 from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage, Truck
 from milp.exact.kernels.labels import Floats, Network
@@ -50,6 +51,11 @@ class Problem:
         )
         """Every load and amount is a multiple of this."""
 
+        legs_m = network.legs_m.copy()
+        np.fill_diagonal(legs_m[: self.stations], np.inf)
+        self.way_in_m = legs_m.min(axis=0, initial=LARGEST_NUMBER)
+        """The shortest leg that ends at each station."""
+
         longest_m = float(network.legs_m.max(axis=0, initial=0).sum())
         farthest_m = float(network.home_m.max(initial=0))
         self.longest_route_min = (
@@ -78,9 +84,18 @@ class Problem:
         )
         """No plan costs as much."""
 
+        self.most_stops = self._most_stops()
         self.satisfaction_unit = self._satisfaction_unit()
         """Every plan's satisfaction is within `TOLERANCE` of a multiple of this; 0 if unknown."""
         self.stop_satisfaction, self.stop_cost = self._typical_stop()
+
+    def _most_stops(self) -> int:
+        """No route has more stops than the quickest ones that fit into the period."""
+        network = self.network
+        quickest_min = np.sort(self.way_in_m) / network.speed
+        if not network.visit_all:
+            quickest_min[1:] += network.handling_min * self.bike_unit
+        return int(np.count_nonzero(quickest_min.cumsum() <= 1.001 * network.latest_arrival_min))
 
     def _satisfaction_unit(self) -> float:
         network = self.network
@@ -100,8 +115,7 @@ class Problem:
         network = self.network
         largest = max((group.truck.capacity for group in self.classes), default=0)
         bikes = float(np.minimum(self.amounts, largest).mean())
-        near = network.nearest[:, min(3, self.stations - 1)]
-        leg_m = float(network.legs_m[np.arange(len(near)), near].mean())
+        leg_m = float(network.nearest_m[:, min(3, self.stations - 1)].mean())
         cost = network.cost_per_m * leg_m + network.cost_per_bike * bikes
         return max(network.profit * bikes, 1e-3), max(cost, 1e-6 * self.most_cost, 1e-3)
 
@@ -127,9 +141,11 @@ def _network(stage: Stage, starts: list[int]) -> Network:
     # Shrunk a little, since a route sums the same legs in another order and rounds otherwise.
     least_home_m = shortest_ways(home_m, legs_m[: len(locations)].T)
     least_home_m -= 1e-12 * len(locations) * (latest_min * parameters.speed_m_per_min + home_m)
+    nearest = np.argsort(legs_m, axis=1, kind="stable")
     return Network(
         legs_m=legs_m,
-        nearest=np.argsort(legs_m, axis=1),
+        nearest=nearest,
+        nearest_m=np.take_along_axis(legs_m, nearest, axis=1),
         home_m=home_m,
         least_home_m=least_home_m,
         movable=np.array([station.movable for station in stage.stations], dtype=np.int64),

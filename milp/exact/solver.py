@@ -1,11 +1,16 @@
 """The solver `exact`."""
 
 import math
+from contextlib import suppress
 
 from bss.errors import require_number
 from bss.front import Front
 from bss.solver import DEFAULT_LIMITS, Clock, Limits, Solver
 from bss.stage import Stage
+from milp.exact.budget import SECOND, Budget, BudgetSpentError
+
+UNTIMED_WORK = 120 * SECOND
+"""Without a time limit, the search ends after this much work, so that it ends and repeats."""
 
 
 def solve_exact(
@@ -15,27 +20,24 @@ def solve_exact(
     memory_gb: float = 2.0,
     heuristic: Solver | None = None,
 ) -> Front:
-    """Prove the whole front by building routes and packing them, or else bound it."""
+    """Prove the whole front by building routes and packing them, or else bound it.
+
+    If time, work or `memory_gb` runs out first, the front is incomplete and has a `bound`. A stage
+    that is not quickly proven gets its first plans from `heuristic`, which need not be trusted.
+    """
     require_number("memory_gb", memory_gb, positive=True)
-    from milp.exact.budget import SECOND, Budget, BudgetSpentError
     from milp.exact.problem import Problem
     from milp.exact.proof import Proof
     from milp.exact.staircase import staircase
 
     clock = Clock(limits.time_limit_s)
-    work = 120 * SECOND if limits.time_limit_s is None else math.inf
-    proof = Proof(Problem(stage), Budget(clock, work, memory_gb * 1e9))
-    try:
-        proof.run()
-    except BudgetSpentError:
-        pass
+    work = UNTIMED_WORK if limits.time_limit_s is None else math.inf
+    budget = Budget(clock, work, memory_gb * 1e9)
+    proof = Proof(Problem(stage), budget, limits)
+    with suppress(BudgetSpentError):
+        proof.run(heuristic)
     complete = proof.complete
-    return Front(
-        stage.name,
-        "exact",
-        complete,
-        proof.archive.front(),
-        bound=None if complete else staircase(proof.problem, proof.archive, proof.ceilings),
-        timed_out=not complete and proof.budget.cut_by_clock,
-        seconds=clock.elapsed_s,
-    )
+    plans = proof.archive.front()
+    bound = None if complete else staircase(proof.problem, proof.archive, proof.ceilings)
+    timed_out = budget.cut_by_clock and not complete
+    return Front(stage.name, "exact", complete, plans, clock.elapsed_s, bound, timed_out)

@@ -34,6 +34,7 @@ class Network(NamedTuple):
 
     legs_m: Floats
     nearest: Integers  # each row's stations, by rising distance
+    nearest_m: Floats  # and those distances
     home_m: Floats
     least_home_m: Floats  # by way of other stations, if that is shorter
     movable: Integers
@@ -105,7 +106,7 @@ def extend(
         for rank in range(stations):
             arcs += 1
             station = network.nearest[parent.station, rank]
-            leg = network.legs_m[parent.station, station]
+            leg = network.nearest_m[parent.station, rank]
             arrival = parent.departure_min + leg / network.speed
             if arrival > network.latest_arrival_min:
                 break

@@ -1,0 +1,103 @@
+"""Closing zones: search all the plans between a ceiling and the corners under it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from milp.exact.archive import Archive
+from milp.exact.budget import Budget
+from milp.exact.ceilings import Ceilings
+from milp.exact.packing import Packing, class_tops
+from milp.exact.problem import Problem
+from milp.exact.sources import RouteSource
+
+_FIRST_DEPTH = 0.05
+_DEEPENING = 1.5
+_MOST_FAILURES = 3
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Open zones that share their lowest ceiling, and how far below it the deepest corner is."""
+
+    trucks: int
+    line: int
+    depth: float
+    most_cost: float
+    least_satisfaction: float
+
+
+@dataclass(frozen=True)
+class Deepening:
+    """Lowers the levels under the ceilings, and adds the plans that it finds to the archive."""
+
+    problem: Problem
+    budget: Budget
+    archive: Archive
+    ceilings: Ceilings
+    source: RouteSource
+
+    def close_zones(self, effort: float) -> None:
+        """Try the open zones, fewest trucks first, until it is clear that more effort is needed."""
+        hopeless = 0
+        for trucks in range(1, self.problem.most_trucks + 1):
+            failed: list[int] = []
+            closed_any = False
+            while len(failed) < _MOST_FAILURES and (stretch := self._shallowest(trucks, failed)):
+                closed = False
+                with self.budget.portion(4 * (effort + self.source.overhead)):
+                    closed = self._search(stretch, effort)
+                closed_any |= closed
+                if not closed:
+                    failed.append(stretch.line)
+            hopeless += bool(failed) and not closed_any
+            if hopeless == _MOST_FAILURES:
+                return
+
+    def _shallowest(self, trucks: int, failed: list[int]) -> Stretch | None:
+        """The zones that look easiest to close, but for those under the `failed` lines."""
+        ceilings = self.ceilings
+        costs, satisfactions = self.archive.corners()
+        heights = ceilings.heights(costs, satisfactions)
+        self.budget.spend(100_000 + 3 * heights.size)
+        zones = np.flatnonzero((heights <= ceilings.levels[:, trucks, None]).all(axis=0))
+        if not len(zones):
+            return None
+        corners = costs[zones], satisfactions[zones]
+        lines = ceilings.distances(trucks, *corners, sideways=False).argmin(axis=0)
+        second_try = np.isin(lines, failed) & ceilings.is_flat()[lines]
+        sideways = ceilings.distances(trucks, *corners, sideways=True).argmin(axis=0)
+        lines = np.where(second_try, sideways, lines)
+        depths = ceilings.ceilings[lines, trucks] - heights[lines, zones]
+        depths[np.isin(lines, failed)] = np.inf
+        if np.isinf(depths).all():
+            return None
+        line = int(lines[depths.argmin()])
+        zones, depth = zones[lines == line], depths[lines == line].max()
+        return Stretch(trucks, line, depth, costs[zones[-1]], satisfactions[zones[0]])
+
+    def _search(self, stretch: Stretch, effort: float) -> bool:
+        """Search ever deeper under one ceiling, and say whether that closed the zones."""
+        trucks, line = stretch.trucks, stretch.line
+        certificate = self.ceilings.certificates[line]
+        ceiling, rounding = certificate.ceiling[trucks], certificate.rounding
+        depth = stretch.depth + 2 * rounding
+        tops, _ = class_tops(self.problem, certificate, trucks)
+        floors = tops - depth - rounding
+        routes, missed = self.source.above(certificate.prices, floors, effort)
+        # A plan with a route that was missed falls at least this far short of the ceiling.
+        sure_depth = np.min(tops - missed - rounding, where=missed > floors, initial=np.inf)
+        packing = Packing(self.problem, certificate, trucks, routes, depth + rounding)
+        self.budget.spend(packing.work)
+        # Shallow searches are cheap, and the plans that they find make the deep ones shorter.
+        searched = ceiling - self.ceilings.levels[line, trucks]
+        while True:
+            searched = max(_DEEPENING * searched, min(_FIRST_DEPTH, depth / 4))
+            is_last = searched >= 0.9 * depth
+            target = ceiling - (depth if is_last else searched)
+            level = packing.search(
+                self.archive, self.budget, target, stretch.most_cost, stretch.least_satisfaction
+            )
+            self.ceilings.lower(line, trucks, max(level, ceiling - sure_depth))
+            if level > target or is_last:
+                return bool(level >= ceiling - sure_depth)

@@ -1,0 +1,146 @@
+"""The linear program over routes whose duals are good prices.
+
+For a corner and a number of trucks it asks how far a mix of routes can go beyond the corner:
+
+    maximise    reach
+    subject to  satisfaction / a typical stop's  >=  the corner's, likewise  +  reach
+                cost / a typical stop's          <=  the corner's, likewise  -  reach
+                each station served at most once (exactly once under `visit = all`)
+                no more routes of a class than it has trucks, and so many routes in all
+
+The duals of the first two rows weigh the objectives. Nothing here needs to be trusted.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+
+from milp.exact import routes as tables
+from milp.exact.budget import Budget
+from milp.exact.ceilings import Aim
+from milp.exact.kernels.labels import Floats, Prices
+from milp.exact.kernels.packing import Routes
+from milp.exact.problem import Problem, Tour
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A route would raise `reach` if it is worth more than its class's threshold."""
+
+    reach: float
+    prices: Prices
+    thresholds: Floats
+    used: list[Tour]
+
+
+class Master:
+    """One program that moves from corner to corner, so that each solve starts from the last."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self._aim = Aim(1, 0.0, 0.0)
+        self._rebuild({})
+
+    def aim(self, aim: Aim) -> None:
+        problem, self._aim = self._problem, aim
+        trucks, satisfaction, cost = self._rows[-3:]
+        trucks.SetBounds(aim.trucks, aim.trucks)
+        satisfaction.SetUb(-aim.satisfaction / problem.stop_satisfaction)
+        satisfaction.SetCoefficient(self._reach, 0 if aim.sideways else 1)
+        cost.SetUb((aim.cost - problem.idle_cost) / problem.stop_cost)
+
+    def add(self, routes: Routes, rows: Iterable[int]) -> int:
+        """Bring in some routes, and say how many were new."""
+        before = len(self._columns)
+        for row in rows:
+            tour = tables.tour(routes, row)
+            if tour not in self._columns:
+                self._add_column(tour, float(routes.cost[row]), float(routes.satisfaction[row]))
+        return len(self._columns) - before
+
+    def drop_cycles(self) -> None:
+        """Drop the routes that serve a station twice."""
+        self._rebuild(
+            {
+                tour: point
+                for tour, point in self._columns.items()
+                if len(set(tour[1])) == len(tour[1])
+            }
+        )
+
+    def solve(self) -> Solution | None:
+        """None if the solver fails or runs out of time."""
+        problem, solver = self._problem, self._solver
+        if math.isfinite(self._budget.remaining_s):
+            solver.SetTimeLimit(max(1, int(1000 * min(self._budget.remaining_s, 1e6))))
+        solved = solver.Solve() == pywraplp.Solver.OPTIMAL
+        size = 5 * len(self._rows) + self._entries
+        self._budget.spend(200_000 + size * (150 + 2 * max(solver.iterations(), 0)))
+        if not solved:
+            self._rebuild({})
+            return None
+        response = linear_solver_pb2.MPSolutionResponse()
+        solver.FillSolutionResponseProto(response)
+        duals = np.array(response.dual_value)
+        duals[-2:] = duals[-2:].clip(min=0)
+        if not (np.isfinite(duals).all() and duals[-2:].sum() > 0.5):
+            return None
+        duals /= duals[-2:].sum()
+        stations, classes, weights = np.split(duals, [problem.stations, -2])
+        prices = Prices(
+            float(weights[0]) / problem.stop_satisfaction,
+            float(weights[1]) / problem.stop_cost,
+            stations if problem.network.visit_all else stations.clip(min=0),
+        )
+        tours = list(self._columns)
+        shares = np.array(response.variable_value)[self._helpers :]
+        used = [tours[column] for column in np.flatnonzero(shares > 1e-6)]
+        most_columns = 200 + 4 * problem.stations
+        if len(tours) > most_columns:
+            gains = np.array(response.reduced_cost)[self._helpers :] + shares
+            kept, _ = tables.highest(gains, most_columns // 2)
+            self._rebuild({tours[column]: self._columns[tours[column]] for column in kept})
+        return Solution(response.objective_value, prices, classes[:-1] + classes[-1], used)
+
+    def _rebuild(self, columns: dict[Tour, tuple[float, float]]) -> None:
+        problem = self._problem
+        self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
+        least = 1 if problem.network.visit_all else -math.inf
+        self._rows = [solver.Constraint(least, 1) for _ in range(problem.stations)]
+        self._rows += [solver.Constraint(-math.inf, int(count)) for count in problem.fleet]
+        self._rows += [solver.Constraint(-math.inf, 0) for _ in range(3)]
+        objective = solver.Objective()
+        objective.SetMaximization()
+        self._reach = solver.NumVar(-math.inf, math.inf, "")
+        for row in objective, self._rows[-1]:
+            row.SetCoefficient(self._reach, 1)
+        # What the routes at hand cannot meet may be missed at a price, so there always are duals.
+        equations = self._rows[: problem.stations] if problem.network.visit_all else []
+        for row in *equations, *self._rows[-3:-1]:
+            shortfall = solver.NumVar(0, math.inf, "")
+            row.SetCoefficient(shortfall, -1 if row is self._rows[-2] else 1)
+            objective.SetCoefficient(shortfall, -10 * (problem.stations + 10))
+        self._helpers = solver.NumVariables()
+        self._columns: dict[Tour, tuple[float, float]] = {}
+        self._entries = 0
+        for tour, point in columns.items():
+            self._add_column(tour, *point)
+        self.aim(self._aim)
+
+    def _add_column(self, tour: Tour, cost: float, satisfaction: float) -> None:
+        problem, rows = self._problem, self._rows
+        truck_class, stops = tour
+        share = self._solver.NumVar(0, math.inf, "")
+        for station in stops:
+            rows[station].SetCoefficient(share, stops.count(station))
+        rows[problem.stations + truck_class].SetCoefficient(share, 1)
+        rows[-3].SetCoefficient(share, 1)
+        rows[-2].SetCoefficient(share, -satisfaction / problem.stop_satisfaction)
+        rows[-1].SetCoefficient(share, cost / problem.stop_cost)
+        self._columns[tour] = cost, satisfaction
+        self._entries += len(stops) + 4
+        self._budget.work += 1500 * (len(stops) + 8)

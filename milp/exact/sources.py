@@ -1,0 +1,169 @@
+"""Where routes come from: a complete list if there is one, else labelling on demand."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+
+from milp.exact import routes as tables
+from milp.exact.budget import Budget
+from milp.exact.completion import CompletionTable, first_layers
+from milp.exact.kernels.labels import Completions, Floats, Prices
+from milp.exact.kernels.packing import Routes
+from milp.exact.labelling import Labelling
+from milp.exact.neighbourhoods import Neighbourhoods
+from milp.exact.problem import Problem, Tour
+
+NARROW = 50
+_NEW_ROUTES = 20
+_POOL_ROUTES = 20_000
+_ROUTES_MEMORY_SHARE = 0.25
+_TABLES_MEMORY_SHARE = 0.15
+_TIE = 1e-11
+"""A label must promise this much more than the best route, or it is not followed. Ties abound."""
+
+
+class RouteSource(Protocol):
+    """`effort` is roughly the work that a call may take."""
+
+    pool: Routes
+    """The routes at hand. Some may serve a station twice."""
+
+    overhead: float
+    """The work that a call takes on top of its effort."""
+
+    def best_values(self, prices: Prices, effort: float) -> Floats:
+        """By class, a value that no feasible route exceeds. Good routes join the pool."""
+
+    def above(self, prices: Prices, floors: Floats, effort: float) -> tuple[Routes, Floats]:
+        """Feasible routes worth more than their class's floor, and the most that others are."""
+
+    def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
+        """Stop making these tours' cycles, if they have any, and say whether that is news."""
+
+
+def most_routes(problem: Problem, budget: Budget) -> int:
+    """The routes that memory allows, with their copies and the packing search's lists."""
+    route_bytes = 24 + 8 * problem.words + 4 * problem.most_stops
+    total_bytes = 3 * route_bytes + 4 * problem.most_trucks + 40
+    return max(1, int(_ROUTES_MEMORY_SHARE * budget.memory_bytes / total_bytes))
+
+
+class ListedRoutes:
+    """Every route is in the pool."""
+
+    def __init__(self, problem: Problem, routes: Routes) -> None:
+        self._problem, self.pool = problem, routes
+        self.overhead = 50.0 * len(routes.cost)
+
+    def best_values(self, prices: Prices, effort: float) -> Floats:
+        return tables.valued(self._problem, self.pool, prices)[1]
+
+    def above(self, prices: Prices, floors: Floats, effort: float) -> tuple[Routes, Floats]:
+        return self.pool, floors
+
+    def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
+        return False
+
+
+class LabelledRoutes:
+    """Routes are built for the prices at hand, with completion bounds to cut the search short."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self.pool = tables.from_tours(problem, [])
+        self.overhead = 0.0
+        self._neighbourhoods = Neighbourhoods(problem)
+        self._layers = first_layers(problem)
+        self._most_layers = 8 * self._layers
+        self._tables: dict[int, CompletionTable] = {}
+        self._filled: tuple[Prices, list[Completions]] | None = None
+        self._imbalance = 0.0
+
+    def best_values(self, prices: Prices, effort: float) -> Floats:
+        problem, budget = self._problem, self._budget
+        by_class, before = self.completions(prices), budget.work
+        best = tables.valued(problem, self.pool, prices)[1] + _TIE
+        found = []
+        for truck_class, completions in enumerate(by_class):
+            # A narrow search is often enough; if not, it raises the floor of the wide one.
+            for width in NARROW, self._width(effort):
+                search = Labelling(
+                    problem,
+                    budget,
+                    truck_class,
+                    prices,
+                    completions,
+                    best[truck_class],
+                    width,
+                    self._neighbourhoods.sets,
+                )
+                found.append(search.routes(_NEW_ROUTES))
+                best = np.maximum(best, tables.valued(problem, found[-1], prices)[1] + _TIE)
+                if search.unexplored <= best[truck_class]:
+                    break
+            best[truck_class] = max(best[truck_class], search.unexplored)
+        self._refine(budget.work - before, effort)
+        self._keep(found)
+        return best
+
+    def above(self, prices: Prices, floors: Floats, effort: float) -> tuple[Routes, Floats]:
+        problem, budget = self._problem, self._budget
+        by_class, before = self.completions(prices), budget.work
+        width = self._width(effort)
+        most = max(1, min(width, most_routes(problem, budget) // len(problem.classes)))
+        found, missed = [], []
+        for truck_class, (completions, floor) in enumerate(zip(by_class, floors, strict=True)):
+            search = Labelling(problem, budget, truck_class, prices, completions, floor, width)
+            found.append(search.routes(most))
+            missed.append(search.missed)
+        self._refine(budget.work - before, effort)
+        return tables.join(found), np.array(missed)
+
+    def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
+        if not self._neighbourhoods.forbid_cycles(tours):
+            return False
+        self.pool = tables.take(self.pool, np.flatnonzero(self._neighbourhoods.allow(self.pool)))
+        return True
+
+    def completions(self, prices: Prices) -> list[Completions]:
+        """By class. They hold until the next call with other prices."""
+        problem, budget = self._problem, self._budget
+        if self._filled is None or self._filled[0] is not prices:
+            self._filled, before = None, budget.work
+            capacities = [group.truck.capacity for group in problem.classes]
+            memory_bytes = budget.memory_bytes * _TABLES_MEMORY_SHARE / len(set(capacities))
+            filled = {}
+            for capacity in dict.fromkeys(capacities):
+                if capacity not in self._tables:
+                    self._tables[capacity] = CompletionTable(
+                        problem, budget, capacity, self._layers, memory_bytes
+                    )
+                filled[capacity] = self._tables[capacity].fill(prices)
+            self._filled = prices, [filled[capacity] for capacity in capacities]
+            self.overhead = budget.work - before + len(capacities) * self._label_work * NARROW
+        return self._filled[1]
+
+    @property
+    def _label_work(self) -> float:
+        """What it takes to carry one more label through every level."""
+        return 200 * self._problem.stations + 2000
+
+    def _width(self, effort: float) -> int:
+        return 4 * NARROW + int(effort / (len(self._problem.classes) * self._label_work))
+
+    def _refine(self, labelling_work: float, effort: float) -> None:
+        """Finer tables take longer to fill and leave fewer labels; keep the two in balance."""
+        self._imbalance = 0.7 * self._imbalance + 0.3 * labelling_work / self.overhead
+        if self._imbalance > 2 and self.overhead < 2 * effort and self._layers < self._most_layers:
+            self._tables, self._filled, self._imbalance = {}, None, 0.0
+            self._layers *= 2
+
+    def _keep(self, found: list[Routes]) -> None:
+        """Add to the pool, which forgets its oldest routes when it is full."""
+        self.pool = tables.join([self.pool, *found])
+        size = len(self.pool.cost)
+        most = min(_POOL_ROUTES, most_routes(self._problem, self._budget))
+        if size > most:
+            self.pool = tables.take(self.pool, np.arange(size - 3 * most // 4, size))
+        self._budget.spend(100_000 + 30 * size)
