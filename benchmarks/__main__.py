@@ -18,6 +18,7 @@ PARTS = {
     "scale": "hybrid's time and memory from 100 to 900 stations",
     "startup": "start-up and the first compile",
     "imports": "importing months of trips",
+    "riders": "riders lost under each demand rule, in three cities",
 }
 
 

@@ -156,13 +156,14 @@ def _buffer_moves(situation: Situation, prospects: Prospects, demand: Counts) ->
     margin = BUFFER_MARGIN_SD * prospects.spread + 1
     spare_bikes = (prospects.stock - margin).min(axis=1)
     spare_docks = (prospects.docks - prospects.stock - margin).min(axis=1)
-    deliveries, pickups = demand[demand > 0].sum(), -demand[demand < 0].sum()
-    moves, trucks = np.zeros_like(demand), situation.trucks
-    for truck, arrivals_min in zip(trucks, situation.arrivals_min, strict=True):
+    # Deliveries and pickups make way for each other, so only what is left over calls for buffers.
+    net_share = demand.sum() / max(len(situation.trucks), 1)
+    moves = np.zeros_like(demand)
+    for truck, arrivals_min in zip(situation.trucks, situation.arrivals_min, strict=True):
         tight, amount = TIGHT_SHARE * truck.capacity, math.ceil(BUFFER_SHARE * truck.capacity)
-        if truck.capacity - truck.load < min(tight, pickups / len(trucks)):
+        if truck.capacity - truck.load < min(tight, -net_share):
             step, spare = +1, spare_docks
-        elif truck.load < min(tight, deliveries / len(trucks)):
+        elif truck.load < min(tight, net_share):
             step, spare = -1, spare_bikes
         else:
             continue

@@ -10,12 +10,14 @@ from validate.text import printable, spreadsheet_text
 
 COLUMNS = (
     "stage",
+    "set_off",
     "arrive",
-    "leave",
+    "done",
     "action",
     "planned_bikes",
     "station_id",
     "station_name",
+    "load_before",
     "load_after",
     "drive_km",
     "lat",
@@ -34,14 +36,17 @@ def dispatch_sheet(scenario: Scenario, legs: Sequence[Leg]) -> str:
     sheet.writerow(COLUMNS)
     for leg in legs:
         names = (leg.site.id, leg.site.name) if leg.site else ("", "depot")
+        driving_min = leg.distance_m / scenario.parameters.speed_m_per_min
         sheet.writerow(
             (
                 leg.stage,
+                clock(scenario, leg.arrival_min - driving_min),
                 clock(scenario, leg.arrival_min),
-                clock(scenario, leg.departure_min) if leg.site else "",
+                clock(scenario, leg.departure_min),
                 leg.action,
                 abs(leg.planned),
                 *(spreadsheet_text(printable(name)) for name in names),
+                leg.load + leg.planned,
                 leg.load,
                 f"{leg.distance_m / 1000:.2f}",
                 *(f"{degrees:.6f}" for degrees in leg.destination),

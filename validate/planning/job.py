@@ -57,7 +57,10 @@ def plan_horizon(
             runs.append(run)
     except KeyboardInterrupt:
         status = "interrupted"
-    except SolverError as error:
+    except (SolverError, InputError) as error:
+        # A solver may refuse a later stage, as too large, say; the earlier ones are still good.
+        if isinstance(error, InputError) and not runs:
+            raise
         status, failure = "failed", str(error)
     settings = {
         "solver": entrant.name,

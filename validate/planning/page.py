@@ -120,7 +120,7 @@ def _sheet(scenario: Scenario, legs: Sequence[Leg]) -> Table:
         else:
             number += 1
             amounts = (f"{leg.planned:+d}", f"{leg.executed:+d}", leg.load)
-            rows.append((number, *when, _label(leg.site), *amounts))
+            rows.append((number, *when, leg.site.name or leg.site.id, *amounts))
     return Table(("stop", "stage", "arrive", "station", "planned", "executed", "load"), rows)
 
 

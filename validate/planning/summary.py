@@ -30,6 +30,12 @@ def overview_blocks(report: PlanReport) -> list[Block]:
         for decision in report.decisions
         for remark in decision.remarks
     ]
+    scenario = report.scenario
+    if scenario.demand.rule != "snapshot" and not (scenario.observed or scenario.forecast):
+        remarks.append(
+            f"The rule {scenario.demand.rule} finds no demand without flows; "
+            "try --demand-rule snapshot."
+        )
     return [*_ending_blocks(report), Paragraph(totals), _stages_table(report), Bullets(remarks)]
 
 
