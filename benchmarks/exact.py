@@ -1,0 +1,178 @@
+"""The exact solver: its speed against a heuristic and the arc model, its proofs and its bounds."""
+
+import argparse
+import csv
+import math
+import multiprocessing
+import resource
+import statistics
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from benchmarks.common import known_front, load_stage, percent, print_table, shared
+from bss import Front, Limits, Stage
+from bss.front import covers
+from heuristics.hybrid.solver import solve_hybrid
+from milp.exact.solver import solve_exact
+from validate.checker import check_front
+from validate.indicators import best_satisfaction, cost_ceiling, hypervolume
+
+SPEED_TARGETS = {"nanjing-28": 200, "nanjing-56": 10, "nanjing-28-p20": 10}
+LARGE_STAGES = {
+    "nanjing-28-p30": (120, "proven"),
+    "nanjing-28-p45": (60, "within 3%"),
+    "nanjing-56-p30": (60, "within 3%"),
+    "paris-100": (60, "within 3%"),
+    "paris-300": (60, "a bound"),
+    "paris-900": (60, "a bound"),
+}
+MEMORY_GB = 2.0
+REPEATS = 5
+
+
+def speed() -> None:
+    from benchmarks.peers import pymoo_moead
+    from milp.sweep import solve_milp
+
+    rows = []
+    rivals = [(name, "pymoo MOEA/D", lambda s: pymoo_moead(s, seed=1)) for name in SPEED_TARGETS]
+    for name, rival_name, rival in [*rivals, ("nanjing-8", "arc MILP", solve_milp)]:
+        stage, known = load_stage(name), known_front(name)
+        solve_exact(stage)
+        fronts = [solve_exact(stage) for _ in range(REPEATS)]
+        seconds = statistics.median(front.seconds for front in fronts)
+        rival_seconds = rival(stage).seconds
+        ratio, target = rival_seconds / seconds, SPEED_TARGETS.get(name)
+        right = fronts[0].complete and _same_points(fronts[0], known)
+        rows.append(
+            [
+                name,
+                len(fronts[0].plans) if right else "WRONG",
+                f"{seconds:.3f}",
+                rival_name,
+                f"{rival_seconds:.1f}",
+                f"{ratio:,.0f}×",
+                f"{target}×: {_verdict(right and ratio >= target)}" if target else "",
+            ]
+        )
+    headers = ["Stage", "Points", "`exact`, s", "Against", "Its run, s", "Faster by", "Target"]
+    print_table("Whole fronts", headers, rows)
+
+
+def large() -> None:
+    rows = []
+    for name, (limit_s, target) in LARGE_STAGES.items():
+        front, memory_gb = _solve_apart(name, limit_s)
+        best, bound = best_satisfaction(front.points), best_satisfaction(_cover(front))
+        met = {"proven": front.complete, "within 3%": bound <= 1.03 * best, "a bound": True}[target]
+        met &= front.seconds <= 1.1 * limit_s and memory_gb <= MEMORY_GB
+        rows.append(
+            [
+                name,
+                *_outcome(front),
+                f"{best:.1f}",
+                f"{bound:.1f}",
+                percent(bound / best - 1),
+                _volume_gap(front),
+                f"{memory_gb:.2f}",
+                f"{target} in {limit_s} s: {_verdict(met)}",
+            ]
+        )
+    headers = ["Stage", "Front", "Points", "Seconds", "Best satisfaction", "Bound", "Bound above"]
+    print_table("Large stages", [*headers, "Hypervolume unproven", "Peak GB", "Target"], rows)
+
+
+def published(limit_s: float) -> None:
+    rows = []
+    with shared("published/values.csv").open() as file:
+        values = list(csv.DictReader(file))
+    for row in values:
+        front, _ = _solve_apart(row["stage"], limit_s)
+        point = float(row["cost"] or math.inf), float(row["satisfaction"])
+        # The least cost at which the bound allows the published satisfaction, if it does.
+        allowed = [cost for cost, earned in _cover(front) if covers((cost, earned), point)]
+        top_cost, top = front.points[-1]
+        rows.append(
+            [
+                row["stage"],
+                *_outcome(front),
+                _at(point[1], point[0], row["cost"]),
+                _at(top, top_cost, row["cost"]),
+                _at(_cover(front)[-1][1], min(allowed), row["cost"]) if allowed else "TOO LOW",
+                _volume_gap(front),
+            ]
+        )
+    headers = ["Instance", "Front", "Points", "Seconds", "Published", "Found", "Bound"]
+    title = f"Published instances, {limit_s:g} s each"
+    print_table(title, [*headers, "Hypervolume unproven"], rows)
+
+
+def _solve_apart(name: str, limit_s: float) -> tuple[Front, float]:
+    """Solve in a new process, so that the peak memory is this stage's alone."""
+    load_stage(name)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_solve, name, limit_s).result()
+
+
+def _solve(name: str, limit_s: float) -> tuple[Front, float]:
+    stage = load_stage(name)
+    limits = Limits(time_limit_s=limit_s)
+    front = solve_exact(stage, limits, memory_gb=MEMORY_GB, heuristic=solve_hybrid)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    _require_feasible(stage, front)
+    return front, peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def _require_feasible(stage: Stage, front: Front) -> None:
+    sample = front.plans[:: -max(1, len(front.plans) // 200)]
+    if not check_front(stage, replace(front, plans=sample)).passed:
+        raise AssertionError(f"a plan for {stage.name} fails the checker")
+
+
+def _same_points(front: Front, known: Front | None) -> bool:
+    if known is None or len(front.points) != len(known.points):
+        return False
+    pairs = zip(front.points, known.points, strict=True)
+    return all(covers(one, other) and covers(other, one) for one, other in pairs)
+
+
+def _cover(front: Front) -> tuple[tuple[float, float], ...]:
+    return front.bound or front.points
+
+
+def _outcome(front: Front) -> list[object]:
+    return ["proven" if front.complete else "bounded", len(front.plans), f"{front.seconds:.1f}"]
+
+
+def _volume_gap(front: Front) -> str:
+    ceiling = cost_ceiling(front.points)
+    return percent(1 - hypervolume(front.points, ceiling) / hypervolume(_cover(front), ceiling))
+
+
+def _at(satisfaction: float, cost: float, with_cost: str) -> str:
+    return f"{satisfaction:.0f}" + (f" at {cost:.0f}" if with_cost else "")
+
+
+def _verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    tables = ("speed", "large", "published")
+    parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
+    parser.add_argument(
+        "--seconds", type=float, default=30, help="for each published instance (default: 30)"
+    )
+    arguments = parser.parse_args()
+    if "speed" in arguments.tables:
+        speed()
+    if "large" in arguments.tables:
+        large()
+    if "published" in arguments.tables:
+        published(arguments.seconds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""Awkward stages for the exact solver, and ways to send small stages down its paths for big ones."""
+
+import itertools
+import random
+from dataclasses import replace
+
+import numpy as np
+
+from bss import Station
+from bss.evaluation import drive
+from milp.exact import completion, neighbourhoods, proof, sources
+from tests.support import random_stage
+
+_LABELLED = [(proof, "LISTING_WORK", 0), (proof, "build_greedily", lambda *_: None)]
+PATHS = {
+    "usual": [],
+    "priced": [(proof, "UNPRICED_WORK", 0)],
+    "labelled": _LABELLED,
+    "coarse": [
+        *_LABELLED,
+        (sources, "first_layers", lambda problem: 2),
+        (completion, "_MOST_CELLS", 3),
+        (neighbourhoods, "FIRST_SIZE", 1),
+    ],
+    "narrow": [
+        (proof, "LISTING_WORK", 0),
+        (sources, "NARROW", 1),
+        (sources.LabelledRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
+        (neighbourhoods, "FIRST_SIZE", 2),
+    ],
+}
+
+
+def take_path(monkeypatch, name):
+    for owner, attribute, value in PATHS[name]:
+        monkeypatch.setattr(owner, attribute, value)
+
+
+def awkward_stage(seed, stations=5):
+    """A random stage, often with a twist that breaks a careless dominance rule or bound."""
+    rng = random.Random(seed)
+    stage = random_stage(seed, stations, trucks=rng.choice([1, 2, 2, 3, 4]))
+    twists = [_thousands, _shared_places, _shortcuts, _never_late, _no_costs, _long_period]
+    for twist in rng.sample(twists, rng.choice([0, 1, 1, 2])):
+        stage = twist(stage, rng)
+    return stage
+
+
+def _thousands(stage, rng):
+    common = rng.random() < 0.5
+
+    def large(count):
+        return count * 300 + (0 if common or not count else rng.randrange(50))
+
+    stations = [
+        replace(s, demand=large(s.demand), bikes=large(s.bikes), docks=large(s.docks))
+        for s in stage.stations
+    ]
+    trucks = [replace(t, capacity=t.capacity * 300, load=t.load * 300) for t in stage.trucks]
+    handling_min = stage.parameters.handling_min_per_bike / 300
+    parameters = replace(stage.parameters, handling_min_per_bike=handling_min)
+    return replace(stage, stations=stations, trucks=trucks, parameters=parameters)
+
+
+def _shared_places(stage, rng):
+    return replace(stage, stations=[replace(s, location=rng.randrange(3)) for s in stage.stations])
+
+
+def _shortcuts(stage, rng):
+    factors = [[rng.choice([0, 0.2, 1, 1, 6]) for _ in row] for row in stage.distances_m]
+    return replace(stage, distances_m=stage.distances_m * factors)
+
+
+def _never_late(stage, rng):
+    return replace(stage, stations=[replace(s, expected_min=1e5) for s in stage.stations])
+
+
+def _no_costs(stage, rng):
+    free = rng.choice(["travel_cost_per_min", "work_cost_per_min", "profit_per_bike"])
+    return replace(stage, parameters=replace(stage.parameters, fixed_cost=0, **{free: 0}))
+
+
+def _long_period(stage, rng):
+    return replace(stage, period_min=rng.choice([40, 10_000]))
+
+
+def padded(stage, count):
+    """The same problem with `count` useless stations, which spread the others over many words."""
+    stations = list(stage.stations)
+    rng = random.Random(count)
+    for number in range(count):
+        useless = Station(f"idle-{number}", 0, demand=0, bikes=1, docks=2, expected_min=0)
+        stations.insert(rng.randint(0, len(stations)), useless)
+    return replace(stage, stations=stations)
+
+
+def every_route(problem, truck_class):
+    """The stations, added cost and satisfaction of each feasible route, from `drive` alone."""
+    stage, truck = problem.stage, problem.classes[truck_class].truck
+    idle_cost = drive(stage, truck, []).cost
+    for count in range(1, problem.stations + 1):
+        for order in itertools.permutations(range(problem.stations), count):
+            trip = drive(stage, truck, [stage.stations[stop] for stop in order])
+            if trip.feasible:
+                yield order, trip.cost - idle_cost, trip.satisfaction
+
+
+def uncovered(points, by):
+    """The points that none of `by` matches or beats."""
+    cost, satisfaction = np.array(by).reshape(-1, 2).T
+    return [p for p in points if not ((cost <= p[0] + 1e-6) & (satisfaction >= p[1] - 1e-6)).any()]

@@ -1,0 +1,186 @@
+"""Each promise that a proof rests on, against enumeration, at prices that no solver would choose."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from bss.solver import Clock
+from milp.exact import routes as tables
+from milp.exact.archive import Archive
+from milp.exact.budget import Budget, BudgetSpentError
+from milp.exact.ceilings import Ceilings
+from milp.exact.kernels.labels import Prices
+from milp.exact.labelling import list_routes
+from milp.exact.packing import Packing
+from milp.exact.problem import Problem
+from milp.exact.sources import LabelledRoutes
+from tests.exact_support import awkward_stage, every_route, take_path, uncovered
+from tests.support import line_stage
+
+
+def ample():
+    return Budget(Clock(), math.inf, 1e9)
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """Problems, each with all its routes as (class, stations, cost, satisfaction)."""
+    problems = [Problem(awkward_stage(seed)) for seed in range(200, 260)]
+    return [
+        (
+            problem,
+            [(c, *route) for c in range(len(problem.classes)) for route in every_route(problem, c)],
+        )
+        for problem in problems
+    ]
+
+
+def random_prices(problem, rng):
+    share = rng.choice([0, 0.1, rng.random(), 1])
+    stations = rng.uniform(-1 if problem.network.visit_all else 0, 1, problem.stations)
+    weights = float(1 - share) / problem.stop_satisfaction, float(share) / problem.stop_cost
+    return Prices(*weights, stations * rng.choice([0, 0.3, 1]))
+
+
+def value(prices, stops, cost, satisfaction):
+    return (
+        prices.satisfaction * satisfaction - prices.cost * cost - prices.stations[list(stops)].sum()
+    )
+
+
+def assert_matched(routes, by):
+    """Each route has its equal or better in the table, with the same class and stations."""
+    points = {}
+    for row in range(len(by.cost)):
+        truck_class, stops = tables.tour(by, row)
+        points.setdefault((truck_class, frozenset(stops)), []).append(
+            (by.cost[row], by.satisfaction[row])
+        )
+    for truck_class, stops, *point in routes:
+        assert not uncovered([point], by=points[truck_class, frozenset(stops)])
+
+
+def every_plan(problem, table, trucks):
+    """The point of each plan that so many of the table's routes make."""
+    tours = [tables.tour(table, row) for row in range(len(table.cost))]
+
+    def grow(rows, served):
+        if len(rows) == trucks:
+            if len(served) == problem.stations or not problem.network.visit_all:
+                yield problem.idle_cost + table.cost[rows].sum(), table.satisfaction[rows].sum()
+            return
+        for row in range(rows[-1] + 1 if rows else 0, len(tours)):
+            truck_class, stops = tours[row]
+            used = sum(tours[other][0] == truck_class for other in rows)
+            if served.isdisjoint(stops) and used < problem.fleet[truck_class]:
+                yield from grow([*rows, row], served | set(stops))
+
+    return list(grow([], set()))
+
+
+def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
+    listed = 0
+    for problem, routes in cases:
+        table = list_routes(problem, ample(), most=10_000)
+        assert_matched(routes, by=table)
+        true_points = {(truck_class, stops): point for truck_class, stops, *point in routes}
+        for row in range(len(table.cost)):
+            point = table.cost[row], table.satisfaction[row]
+            assert point == pytest.approx(true_points[tables.tour(table, row)], abs=1e-7)
+        listed += len(table.cost)
+    assert listed < sum(len(routes) for _, routes in cases) / 2
+
+
+def test_a_list_that_does_not_fit_is_not_passed_off_as_complete():
+    problem = Problem(line_stage())
+    count = len(list_routes(problem, ample(), most=100).cost)
+    assert all(list_routes(problem, ample(), most) is None for most in range(1, count))
+
+
+@pytest.mark.parametrize("path", ["labelled", "coarse", "narrow"])
+def test_no_route_is_worth_more_than_the_best_value(path, cases, monkeypatch):
+    take_path(monkeypatch, path)
+    rng = np.random.default_rng(0)
+    exact = 0
+    for problem, routes in cases:
+        prices = random_prices(problem, rng)
+        best = LabelledRoutes(problem, ample()).best_values(prices, effort=0)
+        true_best = np.full(len(best), -np.inf)
+        for truck_class, *route in routes:
+            true_best[truck_class] = max(true_best[truck_class], value(prices, *route))
+        assert (best >= true_best - 1e-9).all()
+        exact += np.allclose(best, true_best)
+    assert exact == len(cases) or path != "labelled"  # five stations are all neighbours
+
+
+@pytest.mark.parametrize("path", ["labelled", "coarse", "narrow"])
+def test_every_route_above_what_was_missed_is_matched(path, cases, monkeypatch):
+    take_path(monkeypatch, path)
+    rng = np.random.default_rng(1)
+    for problem, routes in cases:
+        prices = random_prices(problem, rng)
+        values = [value(prices, *route[1:]) for route in routes]
+        floors = np.full(len(problem.classes), rng.choice(values or [0.0]) - 1e-6)
+        table, missed = LabelledRoutes(problem, ample()).above(prices, floors, effort=2e7)
+        assert (missed == floors).all() or path == "narrow"
+        due = [r for r, worth in zip(routes, values, strict=True) if worth > missed[r[0]] + 1e-9]
+        assert_matched(due, by=table)
+
+
+def test_the_evident_certificates_hold_for_every_route(cases):
+    for problem, routes in cases:
+        for certificate, (truck_class, *route) in itertools.product(
+            Ceilings(problem).certificates, routes[::3]
+        ):
+            assert value(certificate.prices, *route) <= certificate.best[truck_class] + 1e-9
+
+
+def test_packing_finds_every_plan_above_its_level_and_none_is_above_the_ceiling(cases):
+    rng = np.random.default_rng(2)
+    checked = 0
+    for problem, _ in cases:
+        table = list_routes(problem, ample(), most=10_000)
+        for trucks in range(1, min(problem.most_trucks, 3) + 1):
+            points = every_plan(problem, table, trucks)
+            for _ in range(4 if points else 0):
+                prices = random_prices(problem, rng)
+                certificate = Ceilings(problem).certify(
+                    prices, tables.valued(problem, table, prices)[1]
+                )
+                heights = np.array(points) @ [-prices.cost, prices.satisfaction]
+                assert heights.max() <= certificate.ceiling[trucks]
+
+                target = np.sort(heights)[-int(len(points) ** rng.random())] - 1e-9
+                archive = Archive(problem)
+                depth = certificate.ceiling[trucks] - target
+                packing = Packing(problem, certificate, trucks, table, depth)
+                level = packing.search(archive, ample(), target, np.inf if prices.cost else 0, 0)
+                due = [
+                    point for point, height in zip(points, heights, strict=True) if height >= level
+                ]
+                assert not uncovered(
+                    due, by=list(zip(archive.costs, archive.satisfactions, strict=True))
+                )
+                checked += len(due)
+    assert checked > 1000
+
+
+def test_satisfaction_has_a_unit_only_if_no_bike_can_be_late(cases):
+    with_unit = [(problem, routes) for problem, routes in cases if problem.satisfaction_unit]
+    assert with_unit
+    for problem, routes in with_unit:
+        units = np.array([route[-1] for route in routes]) / problem.satisfaction_unit
+        np.testing.assert_allclose(units, units.round(), rtol=0, atol=1e-9)
+    assert Problem(line_stage()).satisfaction_unit == 0
+
+
+def test_a_portion_ends_its_block_but_only_the_whole_budget_ends_the_search():
+    budget = Budget(Clock(), work=10, memory_bytes=1)
+    with budget.portion(3):
+        budget.spend(4)
+        pytest.fail("the portion is spent")
+    with pytest.raises(BudgetSpentError), budget.portion(100):
+        budget.spend(7)
+    assert not budget.cut_by_clock
