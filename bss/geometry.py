@@ -27,13 +27,15 @@ def great_circle_matrix(
     >>> round(float(great_circle_matrix([(0, 0), (0, 1)])[0, 1]))
     111195
     """
-    here = np.radians(np.asarray(origins, dtype=float).reshape(-1, 1, 2))
+    rows = np.radians(np.asarray(origins, dtype=float).reshape(-1, 2))
     targets = origins if destinations is None else destinations
-    there = np.radians(np.asarray(targets, dtype=float).reshape(1, -1, 2))
-    haversine = (
-        np.sin((there[..., 0] - here[..., 0]) / 2) ** 2
-        + np.cos(here[..., 0])
-        * np.cos(there[..., 0])
-        * np.sin((there[..., 1] - here[..., 1]) / 2) ** 2
-    )
-    return 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
+    latitudes, longitudes = np.radians(np.asarray(targets, dtype=float).reshape(-1, 2)).T
+    cosines = np.cos(latitudes)
+    metres = np.empty((len(rows), len(latitudes)))
+    for row, (latitude, longitude) in enumerate(rows):  # by row, to keep temporaries small
+        haversine = (
+            np.sin((latitudes - latitude) / 2) ** 2
+            + np.cos(latitude) * cosines * np.sin((longitudes - longitude) / 2) ** 2
+        )
+        metres[row] = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
+    return metres

@@ -29,16 +29,6 @@ def markdown(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def spreadsheet_text(text: str) -> str:
-    """A CSV cell that no spreadsheet runs as a formula.
-
-    >>> spreadsheet_text("=1+1"), spreadsheet_text("Main St")
-    ("'=1+1", 'Main St')
-    """
-    is_risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if is_risky else text
-
-
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], *, as_markdown: bool = False
 ) -> str:

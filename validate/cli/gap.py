@@ -35,8 +35,7 @@ def gap(
         _flag(
             "--solver",
             "NAME",
-            "A solver from `bss solvers`, or your own as module:function or path.py:function. "
-            "Repeatable. Default: pb-moead and ortools.",
+            f"{options.SOLVER_HELP} Repeatable. Default: pb-moead and ortools.",
         ),
     ] = None,
     front: Annotated[

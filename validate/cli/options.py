@@ -11,6 +11,8 @@ from bss import InputError, Scenario
 from bss.files.scenario import parse_window
 from bss.scenario import DemandRule
 
+SOLVER_HELP = "A solver from `bss solvers`, or your own as module:function or path.py:function."
+
 StageFile = Annotated[Path, typer.Argument(metavar="STAGE", help="A stage file (JSON).")]
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
@@ -19,14 +21,7 @@ TimeLimit = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="S", help="Seconds for one solver on one stage."),
 ]
-SolverName = Annotated[
-    str,
-    typer.Option(
-        "--solver",
-        metavar="NAME",
-        help="A solver from `bss solvers`, or your own as module:function or path.py:function.",
-    ),
-]
+SolverName = Annotated[str, typer.Option("--solver", metavar="NAME", help=SOLVER_HELP)]
 SolverOptions = Annotated[
     list[str] | None,
     typer.Option(

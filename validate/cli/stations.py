@@ -8,11 +8,12 @@ import typer
 
 from bss import Scenario, read_scenario
 from bss.briefing import Candidate, distances
+from bss.files.cells import guard_formula
 from bss.horizon import first_briefing
 from bss.stage import DEPOT
 from validate.cli import options
 from validate.cli.terminal import show
-from validate.text import counted, printable, spreadsheet_text, table
+from validate.text import counted, printable, table
 
 # The columns of the paper's Table 2: their names in CSV, and their headings on screen.
 COLUMNS = {
@@ -49,7 +50,7 @@ def stations(
     if output_format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(COLUMNS)
-        writer.writerows([spreadsheet_text(printable(row[0])), *row[1:]] for row in rows)
+        writer.writerows([guard_formula(printable(row[0])), *row[1:]] for row in rows)
         return
     if rows:
         show(table(list(COLUMNS.values()), rows) + "\n")

@@ -5,8 +5,9 @@ import io
 from collections.abc import Sequence
 
 from bss import Scenario
+from bss.files.cells import guard_formula
 from validate.planning.itinerary import Leg, clock
-from validate.text import printable, spreadsheet_text
+from validate.text import printable
 
 COLUMNS = (
     "stage",
@@ -45,7 +46,7 @@ def dispatch_sheet(scenario: Scenario, legs: Sequence[Leg]) -> str:
                 clock(scenario, leg.departure_min),
                 leg.action,
                 abs(leg.planned),
-                *(spreadsheet_text(printable(name)) for name in names),
+                *(guard_formula(printable(name)) for name in names),
                 leg.load + leg.planned,
                 leg.load,
                 f"{leg.distance_m / 1000:.2f}",
