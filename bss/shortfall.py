@@ -67,7 +67,8 @@ def shortfall_needs(situation: Situation) -> list[Need]:
     if not situation.outlooks:
         return []
     prospects = prospects_of(situation.outlooks)
-    demand = _worthiest_moves(situation, prospects)
+    limits = situation.most_bikes_at_a_stop()
+    demand = _worthiest_moves(situation, prospects, limits)
     saved = prospects.lost() - prospects.lost(demand)
     # A station is due when half of the good that its bikes can do is gone. So one that is already
     # empty still earns satisfaction, for the riders who are yet to come.
@@ -77,8 +78,8 @@ def shortfall_needs(situation: Situation) -> list[Need]:
     needs = []
     for row, outlook in enumerate(situation.outlooks):
         rate, bikes = float(rates[row]), int(demand[row] + buffers[row])
-        if bikes < 0:
-            bikes -= max(0, outlook.bikes - outlook.docks)  # these free no dock
+        if bikes < 0 and outlook.bikes > outlook.docks:  # the first bikes taken free no dock
+            bikes = max(bikes - (outlook.bikes - outlook.docks), -int(limits[row]))
         if buffers[row]:
             # Being due at once, it earns little or nothing, and is served for what it allows next.
             needs.append(Need(rate, bikes, 0.0, is_buffer=True))
@@ -118,9 +119,8 @@ def _mean_excess(mean: Array, spread: Array) -> Array:
     return mean * ndtr(score) + spread * np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
 
 
-def _worthiest_moves(situation: Situation, prospects: Prospects) -> Counts:
+def _worthiest_moves(situation: Situation, prospects: Prospects, limits: Array) -> Counts:
     """Bikes to deliver (+) or pick up (-): all those above a bar that the fleet's size sets."""
-    limits = situation.most_bikes_at_a_stop()
     bikes = prospects.stock[:, 0]
     deliveries = _worths(prospects, +1, np.minimum(limits, prospects.docks[:, 0] - bikes))
     pickups = _worths(prospects, -1, np.minimum(limits, bikes))

@@ -71,6 +71,8 @@ def test_a_far_station_asks_for_no_more_than_can_be_handled_after_the_drive():
 def test_an_overfull_station_must_first_shed_the_bikes_that_have_no_dock():
     full, overfull = (needs(street((bikes, 30, 0, 6)))["a"].demand for bikes in (30, 34))
     assert overfull == full - 4
+    far = street((34, 30, 0, 6), distances_m=[[0, 1300], [1300, 0]])
+    assert needs(far)["a"].demand == -8
 
 
 @pytest.mark.parametrize(("station", "load"), [(FILLING, 30), (DRAINING, 0)])
