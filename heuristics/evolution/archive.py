@@ -1,12 +1,13 @@
 """The external population of Algorithm 2: the best of every plan evaluated."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bss.compiled import compiled
-from bss.front import OBJECTIVE_TOLERANCE, Checkpoint, pareto_points
+from bss.front import OBJECTIVE_TOLERANCE, Checkpoint, Point, pareto_points
 from heuristics.evolution.decoder import Score, decode
 from heuristics.evolution.encoding import Genes, Problem, copy_genes
 
@@ -52,9 +53,10 @@ def with_room(archive: Archive, offers: int) -> Archive:
     return Archive(sequences, points, archive.tally)
 
 
-def checkpoint(archive: Archive) -> Checkpoint:
-    points = archive.points[: size_of(archive)].tolist()
-    return Checkpoint(int(archive.tally["evaluations"][0]), pareto_points(map(tuple, points)))
+def checkpoint(archive: Archive, known: Iterable[Point] = ()) -> Checkpoint:
+    """The front so far: the archive's points, with any `known` beforehand."""
+    points = [*known, *map(tuple, archive.points[: size_of(archive)].tolist())]
+    return Checkpoint(int(archive.tally["evaluations"][0]), pareto_points(points))
 
 
 @compiled

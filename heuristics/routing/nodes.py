@@ -14,7 +14,8 @@ from bss.evaluation import Trip, bikes_moved, satisfied_bikes
 from bss.stage import TIME_TOLERANCE_MIN, Stage, Station
 
 _SLACK_MIN = 2 * TIME_TOLERANCE_MIN  # so that float noise never prunes a tight plan
-_FEWEST_NEW, _MOST_NEW = 8, 24  # stations, and partial amounts; varied to reach other local optima
+_FEWEST_NEW, _MOST_NEW = 8, 24  # stations; the number varies, to reach other local optima
+_PARTIAL_AMOUNTS = 16
 
 
 class Node(NamedTuple):
@@ -70,15 +71,18 @@ def lateness(stage: Stage, node: Node, earliest_min: float) -> tuple[float, floa
 def choose_nodes(
     stage: Stage,
     trips: Sequence[Trip],
-    unserved: Sequence[Station],
+    stations: Sequence[Station],
     earliest: NDArray[np.float64],
     rng: np.random.Generator,
 ) -> list[Node]:
-    """The nodes for a search from `trips`, in random order. `earliest` goes by location."""
-    served = {call.station.id: call for trip in trips for call in trip.calls}
-    stations = [call.station for call in served.values()]
-    count = int(rng.integers(_FEWEST_NEW, _MOST_NEW + 1))
-    stations += _promising(stage, trips, unserved, earliest, count, rng)
+    """Nodes at `stations`, with all the stops of `trips`, in random order.
+
+    `earliest` goes by location.
+    """
+    planned: dict[str, set[int]] = {station.id: set() for station in stations}
+    for trip in trips:
+        for call in trip.calls:
+            planned[call.station.id].add(call.bikes)
     # A truck meets a partial amount when it runs out of bikes or of space.
     loads = {
         (load, trip.truck.capacity)
@@ -86,34 +90,37 @@ def choose_nodes(
         for load in (trip.truck.load, *(call.load for call in trip.calls))
     }
     largest = max(trip.truck.capacity for trip in trips)
+    # One load that no route has yet lets a search find a route that differs from its start.
+    loads |= {(int(rng.integers(largest + 1)), largest)}
+    if stage.rules.visit == "all":
+        loads |= {(0, 0)}  # a truck that can move nothing must still call
     fewest = 0 if stage.rules.visit == "all" else 1
     handling = stage.parameters.handling_min_per_bike if stage.rules.deadline == "finish" else 0
 
     nodes, partial = [], []
     for station in stations:
         movable = station.movable
-        planned = served[station.id].bikes if station.id in served else None
         spare_min = stage.period_min + _SLACK_MIN - float(earliest[station.location])
         for bikes in sorted({movable, *(bikes_moved(movable, *load) for load in loads)}):
-            if bikes == planned:
+            if bikes in planned[station.id]:
                 nodes.append(Node(station, bikes))
             elif fewest <= abs(bikes) <= largest and handling * abs(bikes) <= spare_min:
                 (nodes if bikes == movable else partial).append(Node(station, bikes))
-    nodes += [partial[index] for index in rng.permutation(len(partial))[:count]]
+    nodes += [partial[index] for index in rng.permutation(len(partial))[:_PARTIAL_AMOUNTS]]
     return [nodes[index] for index in rng.permutation(len(nodes))]
 
 
-def _promising(
+def promising_stations(
     stage: Stage,
     trips: Sequence[Trip],
     unserved: Sequence[Station],
     earliest: NDArray[np.float64],
-    count: int,
     rng: np.random.Generator,
 ) -> list[Station]:
     """The unserved stations in reach; if they are many, a draw that favours rich and near ones."""
     latest = stage.period_min + _SLACK_MIN
     stations = [station for station in unserved if earliest[station.location] <= latest]
+    count = int(rng.integers(_FEWEST_NEW, _MOST_NEW + 1))
     if len(stations) <= count:
         return stations
     on_route = [trip.truck.start for trip in trips]

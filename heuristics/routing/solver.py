@@ -7,19 +7,19 @@ from bss.stage import Stage
 
 
 def solve_ortools(
-    stage: Stage, limits: Limits = DEFAULT_LIMITS, *, budgets: int = 12, sweeps: int | None = None
+    stage: Stage, limits: Limits = DEFAULT_LIMITS, *, budgets: int = 8, sweeps: int | None = None
 ) -> Front:
     """OR-Tools' routing search, maximising satisfaction under one cost budget after another.
 
     It makes `sweeps` passes over the front, each with at most `budgets` budgets. By default it
-    makes a pass for every two stations, from 4 to 12; or, given a time limit, passes until the
+    makes a pass for every two stations, from 6 to 12; or, given a time limit, passes until the
     time is up. It proves nothing: under `visit = all`, no plans means that it found none.
     """
     require_count("budgets", budgets)
     if sweeps is not None:
         require_count("sweeps", sweeps, least=1)
     elif limits.time_limit_s is None:
-        sweeps = min(max(len(stage.stations) // 2, 4), 12)
+        sweeps = min(max(len(stage.stations) // 2, 6), 12)
     from heuristics.routing.sweep import Sweep
 
     clock = Clock(limits.time_limit_s)

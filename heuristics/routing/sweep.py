@@ -8,13 +8,15 @@ import numpy as np
 
 from bss.evaluation import Trip, drive
 from bss.solver import Clock, Limits
-from bss.stage import Stage
+from bss.stage import Stage, Station
 from heuristics.routing.archive import Archive, Schedule
 from heuristics.routing.model import Model
-from heuristics.routing.nodes import choose_nodes, earliest_arrivals
+from heuristics.routing.nodes import choose_nodes, earliest_arrivals, promising_stations
 
 _TRUCKS_PER_SEARCH = 4
-_ROUNDS_WITHOUT_BUDGET = 3
+_ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
+_MOST_RANDOM_STOPS = 2
+_SHORT_PLAN = 8  # stops; a plan of this size is dropped for a fresh start one time in four
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
 
 
@@ -51,6 +53,9 @@ class Sweep:
     def _bounded(self, budgets: int) -> Iterator[tuple[float, list[int]]]:
         """Searches just under the cost of some plans found, dearest first."""
         costs = [kept.cost for kept in self.archive.schedules if kept.cost > 0]
+        if self.stage.rules.visit == "all" and costs:
+            # No plan can be cut short here, so ask outright for one with a truck fewer.
+            costs.append(costs[0] - self.stage.parameters.fixed_cost / 2)
         everyone = list(range(len(self.stage.trucks)))
         for cost in sorted(self.rng.permutation(costs)[:budgets].tolist(), reverse=True):
             trips = self.archive.best_within(cost * _JUST_UNDER).trips
@@ -77,16 +82,15 @@ class Sweep:
         served = {call.station.id for trip in start.trips for call in trip.calls}
         unserved = [station for station in stage.stations if station.id not in served]
         earliest = self.earliest[trucks].min(axis=0)
-        nodes = choose_nodes(stage, trips, unserved, earliest, self.rng)
+        stations = [call.station for trip in trips for call in trip.calls]
+        stations += promising_stations(stage, trips, unserved, earliest, self.rng)
+        shaken = self._shaken(trips, stations, share)
+        nodes = choose_nodes(stage, trips + shaken, stations, earliest, self.rng)
         if not nodes or share < 0:
             return
 
         numbers = {(node.station.id, node.bikes): number for number, node in enumerate(nodes)}
-        routes = [[numbers[call.station.id, call.bikes] for call in trip.calls] for trip in trips]
-        # The start may well be a local optimum, so about half of its routes are cut at random.
-        for route in routes:
-            if self.rng.random() < 0.5:
-                del route[self.rng.integers(len(route) + 1) :]
+        routes = [[numbers[call.station.id, call.bikes] for call in trip.calls] for trip in shaken]
         model = Model(stage, [trip.truck for trip in trips], nodes, earliest, share)
         solutions = model.search(routes, self.clock.remaining_s)
 
@@ -95,13 +99,41 @@ class Sweep:
         for solution in solutions:
             for truck, stops in zip(trucks, solution, strict=True):
                 if (truck, stops) not in driven:
-                    stations = [nodes[number].station for number in stops]
-                    driven[truck, stops] = drive(stage, stage.trucks[truck], stations)
+                    route = [nodes[number].station for number in stops]
+                    driven[truck, stops] = drive(stage, stage.trucks[truck], route)
                 found[truck] = driven[truck, stops]
             self.archive.offer(tuple(found))
         self.archive.offer_cut_short(tuple(found))
         for schedule in (start, self.archive.schedules[-1]):
             self._offer_singly(schedule, [(truck, trip) for (truck, _), trip in driven.items()])
+
+    def _shaken(self, trips: list[Trip], stations: list[Station], budget: float) -> list[Trip]:
+        """A start off the local optimum: about half of the trips are cut and sent on at random.
+
+        A descent adds one stop at a time, so it would never make a stop that only pays later.
+        """
+        shaken = list(trips)
+        stops = sum(len(trip.calls) for trip in trips)
+        if self.rng.random() * (stops + _SHORT_PLAN) < _SHORT_PLAN / 2:
+            # Starting afresh lets trucks trade places, and costs little when routes are short.
+            shaken = [drive(self.stage, trip.truck, ()) for trip in trips]
+        for number in self.rng.permutation(len(trips)).tolist():
+            if self.rng.random() < 0.5:
+                continue
+            trip = shaken[number]
+            route = [call.station for call in trip.calls][: self.rng.integers(len(trip.calls) + 1)]
+            others = shaken[:number] + shaken[number + 1 :]
+            taken = {call.station.id for other in others for call in other.calls}
+            taken.update(station.id for station in route)
+            free = [station for station in stations if station.id not in taken]
+            added = self.rng.permutation(len(free))[: self.rng.integers(_MOST_RANDOM_STOPS + 1)]
+            route += [free[index] for index in added]
+            spare = budget - sum(other.cost for other in others)
+            for end in range(len(route), -1, -1):
+                shaken[number] = drive(self.stage, trip.truck, route[:end])
+                if shaken[number].feasible and shaken[number].cost <= spare:
+                    break
+        return shaken
 
     def _offer_singly(self, schedule: Schedule, trips: list[tuple[int, Trip]]) -> None:
         """Try each new trip alone: a search may better one route while it spoils another."""

@@ -1,0 +1,172 @@
+"""The OR-Tools baseline."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bss import InputError, Limits, Parameters, Rules, Station, Truck
+from bss.evaluation import drive
+from heuristics.routing import solve_ortools
+from heuristics.routing.model import Model
+from heuristics.routing.nodes import Node, earliest_arrivals
+from tests.support import (
+    assert_same_points,
+    brute_force,
+    edge_stages,
+    known_stage,
+    line_stage,
+    random_stage,
+)
+from validate import check_front
+from validate.indicators import measure
+
+
+def every_amount(stage):
+    fewest = 0 if stage.rules.visit == "all" else 1
+    return [
+        Node(station, int(math.copysign(count, station.movable)))
+        for station in stage.stations
+        for count in range(fewest, min(abs(station.movable), stage.trucks[0].capacity) + 1)
+    ]
+
+
+def model_of(stage, nodes, budget=math.inf):
+    return Model(stage, stage.trucks, nodes, earliest_arrivals(stage).min(axis=0), budget)
+
+
+@pytest.mark.parametrize("name", edge_stages())
+def test_edge_stages_give_their_true_front(name):
+    stage = edge_stages()[name]
+    front = solve_ortools(stage, sweeps=3)
+    assert_same_points(front.points, brute_force(stage))
+    assert not front.complete
+
+
+def test_plans_pass_the_checker_and_most_small_fronts_are_within_one_percent():
+    close = 0
+    for seed in range(20):
+        stage = random_stage(seed)
+        front, reference = solve_ortools(stage, sweeps=3), brute_force(stage)
+        assert check_front(stage, front).passed, seed
+        assert bool(front.plans) == bool(reference), seed
+        close += (measure(front.points, reference).hypervolume_gap or 0) <= 0.01
+    assert close >= 15
+
+
+def test_a_stop_that_only_pays_later_is_found():
+    # The empty truck earns nothing at b, which is long overdue, but needs its bikes for a.
+    a, b, _ = line_stage().stations
+    stage = line_stage(
+        stations=(a, replace(b, expected_min=0)),
+        trucks=(Truck("1", 10, 0),),
+        parameters=Parameters(100, tardiness_min=1),
+    )
+    assert solve_ortools(stage).plans[-1].satisfaction == 4
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_model_admits_a_route_just_when_the_rules_and_the_budget_do(seed):
+    stage, rng = random_stage(seed, trucks=1), np.random.default_rng(seed)
+    nodes = every_amount(stage)
+    for _ in range(8):
+        stations = [stage.stations[index] for index in rng.permutation(5)[: rng.integers(1, 5)]]
+        trip = drive(stage, stage.trucks[0], stations)
+        stops = [Node(call.station, call.bikes) for call in trip.calls]
+        if not (set(stops) <= set(nodes) and trip.cost):
+            continue
+        route = [nodes.index(stop) for stop in stops]
+        for budget, admitted in (trip.cost, trip.feasible), (trip.cost * 0.9999, False):
+            first = model_of(stage, nodes, budget).search([route], math.inf)[:1]
+            assert (first == [(tuple(route),)]) == admitted
+
+
+@pytest.mark.parametrize(("station", "bikes"), [(0, 2), (0, 4), (1, -5)])
+def test_the_model_does_not_choose_amounts(station, bikes):
+    # The truck has 3 bikes and 7 spaces, so it must deliver 3 at a, or pick up 6 at b.
+    stage = line_stage(trucks=(Truck("1", 10, 3),))
+    model = model_of(stage, [Node(stage.stations[station], bikes)])
+    assert model.search([[0]], math.inf) == [((),)]
+
+
+def test_lateness_puts_the_urgent_station_first():
+    stage = line_stage(
+        stations=(Station("near", 1, 8, 0, 9, 60), Station("urgent", 3, 4, 0, 9, 5)),
+        trucks=(Truck("1", 20, 20),),
+    )
+    model = model_of(stage, [Node(station, station.demand) for station in stage.stations])
+    assert model.search([[0, 1]], math.inf)[-1] == ((1, 0),)
+
+
+@pytest.mark.parametrize("limit", ["finish", "arrive", "timed", "range"])
+@pytest.mark.parametrize(("short_by", "served"), [(0, True), (1e-8, False)])
+def test_a_tight_plan_is_kept_and_one_a_hair_over_is_not(limit, short_by, served):
+    # Thirds and sevenths fall between the integer steps.
+    drive_min, work_min = 100 / 7, 3 * (1 / 3)
+    period = {
+        "finish": drive_min + work_min,
+        "arrive": drive_min,
+        "timed": 2 * drive_min + work_min,
+    }
+    stage = line_stage(
+        stations=line_stage().stations[:1],
+        trucks=(Truck("1", 10, 3, range_m=200 - 1000 * short_by if limit == "range" else 999),),
+        period_min=period.get(limit, 99) - short_by,
+        parameters=Parameters(7, 1 / 3),
+        rules=Rules(
+            deadline="arrive" if limit == "arrive" else "finish",
+            home="timed" if limit == "timed" else "none",
+        ),
+    )
+    assert solve_ortools(stage, sweeps=1).plans[-1].satisfaction == (3 if served else 0)
+
+
+def test_huge_amounts_and_closed_roads_do_not_overflow():
+    distances = line_stage().distances_m.copy()
+    distances[0, 3] = distances[3, 1] = 1e12
+    stage = line_stage(
+        stations=[
+            replace(
+                station, demand=station.demand * 10**5, bikes=station.bikes * 10**5, docks=10**6
+            )
+            for station in line_stage().stations
+        ],
+        trucks=(Truck("1", 10**6, 300_000),),
+        distances_m=distances,
+        parameters=Parameters(100, 0, fixed_cost=1e6, profit_per_bike=1e-3),
+    )
+    assert solve_ortools(stage).points[-1] == pytest.approx(brute_force(stage)[-1])
+
+
+def test_a_fleet_too_large_for_one_search_visits_every_station():
+    stage = replace(random_stage(0, stations=40, trucks=9), rules=Rules("all"), period_min=15)
+    front = solve_ortools(stage, sweeps=1)
+    assert front.plans
+    assert check_front(stage, front).passed
+
+
+def test_the_gap_on_nanjing_is_small():
+    stage, reference = known_stage("nanjing-28")
+    assert measure(solve_ortools(stage).points, reference.points).hypervolume_gap < 0.03
+
+
+def test_a_seed_repeats_and_nothing_is_printed(capfd):
+    stage = replace(random_stage(0, stations=20, trucks=3), rules=Rules())
+    first, again, other = (
+        solve_ortools(stage, Limits(seed), sweeps=1, budgets=3) for seed in (1, 1, 2)
+    )
+    assert first.plans == again.plans != other.plans
+    assert not first.timed_out
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_time_limit_is_used_up_unless_the_sweeps_end_first():
+    assert solve_ortools(line_stage(), Limits(time_limit_s=0.1)).timed_out
+    assert not solve_ortools(line_stage(), Limits(time_limit_s=600), sweeps=1).timed_out
+
+
+@pytest.mark.parametrize("option", [{"sweeps": 0}, {"budgets": -1}], ids=str)
+def test_a_bad_option_is_named(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        solve_ortools(line_stage(), **option)
