@@ -97,7 +97,8 @@ def choose_nodes(
     fewest = 0 if stage.rules.visit == "all" else 1
     handling = stage.parameters.handling_min_per_bike if stage.rules.deadline == "finish" else 0
 
-    nodes, partial = [], []
+    nodes: list[Node] = []
+    partial: list[Node] = []
     for station in stations:
         movable = station.movable
         spare_min = stage.period_min + _SLACK_MIN - float(earliest[station.location])
