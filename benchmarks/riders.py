@@ -18,8 +18,12 @@ from bss.replay import Ledger, without_trucks
 from validate.cli.options import adjusted
 from validate.planning import plan_horizon
 
-COMPARED = ("safe-range", "shortfall")
-NANJING_SEEDS = 3
+# The demand rule and the window. The middle one shows how much is owed to the window alone.
+COMPARED = {
+    "safe-range": ("safe-range", None),
+    "safe-range, window all": ("safe-range", "all"),
+    "shortfall": ("shortfall", None),
+}
 CITY_EFFORT = 0.1
 
 # Trips, stations, time zone, and the Monday on which the ten weekdays begin.
@@ -40,8 +44,11 @@ CITIES = {
 
 
 def planned(scenario: Scenario, rule: str, seed: int = 0, effort: float = 1.0) -> HorizonRun:
-    """What `bss plan --demand-rule RULE` does."""
-    report = plan_horizon(adjusted(scenario, None, rule), seed=seed, options={"effort": effort})
+    """What `bss plan` does under one of `COMPARED`."""
+    demand_rule, window = COMPARED[rule]
+    report = plan_horizon(
+        adjusted(scenario, window, demand_rule), seed=seed, options={"effort": effort}
+    )
     if report.exit_code or not report.horizon.ledger.balances:
         raise RuntimeError(f"{scenario.name}, {rule}: {report.failure or 'the plan is not sound'}")
     return report.horizon
@@ -52,15 +59,14 @@ def nanjing() -> None:
     untouched = without_trucks(scenario)
 
     def row(name: str, rule: str) -> list[object]:
-        runs = [planned(scenario, rule, seed) for seed in range(NANJING_SEEDS)]
-        others = ", ".join(str(run.ledger.lost) for run in runs[1:])
-        return [name, *_losses([runs[0].ledger], [untouched]), *_outlay(runs[:1]), others]
+        run, second = (planned(scenario, rule, seed) for seed in (0, 1))
+        return [name, *_losses([run.ledger], [untouched]), *_outlay([run]), second.ledger.lost]
 
     rows = [["no trucks", *_losses([untouched], [untouched]), "-", "-", "-"]]
     rows += [row(rule, rule) for rule in COMPARED]
     with patch.dict(RULES, shortfall=replace(RULES["shortfall"], doubts_reissues=False)):
         rows.append(row("shortfall, trusting every reissue", "shortfall"))
-    headers = ("rule", "lost", "rentals", "returns", "reduction", "cost", "km", "other seeds lose")
+    headers = ("rule", "lost", "rentals", "returns", "reduction", "cost", "km", "lost with seed 1")
     print_table("Nanjing", headers, rows)
 
 
