@@ -1,4 +1,4 @@
-"""Awkward stages for the exact solver, and ways to send small stages down its paths for big ones."""
+"""Awkward stages for the exact solver, and ways to force its paths for hard stages on them."""
 
 import itertools
 import random
@@ -25,6 +25,7 @@ PATHS = {
     "narrow": [
         (proof, "LISTING_WORK", 0),
         (sources, "NARROW", 1),
+        (sources, "_PRICING_SHARE", 0),
         (sources.LabelledRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
         (neighbourhoods, "FIRST_SIZE", 2),
     ],

@@ -1,4 +1,4 @@
-"""Each promise that a proof rests on, against enumeration, at prices that no solver would choose."""
+"""Each promise that a proof rests on, against enumeration, at random prices."""
 
 import itertools
 import math

@@ -32,6 +32,10 @@ class Budget:
     def remaining_s(self) -> float:
         return self.clock.remaining_s - self._kept_s - self.closing_s()
 
+    @property
+    def remaining_work(self) -> float:
+        return self._last_work - self.work
+
     def spend(self, work: float) -> None:
         """Count work done, and raise `BudgetSpentError` if there is no work or time left."""
         self.work += work

@@ -43,7 +43,7 @@ class CompletionTable:
         }
         states = memory_bytes / (_STATE_BYTES * problem.stations)
         cell_bikes, loads = _load_cells(problem, list(trucks.values()), states / min(layers, 16))
-        layers = max(1, min(layers, int(states / loads.shape[1]) - 2))
+        layers = max(1, min(layers, int(states / loads.shape[1] / 2) - 1))
         layer_min, last_layer = _time_layers(problem, list(trucks.values()), layers)
         self._grid = _grid(problem, trucks, layer_min, last_layer, cell_bikes, loads)
 
@@ -65,14 +65,14 @@ class CompletionTable:
         layers, stations, cells = self._leaving.best.shape
         everywhere, crowded = np.arange(stations), self._crowded
         arc_work = 15 + 1.5 * cells
-        fill_leaving(*tables, layers - 1, everywhere, layers)
+        fill_leaving(*tables, layers - 1, everywhere, False)
         for layer in reversed(range(layers - 1)):
-            arcs = fill_leaving(*tables, layer, everywhere, layer + 1)
+            arcs = fill_leaving(*tables, layer, everywhere, False)
             fill_arriving(*tables, layer, everywhere)
             self._budget.spend(15_000 + arc_work * arcs + 12 * stations * cells)
             # Each pass allows one more leg within the layer. A route leaves a station only once.
             for _ in crowded:
-                arcs = fill_leaving(*tables, layer, crowded, layer)
+                arcs = fill_leaving(*tables, layer, crowded, True)
                 self._budget.spend(15_000 + arc_work * arcs + 12 * len(crowded) * cells)
                 if not fill_arriving(*tables, layer, crowded):
                     break
@@ -104,6 +104,8 @@ def _time_layers(problem: Problem, trucks: list[Truck], most: int) -> tuple[floa
     unit_min = network.handling_min * problem.bike_unit
     if unit_min > layer_min:  # then handling need not be rounded at all
         layer_min = unit_min / math.floor(unit_min / layer_min)
+    elif 8 * unit_min > layer_min:  # or at least by whole bikes
+        layer_min = unit_min * math.floor(layer_min / unit_min)
     return layer_min, math.floor(horizon_min / layer_min + 1e-5) + 1
 
 

@@ -80,9 +80,12 @@ class Proof:
                 self._close_zones(UNPRICED_WORK)
             return
         self.source = source = LabelledRoutes(problem, budget)
+        with budget.portion(time_share=0.7):  # without this one, the bound would say little
+            self._certify(unpriced[0])
         with budget.portion(time_share=time_share):
             for prices in unpriced[:5]:
-                self._certify(prices)
+                if prices is not unpriced[0]:
+                    self._certify(prices)
                 if problem.network.visit_all:  # every stop is worth making
                     prices = prices._replace(stations=prices.stations - 2)
                 build_greedily(problem, budget, self.archive, source, prices)

@@ -10,11 +10,12 @@ from milp.exact.budget import Budget
 from milp.exact.completion import CompletionTable, first_layers
 from milp.exact.kernels.labels import Completions, Floats, Prices
 from milp.exact.kernels.packing import Routes
-from milp.exact.labelling import Labelling
+from milp.exact.labelling import Labelling, widest
 from milp.exact.neighbourhoods import Neighbourhoods
 from milp.exact.problem import Problem, Tour
 
 NARROW = 50
+_PRICING_SHARE = 2
 _NEW_ROUTES = 20
 _POOL_ROUTES = 20_000
 _ROUTES_MEMORY_SHARE = 0.25
@@ -84,10 +85,12 @@ class LabelledRoutes:
         problem, budget = self._problem, self._budget
         by_class, before = self.completions(prices), budget.work
         best = tables.valued(problem, self.pool, prices)[1] + _TIE
+        allowance = _PRICING_SHARE * (effort + self.overhead) / len(by_class)
         found = []
         for truck_class, completions in enumerate(by_class):
-            # A narrow search is often enough; if not, it raises the floor of the wide one.
-            for width in NARROW, self._width(effort):
+            # A narrow search is often enough; if not, it raises the floor of a wider one.
+            width, last_work = NARROW, budget.work + allowance
+            while True:
                 search = Labelling(
                     problem,
                     budget,
@@ -100,8 +103,10 @@ class LabelledRoutes:
                 )
                 found.append(search.routes(_NEW_ROUTES))
                 best = np.maximum(best, tables.valued(problem, found[-1], prices)[1] + _TIE)
-                if search.unexplored <= best[truck_class]:
+                is_exact = search.unexplored <= best[truck_class]
+                if is_exact or budget.work >= last_work or width >= widest(problem, budget):
                     break
+                width *= 5
             best[truck_class] = max(best[truck_class], search.unexplored)
         self._refine(budget.work - before, effort)
         self._keep(found)

@@ -32,11 +32,12 @@ def fill_leaving(
     arriving: Completions,
     layer: int,
     stations: Integers,
-    soonest_layer: int,
+    within_layer: bool,
 ) -> int:
     """On leaving each of `stations`: end the route, or drive to the best next stop.
 
-    Reads `arriving` from `soonest_layer` on. Returns the number of arcs tried.
+    A first call tries the legs that end in a later layer. Calls `within_layer` add the others, and
+    may be repeated as `arriving` rises. Returns the number of legs tried.
     """
     last_layer, _, cells = leaving.best.shape
     last_layer -= 1
@@ -49,21 +50,22 @@ def fill_leaving(
         station = stations[index]
         if layer < first_layer[station]:
             continue
-        home_m = network.home_m[station]
-        ending = -prices.cost * network.cost_per_home_m * home_m
-        if grid.times_min[layer] + home_m / network.speed > network.latest_home_min:
-            ending = -np.inf
-        for cell in range(cells):
-            best[layer, station, cell] = ending
-            second[layer, station, cell] = -np.inf
-            successor[layer, station, cell] = -1
+        if not within_layer:
+            home_m = network.home_m[station]
+            ending = -prices.cost * network.cost_per_home_m * home_m
+            if grid.times_min[layer] + home_m / network.speed > network.latest_home_min:
+                ending = -np.inf
+            for cell in range(cells):
+                best[layer, station, cell] = ending
+                second[layer, station, cell] = -np.inf
+                successor[layer, station, cell] = -1
         for rank in range(nearest.shape[1]):
             steps = nearest_m[station, rank] * layers_per_m + NUDGE
-            if steps >= last_layer - layer:
+            if steps >= (1 if within_layer else last_layer - layer):
                 break
             target = nearest[station, rank]
             arrival = max(layer + int(steps), first_layer[target])
-            if target == station or not soonest_layer <= arrival < last_layer:
+            if target == station or arrival == last_layer or (arrival == layer) != within_layer:
                 continue
             arcs += 1
             toll = prices.cost * network.cost_per_m * nearest_m[station, rank]
@@ -78,10 +80,13 @@ def fill_leaving(
                     continue
                 if onward_successor[arrival, target, cell] == station:
                     value = onward_second[arrival, target, cell] - toll
-                if value > best[layer, station, cell]:
-                    value, best[layer, station, cell] = best[layer, station, cell], value
-                    successor[layer, station, cell] = target
-                second[layer, station, cell] = max(value, second[layer, station, cell])
+                leader = best[layer, station, cell]
+                if successor[layer, station, cell] != target:
+                    second[layer, station, cell] = max(
+                        second[layer, station, cell], min(value, leader)
+                    )
+                if value > leader:
+                    best[layer, station, cell], successor[layer, station, cell] = value, target
     return arcs
 
 
