@@ -7,7 +7,7 @@ answer that a plan already seen refutes is asked for again with other settings.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pulp
@@ -25,6 +25,9 @@ PRECISION = OBJECTIVE_TOLERANCE / 2
 NEARBY = 1e-3
 """A plan that misses a limit by less than this is cut off before it can confuse CBC."""
 
+LARGEST_SHARP = 250.0
+"""CBC takes 1 - 1e-9 for 1, so only with numbers up to this can it tell a limit to 1e-6."""
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -40,6 +43,18 @@ class Goal:
     def excess(self, plan: Plan) -> float:
         """By how much a plan misses the limits; at most 0 if it meets them."""
         return max(plan.cost - self.budget, self.floor - plan.satisfaction)
+
+    def widened(self, program: Program) -> "Goal":
+        """Limits that CBC can tell apart from the plans just outside these.
+
+        If it takes such a plan for feasible at first and not on checking, it drops that whole
+        branch of its search. It is safe to let those plans in, and cut them off one by one.
+        """
+        budget, cost = self.budget + _blur(program.cost, self.budget), program.cost
+        if math.isfinite(budget) and all(c == int(c) for c in (cost.constant, *cost.values())):
+            budget += math.floor(self.budget) + 0.5 - self.budget  # whole costs: keep off them
+        floor = self.floor - _blur(program.satisfaction, self.floor)
+        return replace(self, budget=budget, floor=floor)
 
     def problem(self, program: Program, cut_off: Sequence[frozenset[Leg]] = ()) -> pulp.LpProblem:
         """The program with this objective, the ε-constraints, and some plans ruled out."""
@@ -83,10 +98,15 @@ class Optimiser:
         return self.best(Goal("cost", plan.cost + NEARBY, floor))
 
     def _prove(self, goal: Goal, settings: str) -> Plan | None:
-        cut_off = [legs for legs, plan in self.plans.items() if 0 < goal.excess(plan) < NEARBY]
+        asked = goal.widened(self.program)
+        cut_off = [
+            legs
+            for legs, plan in self.plans.items()
+            if goal.excess(plan) > 0 and asked.excess(plan) < NEARBY
+        ]
         cut_off += self._infeasible
         while True:
-            problem, branch_first = goal.problem(self.program, cut_off), self.program.branch_first
+            problem, branch_first = asked.problem(self.program, cut_off), self.program.branch_first
             answer = cbc.minimise(problem, self.clock, settings=settings, branch_first=branch_first)
             legs = frozenset(self.program.driven(answer.values))
             if answer.objective is not None:
@@ -120,6 +140,12 @@ class Optimiser:
         """The best of the plans seen so far, proven or not."""
         allowed = (plan for plan in self.plans.values() if goal.excess(plan) <= 0)
         return min(allowed, key=lambda plan: (goal.loss(plan), plan.cost), default=None)
+
+
+def _blur(objective: pulp.LpAffineExpression, limit: float) -> float:
+    """A margin well beyond what CBC's tolerances can hide in a limit, or 0 if none is needed."""
+    size = max([abs(limit), *map(abs, objective.values())])
+    return 1e-7 * math.sqrt(2) * size if LARGEST_SHARP < size < math.inf else 0.0
 
 
 def _refutes(plan: Plan, goal: Goal, least_loss: float) -> bool:

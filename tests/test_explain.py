@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bss import InputError, Rules, SolverError, Truck, read_stage, write_stage
-from milp import cbc, network
+from milp import cbc, network, textbook
 from milp.conflict import Conflict, smallest_conflict
 from tests.support import ROOT, edge_stages, line_stage, run_bss, stage_path
 from validate.cli.app import app
@@ -101,6 +101,13 @@ def test_dropping_a_constraint_shows_what_goes_wrong(arguments, expected):
 def test_without_11_two_trucks_serve_one_station(saved):
     text = explain(saved(line_stage(stations=line_stage().stations[:1])), "--drop", 11)
     assert "station a, visits: 2, but may be at most 1" in text
+
+
+def test_a_stage_that_defeats_the_textbook_model_is_shown_in_part(monkeypatch):
+    monkeypatch.setattr(textbook, "MOST_ARCS", 65)
+    text = explain(stage_path("small-02"), "--drop", 14)
+    assert "no plan found, not proven" in text and "the first 4 stations and 1 truck" in text
+    assert "(13)-(14) truck 1, routes:" in text
 
 
 def test_without_15_a_truck_runs_out_of_range(saved):

@@ -90,13 +90,13 @@ def test_edge_stages(name):
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(12), range(12, 200)))
+@pytest.mark.parametrize("seed", cases(range(8), range(8, 200)))
 def test_random_stages_match_brute_force(seed):
     stage = random_stage(seed, stations=4 + seed % 2)
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(5), range(5, 60)))
+@pytest.mark.parametrize("seed", cases(range(3), range(3, 60)))
 @pytest.mark.parametrize(
     ("nudges_m", "prices"),
     [
@@ -111,7 +111,22 @@ def test_ties_and_tolerances_match_brute_force(seed, nudges_m, prices):
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(5), range(5, 60)))
+@pytest.mark.parametrize(
+    ("seed", "price", "profit"), [(1001, 1e3, 1), (1041, 1e5, 1), (1089, 1e5, 1000)]
+)
+def test_large_prices_lose_no_point(seed, price, profit):
+    stage = random_stage(seed, stations=4)
+    prices = replace(
+        stage.parameters,
+        fixed_cost=price * stage.parameters.fixed_cost,
+        travel_cost_per_min=price,
+        profit_per_bike=profit,
+    )
+    stage = replace(stage, parameters=prices)
+    assert_same_points(proven(stage).points, brute_force(stage))
+
+
+@pytest.mark.parametrize("seed", cases(range(3), range(3, 60)))
 def test_the_textbook_model_has_the_same_front(seed):
     stage = random_stage(seed, stations=3)
     optimiser = Optimiser(textbook_program(stage, Clock()), Clock())
@@ -170,7 +185,7 @@ def test_thousands_of_bikes(handling_min):
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("name", ["small-03", "small-06"])
+@pytest.mark.parametrize("name", ["small-06", "small-14"])
 @pytest.mark.parametrize("points", [1, 2, 4])
 def test_a_sample_is_on_the_front_and_bounds_the_rest(name, points):
     stage, known = known_stage(name)

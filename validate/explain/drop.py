@@ -17,9 +17,11 @@ from validate.explain.question import NoModelError, Question
 from validate.explain.walk import routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.solving.builtin import function_of
+from validate.text import counted
 
 INTEGRALITY = 13
 MOST_LINES = 12
+FEW_STATIONS = 4
 
 
 def program_without(question: Question, dropped: tuple[int, ...]) -> Program:
@@ -37,6 +39,7 @@ def _looser(question: Question, dropped: tuple[int, ...]) -> Question | None:
 
 
 def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
+    """The best plan without some equations, beside the best with them."""
     yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
     yield Bullets([f"({n}) {EQUATIONS[n].title}. {EQUATIONS[n].meaning}" for n in dropped])
     looser = _looser(question, dropped)
@@ -50,6 +53,11 @@ def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     if INTEGRALITY in dropped:
         yield from _fractions(question, program_without(question, dropped))
         return
+    yield from _comparison(question, dropped)
+
+
+def _comparison(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
+    stage, looser = question.stage, _looser(question, dropped)
     whole, whole_proven = _optimum(question)
     claim = Claim(*_optimum(looser)) if looser else _textbook_claim(question, dropped)
     rows = [
@@ -63,6 +71,13 @@ def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     if claim.plan:
         yield Bullets(routes_text(claim.plan.routes))
         yield from _what_goes_wrong(question, claim.plan, claim)
+    if not looser and not claim.proven and len(stage.stations) > FEW_STATIONS:
+        few = replace(stage, stations=stage.stations[:FEW_STATIONS], trucks=stage.trucks[:2])
+        yield Paragraph(
+            f"The textbook model is slow at this size, so here is the same question for the first "
+            f"{FEW_STATIONS} stations and {counted(len(few.trucks), 'truck')}."
+        )
+        yield from _comparison(replace(question, stage=few), dropped)
 
 
 def _optimum(question: Question) -> tuple[Plan | None, bool]:
@@ -90,16 +105,14 @@ def _textbook_claim(question: Question, dropped: tuple[int, ...]) -> Claim:
     try:
         model = textbook.Variables(question.stage)
         program = without_rows(textbook.program_of(model, clock), dropped)
-    except TooLargeError:
-        raise NoModelError("This stage is too large for the textbook model.") from None
-    except TimeoutError:
+    except (TooLargeError, TimeoutError):
         return Claim(None, proven=False)
     return best_claim(model, program, question.budget, clock)
 
 
 def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
     if plan is None:
-        return (title, "-", "-", "proven infeasible" if proven else "no plan found in time")
+        return (title, "-", "-", "proven infeasible" if proven else "no plan found, not proven")
     status = "optimal" if proven else "best found, not proven"
     return (title, figure(plan.cost), figure(plan.satisfaction), status)
 
