@@ -194,7 +194,7 @@ def test_a_sample_is_on_the_front_and_bounds_the_rest(name, points):
     assert min(points, 3) <= len(front.plans) <= points
     assert front.points[-1] == pytest.approx(known.points[-1])
     assert points == 1 or front.points[0] == pytest.approx(known.points[0])
-    assert all(point in map(pytest.approx, known.points) for point in front.points)
+    assert all(pytest.approx(point, abs=1e-6) in known.points for point in front.points)
     assert all(any(covers(bound, point) for bound in front.bound) for point in known.points)
 
 
