@@ -174,6 +174,26 @@ def test_neither_the_fuller_nor_the_emptier_truck_dominates():
         assert (best.routes[0].stops[0].station, best.satisfaction) == (first, satisfaction)
 
 
+def test_an_earlier_and_cheaper_route_does_not_dominate_one_with_more_range_left():
+    # "take, give, hub" moves 9 bikes and "give, take, hub" 15, but only the latter reaches "last".
+    stations = [("give", 6, 1), ("take", -6, 2), ("hub", 6, 3), ("last", 1, 4)]
+    far = 10_000
+    stage = line_stage(
+        stations=[Station(name, place, demand, 9, 18, 60) for name, demand, place in stations],
+        trucks=(Truck("1", 6, 3, range_m=420),),
+        distances_m=[
+            [0, 100, 150, far, far],
+            [far, 0, 100, 100, far],
+            [far, 100, 0, 100, far],
+            [0, far, far, 0, 100],
+            [0, far, far, far, 0],
+        ],
+        parameters=Parameters(100, 0.5, 5, 10, 2, 1, profit_per_bike=0),
+        rules=Rules(visit="all"),
+    )
+    assert_proves(stage, [(10 + 4 + 15, 0)])
+
+
 @pytest.mark.parametrize("path", PATHS)
 def test_the_bound_holds_wherever_the_search_is_cut(path, monkeypatch):
     take_path(monkeypatch, path)

@@ -6,6 +6,8 @@ import math
 import numpy as np
 import pytest
 
+from bss import Truck
+from bss.evaluation import drive
 from bss.solver import Clock
 from milp.exact import routes as tables
 from milp.exact.archive import Archive
@@ -13,7 +15,7 @@ from milp.exact.budget import Budget, BudgetSpentError
 from milp.exact.ceilings import Ceilings
 from milp.exact.kernels.labels import Prices
 from milp.exact.labelling import list_routes
-from milp.exact.packing import Packing
+from milp.exact.packing import Packing, class_tops
 from milp.exact.problem import Problem
 from milp.exact.sources import LabelledRoutes
 from tests.exact_support import awkward_stage, every_route, take_path, uncovered
@@ -127,6 +129,38 @@ def test_every_route_above_what_was_missed_is_matched(path, cases, monkeypatch):
         assert (missed == floors).all() or path == "narrow"
         due = [r for r, worth in zip(routes, values, strict=True) if worth > missed[r[0]] + 1e-9]
         assert_matched(due, by=table)
+
+
+@pytest.mark.parametrize("path", ["labelled", "coarse"])
+def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases, monkeypatch):
+    take_path(monkeypatch, path)
+    rng = np.random.default_rng(3)
+    for problem, routes in cases:
+        prices, network = random_prices(problem, rng), problem.network
+        by_class = LabelledRoutes(problem, ample()).completions(prices)
+        for truck_class, stops, *point in routes[:: 1 + len(routes) // 150]:
+            group, table = problem.classes[truck_class], by_class[truck_class]
+            done = stops[: rng.integers(len(stops)) + 1]
+            trip = drive(problem.stage, group.truck, [problem.stage.stations[s] for s in done])
+            cost = trip.cost - problem.stage.parameters.fixed_cost + group.opening_cost
+            cost -= network.cost_per_home_m * trip.home_m
+            gain = value(prices, stops, *point) - value(prices, done, cost, trip.satisfaction)
+            layer = min(int(trip.calls[-1].departure_min / table.layer_min), len(table.best) - 1)
+            state = layer, done[-1], trip.calls[-1].load // table.cell_bikes
+            is_best = table.successor[state] == (*stops, -1)[len(done)]
+            assert gain <= (table.best if is_best else table.second)[state] + 1e-9
+
+
+def test_a_plan_falls_short_of_the_ceiling_by_exactly_its_losses():
+    # Three unlike trucks, whose best routes are worth 5, 3 and 2; the prices add up to 3.
+    trucks = [Truck(str(load), 10, load) for load in (1, 2, 3)]
+    problem = Problem(line_stage(trucks=trucks))
+    prices = Prices(1.0, 0.0, np.array([1.0, 2.0, 0.0]))
+    certificate = Ceilings(problem).certify(prices, np.array([5.0, 3.0, 2.0]))
+    assert certificate.ceiling[1:] == pytest.approx([3 + 5, 3 + 8, 3 + 10])
+    tops, idle = class_tops(problem, certificate, trucks=2)
+    # The third truck's best route has a slack of 1, and leaving the first at home loses 2 more.
+    assert (tops.tolist(), idle.tolist()) == ([5, 3, 3], [2, 0, 0])
 
 
 def test_the_evident_certificates_hold_for_every_route(cases):
