@@ -6,13 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heuristics.hybrid.archive import Archive, routes_of, tour_of
-from heuristics.hybrid.kernels.annealing import Goal
+from heuristics.hybrid.kernels.annealing import RUN
 from heuristics.hybrid.kernels.finds import TIE
 from heuristics.hybrid.kernels.problem import Problem
-from heuristics.hybrid.pool import Pool
+from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.recombination import Packing
-from heuristics.hybrid.runs import Run
-from heuristics.hybrid.tune import P
+from heuristics.hybrid.runs import Batch
+
+Numbers = NDArray[np.float64]
+
+MOST_RUNS = 5000
+"""In one batch. Each run has a tour of its own, so more work makes runs longer instead."""
+
+BEAM_WIDTH = 500
+WORK_PER_LABEL = 200
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,9 @@ class Scales:
         """The weight at which a stop just pays for the drive to it."""
         return self.earnings / self.leg_cost
 
-    def unit(self, weight: float) -> float:
+    def unit(self, weight: Numbers | float) -> Numbers:
         """The size of the differences in value that a search with this weight must tell apart."""
-        return min(weight * self.leg_cost, self.earnings)
+        return np.minimum(weight * self.leg_cost, self.earnings)
 
 
 def scales_of(problem: Problem, archive: Archive) -> Scales:
@@ -60,102 +67,134 @@ class Aims:
         self.problem, self.archive, self.random = problem, archive, random
         self.scales = scales_of(problem, archive)
 
-    def top_runs(self, work: float) -> list[Run]:
-        """For the most satisfaction, and the least cost at it."""
-        count = int(P["ntop"])
-        runs = []
-        for _ in range(count):
-            weight = self.scales.slope * self._between(P["tw0"], P["tw1"])
-            afresh = not len(self.archive) or self.random.random() < P["fresh"]
-            tour = tour_of(self.problem, {}) if afresh else self.archive.tours[-1]
-            hot = P["th"] if afresh else P["th"] * self._between(P["reheat"], 1)
-            runs.append(self._run(tour, weight, np.inf, (hot, P["tc"]), work / count))
-        return runs
+    def top_runs(self, work: float) -> Batch:
+        """One run for the most satisfaction and the least cost at it: afresh, or from the best."""
+        problem, archive, random = self.problem, self.archive, self.random
+        afresh = not len(archive) or random.random() < 0.4
+        tour = tour_of(problem, {}) if afresh else archive.tours[-1]
+        # Some weight on cost keeps routes short, which leaves room for more stops.
+        weight = self.scales.slope * 0.3 * 0.1 ** random.random(1) ** 2
+        # Trading one station for another takes more heat than shortening the drive to all of them.
+        serves_all = problem.visit_all or archive.top_stops(problem) > 0.95 * len(problem.stations)
+        hot = 1.0 if serves_all else 5 * 0.25 ** random.random() ** 2
+        return self._batch(tour[np.newaxis], weight, np.inf, (hot, hot / 7), work)
 
-    def spread_runs(self, work: float) -> list[Run]:
-        """For good plans at costs spread along the front."""
+    def hull_runs(self, work: float) -> Batch:
+        """For the convex hull: each run weighs cost by the front's slope at its starting plan."""
         if len(self.archive) < 2:
             return self.top_runs(work)
-        costs, count = self.archive.points[:, 0], int(P["nspread"])
-        runs = []
-        for budget in costs[0] + self._spread(count) * (costs[-1] - costs[0]):
-            index = int(np.searchsorted(costs, budget, side="right")) - 1
-            weight = self._slope_at(index) * self._between(P["sw0"], P["sw1"])
-            if self.random.random() < P["free"]:
-                budget, weight = np.inf, self._slope_at(index) * self._between(0.6, 1.2)
-            tour = self.archive.tours[index]
-            runs.append(self._run(tour, weight, budget, (P["hh"], P["hc"]), work / count))
-        return runs
+        costs, count = self.archive.points[:, 0], 4
+        targets = costs[0] + self._spread(count) * (costs[-1] - costs[0])
+        rows = np.searchsorted(costs, targets, side="right") - 1
+        weights = self._slopes(rows) * self._between(0.6, 1.2, count)
+        return self._batch(self.archive.tours[rows], weights, np.inf, (0.5, 0.05), work)
 
-    def gap_runs(self, work: float) -> list[Run]:
-        """Pareto local search: beat a plan on the front, or fit in between it and the next."""
+    def budget_runs(self, work: float) -> Batch:
+        """Hot runs under a budget, half of them afresh, for plans unlike any on the front."""
         size = len(self.archive)
+        if size < 2:
+            return self.top_runs(work)
+        count = min(1 + int(work / (10_000 * self.archive.top_stops(self.problem))), MOST_RUNS)
+        rows = (np.sqrt(self._spread(count)) * size).astype(np.intp)  # dear plans are the hard ones
+        tours = self.archive.tours[rows]
+        tours[self.random.random(count) < 0.5] = tour_of(self.problem, {})
+        weights = self.scales.slope * self._between(0.03, 0.5, count)
+        batch = self._batch(tours, weights, self._budgets(rows), (5, 1), work)
+        batch.runs["note_all"] = True
+        return batch
+
+    def gap_runs(self, work: float) -> Batch:
+        """Pareto local search: a few steps to beat a plan, or to fit in between it and the next."""
+        size, tour_length = self.archive.tours.shape
         if not size:
             return self.top_runs(work)
-        count = int(min(1 + work // (P["gwork"] * 100), 2 * size))
-        runs = []
-        for index in (self._spread(count) * size).astype(int).tolist():
-            budget = self.archive.points[index + 1, 0] - 2 * TIE if index + 1 < size else np.inf
-            start = min(size - 1, max(0, index + int(self.random.random() * 4) - 1))
-            weight = self.scales.slope * self._between(P["gw0"], P["gw1"])
-            tour = self.archive.tours[start]
-            runs.append(self._run(tour, weight, budget, (P["gh"], P["gc"]), work / count))
-        return runs
-
-    def packings(self, pool: Pool, work: float) -> list[Packing]:
-        """One for the top of the front, and others along it, as far as the work allows."""
-        size, fleet = len(self.archive), np.arange(len(self.problem.trucks))
-        if len(fleet) < 2 or not len(pool):
-            return []
-        width = int(P["width"])
-        each = 1e6 + P["nz"] * len(pool.stations) + P["lv"] * width * len(fleet)
-        count = min(int(work / each + self.random.random()), 16)
-        slope = self.scales.slope
-        packings = [Packing(fleet, slope / 100, 0.0, self.scales.unit(slope / 30), width)]
-        for index in (self._spread(max(count - 1, 0) if size else 0) * size).astype(int).tolist():
-            weight = self._slope_at(index) * self._between(0.5, 1)
-            used = np.flatnonzero(list(map(len, routes_of(self.problem, self.archive.tours[index]))))
-            # No weight leads to the plans just after a step of fixed cost, unless the trucks are set.
-            fixed = 1 < len(used) <= P["fixed"] and self.random.random() < P["waive"]
-            trucks, rebate = (used, self.problem.fixed_cost) if fixed else (fleet, 0.0)
-            packings.append(Packing(trucks, weight, rebate, self.scales.unit(weight), width))
-        return packings[:count]
-
-    def _run(
-        self,
-        tour: NDArray[np.int32],
-        weight: float,
-        budget: float,
-        temperatures: tuple[float, float],
-        work: float,
-    ) -> Run:
-        problem, scales = self.problem, self.scales
-        # A station left out must weigh more than any way of serving it, a truck of its own included.
-        reward = 10 * (scales.earnings + weight * (problem.fixed_cost + 10 * scales.leg_cost))
-        goal = Goal(
-            weight=weight,
-            rebate=problem.fixed_cost if self.random.random() < P["rebate"] else 0.0,
-            budget=float(budget),
-            overrun_toll=scales.earnings * P["toll"],
-            overrun_weight=P["over"] * scales.slope,
-            visit_reward=reward if problem.visit_all else 0.0,
-            earning_rate=scales.earnings / scales.minutes,
+        count = min(1 + int(work / (6000 + 200 * tour_length)), MOST_RUNS)
+        rows = self._spread_rows(count)
+        starts = np.clip(rows + self.random.integers(-1, 3, count), 0, size - 1)
+        weights = self.scales.slope * self._between(0.03, 0.7, count)
+        return self._batch(
+            self.archive.tours[starts], weights, self._budgets(rows), (0.3, 0.1), work
         )
-        hot, cold = (temperature * scales.unit(weight) for temperature in temperatures)
-        return Run(tour, goal, hot, cold, work)
 
-    def _slope_at(self, index: int) -> float:
-        """The satisfaction that a unit of cost buys around one plan."""
+    def exchanges(self, pool: Pool, work: float) -> Rows:
+        """The plans to try the pool's routes in: all, or as many as the work allows."""
+        kinds = self.problem.trucks["kind"]
+        each = 1000 + 3 * np.bincount(pool.routes["kind"], minlength=len(kinds))[kinds].sum()
+        return self._spread_rows(min(int(work / each), len(self.archive)))
+
+    def packings(self, pool: Pool, work: float, quiet_rounds: int) -> list[Packing]:
+        """One for the top of the front, and others along it, as far as the work allows.
+
+        When rounds stop finding plans, the beam widens to reach those far inside the convex hull.
+        """
+        fleet = np.arange(len(self.problem.trucks))
+        affordable = max(BEAM_WIDTH, int(work / WORK_PER_LABEL / len(fleet)))
+        width = min(BEAM_WIDTH * 2 ** min(quiet_rounds, 6), affordable)
+        each = 1e6 + 60 * len(pool.stations) + WORK_PER_LABEL * width * len(fleet)
+        count = min(int(work / each + self.random.random()), 16)
+        if not count or len(fleet) < 2:
+            return []
+        slope = self.scales.slope
+        top = Packing(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
+        packings = (
+            [top] if quiet_rounds < 2 or quiet_rounds % 4 == 0 or not len(self.archive) else []
+        )
+        rows = self._spread_rows(count - len(packings) if len(self.archive) else 0)
+        weights = self._slopes(rows) * self._between(0.5, 1, len(rows))
+        for tour, weight in zip(self.archive.tours[rows], weights.tolist(), strict=True):
+            used = np.flatnonzero([len(route) for route in routes_of(self.problem, tour)])
+            # No weight leads to the plans just past a step of fixed cost, unless the fleet is set.
+            is_set = 1 < len(used) <= 4 and self.random.random() < 0.7
+            trucks, rebate = (used, self.problem.fixed_cost) if is_set else (fleet, 0.0)
+            packings.append(Packing(trucks, weight, rebate, float(self.scales.unit(weight)), width))
+        return packings
+
+    def _batch(
+        self,
+        tours: NDArray[np.int32],
+        weights: Numbers,
+        budgets: Numbers | float,
+        temperatures: tuple[Numbers | float, float],
+        work: float,
+    ) -> Batch:
+        """One run from each tour. The temperatures are multiples of the weight's unit."""
+        problem, scales = self.problem, self.scales
+        runs = np.zeros(len(tours), RUN)
+        runs["tour"], runs["work"] = np.arange(len(tours)), work / len(tours)
+        runs["weight"], runs["budget"] = weights, budgets
+        # A truck's fixed cost is a wall that few steps can climb, so most runs do not weigh it.
+        runs["rebate"] = problem.fixed_cost * (self.random.random(len(tours)) < 0.7)
+        runs["overrun_toll"], runs["overrun_weight"] = scales.earnings / 10, scales.slope
+        runs["earning_rate"] = scales.earnings / scales.minutes
+        runs["hot"], runs["cold"] = (each * scales.unit(weights) for each in temperatures)
+        if problem.visit_all:  # more than any way of serving a station costs, a new truck included
+            dearest = problem.fixed_cost + 10 * scales.leg_cost
+            runs["visit_reward"] = 10 * (scales.earnings + (weights + scales.slope) * dearest)
+        return Batch(runs, tours, int(self.random.integers(2**63)))
+
+    def _budgets(self, rows: Rows) -> Numbers:
+        """For each plan, just short of the next one's cost: more satisfaction there is new."""
+        return np.append(self.archive.points[1:, 0] - 2 * TIE, np.inf)[rows]
+
+    def _slopes(self, rows: Rows) -> Numbers:
+        """The satisfaction that a unit of cost buys around each of some plans."""
         points = self.archive.points
+        if len(points) < 2:
+            return np.full(len(rows), self.scales.slope)
         reach = 1 + len(points) // 20
-        above, beneath = points[min(index + reach, len(points) - 1)], points[max(index - reach, 0)]
-        cost, satisfaction = (above - beneath).tolist()
-        return satisfaction / cost if cost else self.scales.slope
+        rises = points.take(rows + reach, 0, mode="clip") - points.take(
+            rows - reach, 0, mode="clip"
+        )
+        return rises[:, 1] / rises[:, 0]
 
-    def _between(self, low: float, high: float) -> float:
-        """A random number, uniform in its logarithm."""
-        return float(low * (high / low) ** self.random.random())
+    def _between(self, low: float, high: float, count: int) -> Numbers:
+        """Random numbers, uniform in their logarithm."""
+        return low * (high / low) ** self.random.random(count)
 
-    def _spread(self, count: int) -> NDArray[np.float64]:
+    def _spread(self, count: int) -> Numbers:
         """One random number from each of `count` equal parts of [0, 1)."""
         return (np.arange(count) + self.random.random(count)) / count
+
+    def _spread_rows(self, count: int) -> Rows:
+        """Rows of the archive, evenly spread."""
+        return (self._spread(count) * len(self.archive)).astype(np.intp)

@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.kernels.finds import TIE, Staircase
+from heuristics.hybrid.kernels.finds import TIE, Staircase, new_staircase
 from heuristics.hybrid.kernels.problem import Problem
+
+MOST_NEW_PLANS = 1000
 
 
 def tour_of(problem: Problem, routes: Mapping[int, NDArray[np.int32]]) -> NDArray[np.int32]:
@@ -63,6 +65,14 @@ class Archive:
         pairs = np.column_stack([points["cost"], points["satisfaction"]])
         return cls(pairs, staircase.tours[points["row"]])
 
+    def staircase(self) -> Staircase:
+        """A kernel's copy of the points, so that it keeps only plans that add to them."""
+        return new_staircase(self.points, MOST_NEW_PLANS, self.tours.shape[1])
+
+    def matches(self, other: "Archive") -> bool:
+        """Whether both have the same points."""
+        return len(self) == len(other) and np.allclose(self.points, other.points, 0, 2 * TIE)
+
     def merged(self, other: "Archive") -> "Archive":
         """The non-dominated plans of both."""
         if not len(other):
@@ -74,6 +84,10 @@ class Archive:
     def stop_counts(self, problem: Problem) -> NDArray[np.intp]:
         """How many stations each plan serves."""
         return np.count_nonzero(self.tours < len(problem.stations), axis=1)
+
+    def top_stops(self, problem: Problem) -> int:
+        """How many stations the most satisfying plan serves, or 0 if there is no plan."""
+        return int(np.count_nonzero(self.tours[-1:] < len(problem.stations)))
 
     def by_importance(self) -> NDArray[np.intp]:
         """The rows: both ends, and then the others by the hypervolume that they add."""

@@ -12,11 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heuristics.hybrid.archive import Archive, non_dominated, tour_of
+from heuristics.hybrid.kernels.exchange import exchange_routes
 from heuristics.hybrid.kernels.packing import LABEL, Constraints, balance, extend_beam
 from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.runs import Finds
-from heuristics.hybrid.tune import P
+
+PROMISING_ROUTES = 2000
+MOST_COLUMNS = 3000
+"""For each kind of truck, the beam search looks at no more routes than this."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +57,28 @@ def recombine(
     for row, choice in enumerate(choices[new]):
         routes = map(pool.stations_of, choice)
         tours[row] = tour_of(problem, dict(zip(trucks.tolist(), routes, strict=True)))
-    if P["dbg"]: print(len(pool), len(trucks), round(packing.weight,3), len(new), (points @ [-packing.weight,1]).max(initial=-1e9)-(known.points @ [-packing.weight,1]).max())
-    promising = np.argsort(losses, kind="stable")[: int(P["save"])]
+    promising = np.argsort(losses, kind="stable")[:PROMISING_ROUTES]
     promising = promising[pool.routes["size"][promising] > 0]
     return Finds(Archive(points[new], tours), pool.taken(promising), len(points))
+
+
+def exchange(
+    problem: Problem, known: Archive, pool: Pool, rows: Rows, stopped: Callable[[], bool]
+) -> Finds:
+    """The plans that add to the `known` front by changing one route in one of its `rows`."""
+    pool = Pool.joined([Pool.idle(np.unique(problem.trucks["kind"])), pool])
+    order = np.lexsort((pool.routes["cost"], pool.routes["kind"]))
+    routes, starts = pool.routes.take(order), pool.starts[order]
+    first_of_kind = np.searchsorted(routes["kind"], np.arange(len(problem.trucks) + 1))
+    draft, staircase = new_draft(problem), known.staircase()
+    for some in np.array_split(rows, 1 + len(rows) // 32):
+        if stopped():
+            break
+        tours = known.tours[some]
+        exchange_routes(
+            problem, draft, staircase, tours, routes, starts, pool.stations, first_of_kind
+        )
+    return Finds(Archive.of_new_points(staircase), Pool.empty(), len(rows))
 
 
 def route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.float64]:
@@ -82,15 +105,12 @@ def route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.f
     members = np.concatenate([pool.owners, np.arange(len(pool))])[order]
     starts = np.searchsorted(rows[order], np.arange(len(limits) + 1))
 
-    softest = max(P["soft0"] * np.ptp(values), packing.unit)
-    for softness in np.geomspace(softest, P["soft"] * packing.unit, int(P["stages"])):
+    softest = max(np.ptp(values) / 20, packing.unit)
+    for softness in np.geomspace(softest, packing.unit / 10, 6):
         exponents = losses() / softness
-        live = np.flatnonzero((exponents < P["cut"])[members])
+        live = np.flatnonzero((exponents < 12)[members])  # the other shares are negligible
         constraints = Constraints(np.searchsorted(live, starts), members[live], limits, floors)
-        balance(constraints, np.exp(-np.minimum(exponents, 50)), prices, softness, int(P["sweeps"]))
-    if P["dbg"]:
-        reduced = values - np.bincount(pool.owners, prices[pool.stations], len(pool))
-        print('bound', prices[:stations].sum()+sum(c*reduced[groups==g].max() for g,c in enumerate(fleet)), end=' ')
+        balance(constraints, np.exp(-np.minimum(exponents, 50)), prices, softness, 10)
     return losses()
 
 
@@ -113,7 +133,9 @@ def _beam_search(
             routes = np.flatnonzero(pool.routes["kind"] == kind)
             routes = routes[np.argsort(losses[routes], kind="stable")]
             # The idle route stays in reach, or a crowded fleet might find no packing.
-            routes = routes[(np.arange(len(routes)) < P["scan"]) | (pool.routes["size"][routes] == 0)]
+            routes = routes[
+                (np.arange(len(routes)) < MOST_COLUMNS) | (pool.routes["size"][routes] == 0)
+            ]
             sets = pool.taken(routes).bit_sets(len(problem.stations))
             columns = np.zeros(len(lost), np.int64)
         beam = np.zeros(width, LABEL)

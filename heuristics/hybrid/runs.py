@@ -1,36 +1,34 @@
 """A batch of annealing runs, which one thread carries out."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from heuristics.hybrid.archive import Archive
-from heuristics.hybrid.kernels.annealing import Goal, anneal
-from heuristics.hybrid.kernels.finds import new_route_table, new_staircase
+from heuristics.hybrid.kernels.annealing import anneal
+from heuristics.hybrid.kernels.basics import Records
+from heuristics.hybrid.kernels.finds import new_route_table
 from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.kernels.ruin import new_scratch
 from heuristics.hybrid.pool import Pool
-from heuristics.hybrid.tune import P
 
 SLICE_WORK = 1_000_000
 """A kernel returns to Python this often, a few milliseconds, for the clock and for Ctrl-C."""
 
-MOST_NEW_PLANS = 1000
+TABLE_ROWS = 4093
+"""A prime, for hashing the routes of one batch."""
 
 
 @dataclass(frozen=True)
-class Run:
-    """One annealing run from `tour`, cooling from `hot` to `cold`."""
+class Batch:
+    """Runs, the tours that they start from, and the seed of their random choices."""
 
-    tour: NDArray[np.int32]
-    goal: Goal
-    hot: float
-    cold: float
-    work: float
+    runs: Records
+    tours: NDArray[np.int32]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -42,23 +40,25 @@ class Finds:
     evaluations: int
 
 
-def carry_out(
-    problem: Problem, known: Archive, runs: Sequence[Run], seed: int, stopped: Callable[[], bool]
-) -> Finds:
+def carry_out(problem: Problem, known: Archive, batch: Batch, stopped: Callable[[], bool]) -> Finds:
     """Do the runs in turn. They share nothing with other batches, so any thread may do them."""
-    draft, scratch = new_draft(problem), new_scratch(problem, seed)
-    staircase = new_staircase(known.points, MOST_NEW_PLANS, known.tours.shape[1])
-    table = new_route_table(problem, int(P["rows"]))
-    steps = 0
-    for run in runs:
-        tour = run.tour.copy()
-        slices = math.ceil(run.work / SLICE_WORK)
-        cooling = (run.cold / run.hot) ** (1 / slices)
-        for index in range(slices):
-            if stopped():
-                break
-            hot, work = run.hot * cooling**index, math.ceil(run.work / slices)
-            steps += anneal(
-                problem, draft, scratch, staircase, table, tour, run.goal, hot, hot * cooling, work
-            )
+    draft, scratch = new_draft(problem), new_scratch(problem, batch.seed)
+    staircase, table = known.staircase(), new_route_table(problem, TABLE_ROWS)
+    tours, steps = batch.tours.copy(), 0
+    for runs in _slices(batch.runs):
+        if stopped():
+            break
+        steps += anneal(problem, draft, scratch, staircase, table, tours, runs)
     return Finds(Archive.of_new_points(staircase), Pool.of_table(table), steps)
+
+
+def _slices(runs: Records) -> list[Records]:
+    """The same work in slices: long runs are cut into parts, and short ones go together."""
+    counts = np.ceil(runs["work"] / SLICE_WORK).astype(int)
+    parts = np.repeat(runs, counts)
+    numbers = np.arange(len(parts)) - np.repeat(np.cumsum(counts) - counts, counts)
+    cooling = np.repeat((runs["cold"] / runs["hot"]) ** (1 / counts), counts)
+    parts["hot"] *= cooling**numbers
+    parts["cold"] = parts["hot"] * cooling
+    parts["work"] /= np.repeat(counts, counts)
+    return np.split(parts, 1 + np.flatnonzero(np.diff(np.cumsum(parts["work"]) // SLICE_WORK)))

@@ -1,7 +1,10 @@
 """The search: rounds of independent jobs, merged in a fixed order whichever thread did them."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+from itertools import cycle, islice
 from threading import Event
 
 import numpy as np
@@ -12,15 +15,27 @@ from heuristics.hybrid.archive import Archive
 from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.plans import MOST_STOPS
 from heuristics.hybrid.pool import Pool
-from heuristics.hybrid.recombination import Packing, recombine
-from heuristics.hybrid.runs import carry_out
-from heuristics.hybrid.tune import P
+from heuristics.hybrid.recombination import Packing, exchange, recombine
+from heuristics.hybrid.runs import Finds, carry_out
 
 MOST_PLANS = 3000
+MOST_ROUTES = 30_000
+
+MOST_ROUNDS = 24
+QUIET_ROUNDS = 8
+"""Without a time limit, the search ends after this many rounds in a row that found nothing."""
+
 FIRST_ROUND_WORK = 2e6
+SMALL_PLAN_STOPS = 40
 
 SECONDS_PER_STOP = 6e-6
 """About what it takes to turn one stop of the archive into the result."""
+
+Job = Callable[[Callable[[], bool]], Finds]
+"""It is given a function that says when to stop early."""
+
+Round = Callable[[float], list[Job]]
+"""Shares out an amount of work."""
 
 
 class Search:
@@ -34,6 +49,7 @@ class Search:
         self._random = np.random.default_rng(limits.seed)
         self._abandoned = Event()
         self._reserve_s = 0.0
+        self._quiet_rounds = 0
 
     def run(self, effort: float, threads: int, after_round: Callable[[], None]) -> None:
         """Search until the work is done or, given a time limit, until the time is up."""
@@ -42,74 +58,89 @@ class Search:
         rounds = self._rounds_by_work(effort) if limit_s is None else self._rounds_by_time(limit_s)
         with ThreadPoolExecutor(threads) as executor:
             try:
-                for work in rounds:
-                    self._do_round(executor, work)
+                for jobs in rounds:
+                    self._do_round(executor, jobs)
                     after_round()
             finally:
                 self._abandoned.set()  # on Ctrl-C, the jobs that are left end at once
 
     def _compile(self) -> None:
         """Call each kernel once in this thread, so that no job mistakes compiling for solving."""
-        runs = Aims(self.problem, self.archive, self._random).top_runs(work=1)
-        self.archive = self.archive.merged(
-            carry_out(self.problem, self.archive, runs, 0, lambda: False).plans
-        )
+        problem, known = self.problem, self.archive
+        batch = Aims(problem, known, self._random).top_runs(work=1)
         packing = Packing(np.arange(1), weight=1.0, rebate=0.0, unit=1.0, width=1)
-        recombine(self.problem, self.archive, self._pool, packing, lambda: False)
+        recombine(problem, known, self._pool, packing, lambda: False)
+        exchange(problem, known, self._pool, np.arange(0), lambda: False)
+        self.archive = known.merged(carry_out(problem, known, batch, lambda: False).plans)
 
-    def _rounds_by_work(self, effort: float) -> Iterator[float]:
-        """The work of each round, until several in a row have found nothing."""
-        work = effort * P["wps"] * min(len(self.problem.stations), 300)
-        yield min(work, FIRST_ROUND_WORK)
-        quiet_rounds = 0
-        for _ in range(int(P["rounds"])):
-            before = self.archive.points
-            yield work
-            after = self.archive.points
-            same = before.shape == after.shape and np.allclose(before, after, rtol=0, atol=1e-6)
-            quiet_rounds = quiet_rounds + 1 if same else 0
-            if quiet_rounds == P["quiet"]:
+    def _rounds_by_work(self, effort: float) -> Iterator[list[Job]]:
+        stations = len(self.problem.stations)
+        work = effort * min(1.5e6 * stations, 8e6 * math.sqrt(stations))
+        yield self._top_round(min(work, FIRST_ROUND_WORK))
+        for share_out, length in islice(self._schedule(), MOST_ROUNDS):
+            yield share_out(work * length)
+            if self._quiet_rounds >= QUIET_ROUNDS:
                 return
 
-    def _rounds_by_time(self, limit_s: float) -> Iterator[float]:
-        """The work of each round, sized by how fast the last one went."""
-        round_s = max(limit_s / P["rounds"], min(limit_s / 5, 0.1))
-        work = FIRST_ROUND_WORK
+    def _rounds_by_time(self, limit_s: float) -> Iterator[list[Job]]:
+        """Each round's work is sized by how fast the last round of its kind went."""
+        round_s = max(limit_s / 30, min(limit_s / 8, 0.1))
+        share_out: Round = self._top_round
+        work, schedule = FIRST_ROUND_WORK, self._schedule()
+        rates: dict[Round, float] = {}
         while not self._stopped():
             started_s = self.clock.elapsed_s
-            yield work
-            rate = work / max(self.clock.elapsed_s - started_s, 1e-4)
-            stops = int(self.archive.stop_counts(self.problem).sum())
-            self._reserve_s = min(min(stops, MOST_STOPS) * SECONDS_PER_STOP, limit_s / 10)
-            work = max(1.0, rate * min(round_s, self.clock.remaining_s - self._reserve_s))
+            yield share_out(work)
+            rate = rates[share_out] = work / max(self.clock.elapsed_s - started_s, 1e-4)
+            stops = min(int(self.archive.stop_counts(self.problem).sum()), MOST_STOPS)
+            self._reserve_s = min(stops * SECONDS_PER_STOP, limit_s / 10)
+            share_out, length = next(schedule)
+            seconds = min(round_s * length, self.clock.remaining_s - self._reserve_s)
+            work = max(1.0, rates.get(share_out, rate / 2) * seconds)
 
-    def _stopped(self) -> bool:
-        return self._abandoned.is_set() or self.clock.remaining_s <= self._reserve_s
-
-    def _do_round(self, executor: Executor, work: float) -> None:
-        problem, known, stopped = self.problem, self.archive, self._stopped
-        aims = Aims(problem, known, self._random)
-        packings = [
-            executor.submit(recombine, problem, known, self._pool, packing, stopped)
-            for packing in aims.packings(self._pool, work * P["pack"])
-        ]
-        shares = ((aims.top_runs, P["top"]), (aims.spread_runs, P["hull"]), (aims.gap_runs, 1 - P["top"] - P["hull"]))
-        batches = [
-            executor.submit(
-                carry_out, problem, known, runs(work * share / 2), self._seed(), stopped
+    def _schedule(self) -> Iterator[tuple[Round, float]]:
+        """Rounds and their relative lengths. A few long runs beat many short ones at the top."""
+        for share_out in cycle([self._top_round, *[self._front_round] * 3]):
+            yield (
+                share_out,
+                2 if share_out == self._top_round and not self._plans_are_small() else 1,
             )
-            for runs, share in shares
-            for _ in range(2) if share > 1e-9
+
+    def _top_round(self, work: float) -> list[Job]:
+        aims = Aims(self.problem, self.archive, self._random)
+        batches = [aims.top_runs(work / 2) for _ in range(2)]
+        return [partial(carry_out, self.problem, self.archive, batch) for batch in batches]
+
+    def _front_round(self, work: float) -> list[Job]:
+        problem, known, pool = self.problem, self.archive, self._pool
+        aims = Aims(problem, known, self._random)
+        # Only small plans can be built afresh many times over. Where short runs have run dry,
+        # that is what finds the last points.
+        explore = aims.budget_runs if self._plans_are_small() else aims.hull_runs
+        polish = explore if self._quiet_rounds > 1 else aims.gap_runs
+        batches = [explore(0.25 * work), aims.hull_runs(0.15 * work)]
+        batches += [polish(0.15 * work), polish(0.15 * work)]
+        packings = aims.packings(pool, 0.3 * work, self._quiet_rounds)
+        return [
+            *(partial(recombine, problem, known, pool, packing) for packing in packings),
+            partial(exchange, problem, known, pool, aims.exchanges(pool, 0.15 * work)),
+            *(partial(carry_out, problem, known, batch) for batch in batches),
         ]
-        pools = []
-        for job in packings + batches:
-            finds = job.result()
+
+    def _do_round(self, executor: Executor, jobs: list[Job]) -> None:
+        before, pools = self.archive, []
+        for finds in executor.map(lambda job: job(self._stopped), jobs):
             self.archive = self.archive.merged(finds.plans)
             self.evaluations += finds.evaluations
             pools.append(finds.routes)
+        self._quiet_rounds = self._quiet_rounds + 1 if self.archive.matches(before) else 0
         self.archive = self.archive.thinned(MOST_PLANS)
-        if not stopped():
-            self._pool = Pool.joined([*pools, self._pool]).sifted(int(P["pool"]))
+        if not self._stopped():
+            # Packings come first among the jobs, so the routes that they liked outlast the others.
+            self._pool = Pool.joined([*pools, self._pool]).sifted(MOST_ROUTES)
 
-    def _seed(self) -> int:
-        return int(self._random.integers(2**63))
+    def _plans_are_small(self) -> bool:
+        return self.archive.top_stops(self.problem) <= SMALL_PLAN_STOPS
+
+    def _stopped(self) -> bool:
+        return self._abandoned.is_set() or self.clock.remaining_s <= self._reserve_s

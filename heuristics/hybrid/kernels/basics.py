@@ -18,7 +18,9 @@ def inner(function: Function) -> Function:
 
     It gets no Python wrapper and counts no references, which saves compile time and run time.
     """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+    return cast(
+        Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    )
 
 
 @inner

@@ -19,6 +19,7 @@ class Prices(NamedTuple):
     rebate: float  # in units of cost, for a truck's first stop
     minute: float  # of a truck's time; it only ranks insertions
     visit: float  # the reward for serving a station at all
+    blinks: int  # bits that mark places to overlook, so that the second best gets its turn
 
 
 @inner
@@ -47,7 +48,7 @@ def best_insertion(
             if detour > longest_detour:
                 continue
         bikes = bikes_moved(movable, before.load, vehicle.capacity)
-        if bikes == 0 and not problem.visit_all:
+        if (bikes == 0 and not problem.visit_all) or prices.blinks >> (station + after & 31) & 1:
             continue
         work += 6
         count = abs(bikes)

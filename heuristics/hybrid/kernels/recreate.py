@@ -9,6 +9,11 @@ from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
 from heuristics.hybrid.kernels.ruin import Scratch
 
+MOST_NEWCOMERS = 14
+
+RESTING = 0.1
+"""The chance that a removed station is not put straight back on the list."""
+
 
 @inner
 def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: int) -> int:
@@ -22,9 +27,9 @@ def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: in
             anchor = draft.kept_stops[truck, below(generator, size + 1)].node
             for position in range(1, size + 1):
                 station = np.int64(draft.kept_stops[truck, position].node)
-                if problem.visit_all or uniform(generator) > scratch.knobs[11]:
+                if problem.visit_all or uniform(generator) > RESTING:
                     count = _list(draft, scratch, count, station)
-    wanted = 2 + below(generator, int(scratch.knobs[6]))
+    wanted = 2 + below(generator, MOST_NEWCOMERS)
     for node, limit in ((centre, count + wanted), (anchor, count + wanted + wanted // 2)):
         for rank in range(problem.neighbours.shape[1]):
             station = np.int64(problem.neighbours[node, rank])
@@ -32,6 +37,8 @@ def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: in
                 count = _list(draft, scratch, count, station)
                 if count >= limit:
                     break
+    if problem.visit_all:  # a station left out anywhere must get its turn
+        count = _list(draft, scratch, count, below(generator, len(problem.stations)))
     for index in range(count):
         scratch.listed[scratch.candidates[index].station] = False
     draft.work[0] += 100 + 15 * count
@@ -69,9 +76,9 @@ def recreate(
     Looking at one candidate at a time is quick and varied; looking at all is greedy. A candidate's
     offers are kept until their route changes: bit i of `stale` stands for the i-th nearby truck.
     """
-    candidates, knobs = scratch.candidates, scratch.knobs
-    width = count if uniform(scratch.generator) < knobs[7] else 1 + below(scratch.generator, 4)
-    noise = knobs[8] * uniform(scratch.generator)
+    candidates = scratch.candidates
+    width = count if uniform(scratch.generator) < 0.45 else 1 + below(scratch.generator, 4)
+    noise = 1.5 * uniform(scratch.generator)
     while True:
         allowance = budget - offer_plan(problem, draft, staircase)
         chosen, chosen_slot, best = -1, 0, -np.inf

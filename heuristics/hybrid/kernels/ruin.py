@@ -10,6 +10,11 @@ from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
 
 NEARBY_TRUCKS = 6
+MOST_STRINGS = 3
+LONGEST_STRING = 15
+
+FORCE, SWAP, REORDER = 0.4, 0.2, 0.08
+"""The shares of steps that begin with each move. The other steps only remove strings."""
 
 OFFER = np.dtype([("after", "i8"), ("score", "f8"), ("gain", "f8"), ("cost", "f8")])
 CANDIDATE = np.dtype([("station", "i8"), ("luck", "f8"), ("stale", "i8")])
@@ -23,10 +28,6 @@ class Scratch(NamedTuple):
     candidates: Records  # the stations that it may insert
     listed: NDArray[np.bool_]  # by station: whether it is a candidate
     offers: Records  # by station and index into `trucks`
-    knobs: NDArray[np.float64]
-
-
-KNOBS = np.array([0.35, 0.2, 0.05, 3, 15, 0.5, 20, 0.5, 1.5, 0.5, 0.5, 0.1, 0, 0, 0, 0, 0, 0, 0, 0])
 
 
 def new_scratch(problem: Problem, seed: int) -> Scratch:
@@ -38,14 +39,13 @@ def new_scratch(problem: Problem, seed: int) -> Scratch:
         np.zeros(stations, CANDIDATE),
         np.zeros(stations, np.bool_),
         np.zeros((stations, NEARBY_TRUCKS), OFFER),
-        KNOBS,
     )
 
 
 @inner
 def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
     """Disturb the plan. Returns the node at the centre, and how many trucks are near it."""
-    generator, knobs = scratch.generator, scratch.knobs
+    generator = scratch.generator
     truck = below(generator, len(draft.routes))
     if draft.routes[truck].size == 0:  # idle trucks get fewer turns
         truck = below(generator, len(draft.routes))
@@ -54,16 +54,18 @@ def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
 
     choice = uniform(generator)
     forced = UNSERVED
-    strings = 1 + below(generator, int(knobs[3]))
-    if choice < knobs[0] or draft.routes[truck].size == 0:
+    strings = 1 + below(generator, MOST_STRINGS)
+    if choice < FORCE or draft.routes[truck].size == 0:
+        if uniform(generator) < 0.1:  # start the route anew, wherever the forced stop lies
+            remove(draft, truck, np.int64(1), draft.routes[truck].size)
         forced = _force_stations(problem, draft, generator, truck, centre)
         centre = centre if forced == UNSERVED else forced
         strings = below(generator, 2)
-    elif choice < knobs[0] + knobs[1]:
+    elif choice < FORCE + SWAP:
         _swap_tails(problem, draft, generator, truck, position)
         strings = below(generator, 2)
-    elif choice < knobs[0] + knobs[1] + knobs[2]:
-        _reverse(draft, generator, truck, position)
+    elif choice < FORCE + SWAP + REORDER:
+        _reorder(draft, generator, truck, position)
         strings = below(generator, 2)
 
     nearby = _remove_strings(problem, draft, scratch, centre, strings, forced)
@@ -72,11 +74,10 @@ def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
             nearby = _enlist(scratch.trucks, nearby, truck)
             while not trace(problem, draft, truck):
                 remove(draft, truck, _weakest_stop(problem, draft, generator, truck, forced), 1)
-    first = below(generator, len(draft.routes))
-    for offset in range(min(len(draft.routes), NEARBY_TRUCKS)):
-        truck = (first + offset) % len(draft.routes)
-        if problem.visit_all or len(draft.routes) <= NEARBY_TRUCKS:
-            nearby = _enlist(scratch.trucks, nearby, truck)
+    if problem.visit_all or len(draft.routes) <= NEARBY_TRUCKS:  # far trucks may help out too
+        first = below(generator, len(draft.routes))
+        for offset in range(min(len(draft.routes), NEARBY_TRUCKS)):
+            nearby = _enlist(scratch.trucks, nearby, (first + offset) % len(draft.routes))
     return centre, nearby
 
 
@@ -107,7 +108,7 @@ def _remove_strings(
 ) -> int:
     """Cut a run of stops from each of the routes nearest the centre, and list the trucks met."""
     generator = scratch.generator
-    longest = 1 + below(generator, int(scratch.knobs[4]))
+    longest = 1 + below(generator, LONGEST_STRING)
     nearby = 0
     for rank in range(min(problem.neighbours.shape[1], 48)):
         node = np.int64(problem.neighbours[centre, rank])
@@ -122,7 +123,7 @@ def _remove_strings(
             first = _position_of(draft, node) - below(generator, count)
             first = max(1, min(first, size - count + 1))
             # Half the time, leave some stops standing in the middle of the string.
-            head = below(generator, count) if uniform(generator) < scratch.knobs[5] else 0
+            head = below(generator, count) if uniform(generator) < 0.5 else 0
             standing = below(generator, min(size - count - first + 2, 4)) if head else 0
             remove(draft, truck, first + head + standing, count - head)
             remove(draft, truck, first, head)
@@ -203,15 +204,25 @@ def _swap_tails(
 
 
 @inner
-def _reverse(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
-    """Drive a part of a route, or all of it, the other way round."""
+def _reorder(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
+    """Drive a part of a route backwards, or cut it in two and change the order of the pieces."""
     stops, size = draft.stops[truck], draft.routes[truck].size
     other = 1 + below(generator, size) if position > 0 else size
     first, last = max(1, min(position, other)), max(position, other)
+    _reverse(stops, first, last)
+    cut = first + below(generator, last - first + 1)
+    if uniform(generator) < 0.4:
+        _reverse(stops, first, cut)
+    if uniform(generator) < 0.4:
+        _reverse(stops, cut + 1, last)
+    draft.routes[truck].changed = 1
+
+
+@inner
+def _reverse(stops: Records, first: int, last: int) -> None:
     while first < last:
         stops[first].node, stops[last].node = stops[last].node, stops[first].node
         first, last = first + 1, last - 1
-    draft.routes[truck].changed = 1
 
 
 @inner
