@@ -129,7 +129,7 @@ class Aims:
         """
         fleet = np.arange(len(self.problem.trucks))
         affordable = max(BEAM_WIDTH, int(work / WORK_PER_LABEL / len(fleet)))
-        width = min(BEAM_WIDTH * 2 ** min(quiet_rounds, 6), affordable)
+        width = min(BEAM_WIDTH * 2 ** min(quiet_rounds, 4), affordable)
         each = 1e6 + 60 * len(pool.stations) + WORK_PER_LABEL * width * len(fleet)
         count = min(int(work / each + self.random.random()), 16)
         if not count or len(fleet) < 2:

@@ -31,7 +31,7 @@ class Pool:
     @classmethod
     def of_table(cls, table: RouteTable) -> "Pool":
         """The rows of a kernel's table that are filled."""
-        sizes = table.routes["size"]
+        sizes = table.routes["length"]
         filled = np.arange(table.stations.shape[1]) < sizes[:, np.newaxis]
         return cls(table.routes[sizes > 0], table.stations[filled])
 
@@ -51,21 +51,21 @@ class Pool:
     @cached_property
     def starts(self) -> Rows:
         """Where each route begins in `stations`."""
-        return np.cumsum(self.routes["size"], dtype=np.intp) - self.routes["size"]
+        return np.cumsum(self.routes["length"], dtype=np.intp) - self.routes["length"]
 
     @cached_property
     def owners(self) -> Rows:
         """The route that each entry of `stations` belongs to."""
-        return np.repeat(np.arange(len(self)), self.routes["size"])
+        return np.repeat(np.arange(len(self)), self.routes["length"])
 
     def stations_of(self, row: int) -> NDArray[np.int32]:
         """One route's stations, in order."""
-        return self.stations[self.starts[row] :][: self.routes["size"][row]]
+        return self.stations[self.starts[row] :][: self.routes["length"][row]]
 
     def taken(self, rows: Rows) -> "Pool":
         """The given routes, in the given order."""
         routes = self.routes.take(rows)
-        sizes = routes["size"]
+        sizes = routes["length"]
         shifts = self.starts[rows] - (np.cumsum(sizes) - sizes)
         return Pool(routes, self.stations[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
 

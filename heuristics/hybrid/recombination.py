@@ -21,7 +21,8 @@ from heuristics.hybrid.runs import Finds
 
 PROMISING_ROUTES = 2000
 MOST_COLUMNS = 3000
-"""For each kind of truck, the beam search looks at no more routes than this."""
+MOST_PAIRS = 10_000_000
+"""A level of the beam search tries at most this many routes, and pairs of a choice and a route."""
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,15 @@ def recombine(
 ) -> Finds:
     """The packings that add to the `known` front, and the routes that came closest to use."""
     if stopped():
-        return Finds(known, Pool.empty(), 0)
+        return Finds.nothing(known)
     kinds = problem.trucks["kind"][packing.trucks]
     usable = pool.taken(np.flatnonzero(np.isin(pool.routes["kind"], kinds)))
     pool = Pool.joined([Pool.idle(np.unique(kinds)), usable])
-    losses = route_losses(problem, pool, packing)
+    losses = _route_losses(problem, pool, packing)
     trucks = packing.trucks[np.argsort(kinds, kind="stable")]
     choices = _beam_search(problem, pool, losses, trucks, packing.width, stopped)
     if problem.visit_all:
-        choices = choices[pool.routes["size"][choices].sum(axis=1) == len(problem.stations)]
+        choices = choices[pool.routes["length"][choices].sum(axis=1) == len(problem.stations)]
     costs = pool.routes["cost"][choices].sum(axis=1) + problem.trucks["idle_cost"].sum()
     points = np.column_stack([costs, pool.routes["satisfaction"][choices].sum(axis=1)])
     new = non_dominated(np.concatenate([known.points, points])) - len(known)
@@ -58,7 +59,7 @@ def recombine(
         routes = map(pool.stations_of, choice)
         tours[row] = tour_of(problem, dict(zip(trucks.tolist(), routes, strict=True)))
     promising = np.argsort(losses, kind="stable")[:PROMISING_ROUTES]
-    promising = promising[pool.routes["size"][promising] > 0]
+    promising = promising[pool.routes["length"][promising] > 0]
     return Finds(Archive(points[new], tours), pool.taken(promising), len(points))
 
 
@@ -66,6 +67,8 @@ def exchange(
     problem: Problem, known: Archive, pool: Pool, rows: Rows, stopped: Callable[[], bool]
 ) -> Finds:
     """The plans that add to the `known` front by changing one route in one of its `rows`."""
+    if stopped():
+        return Finds.nothing(known)
     pool = Pool.joined([Pool.idle(np.unique(problem.trucks["kind"])), pool])
     order = np.lexsort((pool.routes["cost"], pool.routes["kind"]))
     routes, starts = pool.routes.take(order), pool.starts[order]
@@ -81,14 +84,14 @@ def exchange(
     return Finds(Archive.of_new_points(staircase), Pool.empty(), len(rows))
 
 
-def route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.float64]:
+def _route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.float64]:
     """What each route gives up, once its stations are paid for, against its truck's best."""
     kinds, fleet = np.unique(problem.trucks["kind"][packing.trucks], return_counts=True)
     groups = np.searchsorted(kinds, pool.routes["kind"])
-    cost = pool.routes["cost"] - packing.rebate * (pool.routes["size"] > 0)
+    cost = pool.routes["cost"] - packing.rebate * (pool.routes["length"] > 0)
     values = pool.routes["satisfaction"] - packing.weight * cost
     stations = len(problem.stations)
-    limits = np.concatenate([np.ones(stations), fleet])
+    limits = np.concatenate([np.ones(stations), fleet], dtype=np.float64)
     floors = np.full(len(limits), -np.inf)
     floors[:stations] = -np.ptp(values) if problem.visit_all else 0
     prices = np.zeros(len(limits))
@@ -132,10 +135,9 @@ def _beam_search(
         if level == 0 or kind != kinds[level - 1]:
             routes = np.flatnonzero(pool.routes["kind"] == kind)
             routes = routes[np.argsort(losses[routes], kind="stable")]
-            # The idle route stays in reach, or a crowded fleet might find no packing.
-            routes = routes[
-                (np.arange(len(routes)) < MOST_COLUMNS) | (pool.routes["size"][routes] == 0)
-            ]
+            in_reach = np.arange(len(routes)) < min(MOST_COLUMNS, MOST_PAIRS // width)
+            # Without the idle route, a crowded fleet might find no packing at all.
+            routes = routes[in_reach | (pool.routes["length"][routes] == 0)]
             sets = pool.taken(routes).bit_sets(len(problem.stations))
             columns = np.zeros(len(lost), np.int64)
         beam = np.zeros(width, LABEL)

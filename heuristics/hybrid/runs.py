@@ -39,9 +39,16 @@ class Finds:
     routes: Pool
     evaluations: int
 
+    @classmethod
+    def nothing(cls, known: Archive) -> "Finds":
+        """For a job whose time was up before it began."""
+        return cls(Archive(known.points[:0], known.tours[:0]), Pool.empty(), 0)
+
 
 def carry_out(problem: Problem, known: Archive, batch: Batch, stopped: Callable[[], bool]) -> Finds:
     """Do the runs in turn. They share nothing with other batches, so any thread may do them."""
+    if stopped():
+        return Finds.nothing(known)
     draft, scratch = new_draft(problem), new_scratch(problem, batch.seed)
     staircase, table = known.staircase(), new_route_table(problem, TABLE_ROWS)
     tours, steps = batch.tours.copy(), 0

@@ -8,8 +8,9 @@ from bss.front import Checkpoint, Front, pareto_points
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
 
-OVERTIME = 1.04
-"""Past this share of the time limit, the least important plans are left out of the result."""
+OVERTIME = 0.04
+LEAST_OVERTIME_S = 0.02
+"""This far past the time limit, the least important plans are left out of the result."""
 
 
 def solve_hybrid(
@@ -46,7 +47,8 @@ def solve_hybrid(
     has_choices = bool(stage.stations and stage.trucks)
     if has_choices:
         search.run(effort, threads or os.cpu_count() or 1, after_round)
-    deadline_s = (limits.time_limit_s or math.inf) * OVERTIME
+    limit_s = limits.time_limit_s or math.inf
+    deadline_s = limit_s + max(OVERTIME * limit_s, LEAST_OVERTIME_S)
     plans = plans_of(stage, search.problem, search.archive, lambda: clock.elapsed_s > deadline_s)
     return Front(
         stage=stage.name,

@@ -80,7 +80,7 @@ def _value(draft: Draft, run: Any) -> float:
     cost, satisfaction, served = totals(draft)
     value = satisfaction - run.weight * cost + run.visit_reward * served
     for truck in range(len(draft.routes)):
-        if draft.routes[truck].size:
+        if draft.routes[truck].length:
             value += run.weight * run.rebate
     if cost > run.budget:
         value -= run.overrun_toll + run.overrun_weight * (cost - run.budget)

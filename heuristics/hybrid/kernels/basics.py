@@ -12,6 +12,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
 """A structured array. Compiled code reads its fields as attributes."""
 
+widened = cast(Callable[[Any], int], np.int64)
+"""For a stored node or truck. Passed on as 32 bits, it would have a function compiled twice."""
+
 
 def inner(function: Function) -> Function:
     """For a function that only kernels call, and that allocates nothing.
@@ -30,7 +33,7 @@ def uniform(generator: NDArray[np.uint64]) -> float:
     bits = generator[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
 @inner

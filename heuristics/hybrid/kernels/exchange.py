@@ -45,9 +45,9 @@ def exchange_routes(
                 rival = staircase.points[step]
                 if rival.cost <= new_cost and rival.satisfaction >= new_satisfaction - TIE:
                     continue
-                if problem.visit_all and route.size != current.size:
+                if problem.visit_all and route.length != current.length:
                     continue
-                position, end = starts[row], starts[row] + route.size
+                position, end = starts[row], starts[row] + route.length
                 while position < end and draft.truck_of[stations[position]] in (UNSERVED, truck):
                     position += 1
                 if position < end:
@@ -55,9 +55,9 @@ def exchange_routes(
                 place = admit(staircase, new_cost, new_satisfaction)
                 if place >= 0:
                     stops = stations[starts[row] : end]
-                    _splice(tour, offset + 1, current.size, stops, staircase.tours[place])
+                    _splice(tour, offset + 1, current.length, stops, staircase.tours[place])
                     step = 0
-            offset += 1 + current.size
+            offset += 1 + current.length
 
 
 @inner

@@ -15,7 +15,7 @@ TIE = 1e-7
 POINT = np.dtype([("cost", "f8"), ("satisfaction", "f8"), ("row", "i4"), ("new", "i4")])
 
 SEEN_ROUTE = np.dtype(
-    [("key", "i8"), ("kind", "i4"), ("size", "i4"), ("cost", "f8"), ("satisfaction", "f8")]
+    [("key", "i8"), ("kind", "i4"), ("length", "i4"), ("cost", "f8"), ("satisfaction", "f8")]
 )
 """`key` stands for the truck's kind and the set of stations. `cost` is on top of idling."""
 
@@ -29,7 +29,7 @@ class Staircase(NamedTuple):
 
 
 class RouteTable(NamedTuple):
-    """Routes with their stations, row by row. A row of size 0 is empty."""
+    """Routes with their stations, row by row. A row of length 0 is empty."""
 
     routes: Records
     stations: NDArray[np.int32]
@@ -105,17 +105,17 @@ def note_routes(problem: Problem, draft: Draft, table: RouteTable) -> None:
     """Hash the draft's changed routes into the table. On a collision the later route stays."""
     for truck in range(len(draft.routes)):
         route, vehicle = draft.routes[truck], problem.trucks[truck]
-        if not route.changed or route.size == 0:
+        if not route.changed or route.length == 0:
             continue
         key = vehicle.kind
-        for position in range(1, route.size + 1):
+        for position in range(1, route.length + 1):
             key += problem.stations[draft.stops[truck, position].node].tag
         # Orders that earn differently may both be worth keeping.
         row = (key + int(route.satisfaction * 61 + 0.37)) % len(table.routes)
         seen, cost = table.routes[row], route.cost - vehicle.idle_cost
         if seen.key == key and seen.cost <= cost + TIE:
             continue
-        seen.key, seen.kind, seen.size = key, vehicle.kind, route.size
+        seen.key, seen.kind, seen.length = key, vehicle.kind, route.length
         seen.cost, seen.satisfaction = cost, route.satisfaction
-        for position in range(route.size):
+        for position in range(route.length):
             table.stations[row, position] = draft.stops[truck, position + 1].node

@@ -32,7 +32,7 @@ def best_insertion(
     if this step has changed its route, or no first stop would ever pay.
     """
     stops, route, vehicle = draft.stops[truck], draft.routes[truck], problem.trucks[truck]
-    movable, size = problem.stations[station].movable, route.size
+    movable, size = problem.stations[station].movable, route.length
     minutes_in, minutes_out = problem.minutes_to[station], problem.minutes_from[station]
     longest_detour = min(route.spare_min, route.spare_range_min)
     waived = 0.0 if size else problem.fixed_cost if route.changed else prices.rebate

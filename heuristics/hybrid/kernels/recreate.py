@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heuristics.hybrid.kernels.basics import below, inner, uniform
+from heuristics.hybrid.kernels.basics import below, inner, uniform, widened
 from heuristics.hybrid.kernels.finds import Staircase, offer_plan
 from heuristics.hybrid.kernels.insertion import NOWHERE, Prices, best_insertion
 from heuristics.hybrid.kernels.problem import Problem
@@ -19,20 +19,20 @@ RESTING = 0.1
 def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: int) -> int:
     """Shuffle the stations just removed with unserved ones near the centre. Returns how many."""
     generator = scratch.generator
-    count = np.int64(0)
+    count = 0
     anchor = centre
     for truck in range(len(draft.routes)):
         if draft.routes[truck].changed:
-            size = draft.kept_routes[truck].size
+            size = draft.kept_routes[truck].length
             anchor = draft.kept_stops[truck, below(generator, size + 1)].node
             for position in range(1, size + 1):
-                station = np.int64(draft.kept_stops[truck, position].node)
+                station = widened(draft.kept_stops[truck, position].node)
                 if problem.visit_all or uniform(generator) > RESTING:
                     count = _list(draft, scratch, count, station)
     wanted = 2 + below(generator, MOST_NEWCOMERS)
     for node, limit in ((centre, count + wanted), (anchor, count + wanted + wanted // 2)):
         for rank in range(problem.neighbours.shape[1]):
-            station = np.int64(problem.neighbours[node, rank])
+            station = widened(problem.neighbours[node, rank])
             if station < len(problem.stations):
                 count = _list(draft, scratch, count, station)
                 if count >= limit:
@@ -108,7 +108,7 @@ def recreate(
         station, truck = candidates[chosen].station, scratch.trucks[chosen_slot]
         insert(draft, truck, scratch.offers[station, chosen_slot].after, station)
         while not trace(problem, draft, truck):  # only by rounding, at the very edge of a limit
-            remove(draft, truck, draft.routes[truck].size, np.int64(1))
+            remove(draft, truck, draft.routes[truck].length, 1)
         count -= 1
         candidates[chosen] = candidates[count]
         for index in range(max(0, count - width), count):

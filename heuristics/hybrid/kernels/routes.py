@@ -32,7 +32,7 @@ STOP = np.dtype(
 
 ROUTE = np.dtype(
     [
-        ("size", "i8"),
+        ("length", "i8"),
         ("cost", "f8"),
         ("satisfaction", "f8"),
         ("spare_min", "f8"),  # negative if the route is late
@@ -94,11 +94,11 @@ def trace(problem: Problem, draft: Draft, truck: int) -> bool:
     Stops that would move no bike are dropped, unless every station must be visited.
     """
     stops, route, vehicle = draft.stops[truck], draft.routes[truck], problem.trucks[truck]
-    draft.work[0] += 20 + 12 * route.size
+    draft.work[0] += 20 + 12 * route.length
     route.changed = 1
     size = 0
     arrival = 0.0
-    for position in range(1, route.size + 1):
+    for position in range(1, route.length + 1):
         station = stops[position].node
         last = stops[size]
         bikes = bikes_moved(problem.stations[station].movable, last.load, vehicle.capacity)
@@ -120,7 +120,7 @@ def trace(problem: Problem, draft: Draft, truck: int) -> bool:
 
     last = stops[size]
     home = problem.minutes_to[problem.depot, last.node]
-    route.size = size
+    route.length = size
     route.satisfaction = last.earned
     route.cost = vehicle.idle_cost
     if size == 0:
@@ -158,10 +158,10 @@ def _trace_spares(problem: Problem, stops: Records, size: int, capacity: int) ->
 def insert(draft: Draft, truck: int, after: int, station: int) -> None:
     """Put a station behind position `after`. The route must then be traced."""
     stops, route = draft.stops[truck], draft.routes[truck]
-    for position in range(route.size, after, -1):
+    for position in range(route.length, after, -1):
         stops[position + 1].node = stops[position].node
     stops[after + 1].node = station
-    route.size += 1
+    route.length += 1
     draft.truck_of[station] = truck
 
 
@@ -171,9 +171,9 @@ def remove(draft: Draft, truck: int, first: int, count: int) -> None:
     stops, route = draft.stops[truck], draft.routes[truck]
     for position in range(first, first + count):
         draft.truck_of[stops[position].node] = UNSERVED
-    route.size -= count
+    route.length -= count
     route.changed = 1
-    for position in range(first, route.size + 1):
+    for position in range(first, route.length + 1):
         stops[position].node = stops[position + count].node
 
 
@@ -185,7 +185,7 @@ def totals(draft: Draft) -> tuple[float, float, int]:
         route = draft.routes[truck]
         cost += route.cost
         satisfaction += route.satisfaction
-        served += route.size
+        served += route.length
     return cost, satisfaction, served
 
 
@@ -195,7 +195,7 @@ def settle(draft: Draft, keep: bool) -> None:
     if not keep:
         for truck in range(len(draft.routes)):
             if draft.routes[truck].changed:
-                for position in range(1, draft.routes[truck].size + 1):
+                for position in range(1, draft.routes[truck].length + 1):
                     draft.truck_of[draft.stops[truck, position].node] = UNSERVED
     for truck in range(len(draft.routes)):
         if not draft.routes[truck].changed:
@@ -203,11 +203,11 @@ def settle(draft: Draft, keep: bool) -> None:
         draft.routes[truck].changed = 0
         if keep:
             draft.kept_routes[truck] = draft.routes[truck]
-            for position in range(draft.routes[truck].size + 1):
+            for position in range(draft.routes[truck].length + 1):
                 draft.kept_stops[truck, position] = draft.stops[truck, position]
         else:
             draft.routes[truck] = draft.kept_routes[truck]
-            for position in range(draft.routes[truck].size + 1):
+            for position in range(draft.routes[truck].length + 1):
                 draft.stops[truck, position] = draft.kept_stops[truck, position]
                 draft.truck_of[draft.stops[truck, position].node] = truck
 
@@ -231,7 +231,7 @@ def load_plan(problem: Problem, draft: Draft, tour: NDArray[np.int32]) -> None:
             size += 1
             draft.stops[truck, size].node = tour[index]
             index += 1
-        draft.routes[truck].size = size
+        draft.routes[truck].length = size
         trace(problem, draft, truck)
 
 
@@ -240,7 +240,7 @@ def save_plan(draft: Draft, tour: NDArray[np.int32]) -> None:
     """The inverse of `load_plan`."""
     index = 0
     for truck in range(len(draft.routes)):
-        for position in range(draft.routes[truck].size + 1):
+        for position in range(draft.routes[truck].length + 1):
             tour[index] = draft.stops[truck, position].node
             index += 1
     depot = len(draft.truck_of) - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.kernels.basics import Records, below, inner, uniform
+from heuristics.hybrid.kernels.basics import Records, below, inner, uniform, widened
 from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
 
@@ -47,17 +47,17 @@ def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
     """Disturb the plan. Returns the node at the centre, and how many trucks are near it."""
     generator = scratch.generator
     truck = below(generator, len(draft.routes))
-    if draft.routes[truck].size == 0:  # idle trucks get fewer turns
+    if draft.routes[truck].length == 0:  # idle trucks get fewer turns
         truck = below(generator, len(draft.routes))
-    position = below(generator, draft.routes[truck].size + 1)
-    centre = np.int64(draft.stops[truck, position].node)
+    position = below(generator, draft.routes[truck].length + 1)
+    centre = widened(draft.stops[truck, position].node)
 
     choice = uniform(generator)
     forced = UNSERVED
     strings = 1 + below(generator, MOST_STRINGS)
-    if choice < FORCE or draft.routes[truck].size == 0:
+    if choice < FORCE or draft.routes[truck].length == 0:
         if uniform(generator) < 0.1:  # start the route anew, wherever the forced stop lies
-            remove(draft, truck, np.int64(1), draft.routes[truck].size)
+            remove(draft, truck, 1, draft.routes[truck].length)
         forced = _force_stations(problem, draft, generator, truck, centre)
         centre = centre if forced == UNSERVED else forced
         strings = below(generator, 2)
@@ -111,12 +111,12 @@ def _remove_strings(
     longest = 1 + below(generator, LONGEST_STRING)
     nearby = 0
     for rank in range(min(problem.neighbours.shape[1], 48)):
-        node = np.int64(problem.neighbours[centre, rank])
-        truck = np.int64(draft.truck_of[node])
+        node = widened(problem.neighbours[centre, rank])
+        truck = widened(draft.truck_of[node])
         if truck == UNSERVED or node == forced:
             continue
         known, nearby = nearby, _enlist(scratch.trucks, nearby, truck)
-        size = draft.routes[truck].size
+        size = draft.routes[truck].length
         if nearby > known and strings > 0 and size > 0:
             strings -= 1
             count = 1 + below(generator, min(size, longest))
@@ -145,13 +145,13 @@ def _force_stations(
     forced = UNSERVED
     reach = problem.neighbours.shape[1]
     for _ in range(3):
-        station = np.int64(problem.neighbours[near, int(reach * uniform(generator) ** 2)])
+        station = widened(problem.neighbours[near, int(reach * uniform(generator) ** 2)])
         if station >= len(problem.stations) or uniform(generator) < 0.05:
             station = below(generator, len(problem.stations))
-        owner = np.int64(draft.truck_of[station])
+        owner = widened(draft.truck_of[station])
         if owner != UNSERVED:
-            remove(draft, owner, _position_of(draft, station), np.int64(1))
-        stops, size = draft.stops[truck], draft.routes[truck].size
+            remove(draft, owner, _position_of(draft, station), 1)
+        stops, size = draft.stops[truck], draft.routes[truck].length
         after = below(generator, size + 1)
         if uniform(generator) < 0.7:
             least = np.inf
@@ -182,9 +182,9 @@ def _swap_tails(
     other, cut = below(generator, len(draft.routes)), 0
     if position > 0 or uniform(generator) < 0.5:
         for rank in range(below(generator, 6), problem.neighbours.shape[1]):
-            neighbour = np.int64(problem.neighbours[node, rank])
+            neighbour = widened(problem.neighbours[node, rank])
             if draft.truck_of[neighbour] != UNSERVED and draft.truck_of[neighbour] != truck:
-                other = np.int64(draft.truck_of[neighbour])
+                other = widened(draft.truck_of[neighbour])
                 cut = max(0, _position_of(draft, neighbour) - below(generator, 2))
                 break
     if other == truck:
@@ -194,19 +194,19 @@ def _swap_tails(
         (truck, position, other, cut),
         (other, cut, truck, position),
     ):
-        length = draft.kept_routes[source].size - skipped
+        length = draft.kept_routes[source].length - skipped
         for offset in range(1, length + 1):
             station = draft.kept_stops[source, skipped + offset].node
             draft.stops[target, start + offset].node = station
             draft.truck_of[station] = target
-        draft.routes[target].size = start + length
+        draft.routes[target].length = start + length
         draft.routes[target].changed = 1
 
 
 @inner
 def _reorder(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
     """Drive a part of a route backwards, or cut it in two and change the order of the pieces."""
-    stops, size = draft.stops[truck], draft.routes[truck].size
+    stops, size = draft.stops[truck], draft.routes[truck].length
     other = 1 + below(generator, size) if position > 0 else size
     first, last = max(1, min(position, other)), max(position, other)
     _reverse(stops, first, last)
@@ -230,7 +230,7 @@ def _weakest_stop(
     problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, forced: int
 ) -> int:
     """The position that saves most time for what it earns, give or take some noise."""
-    stops, size = draft.stops[truck], draft.routes[truck].size
+    stops, size = draft.stops[truck], draft.routes[truck].length
     weakest, most = 1, -np.inf
     for position in range(1, size + 1):
         before, stop = stops[position - 1], stops[position]
