@@ -14,8 +14,8 @@ from bss.stage import DEPOT
 UNITS_PER_METRE = 10_000
 """PyVRP counts in integers. The best routes end within hundredths of their limit."""
 
-PRIZE_METRES = 10
-"""The drive that one unit of prize is worth: enough that prizes come before distance."""
+PRIZE_METRES = 1000
+"""The drive that one unit of prize is worth. PyVRP did better with hundreds than with 10."""
 
 
 def pyvrp(stage: Stage, seed: int, time_limit_s: float) -> Front:

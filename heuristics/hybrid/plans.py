@@ -1,6 +1,8 @@
 """From the archive's tours to plans."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -15,6 +17,19 @@ MOST_STOPS = 100_000
 """Over all plans. A city's front has thousands of plans that differ by a hair."""
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Plans hold no cycles, and one pass over numba's objects can take a tenth of a short limit."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_cycle_collection()
 def plans_of(
     stage: Stage, problem: Problem, archive: Archive, overdue: Callable[[], bool]
 ) -> tuple[Plan, ...]:

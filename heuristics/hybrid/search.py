@@ -28,7 +28,7 @@ QUIET_ROUNDS = 8
 FIRST_ROUND_WORK = 2e6
 SMALL_PLAN_STOPS = 40
 
-SECONDS_PER_STOP = 6e-6
+SECONDS_PER_STOP = 1e-5
 """About what it takes to turn one stop of the archive into the result."""
 
 Job = Callable[[Callable[[], bool]], Finds]
