@@ -34,14 +34,14 @@ def solve_milp(
     bound: list[Point] = []
     optimiser, timed_out, skipped = None, False, False
     try:
-        limits.report("milp: building the model")
+        limits.report("building the model")
         optimiser = Optimiser(strong_program(stage, clock), clock)
         for plan, next_budget in sweep(optimiser, points):
             proven.append(plan)
             # Whatever lies between the next budget and this plan satisfies no more than it does.
             bound.append((max(next_budget, 0.0), plan.satisfaction))
             skipped |= max(next_budget, 0.0) < plan.cost - OBJECTIVE_TOLERANCE
-            limits.report(f"milp: point {len(proven)} proven, at cost {plan.cost:.2f}")
+            limits.report(f"point {len(proven)} proven, at cost {plan.cost:.2f}")
     except (TimeoutError, TooLargeError) as error:
         timed_out, skipped = isinstance(error, TimeoutError), True
         if not timed_out:
