@@ -311,7 +311,7 @@ def test_a_heuristic_gets_the_seed_and_a_share_of_the_time(heuristic_alone):
     front = solve_exact(stage, Limits(seed=7, time_limit_s=1000), heuristic=heuristic)
     assert plan in front.plans
     assert given[0].seed == 7
-    assert 100 < given[0].time_limit_s < 500
+    assert 10 < given[0].time_limit_s < 400
 
 
 @pytest.mark.parametrize(

@@ -96,9 +96,13 @@ class Proof:
 
     def _consult(self, heuristic: Solver) -> None:
         """Take in a heuristic's plans. If it fails, the proof only takes longer."""
-        share_s = None if self.limits.time_limit_s is None else 0.4 * self.budget.remaining_s
-        if share_s is not None and share_s <= 0:
-            return
+        share_s = None
+        if self.limits.time_limit_s is not None:
+            # A heuristic soon stops gaining on a small stage, and then only holds up the proof.
+            remaining_s, useful_s = self.budget.remaining_s, 0.08 * self.problem.stations
+            share_s = min(0.4 * remaining_s, max(useful_s, 0.05 * remaining_s))
+            if share_s <= 0:
+                return
         try:
             front = heuristic(self.problem.stage, replace(self.limits, time_limit_s=share_s))
         except SolverError:
