@@ -52,7 +52,7 @@ def test_degenerate_stages(name):
 @pytest.mark.parametrize("seed", range(20))
 def test_matches_brute_force_under_any_rules(seed):
     stage = random_stage(seed, stations=5, trucks=1 + seed % 3)
-    assert_same_points(checked(stage, Limits(seed)).points, brute_force(stage))
+    assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
 
 
 def test_takes_a_stop_from_which_only_another_leads_home():
@@ -103,6 +103,14 @@ def test_visits_all_when_the_trucks_have_no_time_to_spare():
     )
     assert_same_points(checked(stage, effort=0.2).points, [(64, 24)])
     assert checked(replace(stage, period_min=11.9), effort=0.05).plans == ()
+
+
+def test_finds_the_cheap_end_when_all_must_be_visited():
+    from milp.exact.solver import solve_exact
+
+    stage = replace(random_stage(2191, stations=10, trucks=3), period_min=25)
+    assert stage.rules.visit == "all"
+    assert_same_points(checked(stage).points, solve_exact(stage).points)
 
 
 def test_a_seed_repeats_on_any_number_of_threads():

@@ -95,11 +95,15 @@ class Aims:
         if size < 2:
             return self.top_runs(work)
         count = min(1 + int(work / (10_000 * self.archive.top_stops(self.problem))), MOST_RUNS)
-        rows = (np.sqrt(self._spread(count)) * size).astype(np.intp)  # dear plans are the hard ones
+        if self.problem.visit_all:
+            # No stop can be left out to meet a budget, so only the weight leads to cheap plans.
+            places, weights = self._spread(count), self._between(0.1, 8, count)
+        else:  # dear plans are the hard ones
+            places, weights = np.sqrt(self._spread(count)), self._between(0.03, 0.5, count)
+        rows = (places * size).astype(np.intp)
         tours = self.archive.tours[rows]
         tours[self.random.random(count) < 0.5] = tour_of(self.problem, {})
-        weights = self.scales.slope * self._between(0.03, 0.5, count)
-        batch = self._batch(tours, weights, self._budgets(rows), (5, 1), work)
+        batch = self._batch(tours, self.scales.slope * weights, self._budgets(rows), (5, 1), work)
         batch.runs["note_all"] = True
         return batch
 

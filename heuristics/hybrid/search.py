@@ -75,7 +75,7 @@ class Search:
 
     def _rounds_by_work(self, effort: float) -> Iterator[list[Job]]:
         stations = len(self.problem.stations)
-        work = effort * min(1.5e6 * stations, 8e6 * math.sqrt(stations))
+        work = effort * min(2.5e6 * stations, 8e6 * math.sqrt(stations))
         yield self._top_round(min(work, FIRST_ROUND_WORK))
         for share_out, length in islice(self._schedule(), MOST_ROUNDS):
             yield share_out(work * length)
