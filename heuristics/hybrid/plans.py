@@ -13,7 +13,7 @@ from bss.stage import Stage
 from heuristics.hybrid.archive import Archive, routes_of
 from heuristics.hybrid.kernels.problem import Problem
 
-MOST_STOPS = 100_000
+MOST_STOPS = 50_000
 """Over all plans. A city's front has thousands of plans that differ by a hair."""
 
 

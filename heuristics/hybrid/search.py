@@ -75,7 +75,8 @@ class Search:
 
     def _rounds_by_work(self, effort: float) -> Iterator[list[Job]]:
         stations = len(self.problem.stations)
-        work = effort * min(2.5e6 * stations, 8e6 * math.sqrt(stations))
+        # A unit of work takes a nanosecond or two. The cap keeps a whole city well within a minute.
+        work = effort * min(2.5e6 * stations, 8e6 * math.sqrt(stations), 1.5e8)
         yield self._top_round(min(work, FIRST_ROUND_WORK))
         for share_out, length in islice(self._schedule(), MOST_ROUNDS):
             yield share_out(work * length)
