@@ -3,16 +3,13 @@
 import argparse
 import gzip
 import json
-import os
 import re
-import subprocess
-import sys
 import tempfile
-import time
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
 
+from benchmarks.command import run_bss
 from benchmarks.common import print_table, shared
 
 MOST_MEMORY_MB = 1000
@@ -39,19 +36,10 @@ def write_months(month: Path, target: Path, copies: int) -> None:
 def measure(trips: Path, out: Path) -> tuple[int, float, float, float]:
     """Trips read, seconds on the clock and on the processors, and megabytes at the peak."""
     stations = shared("data/trips/toronto/station_information_2025-03.json")
-    command = [sys.executable, "-m", "validate.cli", "import", "trips", str(trips)]
-    command += ["--stations", str(stations), "--date", "2023-12-13", "--start", "08:00"]
-    command += ["--timezone", "America/Toronto", "--out", str(out)]
-    began = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - began
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    when = ["--date", "2023-12-13", "--start", "08:00", "--timezone", "America/Toronto"]
+    usage = run_bss("import", "trips", trips, "--stations", stations, *when, "--out", out)
     rows = json.loads((out / "import.json").read_text(encoding="utf-8"))["trips_read"]
-    return rows, seconds, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6
+    return rows, usage.seconds, usage.processor_seconds, usage.peak_mb
 
 
 def main() -> None:

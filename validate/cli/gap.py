@@ -9,6 +9,7 @@ import typer
 
 from bss import InputError, Scenario, Stage
 from validate.cli import options
+from validate.cli.options import flag
 from validate.cli.terminal import progress, show, warn
 from validate.gap.gates import Gates
 from validate.gap.job import DEFAULT_SOLVERS, gap_report, read_problem
@@ -20,10 +21,6 @@ from validate.solving.answers import read_answer
 from validate.solving.entrant import SolverChoice
 
 
-def _flag(name: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
 def gap(
     file: Annotated[
         Path,
@@ -32,18 +29,18 @@ def gap(
     out: options.OutFolder,
     solver: Annotated[
         list[str] | None,
-        _flag(
+        flag(
             "--solver",
             "NAME",
             f"{options.SOLVER_HELP} Repeatable. Default: pb-moead and ortools.",
         ),
     ] = None,
     front: Annotated[
-        list[Path] | None, _flag("--front", "FILE", "Anyone's plans for the stage. Repeatable.")
+        list[Path] | None, flag("--front", "FILE", "Anyone's plans for the stage. Repeatable.")
     ] = None,
     reference: Annotated[
         str,
-        _flag(
+        flag(
             "--reference",
             "NAME",
             "The solver or front file to measure against. Default: exact, which gives the proven "
@@ -51,48 +48,40 @@ def gap(
         ),
     ] = "exact",
     cross_check: Annotated[
-        bool, _flag("--cross-check", None, "Run both exact methods, and confirm that they agree.")
+        bool, flag("--cross-check", None, "Run both exact methods, and confirm that they agree.")
     ] = False,
     follow: Annotated[
         str | None,
-        _flag("--follow", "NAME", "Whose plan moves the horizon on. Default: the reference's."),
+        flag("--follow", "NAME", "Whose plan moves the horizon on. Default: the reference's."),
     ] = None,
     window: options.WindowSize = None,
     demand_rule: options.DemandRuleName = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     seeds: Annotated[
-        int, _flag("--seeds", "N", "Run each solver with N seeds, counting up from --seed.")
+        int, flag("--seeds", "N", "Run each solver with N seeds, counting up from --seed.")
     ] = 1,
     time_limit: options.TimeLimit = None,
-    reference_time_limit: Annotated[
-        float | None,
-        _flag(
-            "--reference-time-limit",
-            "S",
-            "Seconds for the reference on one stage. Default: --time-limit, or else 60 for exact "
-            "and 600 for milp.",
-        ),
-    ] = None,
+    reference_time_limit: options.ReferenceTimeLimit = None,
     max_gap: options.MaxGap = None,
     max_satisfaction_gap: Annotated[
         str | None,
-        _flag("--max-satisfaction-gap", "X", "Fail above this gap in best satisfaction."),
+        flag("--max-satisfaction-gap", "X", "Fail above this gap in best satisfaction."),
     ] = None,
     min_exact: Annotated[
-        str | None, _flag("--min-exact", "X", "Fail below this share of exact points.")
+        str | None, flag("--min-exact", "X", "Fail below this share of exact points.")
     ] = None,
     baseline: Annotated[
-        Path | None, _flag("--baseline", "FILE", "Fail on a regression from this report.json.")
+        Path | None, flag("--baseline", "FILE", "Fail on a regression from this report.json.")
     ] = None,
     tolerance: Annotated[
-        str, _flag("--tolerance", "X", "The regression that --baseline allows. Default: 0.1%.")
+        str, flag("--tolerance", "X", "The regression that --baseline allows. Default: 0.1%.")
     ] = "0.1%",
     gate_on: Annotated[
-        str, _flag("--gate-on", "worst|median", "The seed that gates look at. Default: worst.")
+        str, flag("--gate-on", "worst|median", "The seed that gates look at. Default: worst.")
     ] = "worst",
     allow_unproven: Annotated[
-        bool, _flag("--allow-unproven", None, "Let gates pass against a best known front.")
+        bool, flag("--allow-unproven", None, "Let gates pass against a best known front.")
     ] = False,
 ) -> None:
     """Check solvers' plans and measure their Pareto gaps.

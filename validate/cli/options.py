@@ -3,13 +3,19 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 import typer
 
 from bss import InputError, Scenario
 from bss.files.scenario import parse_window
 from bss.scenario import DemandRule
+
+
+def flag(name: str, metavar: str | None, text: str) -> Any:
+    """A flag whose help text says its default, if it has one worth saying."""
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
 
 SOLVER_HELP = "A solver from `bss solvers`, or your own as module:function or path.py:function."
 
@@ -20,6 +26,15 @@ Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The random seed.
 TimeLimit = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="S", help="Seconds for one solver on one stage."),
+]
+ReferenceTimeLimit = Annotated[
+    float | None,
+    flag(
+        "--reference-time-limit",
+        "S",
+        "Seconds for the reference on one stage. Default: --time-limit, or else 60 for exact "
+        "and 600 for milp.",
+    ),
 ]
 SolverName = Annotated[str, typer.Option("--solver", metavar="NAME", help=SOLVER_HELP)]
 SolverOptions = Annotated[

@@ -4,23 +4,20 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bss import InputError, Scenario, SolverError, read_scenario
 from bss.errors import require_choice
 from validate.cli import options
+from validate.cli.options import flag
 from validate.cli.terminal import ExitCode, progress, show, warn
 from validate.render.blocks import as_text
 from validate.study.design import KEYS, STUDIES, Setting, design_study, paper_values
 from validate.text import counted
 
 KEPT_FOLDER = "kept"
-
-
-def _flag(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
 def study(
@@ -30,11 +27,11 @@ def study(
     file: options.ScenarioFile,
     out: options.OutFolder,
     runs: Annotated[
-        int, _flag("--runs", "N", "Runs of each solver, with seeds from --seed up. Default: 20.")
+        int, flag("--runs", "N", "Runs of each solver, with seeds from --seed up. Default: 20.")
     ] = 20,
     key: Annotated[
         str | None,
-        _flag(
+        flag(
             "--key",
             "KEY",
             "The scenario key to sweep, such as fleet.trucks, parameters.speed_m_per_min, "
@@ -43,42 +40,35 @@ def study(
     ] = None,
     values: Annotated[
         str | None,
-        _flag("--values", "A,B,...", "The values to compare. Default: the paper's."),
+        flag("--values", "A,B,...", "The values to compare. Default: the paper's."),
     ] = None,
     changes: Annotated[
         list[str] | None,
-        _flag("--set", "KEY=VALUE", "Set a scenario key, as in rules.deadline=arrive. Repeatable."),
+        flag("--set", "KEY=VALUE", "Set a scenario key, as in rules.deadline=arrive. Repeatable."),
     ] = None,
     solver: Annotated[
         list[str] | None,
-        _flag(
+        flag(
             "--solver",
             "NAME",
-            "A solver from `bss solvers`, or your own as module:function or path.py:function. "
+            f"{options.SOLVER_HELP} "
             "Repeatable. Default: pb-moead, and for algorithms moead, nsga2, ortools and hybrid.",
         ),
     ] = None,
     reference: Annotated[
-        str, _flag("--reference", "NAME", "The solver to measure against. Default: exact.")
+        str, flag("--reference", "NAME", "The solver to measure against. Default: exact.")
     ] = "exact",
     window: options.WindowSize = None,
     demand_rule: options.DemandRuleName = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
-    reference_time_limit: Annotated[
-        float | None,
-        _flag(
-            "--reference-time-limit",
-            "S",
-            "Seconds for the reference on one stage. Default: --time-limit.",
-        ),
-    ] = None,
+    reference_time_limit: options.ReferenceTimeLimit = None,
     jobs: Annotated[
-        int | None, _flag("--jobs", "N", "Processes on this machine. Default: one for each core.")
+        int | None, flag("--jobs", "N", "Processes on this machine. Default: one for each core.")
     ] = None,
     scheduler: Annotated[
-        str | None, _flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
+        str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
     ] = None,
 ) -> None:
     """Rerun one of the paper's experiments.
