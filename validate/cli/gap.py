@@ -44,7 +44,8 @@ def gap(
             "--reference",
             "NAME",
             "The solver or front file to measure against. Default: exact, which gives the proven "
-            "front, or else the best known and a bound.",
+            "front, or else the best known and a bound. With no time limit, exact gets 60 s a "
+            "stage and milp 600 s.",
         ),
     ] = "exact",
     cross_check: Annotated[

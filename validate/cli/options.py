@@ -32,8 +32,7 @@ ReferenceTimeLimit = Annotated[
     flag(
         "--reference-time-limit",
         "S",
-        "Seconds for the reference on one stage. Default: --time-limit, or else 60 for exact "
-        "and 600 for milp.",
+        "Seconds for the reference on one stage. Default: --time-limit.",
     ),
 ]
 SolverName = Annotated[str, typer.Option("--solver", metavar="NAME", help=SOLVER_HELP)]
