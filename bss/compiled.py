@@ -90,7 +90,11 @@ class _CompilerNotice(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.partition(".")[0] in ("bss", "milp", "heuristics"):
             self.said = True
-            print("Compiling the solvers; later runs use the cache.", file=sys.stderr)
+            over_status_line = "\r\x1b[2K" if sys.stderr.isatty() else ""
+            print(
+                f"{over_status_line}Compiling the solvers; later runs use the cache.",
+                file=sys.stderr,
+            )
 
     def on_end(self, _: event.Event) -> None:
         """numba's listeners must have both methods."""

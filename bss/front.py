@@ -1,7 +1,7 @@
 """What a solver gives back: plans, and the front that they form."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 OBJECTIVE_TOLERANCE = 1e-6
@@ -71,6 +71,11 @@ class Front:
     @property
     def points(self) -> tuple[Point, ...]:
         return tuple(plan.point for plan in self.plans)
+
+
+def unproven(front: Front) -> Front:
+    """The front without its claims, for storing the answer of a solver that cannot prove."""
+    return replace(front, complete=False, bound=None)
 
 
 def covers(point: Point, other: Point) -> bool:

@@ -15,6 +15,7 @@ from bss import Rules, write_stage
 from bss.example import example_scenario, table_2
 from bss.files.scenario_writer import write_scenario
 from tests.support import ROOT, line_stage, run_bss, shared, stage_path
+from validate.cli.gap import run_and_show
 
 STAGE = stage_path("small-02")
 FRONT = STAGE.with_suffix(".front.json")
@@ -36,6 +37,7 @@ def test_check_passes_a_true_front_and_fails_a_tampered_one(tmp_path):
     ("arguments", "cause"),
     [
         (["check", STAGE, stage_path("small-00").with_suffix(".front.json")], "has no"),
+        (["check", "scenario.toml", FRONT], "not a scenario"),
         (["check", FRONT, STAGE], "expected 'bss-stage/1'"),
         (["gap", "missing.toml", "--out", "out"], "missing.toml: cannot read"),
         (["gap", STAGE, "--out", STAGE], "cannot write"),
@@ -111,3 +113,57 @@ def test_the_main_job_on_nanjing_against_the_arc_milp(tmp_path):
         for solver in ("milp", "pb-moead", "ortools"):
             front = tmp_path / f"stage-{number}.{solver}.front.json"
             assert run_bss("check", tmp_path / f"stage-{number}.json", front).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["gap", STAGE, "--front", "stage-1.mine.front.json", "--out", "."],
+        ["gap", STAGE, "--baseline", "report.json", "--out", "."],
+        ["gap", "stage-2.json", "--out", "."],
+        ["solve", STAGE, "--out", "stage-2.json"],
+        ["solve", STAGE, "--out", "mine.py"],
+    ],
+)
+def test_no_input_is_replaced_by_a_result(arguments, tmp_path):
+    files = {"stage-1.mine.front.json": FRONT.read_text(), "stage-2.json": STAGE.read_text()}
+    files |= {"report.json": "{}", "mine.py": "# my work"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    result = run_bss(*arguments, cwd=tmp_path)
+    assert (result.returncode, "--out" in result.stderr) == (2, True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_edits_to_a_scenario_survive_writing_it_again(tmp_path):
+    path = write_scenario(example_scenario(), tmp_path)
+    path.write_text("# my depot")
+    with pytest.warns(UserWarning, match=r"scenario\.toml\.bak"):
+        write_scenario(example_scenario(), tmp_path)
+    assert [copy.read_text() for copy in tmp_path.glob("*.bak*")] == ["# my depot"]
+
+
+def test_a_claim_of_proof_by_a_users_solver_is_not_stored(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def solve(stage):\n    return {'complete': True, 'plans': [{'routes': {}}]}"
+    )
+    run_bss("solve", STAGE, "--solver", "mine:solve", "--out", "f.json", cwd=tmp_path)
+    assert json.loads((tmp_path / "f.json").read_text())["complete"] is False
+
+
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code():
+    command = [sys.executable, "-m", "validate.cli", "check", STAGE, FRONT]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=ROOT) as run:
+        run.stdout.close()
+    assert run.returncode == 0
+
+
+def test_an_interruption_in_the_first_stage_withdraws_an_earlier_verdict(tmp_path):
+    (tmp_path / "report.md").write_text("PASSED")
+
+    def interrupted(stage):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_and_show(line_stage(), [interrupted], tmp_path)
+    assert "UNFINISHED" in (tmp_path / "report.md").read_text()

@@ -107,6 +107,11 @@ def test_a_proven_infeasible_stage_is_a_fine_answer_that_passes_gates():
     assert gap_report(stage, [], reference=lambda stage: []).exit_code == 3
 
 
+def test_giving_no_plan_fails_where_there_is_one():
+    report = gap_report(STAGE, [lambda stage: []])
+    assert (report.exit_code, "gave no plan" in messages(report)) == (3, True)
+
+
 def test_without_volume_a_gate_asks_for_matching_plans():
     stage = line_stage(period_min=0.5)
     assert gap_report(stage, [idle], gates=Gates(max_gap=0)).passed

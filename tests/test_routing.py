@@ -161,8 +161,9 @@ def test_a_seed_repeats_and_nothing_is_printed(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_time_limit_is_used_up_unless_the_sweeps_end_first():
-    assert solve_ortools(line_stage(), Limits(time_limit_s=0.1)).timed_out
+def test_a_time_limit_is_used_only_while_it_helps():
+    assert solve_ortools(line_stage(), Limits(time_limit_s=1e-6)).timed_out
+    assert not solve_ortools(line_stage(), Limits(time_limit_s=600)).timed_out
     assert not solve_ortools(line_stage(), Limits(time_limit_s=600), sweeps=1).timed_out
 
 

@@ -1,10 +1,12 @@
 """Bytes in and out: one place that decodes text, and one that writes atomically."""
 
 import codecs
+import itertools
 import json
 import os
 import secrets
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,7 @@ _MARKS = (
 
 
 class InputWarning(UserWarning):
-    """A file was read on an assumption that the user should know of."""
+    """Something about a file that the user should know of, such as a guess made to read it."""
 
 
 @contextmanager
@@ -131,3 +133,22 @@ def write_json(path: FilePath, document: object, *, indent: int | None = 1) -> N
     write_file(
         path, json.dumps(document, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
     )
+
+
+@contextmanager
+def keeping_copies(paths: Iterable[Path]) -> Iterator[None]:
+    """Files that a user may have edited: any that the block changes is kept as NAME.bak."""
+    copies = {}
+    for path in filter(Path.is_file, paths):
+        names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
+        copies[path] = next(copy for copy in map(path.with_name, names) if not copy.exists())
+        write_file(copies[path], read_bytes(path))
+    try:
+        yield
+    finally:
+        for path, copy in copies.items():
+            if read_bytes(path) == read_bytes(copy):
+                copy.unlink()
+            else:
+                message = f"{path} was replaced; the earlier one is {copy.name}"
+                warnings.warn(message, InputWarning, stacklevel=3)

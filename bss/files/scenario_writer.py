@@ -8,12 +8,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bss.files.cells import format_clock
-from bss.files.disk import FilePath, write_file
+from bss.files.disk import FilePath, keeping_copies, write_file
 from bss.files.scenario_tables import write_flows, write_sites
 from bss.files.table import write_table
 from bss.scenario import Scenario
 
 SCENARIO_FORMAT = "bss-scenario/1"
+SCENARIO_FILES = ("scenario.toml", "stations.csv", "observed.csv", "forecast.csv", "distances.csv")
 
 _COMMENTS = {
     "stations": "position, docks, and bikes at the start",
@@ -42,9 +43,16 @@ _COMMENTS = {
 def write_scenario(scenario: Scenario, folder: FilePath, *, notes: Sequence[str] = ()) -> Path:
     """Write `scenario.toml` and its tables into `folder`, and return the former's path.
 
-    Each of the `notes` becomes a comment at the top of the file.
+    Each of the `notes` becomes a comment at the top of the file. People edit scenarios, so a file
+    that this would change is first copied to NAME.bak.
     """
     target = Path(folder)
+    with keeping_copies(target / name for name in SCENARIO_FILES):
+        _write_files(scenario, target, notes)
+    return target / "scenario.toml"
+
+
+def _write_files(scenario: Scenario, target: Path, notes: Sequence[str]) -> None:
     tables = {"stations": "stations.csv"}
     write_sites(target / "stations.csv", scenario.sites)
     for key, flows in (("observed", scenario.observed), ("forecast", scenario.forecast)):
@@ -63,7 +71,6 @@ def write_scenario(scenario: Scenario, folder: FilePath, *, notes: Sequence[str]
             ),
         )
     write_file(target / "scenario.toml", _toml(scenario, tables, notes))
-    return target / "scenario.toml"
 
 
 def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> str:

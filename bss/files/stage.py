@@ -60,6 +60,11 @@ class _StageSchema(Schema):
 
 def read_stage(path: FilePath) -> Stage:
     """Read a stage file. Without `distances_m`, distances are great-circle."""
+    if Path(path).suffix.lower() == ".toml":
+        raise InputError(
+            f"{path}: expected a stage, not a scenario; "
+            "`bss gap SCENARIO --out DIR` writes its stages as stage-N.json"
+        )
     document = read_json(path)
     with located(path):
         require_format(document, STAGE_FORMAT)

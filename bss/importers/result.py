@@ -12,7 +12,7 @@ import numpy as np
 from bss.errors import InputError
 from bss.files.disk import FilePath, write_json
 from bss.files.distances import read_distances
-from bss.files.scenario import write_scenario
+from bss.files.scenario_writer import SCENARIO_FILES, write_scenario
 from bss.files.table import write_table
 from bss.geometry import Position, great_circle_matrix
 from bss.scenario import Fleet, Scenario, Site
@@ -30,7 +30,7 @@ _TURNOVER_COLUMNS = (
     "rental_turnover",
     "return_turnover",
 )
-_OUTPUTS = ("stations.csv", "observed.csv", "forecast.csv", "distances.csv", "turnover.csv")
+_OUTPUTS = (*SCENARIO_FILES, "turnover.csv")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ def solve_ortools(
 
     It makes `sweeps` passes over the front, each with at most `budgets` budgets. By default it
     makes a pass for every two stations, from 6 to 12; or, given a time limit, passes until the
-    time is up. It proves nothing: under `visit = all`, no plans means that it found none.
+    time is up or 12 in a row find nothing. It proves nothing: under `visit = all`, no plans means
+    that it found none.
     """
     require_count("budgets", budgets)
     if sweeps is not None:

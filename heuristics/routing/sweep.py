@@ -15,6 +15,7 @@ from heuristics.routing.nodes import choose_nodes, earliest_arrivals, promising_
 
 _TRUCKS_PER_SEARCH = 4
 _ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
+_FRUITLESS_SWEEPS = 12  # in a row; then a generous time limit is not worth using up
 _MOST_RANDOM_STOPS = 2
 _SHORT_PLAN = 8  # stops; a plan of this size is dropped for a fresh start one time in four
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
@@ -30,15 +31,20 @@ class Sweep:
         self.earliest = earliest_arrivals(stage)
 
     def run(self, budgets: int, sweeps: int | None) -> bool:
-        """Sweep so many times, or until the time is up. Return whether the work was all done."""
+        """Sweep so many times, or for as long as it helps. Return whether time sufficed."""
         if not (self.stage.stations and self.stage.trucks):
             return True
+        fruitless = 0
         for sweep in itertools.count() if sweeps is None else range(sweeps):
+            before = list(self.archive.schedules)
             for budget, trucks in itertools.chain(self._unbounded(), self._bounded(budgets)):
                 if self.clock.expired:
                     return False
                 self.limits.report(f"sweep {sweep + 1}")
                 self._search(budget, trucks)
+            fruitless = fruitless + 1 if self.archive.schedules == before else 0
+            if sweeps is None and fruitless == _FRUITLESS_SWEEPS:
+                break
         return not self.clock.expired
 
     def _unbounded(self) -> Iterator[tuple[float, list[int]]]:

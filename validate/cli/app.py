@@ -1,6 +1,5 @@
 """The entry point: the list of commands, and how errors become exit codes."""
 
-import os
 import signal
 import sys
 import warnings
@@ -69,6 +68,3 @@ def main() -> None:
     except SolverError as error:
         warn(f"error: {error}")
         sys.exit(ExitCode.SOLVER_FAILED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(ExitCode.INTERRUPTED)

@@ -71,7 +71,10 @@ def explain(
         float, typer.Option("--time-limit", metavar="S", help="Seconds for each solve.")
     ] = 15,
 ) -> None:
-    """Show the formulation with this stage's numbers, or walk through a plan."""
+    """Show the formulation with this stage's numbers.
+
+    Or walk through a plan, drop a constraint, or export the model.
+    """
     numbers = [equation_number("--equation", text) for text in equation or []]
     dropped = constraint_numbers(drop or [])
     require_number("--time-limit", time_limit, positive=True)

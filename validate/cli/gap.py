@@ -15,7 +15,7 @@ from validate.gap.gates import Gates
 from validate.gap.job import DEFAULT_SOLVERS, gap_report, read_problem
 from validate.gap.report import Report, Severity, Statistic
 from validate.render.blocks import as_text
-from validate.render.folder import write_stage_files, write_summaries
+from validate.render.folder import would_replace, write_stage_files, write_summaries
 from validate.render.summary import horizon_blocks, stage_blocks, verdict_blocks
 from validate.solving.answers import read_answer
 from validate.solving.entrant import SolverChoice
@@ -76,8 +76,9 @@ def gap(
         Path | None, flag("--baseline", "FILE", "Fail on a regression from this report.json.")
     ] = None,
     tolerance: Annotated[
-        str, flag("--tolerance", "X", "The regression that --baseline allows. Default: 0.1%.")
-    ] = "0.1%",
+        str | None,
+        flag("--tolerance", "X", "The regression that --baseline allows. Default: 0.1%."),
+    ] = None,
     gate_on: Annotated[
         str, flag("--gate-on", "worst|median", "The seed that gates look at. Default: worst.")
     ] = "worst",
@@ -90,12 +91,15 @@ def gap(
     For each stage: the reference front, each solver's distance from it, and whether every plan
     meets every constraint.
     """
+    if tolerance is not None and baseline is None:
+        raise InputError("--tolerance goes with --baseline")
+    allowed = options.fraction("--tolerance", tolerance)
     gates = Gates(
         options.fraction("--max-gap", max_gap),
         options.fraction("--max-satisfaction-gap", max_satisfaction_gap),
         options.fraction("--min-exact", min_exact),
         cast(Statistic, gate_on),
-        options.fraction("--tolerance", tolerance) or 0.0,
+        Gates.tolerance if allowed is None else allowed,
         allow_unproven,
     )
     problem = read_problem(file)
@@ -105,6 +109,12 @@ def gap(
         raise InputError(f"{file}: --window and --demand-rule go with a scenario, not a stage")
     fronts = [_front_file(path, problem) for path in front or ()]
     is_file = reference.lower().endswith(".json")
+    inputs = [file, *(front or ()), *([Path(reference)] if is_file else ()), baseline]
+    for path in inputs:
+        if path is not None and would_replace(out, path):
+            raise InputError(
+                f"{path} is an input that this report could replace; use another --out"
+            )
     report = run_and_show(
         problem,
         [*dict.fromkeys(solver or ()), *fronts] or list(DEFAULT_SOLVERS),
@@ -144,14 +154,28 @@ def run_and_show(
     if out is not None:
         options.prepare_folder(out)
 
+    reports: list[Report] = []
+
     def on_stage(so_far: Report) -> None:
+        reports.append(so_far)
+        if not so_far.stages:
+            return
         if out is not None:
             write_stage_files(so_far.stages[-1], out)
             write_summaries(replace(so_far, notes=notes), out)
         show(as_text(stage_blocks(so_far.stages[-1], brief=True)) + "\n")
 
-    with progress() as status:
-        report = gap_report(problem, solvers, progress=status, on_stage=on_stage, **settings)
+    try:
+        with progress() as status:
+            report = gap_report(problem, solvers, progress=status, on_stage=on_stage, **settings)
+    except KeyboardInterrupt:
+        if reports:
+            if out is not None and not reports[-1].stages:
+                write_summaries(reports[-1], out)  # an earlier run's verdict must not stand
+            warn(
+                f"Interrupted after {len(reports[-1].stages)} of {reports[-1].stage_count} stages."
+            )
+        raise
     if out is not None and report.horizon is not None:
         write_summaries(replace(report, notes=notes), out)
     show(as_text([*horizon_blocks(report), *verdict_blocks(report)]))

@@ -13,7 +13,7 @@ from bss.errors import InputError
 from bss.files.disk import located
 from bss.files.scenario import parse_start
 from bss.geometry import Position, require_position
-from validate.cli.options import OutFolder
+from validate.cli.options import OutFolder, fraction
 from validate.cli.terminal import show
 from validate.text import printable
 
@@ -82,8 +82,8 @@ def trips(
         Path | None, _flag("--status", "FILE", "The bikes at the start: a table or GBFS feed.")
     ] = None,
     fill: Annotated[
-        float, _flag("--fill", "SHARE", "The share of docks with a bike, where no status says.")
-    ] = 0.5,
+        str, _flag("--fill", "SHARE", "The share of docks with a bike, where no status says.")
+    ] = "50%",
     horizon: Annotated[float, _flag("--horizon", "MIN", "The horizon's length.")] = 60,
     period: Annotated[float, _flag("--period", "MIN", "The length of a stage.")] = 15,
     timezone: Timezone = None,
@@ -122,7 +122,7 @@ def trips(
     from bss.importers import Cleaning, read_trips
 
     # Slips in these should not wait for the files to be read.
-    planned_day, position = _date(day), _position(depot)
+    planned_day, position, share = _date(day), _position(depot), fraction("--fill", fill)
     with located("--start"):
         parse_start(start)
     with _progress_bar() as on_progress:
@@ -143,7 +143,7 @@ def trips(
         horizon_min=horizon,
         period_min=period,
         status=status,
-        fill=fill,
+        fill=share,
         depot=position,
         history_days=history_days,
         all_stations=all_stations,

@@ -3,7 +3,7 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, cast, overload
 
 import typer
 
@@ -25,7 +25,11 @@ OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folde
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The random seed.")]
 TimeLimit = Annotated[
     float | None,
-    typer.Option("--time-limit", metavar="S", help="Seconds for one solver on one stage."),
+    typer.Option(
+        "--time-limit",
+        metavar="S",
+        help="Seconds for one solver on one stage; hybrid uses them all.",
+    ),
 ]
 ReferenceTimeLimit = Annotated[
     float | None,
@@ -79,6 +83,10 @@ def option_values(pairs: list[str] | None) -> dict[str, str]:
     return values
 
 
+@overload
+def fraction(flag: str, text: str) -> float: ...
+@overload
+def fraction(flag: str, text: None) -> None: ...
 def fraction(flag: str, text: str | None) -> float | None:
     """A flag's value, given as 0.01 or as 1%.
 

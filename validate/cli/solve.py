@@ -1,12 +1,15 @@
 """`bss solve` and `bss solvers`."""
 
 import inspect
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bss import Front, InputError, Limits, SolverError, read_stage, write_front
+from bss.files.disk import read_bytes
+from bss.front import unproven
 from validate.checker import check_front
 from validate.cli import options
 from validate.cli.check import check_blocks
@@ -29,8 +32,8 @@ def solve(
     """Solve one stage with one solver, and check its plans."""
     stage = read_stage(stage_file)
     (entrant,) = entrants([solver], options.option_values(option))
-    if out.is_dir() or (out.exists() and out.samefile(stage_file)):
-        raise InputError(f"{out}: --out must name a file, and another than the stage's")
+    if out.is_dir() or (out.is_file() and _is_no_front(out)):
+        raise InputError(f"{out} exists and is not a front file; give --out another name")
     if not out.exists():
         options.prepare_folder(out.parent)
     with progress() as status:
@@ -38,7 +41,7 @@ def solve(
             front = entrant.solve(stage, Limits(seed, time_limit, status))
         except SolverError as error:
             raise SolverError(f"{entrant.name} failed: {error}") from error
-    write_front(front, out)
+    write_front(front if entrant.proves else unproven(front), out)
     verdict = check_front(stage, front)
     if not verdict.passed:
         show(as_text(check_blocks(front, verdict)))
@@ -48,6 +51,12 @@ def solve(
         raise SolverError(f"{entrant.name} {cause}; that does not prove that there is none")
     show(printable(f"{entrant.name} on {stage.name}: {_result(entrant, front)}"))
     show(f"Written to {out}.")
+
+
+def _is_no_front(path: Path) -> bool:
+    """Whether a file is evidently something else that its owner would not want replaced."""
+    other_format = re.search(rb'"bss-(?!front/)[a-z]+/\d+"', read_bytes(path).replace(b"\0", b""))
+    return bool(other_format) or path.suffix.lower() in (".py", ".toml", ".csv", ".xlsx")
 
 
 def _result(entrant: Entrant, front: Front) -> str:

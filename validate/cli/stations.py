@@ -1,7 +1,7 @@
 """`bss stations`."""
 
 import csv
-import sys
+import io
 from typing import Annotated, Literal
 
 import typer
@@ -48,9 +48,11 @@ def stations(
     briefing = first_briefing(scenario)
     rows = [_row(scenario, candidate) for candidate in briefing.ranking]
     if output_format == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
         writer.writerow(COLUMNS)
         writer.writerows([guard_formula(printable(row[0])), *row[1:]] for row in rows)
+        show(text.getvalue().removesuffix("\n"))
         return
     if rows:
         show(table(list(COLUMNS.values()), rows) + "\n")

@@ -1,10 +1,12 @@
 """Results to standard output; warnings and progress to standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
+from bss.errors import InputError
 from validate.text import printable
 
 
@@ -19,7 +21,13 @@ class ExitCode(IntEnum):
 def show(text: str = "") -> None:
     """Print a result. Control characters in users' names cannot steer the terminal."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(_lines(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    try:
+        print(_lines(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader that has seen enough, as `head` does, changes neither files nor exit code.
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def warn(text: str) -> None:

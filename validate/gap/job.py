@@ -50,7 +50,8 @@ def gap_report(
 ) -> Report:
     """Check and measure `solvers` on a stage, or on every stage of a scenario.
 
-    The arguments are those of `bss gap`. `on_stage` gets the report so far after each stage.
+    The arguments are those of `bss gap`. `on_stage` gets the report so far: at the start, and
+    after each stage.
     """
     if not isinstance(problem, Stage | Scenario):
         problem = read_problem(problem)
@@ -71,6 +72,8 @@ def gap_report(
     settings = _settings(problem, panel) | {"follow": follow, "gates": asdict(gates)}
     count = 1 if isinstance(problem, Stage) else stage_count(problem)
     report = Report(problem.name, digest(problem), versions(), settings, count)
+    if on_stage is not None:
+        on_stage(report)
 
     def add(stage: StageReport) -> None:
         nonlocal report

@@ -84,13 +84,19 @@ def attempt(entrant: Entrant, stage: Stage, limits: Limits) -> Run:
         for plan, verdict in zip(front.plans, check.plans, strict=True)
         if verdict.feasible
     )
-    return Run(limits.seed, None, front, check, pareto_plans(feasible))
+    return Run(
+        limits.seed,
+        None,
+        front,
+        check,
+        pareto_plans(feasible),
+        proves=entrant.proves and check.passed,
+    )
 
 
 def _settle(entrant: Entrant, everyone: Sequence[SolverReport]) -> Reference:
     own = everyone[0].runs[0]
-    is_sound = own.check is not None and own.check.passed and not _refutation(own, everyone)
-    trusted = own.front if entrant.proves and is_sound else None
+    trusted = own.front if own.proves and not _refutation(own, everyone) else None
     if trusted and trusted.complete:
         return Reference(entrant.name, own, True, own.plans)
     known = pareto_plans(plan for report in everyone for run in report.runs for plan in run.plans)
@@ -119,8 +125,9 @@ def _outcomes(
                 report.name, f"runs{seed}", Severity.SOLVER_FAILED, f"failed: {run.failure}"
             )
             continue
-        if run.front.timed_out and not run.front.plans and not is_infeasible:
-            message = "ran out of time with no plan"
+        if not run.front.plans and (reference.plans or (run.front.timed_out and not is_infeasible)):
+            missing = "ran out of time with no plan" if run.front.timed_out else "gave no plan"
+            message = missing + (", though there is a feasible one" if reference.plans else "")
             yield Outcome(report.name, f"runs{seed}", Severity.SOLVER_FAILED, message)
         severity = Severity.FINE if run.check.passed else Severity.CHECK_FAILED
         yield Outcome(report.name, f"feasibility{seed}", severity, _feasibility(run))

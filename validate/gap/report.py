@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Any, Literal
 
 from bss.briefing import Candidate
-from bss.front import Front, Plan, Point
+from bss.front import Front, Plan, Point, unproven
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from bss.stage import Stage
@@ -68,6 +68,13 @@ class Run:
     plans: tuple[Plan, ...] = ()
     indicators: Indicators | None = None
     intervals: Mapping[str, Interval | None] | None = None
+    proves: bool = False
+
+    @property
+    def stored_front(self) -> Front:
+        """The front as it is written to a file, which says `complete` only of a proof."""
+        assert self.front is not None
+        return self.front if self.proves else unproven(self.front)
 
     @property
     def points(self) -> tuple[Point, ...]:

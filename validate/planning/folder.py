@@ -36,8 +36,7 @@ def write_plan(report: PlanReport, folder: FilePath) -> None:
 
 
 def _write_stage_files(decision: Decision, folder: Path) -> list[str]:
-    stage, front = decision.briefing.stage, decision.run.front
-    assert front is not None
+    stage, front = decision.briefing.stage, decision.run.stored_front
     chosen = Front(stage.name, front.solver, False, (decision.plan,) if decision.plan else ())
     names = [
         f"stage-{decision.briefing.number}{kind}.json" for kind in ("", ".front", ".chosen.front")

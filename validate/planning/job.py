@@ -89,7 +89,8 @@ def _choices(choose: str | Sequence[str], count: int) -> list[Choice]:
 def _flows(scenario: Scenario) -> Flows:
     if has_observed_flows(scenario):
         return "observed"
-    return "forecast" if scenario.forecast else "none"
+    coming = (f for f in scenario.forecast if f.end_min > 0 and f.start_min < scenario.horizon_min)
+    return "forecast" if any(coming) else "none"
 
 
 def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choice) -> Decision:
@@ -97,7 +98,7 @@ def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choi
     run = attempt(entrant, stage, limits)
     if run.front is None or run.check is None:
         raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
-    proven = entrant.proves and run.front.complete and run.check.passed
+    proven = run.proves and run.front.complete
     plan, remarks, severity = None, [], Severity.FINE
     if not run.check.passed:
         severity = Severity.CHECK_FAILED
@@ -109,6 +110,11 @@ def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choi
         picked, remark = choice.pick([*run.plans, *standstill])
         plan = evaluate(stage, station_ids(picked))
         remarks += [remark] if remark else []
+        if stage.stations and stage.trucks and not any(each.routes for each in run.plans):
+            remarks.append(
+                "no plan found earns anything: the stations in need are too far, or too urgent, "
+                "for the trucks as they are loaded"
+            )
     elif proven:
         remarks.append("it is proven that no plan is feasible, so the trucks idle")
     else:

@@ -1,5 +1,7 @@
 """A document as a few kinds of block, and those blocks as plain text or as Markdown."""
 
+import shutil
+import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -65,10 +67,16 @@ def as_markdown(blocks: Iterable[Block]) -> str:
     return "\n\n".join(filter(None, map(_markdown, blocks))) + "\n"
 
 
+def _width() -> int:
+    return (
+        min(TEXT_WIDTH, shutil.get_terminal_size().columns) if sys.stdout.isatty() else TEXT_WIDTH
+    )
+
+
 def _wrapped(text: str, first: str = "") -> str:
     return textwrap.fill(
         printable(text),
-        TEXT_WIDTH,
+        _width(),
         initial_indent=first,
         subsequent_indent=" " * len(first),
         break_long_words=False,
@@ -80,7 +88,7 @@ def _text(block: Block) -> str:
     match block:
         case Heading(text, level):
             line = printable(text)
-            return f"{line}\n{'=' * min(len(line), TEXT_WIDTH)}" if level <= 2 else line
+            return f"{line}\n{'=' * min(len(line), _width())}" if level <= 2 else line
         case Paragraph(text):
             return _wrapped(text)
         case Bullets(items):

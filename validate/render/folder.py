@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bss import Front, write_front, write_stage
 from bss.files.disk import FilePath, write_file, write_json
+from bss.front import unproven
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import as_markdown
 from validate.render.document import report_document
@@ -13,6 +14,13 @@ from validate.render.junit import junit_xml
 from validate.render.summary import report_blocks
 
 BEST_KNOWN = "best-known"
+_OWN_FILE = re.compile(r"report\.(json|md|html)|junit\.xml|stage-\d+(\..+\.front)?\.json")
+
+
+def would_replace(folder: Path, path: Path) -> bool:
+    """Whether `path` has the place and the name of a file of a report in `folder`."""
+    target = path.resolve()
+    return target.parent == folder.resolve() and bool(_OWN_FILE.fullmatch(target.name))
 
 
 def write_report(report: Report, folder: FilePath) -> None:
@@ -50,7 +58,8 @@ def write_stage_files(stage: StageReport, folder: Path) -> None:
 def _fronts(stage: StageReport) -> Iterator[tuple[str, Front]]:
     reference = stage.reference
     if reference.run.front is not None:
-        yield reference.solver, reference.run.front
+        stands = reference.proven or reference.bound is not None
+        yield reference.solver, reference.run.front if stands else unproven(reference.run.front)
     if not reference.proven:
         known = Front(stage.stage.name, BEST_KNOWN, False, reference.plans, bound=reference.bound)
         yield BEST_KNOWN, known
@@ -58,4 +67,7 @@ def _fronts(stage: StageReport) -> Iterator[tuple[str, Front]]:
         for index, run in enumerate(solver.runs):
             if run.front is not None:
                 is_first = index == 0 and solver.name != reference.solver
-                yield solver.name if is_first else f"{solver.name}.seed-{run.seed}", run.front
+                yield (
+                    solver.name if is_first else f"{solver.name}.seed-{run.seed}",
+                    run.stored_front,
+                )

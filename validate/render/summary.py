@@ -102,6 +102,8 @@ def gap_text(solver: SolverReport, indicator: str, how: Statistic) -> str:
     if interval is None:
         return percent(solver.indicator(indicator, how))
     low, high = math.floor(1000 * interval[0] + 1e-6), math.ceil(1000 * interval[1] - 1e-6)
+    if low == high:
+        return f"{low / 10:.1f}%"
     return f"between {low / 10:.1f}% and {high / 10:.1f}%"
 
 
