@@ -246,7 +246,8 @@ def test_archives_that_unpack_without_bound_are_refused(tmp_path):
 
 
 def test_reading_a_scenario_loads_no_heavy_library(tmp_path):
-    path = write_scenario(replace(read(tmp_path), distances_m=9e4 * (1 - np.eye(3))), tmp_path)
+    scenario = replace(read(tmp_path), distances_m=9e4 * (1 - np.eye(3)))
+    path = write_scenario(scenario, tmp_path / "roads")
     code = (
         "import sys; from bss.files.scenario import read_scenario; read_scenario(sys.argv[1]); "
         "print({'polars', 'openpyxl', 'networkx', 'scipy'} & set(sys.modules))"

@@ -2,6 +2,5 @@
 
 from validate.planning.folder import write_plan
 from validate.planning.job import plan_horizon
-from validate.planning.report import PlanReport
 
-__all__ = ["PlanReport", "plan_horizon", "write_plan"]
+__all__ = ["plan_horizon", "write_plan"]
