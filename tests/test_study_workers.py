@@ -123,8 +123,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, und
 
 
 def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undisturbed):
-    words = arguments("interrupted", "--jobs", "1")
+    words = arguments("interrupted", "--jobs", "2")
     study, *children = trapped_study(start, folder, *words)
+    # Jobs start in any order, so let the second worker finish the three that do not hang.
+    kept = folder / "interrupted" / "kept"
+    wait_until(lambda: len(list(kept.glob("*.json"))) == 3, study)
     study.send_signal(signal.SIGTERM)
     _, errors = study.communicate(timeout=PATIENCE_S)
     assert study.returncode == 130
@@ -133,10 +136,7 @@ def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undi
         with pytest.raises(ProcessLookupError):
             os.kill(child, 0)
 
-    kept = folder / "interrupted" / "kept"
-    finished = len(list(kept.glob("*.json")))
-    assert 0 < finished < 4
-    assert f"solved, {finished} kept from before" in run_bss(*words, cwd=folder).stdout
+    assert "1 stage solved, 3 kept from before" in run_bss(*words, cwd=folder).stdout
     assert results(folder / "interrupted") == undisturbed
     assert {json.loads(file.read_text())["solver"] for file in kept.glob("*.json")} == {"moead"}
 
