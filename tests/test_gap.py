@@ -5,11 +5,13 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
+import typer
 
 from bss import Front, InputError, Rules, evaluate
 from bss.example import example_scenario
-from tests.support import known_stage, line_stage
+from tests.support import known_stage, line_stage, stage_path
 from validate import Gates, assert_gap, gap_report, write_report
+from validate.cli.solve import solve as solve_command
 from validate.render.summary import gap_text, reference_text, verdict
 
 STAGE, TRUTH = known_stage("small-00")
@@ -213,3 +215,11 @@ def test_names_stay_text_in_markdown_xml_and_file_names(tmp_path):
     assert "<b>|*x*" in suites.find(".//failure").text
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert len(list((tmp_path / "out").glob("*.front.json"))) == 2
+
+
+def test_solve_stores_no_proof_whose_plans_fail_the_checker(exact_gives, tmp_path):
+    exact_gives(replace(TRUTH, plans=(*TRUTH.plans, evaluate(STAGE, {"1": ["s1", "s1"]}))))
+    with pytest.raises(typer.Exit) as ending:
+        solve_command(stage_path("small-00"), tmp_path / "front.json")
+    assert ending.value.exit_code == 1
+    assert json.loads((tmp_path / "front.json").read_text())["complete"] is False

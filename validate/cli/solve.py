@@ -9,15 +9,14 @@ import typer
 
 from bss import Front, InputError, Limits, SolverError, read_stage, write_front
 from bss.files.disk import read_bytes
-from bss.front import unproven
-from validate.checker import check_front
 from validate.cli import options
 from validate.cli.check import check_blocks
 from validate.cli.terminal import ExitCode, progress, show
+from validate.gap.judge import attempt
 from validate.render.blocks import Table, as_text
 from validate.render.summary import bound_text, front_text
 from validate.solving.builtin import BUILT_IN, function_of, options_of
-from validate.solving.entrant import Entrant, entrants
+from validate.solving.entrant import entrants
 from validate.text import printable
 
 
@@ -37,19 +36,18 @@ def solve(
     if not out.exists():
         options.prepare_folder(out.parent)
     with progress() as status:
-        try:
-            front = entrant.solve(stage, Limits(seed, time_limit, status))
-        except SolverError as error:
-            raise SolverError(f"{entrant.name} failed: {error}") from error
-    write_front(front if entrant.proves else unproven(front), out)
-    verdict = check_front(stage, front)
+        run = attempt(entrant, stage, Limits(seed, time_limit, status))
+    if run.check is None:
+        raise SolverError(f"{entrant.name} failed: {run.failure}")
+    front, verdict = run.stored_front, run.check
+    write_front(front, out)
     if not verdict.passed:
         show(as_text(check_blocks(front, verdict)))
         raise typer.Exit(ExitCode.CHECK_FAILED)
-    if not front.plans and not (front.complete and entrant.proves):
+    if not front.plans and not front.complete:
         cause = "ran out of time with no plan" if front.timed_out else "found no feasible plan"
         raise SolverError(f"{entrant.name} {cause}; that does not prove that there is none")
-    show(printable(f"{entrant.name} on {stage.name}: {_result(entrant, front)}"))
+    show(printable(f"{entrant.name} on {stage.name}: {_result(front)}"))
     show(f"Written to {out}.")
 
 
@@ -59,16 +57,16 @@ def _is_no_front(path: Path) -> bool:
     return bool(other_format) or path.suffix.lower() in (".py", ".toml", ".csv", ".xlsx")
 
 
-def _result(entrant: Entrant, front: Front) -> str:
+def _result(front: Front) -> str:
     if not front.plans:
         return "proven infeasible: no plan meets every constraint."
-    if front.complete and entrant.proves:
+    if front.complete:
         status = "The front is proven complete."
     else:
         status = "The front is not proven complete" + (
             ": time ran out." if front.timed_out else "."
         )
-        if front.bound is not None and entrant.proves:
+        if front.bound is not None:
             status += f" {bound_text(front.bound)}"
     return f"{front_text(front.plans)} Every plan is feasible. {status}"
 
