@@ -8,6 +8,7 @@ from bss import Plan, Route, Stage
 from validate.checker import Visit, check_plan, follow
 from validate.explain.catalogue import figure
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.render.plans import route_text
 from validate.text import counted
 
 MOST_BIKE_ROWS = 40
@@ -15,11 +16,7 @@ MOST_BIKE_ROWS = 40
 
 def routes_text(routes: Sequence[Route]) -> list[str]:
     """A line for each route, with the bikes delivered (+) or picked up (-)."""
-    return [
-        f"truck {route.truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
-        for route in routes
-        if route.stops
-    ] or ["no truck moves"]
+    return [route_text(route) for route in routes if route.stops] or ["no truck moves"]
 
 
 def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:

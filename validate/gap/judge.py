@@ -50,7 +50,7 @@ def judge(stage: Stage, number: int, panel: Panel) -> StageReport:
         solvers.append(runs_of(panel.second_opinion, first_seed, panel.second_limit_s))
 
     everyone = [own, *solvers]
-    reference = _settle(panel.reference, everyone)
+    reference = _settle(everyone)
     outcomes = [
         outcome for report in everyone for outcome in _outcomes(report, everyone, reference)
     ]
@@ -94,13 +94,14 @@ def attempt(entrant: Entrant, stage: Stage, limits: Limits) -> Run:
     )
 
 
-def _settle(entrant: Entrant, everyone: Sequence[SolverReport]) -> Reference:
-    own = everyone[0].runs[0]
+def _settle(everyone: Sequence[SolverReport]) -> Reference:
+    """The reference, whose own run comes first among `everyone`."""
+    name, own = everyone[0].name, everyone[0].runs[0]
     trusted = own.front if own.proves and not _refutation(own, everyone) else None
     if trusted and trusted.complete:
-        return Reference(entrant.name, own, True, own.plans)
+        return Reference(name, own, True, own.plans)
     known = pareto_plans(plan for report in everyone for run in report.runs for plan in run.plans)
-    return Reference(entrant.name, own, False, known, trusted.bound if trusted else None)
+    return Reference(name, own, False, known, trusted.bound if trusted else None)
 
 
 def _refutation(claim: Run, everyone: Sequence[SolverReport]) -> tuple[str, Plan] | None:

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from bss import Plan
+from bss import Plan, Route
 from validate.findings import EquationCheck, FrontCheck
 from validate.render.blocks import Table
 
 
+def route_text(route: Route) -> str:
+    """A truck's stops, with bikes delivered (+) and picked up (-)."""
+    return f"truck {route.truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
+
+
 def routes_text(plan: Plan) -> str:
-    """Each truck's stops, with bikes delivered (+) and picked up (-)."""
-    routes = (
-        f"truck {route.truck}: " + ", ".join(f"{s.station} ({s.bikes:+d})" for s in route.stops)
-        for route in plan.routes
-    )
-    return "; ".join(routes) or "no stops"
+    return "; ".join(map(route_text, plan.routes)) or "no stops"
 
 
 def plan_text(plan: Plan) -> str:
