@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bss import InputError
-from bss.files.distances import read_distances
+from bss.files.distances import read_distances, read_travel_minutes
 from bss.scenario import Site
 
 DEPOT = (50.0, 8.0)
@@ -133,3 +133,41 @@ def test_shortest_ways_agree_with_floyd_warshall(tmp_path, seed):
 def test_bad_distances_are_explained(tmp_path, text, message):
     with pytest.raises(InputError, match=f"roads: .*{message}"):
         read(tmp_path, text)
+
+
+MINUTES = [[0, 1, 9], [1, 0, 2.5], [2, 2.5, 0]]  # the way round by station 1 is quicker
+
+
+def read_minutes(tmp_path, text):
+    (tmp_path / "times").write_text(text)
+    return read_travel_minutes(tmp_path / "times", DEPOT, SITES).tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,9\n1,0,2.5\n2,2.5,0",
+        ";2;1;depot\ndepot;9;1;0\n1;2,5;0;1\n2;0;2,5;2",
+        "from,to,minutes\ndepot,1,1\ndepot,2,9\n2,depot,2\n1,2,2.5\n1,other,7",
+        json.dumps({"distances": METRES, "durations": [[0, 60, 540], [60, 0, 150], [120, 150, 0]]}),
+    ],
+)
+def test_every_form_gives_the_same_minutes(tmp_path, text):
+    assert read_minutes(tmp_path, text) == MINUTES
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1\n1,0", "need 3 of 3"),
+        ("0,1,-9\n1,0,2\n2,2,0", "below 0.*-9"),
+        ("from,to,minutes\ndepot,1,1\n1,2,2", "station '2' is unreachable from the depot"),
+        ("from,to,minutes\ndepot,1,1\ndepot,1,2", "line 3: an earlier row"),
+        ("from,to,seconds\ndepot,1,60", "no column for minutes"),
+        (osrm(), "annotations=duration"),
+        (graphml(), "distances only"),
+    ],
+)
+def test_bad_times_are_explained(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"times: .*{message}"):
+        read_minutes(tmp_path, text)

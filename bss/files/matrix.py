@@ -59,7 +59,7 @@ class Places:
         """A matrix without labels, which must list the depot and the stations in their order."""
         if matrix.shape != (len(self.ids), len(self.ids)):
             raise InputError(
-                f"{len(matrix)} rows of {matrix.shape[-1]} distances with no labels, but the "
+                f"{len(matrix)} rows of {matrix.shape[-1]} numbers with no labels, but the "
                 f"depot and the stations need {len(self.ids)} of {len(self.ids)}"
             )
         return matrix
@@ -114,7 +114,7 @@ def table_matrix(choices: list[Grid], places: Places) -> Matrix:
                     return places.in_order(_unlabelled(grid, line))
     raise InputError(
         f"{grid.name}: expected a matrix with the stations' ids along the top and down the side, "
-        "or edges with the columns from, to and length_m"
+        "or a table with the columns from and to"
     )
 
 
@@ -190,22 +190,22 @@ def _distances(line: int, cells: list[str], mark: str | None) -> Matrix:
         )
 
 
-def osrm_matrix(document: Any, places: Places) -> Matrix:
-    """The reply to `/table/v1/driving/...?annotations=distance`."""
+def osrm_matrix(document: Any, places: Places, key: str) -> Matrix:
+    """The `distances` or the `durations` in a reply of OSRM's table service."""
     if not isinstance(document, Mapping):
-        raise InputError("expected an OSRM table reply, with a key 'distances'")
-    if "distances" not in document and document.get("code", "Ok") != "Ok":
+        raise InputError(f"expected an OSRM table reply, with a key {key!r}")
+    if key not in document and document.get("code", "Ok") != "Ok":
         raise InputError(
             f"OSRM answered {document['code']!r:.60}: {document.get('message')!s:.200}"
         )
-    if "distances" not in document:
-        raise InputError("no 'distances' key; ask OSRM for a table with annotations=distance")
+    if key not in document:
+        raise InputError(f"no {key!r} key; ask OSRM for a table with annotations={key[:-1]}")
     try:
-        matrix = np.array(document["distances"], dtype=float)
+        matrix = np.array(document[key], dtype=float)
     except (ValueError, TypeError, OverflowError):
         matrix = np.empty(0)
     if matrix.ndim != 2 or not matrix.size:
-        raise InputError("distances must be rows of numbers, all of one length")
+        raise InputError(f"{key} must be rows of numbers, all of one length")
     if "sources" not in document or "destinations" not in document:
         return places.in_order(matrix)
     rows = _waypoints(document, "sources", matrix.shape[0], places)

@@ -29,6 +29,7 @@ _EDGE_COLUMNS = {
     },
     "length": list(_LENGTHS),
 }
+_MINUTES = ("min", "travel_min", "time_min", "duration_min", "travel_time", "time", "duration")
 _AXES = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "lng", "longitude", "x")}
 _OPTIONAL_COLUMNS = {"oneway": ["directed"]} | {
     f"{end}_{axis}": [f"{name}_{word}" for name in (end, *names) for word in axis_words]
@@ -85,6 +86,21 @@ def edge_list_matrix(choices: list[Grid], places: Places) -> Matrix:
     positions = _edge_positions(table)
     with located(table.name):
         return _shortest_ways(graph, positions, places)
+
+
+def pair_matrix(choices: list[Grid], places: Places) -> Matrix:
+    """Minutes from a row for each pair of places. A pair with one row takes as long both ways."""
+    table = find_table(choices, {end: _EDGE_COLUMNS[end] for end in _ENDS} | {"minutes": _MINUTES})
+    pairs = list(zip(table.ids("from"), table.ids("to"), strict=True))
+    labels = list(dict.fromkeys(label for pair in pairs for label in pair))
+    given: dict[tuple[str, str], float] = {}
+    for row, minutes in enumerate(table.numbers("minutes", table.mark("minutes"))):
+        if given.setdefault(pairs[row], minutes) != minutes:
+            raise InputError(f"{table.place(row)}: an earlier row gives this pair another time")
+    given = {(label, label): 0.0 for label in labels} | given
+    with located(table.name):
+        ends = [labels[index] for index in places.among(labels, "row")]
+    return np.array([[given.get((a, b), given.get((b, a), np.nan)) for b in ends] for a in ends])
 
 
 def _parse_flag(cell: str) -> bool:
