@@ -17,10 +17,10 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from pymoo.util.ref_dirs import get_reference_directions
 
 from bss import Front, Stage, Truck, evaluate, is_feasible
-from bss.evaluation import bikes_moved, satisfied_bikes
 from bss.front import Point, pareto_plans, pareto_points
 from bss.solver import Clock
 from bss.stage import DEPOT
+from bss.stops import bikes_moved, satisfied_bikes
 
 POPULATION = 100
 GENERATIONS = 250

@@ -1,5 +1,6 @@
 """From the state of the city to one stage's problem."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -43,12 +44,12 @@ class Briefing:
 
 
 def stage_count(scenario: Scenario) -> int:
-    return max(1, round_up(scenario.horizon_min / scenario.period_min))
+    return max(1, round_up(scenario.horizon_min / scenario.step_min))
 
 
 def stage_start(scenario: Scenario, number: int) -> float:
     """Minutes from the horizon's start to that of stage `number`, counted from 1."""
-    return round((number - 1) * scenario.period_min, TIME_DECIMALS)
+    return round((number - 1) * scenario.step_min, TIME_DECIMALS)
 
 
 def service_window(scenario: Scenario) -> Window:
@@ -72,6 +73,15 @@ def distances(
     )
 
 
+def driving_min(
+    scenario: Scenario, origins: Sequence[int], destinations: Sequence[int]
+) -> NDArray[np.float64]:
+    """Minutes between places of the city."""
+    if scenario.travel_min is not None:
+        return scenario.travel_min[np.ix_(origins, destinations)]
+    return distances(scenario, origins, destinations) / scenario.parameters.speed_m_per_min
+
+
 def brief(
     scenario: Scenario,
     number: int,
@@ -85,10 +95,10 @@ def brief(
     ranking = _ranking(scenario, situation, served)
     chosen = ranking[: window_size(service_window(scenario), len(ranking))]
     places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
-    is_last = number == stage_count(scenario)
+    home = scenario.home or ("charged" if number == stage_count(scenario) else "none")
     stage = Stage(
         name=f"{scenario.name}, stage {number}",
-        period_min=situation.period_min,
+        period_min=math.inf if scenario.period_min == math.inf else situation.period_min,
         stations=tuple(
             Station(
                 id=candidate.outlook.station,
@@ -99,16 +109,16 @@ def brief(
                 expected_min=candidate.need.expected_min,
                 priority=candidate.priority,
                 name=scenario.sites[candidate.place - 1].name,
+                worth=scenario.sites[candidate.place - 1].worth,
             )
             for location, candidate in enumerate(chosen, start=1)
         ),
         trucks=tuple(replace(truck, start=places.index(truck.start)) for truck in trucks),
         distances_m=distances(scenario, places, places),
         parameters=scenario.parameters,
-        rules=Rules(
-            scenario.visit, scenario.deadline, scenario.home or ("charged" if is_last else "none")
-        ),
+        rules=Rules(scenario.visit, scenario.deadline, home, scenario.amounts),
         coordinates=tuple(position(scenario, place) for place in places),
+        travel_min=None if scenario.travel_min is None else driving_min(scenario, places, places),
     )
     return Briefing(number, start_min, stage, ranking, tuple(places))
 
@@ -121,15 +131,15 @@ def _situation(
         city = reconciled(scenario, city, start_min)
     arrivals_min = np.zeros((len(trucks), len(city)))
     if arrivals_min.size:
-        metres = distances(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
+        minutes = driving_min(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
         ready_min = np.array([[truck.ready_min] for truck in trucks])
-        arrivals_min = ready_min + metres / scenario.parameters.speed_m_per_min
+        arrivals_min = ready_min + minutes
     return Situation(
         outlooks=tuple(city),
         settings=scenario.demand,
         trucks=tuple(trucks),
         arrivals_min=arrivals_min,
-        period_min=min(scenario.period_min, scenario.horizon_min - start_min),
+        period_min=min(scenario.step_min, scenario.horizon_min - start_min),
         handling_min_per_bike=scenario.parameters.handling_min_per_bike,
         deadline=scenario.deadline,
     )

@@ -7,44 +7,81 @@ the content of every file that the kernel's folder compiles, and of the shared a
 import hashlib
 import inspect
 import os
+import pickle
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event, serialize
+from numba.extending import register_jitable
 
-from bss import evaluation
 from bss.solver import Clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SHARED_SOURCES = ("compiled.py", "evaluation.py", "front.py", "stage.py")
+_SHARED_SOURCES = ("archive.py", "arrays.py", "compiled.py", "front.py", "stage.py", "stops.py")
 
 
 def compiled(function: Function) -> Function:
     """Compile a function on its first call. It releases the GIL, so threads may share it."""
-    return _jit(function)
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    # numba reads the folder as it makes a cache; other users of numba keep their own setting.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        if folder is not None:
+            with suppress(OSError, RuntimeError):  # numba's way to say that it cannot write there
+                kernel._cache = _DisposableCache(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for a small function that should melt into its callers."""
-    return _jit(function, inline="always")
+    """For a function that allocates nothing and melts into the kernels that call it.
+
+    It counts no references, which saves compile time and run time. To Python it stays as it is.
+    """
+    register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    return function
 
 
-def _jit(function: Function, **options: str) -> Function:
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    # numba reads the folder while it decorates; other users of numba keep their own setting.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        jit = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
-        return cast(Function, jit(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+class _SealedEntries(caching.CompileResultCacheImpl):
+    """Entries with a checksum, since damaged machine code may well load, and then go wrong."""
+
+    def reduce(self, result: Any) -> tuple[bytes, bytes]:
+        content = serialize.dumps(super().reduce(result))
+        return hashlib.sha256(content).digest(), content
+
+    def rebuild(self, context: Any, entry: tuple[bytes, bytes]) -> Any:
+        checksum, content = entry
+        if hashlib.sha256(content).digest() != checksum:
+            raise ValueError("a damaged entry")
+        return super().rebuild(context, pickle.loads(content))
+
+
+class _DisposableCache(caching.FunctionCache):
+    """Whatever goes wrong in reading or writing, the function is simply compiled."""
+
+    _impl_class = _SealedEntries
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
 
 
 @cache
@@ -90,6 +127,8 @@ class _CompilerNotice(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.partition(".")[0] in ("bss", "milp", "heuristics"):
             self.said = True
+            if sys.stderr is None:
+                return
             over_status_line = "\r\x1b[2K" if sys.stderr.isatty() else ""
             print(
                 f"{over_status_line}Compiling the solvers; later runs use the cache.",
@@ -102,6 +141,3 @@ class _CompilerNotice(event.Listener):
 
 event.register("numba:compiler_lock", _CompilerWatch())
 event.register("numba:compile", _CompilerNotice())
-
-bikes_moved = compiled(evaluation.bikes_moved)
-satisfied_bikes = compiled(evaluation.satisfied_bikes)

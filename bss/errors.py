@@ -50,6 +50,14 @@ def require_number(
         raise InputError(f"{name} must be at most {most:g}, not {value}")
 
 
+def checked_limit(name: str, value: float | None, *, positive: bool = False) -> float:
+    """A limit that may be absent, which is then infinite. Raises as `require_number` does."""
+    if value is None or value == math.inf:
+        return math.inf
+    require_number(name, value, positive=positive)
+    return value
+
+
 def require_count(name: str, value: object, *, least: int = 0, most: int = LARGEST_COUNT) -> None:
     """Raise `InputError` unless `value` is a whole number in the given range."""
     if isinstance(value, bool) or not isinstance(value, Integral):

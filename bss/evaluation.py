@@ -1,44 +1,29 @@
-"""From the order of stops to amounts, times, cost and satisfaction: (1)-(10), (15), (30), (31)."""
+"""From routes to amounts, times, cost and satisfaction. What a route leaves out is derived."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from bss.errors import InputError, suggestion
+from bss.errors import LARGEST_COUNT, InputError, require_count, require_unique, suggestion
 from bss.front import Plan, Route, Stop
-from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage, Station, Truck
+from bss.stage import DEPOT, RANGE_TOLERANCE_M, Stage, Station, Truck
+from bss.stops import (
+    FIXED,
+    FULL,
+    allowed_counts,
+    bikes_moved,
+    earnings,
+    may_end,
+    route_cost,
+    stop_times,
+)
 
+Routes = Mapping[str, Any] | Iterable[Route]
+"""Each truck's route by its id, or `Route`s; `evaluate` lists the forms."""
 
-def bikes_moved(movable: int, load: int, capacity: int) -> int:
-    """(4): the bikes delivered (+) or picked up (-), given `Station.movable`.
-
-    >>> bikes_moved(8, load=5, capacity=20), bikes_moved(-30, load=5, capacity=20)
-    (5, -15)
-    """
-    return min(movable, load) if movable > 0 else max(movable, load - capacity)
-
-
-def satisfied_bikes(
-    count: int, arrival_min: float, expected_min: float, handling_min: float, tardiness_min: float
-) -> float:
-    """(30), (31) without g: each bike counts 1 when on time, falling to 0 over the tardiness.
-
-    The late bikes form an arithmetic series, so the work does not grow with `count`.
-
-    >>> satisfied_bikes(3, arrival_min=9, expected_min=10, handling_min=1, tardiness_min=4)
-    2.25
-    """
-    if arrival_min + count * handling_min <= expected_min:
-        return float(count)
-    time_left = expected_min + tardiness_min - arrival_min
-    if time_left <= handling_min:
-        return 0.0
-    if handling_min == 0:
-        return count * time_left / tardiness_min
-    on_time = math.floor(min(max((expected_min - arrival_min) / handling_min, 0.0), count))
-    earning = math.floor(min(time_left / handling_min, count))
-    mean_delay = handling_min * (on_time + 1 + earning) / 2
-    return on_time + (earning - on_time) * (time_left - mean_delay) / tardiness_min
+Amounts = Sequence[int | None]
+"""For each stop, the bikes delivered (+) or picked up (-), or None where that is not stated."""
 
 
 @dataclass(frozen=True)
@@ -58,97 +43,192 @@ class Trip:
     """One truck's stage. `distance_m` ends at the last stop; `home_m` is the way back from it."""
 
     truck: Truck
+    load: int  # at the start
     calls: tuple[Call, ...]
     distance_m: float
     home_m: float
+    home_min: float
     cost: float
     satisfaction: float
     feasible: bool
 
+    @property
+    def route(self) -> Route:
+        stops = tuple(Stop(call.station.id, call.bikes, call.arrival_min) for call in self.calls)
+        return Route(self.truck.id, stops, self.load if self.truck.load == "free" else None)
 
-def drive(stage: Stage, truck: Truck, stations: Sequence[Station]) -> Trip:
+
+def drive(
+    stage: Stage,
+    truck: Truck,
+    stations: Sequence[Station],
+    amounts: Amounts | None = None,
+    load: int | None = None,
+) -> Trip:
     """Send one truck along `stations`, whether or not the rules allow it."""
-    parameters, rules = stage.parameters, stage.rules
-    speed, handling = parameters.speed_m_per_min, parameters.handling_min_per_bike
-    latest = stage.period_min + TIME_TOLERANCE_MIN
-    location, clock, load, distance = truck.start, truck.ready_min, truck.load, 0.0
-    calls = []
-    feasible = True
-    for station in stations:
-        leg = float(stage.distances_m[location, station.location])
-        arrival = clock + leg / speed
-        bikes = bikes_moved(station.movable, load, truck.capacity)
-        location, clock = station.location, arrival + handling * abs(bikes)
-        load -= bikes
-        distance += leg
-        earned = parameters.profit_per_bike * satisfied_bikes(
-            abs(bikes), arrival, station.expected_min, handling, parameters.tardiness_min
-        )
+    terms, capacity = stage.terms, truck.capacity
+    amounts = [None] * len(stations) if amounts is None else amounts
+    load = first_load = _starting_load(stage, truck, stations, amounts, load)
+    location, arrival, clock = truck.start, truck.ready_min, truck.ready_min
+    distance_m = driven_min = satisfaction = 0.0
+    calls, moved = [], 0
+    feasible = 0 <= load <= capacity
+    for station, bikes in zip(stations, amounts, strict=True):
+        movable = station.movable
+        if bikes is None:
+            on_board = min(max(load, 0), capacity)
+            bikes = movable if terms.amounts == FULL else bikes_moved(movable, on_board, capacity)
+        fewest, most = allowed_counts(terms, movable, load, load, capacity)
+        count = abs(bikes)
+        feasible &= fewest <= count <= most and bikes * movable >= 0
+
+        leg_m, leg_min = stage.leg(location, station.location)
+        arrival, clock = stop_times(terms, clock, leg_min, count)
+        earned = earnings(terms, station.worth, station.expected_min, count, arrival)
+        location, load, moved = station.location, load - bikes, moved + count
+        distance_m += leg_m
+        driven_min += leg_min
+        satisfaction += earned
         calls.append(Call(station, bikes, arrival, clock, load, earned))
-        feasible &= bikes != 0 or rules.visit == "all"
-        feasible &= (clock if rules.deadline == "finish" else arrival) <= latest
 
-    home = float(stage.distances_m[location, DEPOT])
+    home_m, home_min = stage.leg(location, DEPOT)
     if calls:
-        feasible &= distance + home <= truck.range_m + RANGE_TOLERANCE_M
-        feasible &= rules.home != "timed" or clock + home / speed <= latest
-    cost = (
-        parameters.travel_cost_per_min * (distance + (0 if rules.home == "none" else home)) / speed
-        + parameters.work_cost_per_min * handling * sum(abs(call.bikes) for call in calls)
-        + (parameters.fixed_cost if calls else 0)
-    )
-    satisfaction = math.fsum(call.satisfaction for call in calls)
-    return Trip(truck, tuple(calls), distance, home, cost, satisfaction, feasible)
-
-
-def drive_all(stage: Stage, routes: Mapping[str, Sequence[str]]) -> tuple[Trip, ...]:
-    """Every truck's trip, idle ones included, from station ids by truck id."""
-    for truck_id, stops in routes.items():
-        require_known_ids(stage, truck_id, stops)
-    return tuple(
-        drive(stage, truck, [stage.station_by_id[stop] for stop in routes.get(truck.id, ())])
-        for truck in stage.trucks
+        range_m = truck.range_m + RANGE_TOLERANCE_M
+        feasible &= may_end(terms, arrival, clock, home_min, distance_m + home_m, range_m)
+        cost = route_cost(terms, driven_min, home_min, moved)
+    else:
+        cost, feasible = terms.cost_per_home_min * home_min, True
+    return Trip(
+        truck, first_load, tuple(calls), distance_m, home_m, home_min, cost, satisfaction, feasible
     )
 
 
-def require_known_ids(stage: Stage, truck_id: str, stops: Sequence[str]) -> None:
-    """Raise `InputError` if a route names a truck or a station that the stage lacks."""
+def _starting_load(
+    stage: Stage, truck: Truck, stations: Sequence[Station], amounts: Amounts, stated: int | None
+) -> int:
+    """If free and not stated: the least that allows the amounts, or else the capacity."""
+    if truck.load != "free":
+        if stated is not None:
+            raise InputError(
+                f"the route of truck {truck.id!r} states a load, but that truck starts with "
+                f"{truck.load}; leave the load out, or free it with --set fleet.load=free"
+            )
+        return truck.load
+    if stated is not None:
+        return stated
+    rule, capacity = stage.terms.amounts, truck.capacity
+    least, most, delivered = 0, capacity, 0
+    for station, amount in zip(stations, amounts, strict=True):
+        movable = station.movable
+        bikes = movable if amount is None else amount
+        delivered += bikes
+        least, most = max(least, delivered), min(most, capacity + delivered)
+        if bikes == movable:
+            continue
+        if rule == FULL or not min(movable, 0) <= bikes <= max(movable, 0):
+            return capacity
+        if rule == FIXED:  # (4) stops short only with an empty truck, or a full one
+            only = delivered if movable > 0 else capacity + delivered
+            least, most = max(least, only), min(most, only)
+    return least if least <= most else capacity
+
+
+def drive_route(stage: Stage, truck_id: str, route: Any) -> Trip:
+    """One truck's trip, from a route in any of the forms that `evaluate` takes."""
     if truck_id not in stage.truck_by_id:
         hint = suggestion(str(truck_id), stage.truck_by_id)
         raise InputError(f"stage {stage.name!r} has no truck {truck_id!r}; {hint}")
-    for station_id in stops:
-        if station_id not in stage.station_by_id:
-            hint = suggestion(str(station_id), stage.station_by_id)
-            raise InputError(f"stage {stage.name!r} has no station {station_id!r}; {hint}")
+    stops, load = route, None
+    if isinstance(route, Route):
+        stops, load = route.stops, route.load
+    elif isinstance(route, Mapping):
+        if "stops" not in route or not set(route) <= {"stops", "load", "truck"}:
+            raise InputError(f"a route takes the keys 'stops' and 'load', not {list(route)}")
+        stops, load = route["stops"], route.get("load")
+    if load is not None:
+        require_count(f"truck {truck_id!r}: load", load, least=-LARGEST_COUNT)
+    pairs = [_station_and_amount(stage, stop) for stop in stops]
+    stations, amounts = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    return drive(stage, stage.truck_by_id[truck_id], stations, amounts, load)
 
 
-def evaluate(stage: Stage, routes: Mapping[str, Sequence[str]]) -> Plan:
-    """The plan that follows from station ids by truck id. It may be infeasible."""
-    trips = drive_all(stage, routes)
+def _station_and_amount(stage: Stage, stop: Any) -> tuple[Station, int | None]:
+    match stop:
+        case str():
+            station_id, bikes = stop, None
+        case Stop(station_id, bikes) | (station_id, bikes):
+            pass
+        case {"station": station_id}:
+            bikes = stop.get("bikes")
+        case _:
+            raise InputError(f"a stop is a station's id, or its id and bikes, not {stop!r:.60}")
+    if station_id not in stage.station_by_id:
+        hint = suggestion(str(station_id), stage.station_by_id)
+        raise InputError(f"stage {stage.name!r} has no station {station_id!r}; {hint}")
+    if bikes is None:
+        return stage.station_by_id[station_id], None
+    require_count(f"station {station_id!r}: bikes", bikes, least=-LARGEST_COUNT)
+    return stage.station_by_id[station_id], int(bikes)
+
+
+def drive_all(stage: Stage, routes: Routes) -> tuple[Trip, ...]:
+    """Every truck's trip, idle ones included."""
+    if not isinstance(routes, Mapping):
+        routes = list(routes)
+        require_unique("truck", (route.truck for route in routes))
+        routes = {route.truck: route for route in routes}
+    trips = {truck: drive_route(stage, truck, route) for truck, route in routes.items()}
+    return tuple(trips.get(truck.id) or drive(stage, truck, ()) for truck in stage.trucks)
+
+
+def plan_of(trips: Sequence[Trip]) -> Plan:
+    """The plan that some trips make. Those of idle trucks must be among them."""
     return Plan(
         cost=math.fsum(trip.cost for trip in trips),
         satisfaction=math.fsum(trip.satisfaction for trip in trips),
-        routes=tuple(
-            Route(
-                trip.truck.id,
-                tuple(Stop(call.station.id, call.bikes, call.arrival_min) for call in trip.calls),
-            )
-            for trip in trips
-            if trip.calls
-        ),
+        routes=tuple(trip.route for trip in trips if trip.calls),
     )
 
 
-def is_feasible(stage: Stage, routes: Mapping[str, Sequence[str]]) -> bool:
-    """Whether station ids by truck id meet every constraint."""
-    served = [station_id for stops in routes.values() for station_id in stops]
+def evaluate(stage: Stage, routes: Routes) -> Plan:
+    """The plan that follows from some routes. It may be infeasible.
+
+    Parameters
+    ----------
+    stage
+        The stage that the routes are for.
+    routes
+        For each used truck's id, its stops, or `{"load": 5, "stops": [...]}` to state a free
+        starting load. A stop is a station's id, `(id, bikes)`, `{"station": id, "bikes": n}` or a
+        `Stop`; positive bikes are delivered. A plan's own `routes` will do as well.
+
+    Returns
+    -------
+    Plan
+        With every amount, arrival and free load. A missing amount is as much as the load allows
+        (the whole demand under `amounts = full`), and a missing load is the least that will do.
+
+    Examples
+    --------
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> evaluate(stage, {"1": ["a"]}).satisfaction, evaluate(stage, {"1": [("a", 3)]}).satisfaction
+    (4.0, 3.0)
+    """
+    return plan_of(drive_all(stage, routes))
+
+
+def is_feasible(stage: Stage, routes: Routes) -> bool:
+    """Whether routes, in any form that `evaluate` takes, meet every constraint."""
+    trips = drive_all(stage, routes)
+    served = [call.station.id for trip in trips for call in trip.calls]
     return (
-        all(trip.feasible for trip in drive_all(stage, routes))
+        all(trip.feasible for trip in trips)
         and len(served) == len(set(served))
         and (stage.rules.visit == "optional" or len(served) == len(stage.stations))
     )
 
 
 def station_ids(plan: Plan) -> dict[str, list[str]]:
-    """The inverse of `evaluate`: a plan's station ids by truck id."""
+    """A plan's station ids by truck id, without its amounts and loads."""
     return {route.truck: [stop.station for stop in route.stops] for route in plan.routes}

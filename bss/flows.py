@@ -53,7 +53,7 @@ def request_times(flow: Flow, count: float) -> list[float]:
 
 def outlooks(scenario: Scenario, stock: dict[str, int], now_min: float) -> list[Outlook]:
     """Every station's outlook at `now_min`, in the scenario's order."""
-    since = now_min - scenario.period_min
+    since = now_min - scenario.step_min
     recent = [f for f in scenario.observed if f.start_min < now_min and f.end_min > since]
     past_min = minutes_covered(recent, since, now_min)
     past, forecast = by_station(recent), by_station(scenario.forecast)
@@ -112,8 +112,8 @@ def as_forecast(scenario: Scenario) -> Scenario:
     Each period takes the forecast that holds at its start. Running totals are rounded, so that
     fractions of a rider add up.
     """
-    periods = math.ceil(round(scenario.horizon_min / scenario.period_min, TIME_DECIMALS))
-    starts = [round(index * scenario.period_min, TIME_DECIMALS) for index in range(periods)]
+    periods = math.ceil(round(scenario.horizon_min / scenario.step_min, TIME_DECIMALS))
+    starts = [round(index * scenario.step_min, TIME_DECIMALS) for index in range(periods)]
     flows = [flow for flow in scenario.observed if flow.end_min <= 0]
     for station, rows in by_station(scenario.forecast).items():
         rentals = returns = 0.5

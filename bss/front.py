@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 OBJECTIVE_TOLERANCE = 1e-6
+RELATIVE_TOLERANCE = 1e-12
 
 Point = tuple[float, float]
 """Cost (less is better), satisfaction (more is better)."""
@@ -23,10 +24,11 @@ class Stop:
 
 @dataclass(frozen=True)
 class Route:
-    """One truck's stops, in order."""
+    """One truck's stops, in order. Only a truck whose starting load is free has a `load`."""
 
     truck: str
     stops: tuple[Stop, ...]
+    load: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,16 @@ def unproven(front: Front) -> Front:
     return replace(front, complete=False, bound=None)
 
 
-def covers(point: Point, other: Point) -> bool:
-    """Whether `point` matches or beats `other` in both objectives."""
-    return point[0] <= other[0] + OBJECTIVE_TOLERANCE and point[1] >= other[1] - OBJECTIVE_TOLERANCE
+def tolerance(value: float) -> float:
+    """How far an objective value may be from this one, and still be equal to it."""
+    return max(OBJECTIVE_TOLERANCE, RELATIVE_TOLERANCE * abs(value))
+
+
+def covers(point: Point, other: Point, share: float = 1.0) -> bool:
+    """Whether `point` matches or beats `other` to within a share of the tolerance."""
+    cost, satisfaction = other
+    is_as_cheap = point[0] <= cost + share * tolerance(cost)
+    return is_as_cheap and point[1] >= satisfaction - share * tolerance(satisfaction)
 
 
 def dominates(point: Point, other: Point) -> bool:
@@ -97,17 +106,27 @@ def pareto_points(points: Iterable[Point]) -> tuple[Point, ...]:
     return _non_dominated(points, lambda point: point)
 
 
-def pareto_plans(plans: Iterable[Plan]) -> tuple[Plan, ...]:
-    """The non-dominated plans by rising cost, one for each point."""
-    return _non_dominated(plans, lambda plan: plan.point)
+def pareto_plans(plans: Iterable[Plan], share: float = 1.0) -> tuple[Plan, ...]:
+    """The non-dominated plans by rising cost, one for each point.
+
+    One of them covers each of `plans`, within `share` of the tolerance.
+    """
+    return _non_dominated(plans, lambda plan: plan.point, share)
 
 
-def _non_dominated(items: Iterable[Item], point_of: Callable[[Item], Point]) -> tuple[Item, ...]:
+def _non_dominated(
+    items: Iterable[Item], point_of: Callable[[Item], Point], share: float = 1.0
+) -> tuple[Item, ...]:
     kept: list[Item] = []
+    cheapest = (0.0, 0.0)  # of those that the last kept item stands for
     for item in sorted(items, key=lambda item: (point_of(item)[0], -point_of(item)[1])):
-        if kept and covers(point_of(kept[-1]), point_of(item)):
+        point = point_of(item)
+        if kept and covers(point_of(kept[-1]), point, share):
             continue
-        if kept and covers(point_of(item), point_of(kept[-1])):  # as cheap, within the tolerance
-            kept.pop()
-        kept.append(item)
+        # Held against the last kept cost instead, the tolerance would add up along the front.
+        if kept and covers(point, cheapest, share):
+            kept[-1] = item
+        else:
+            kept.append(item)
+            cheapest = point
     return tuple(kept)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from bss.briefing import Briefing, brief, distances, stage_count, stage_start
+from bss.briefing import Briefing, brief, distances, driving_min, stage_count, stage_start
 from bss.errors import SolverError
-from bss.evaluation import Trip, drive_all, evaluate, is_feasible, station_ids
+from bss.evaluation import Trip, drive_all, is_feasible, plan_of
 from bss.front import Plan
 from bss.replay import Job, Ledger, Replay
 from bss.scenario import Scenario, entry
@@ -18,6 +18,7 @@ class Retirement:
 
     truck: Truck
     distance_m: float
+    driving_min: float
     cost: float
 
 
@@ -103,7 +104,8 @@ def execute(scenario: Scenario, stages: Iterable[StageRun]) -> HorizonRun:
 
 def _new_replay(scenario: Scenario) -> Replay:
     trucks = starting_fleet(scenario)
-    return Replay(scenario, {t.id: t.capacity for t in trucks}, {t.id: t.load for t in trucks})
+    loads = {truck.id: truck.loads[0] for truck in trucks}
+    return Replay(scenario, {truck.id: truck.capacity for truck in trucks}, loads)
 
 
 def _stages(
@@ -113,7 +115,8 @@ def _stages(
     served: set[str] = set()
     for number in range(1, stage_count(scenario) + 1):
         replay.run_until(stage_start(scenario, number))
-        trucks = [replace(truck, load=replay.load_when_ready(truck.id)) for truck in trucks]
+        if number > 1:
+            trucks = [replace(truck, load=replay.load_when_ready(truck.id)) for truck in trucks]
         retirements = []
         while len(trucks) > entry(scenario.fleet.trucks, number - 1):
             retirements.append(_retire(scenario, min(trucks, key=lambda truck: truck.load)))
@@ -121,25 +124,26 @@ def _stages(
 
         briefing = brief(scenario, number, replay.stock_when_done(), trucks, served)
         chosen = decide(briefing)
-        routes = {} if chosen is None else station_ids(chosen)
+        routes = () if chosen is None else chosen.routes
         if chosen is not None and not is_feasible(briefing.stage, routes):
             raise SolverError(f"stage {number}: the chosen plan is infeasible")
 
         trips = drive_all(briefing.stage, routes)
         jobs = tuple(_dispatch(replay, briefing, trip) for trip in trips)
-        plan = evaluate(briefing.stage, routes)
-        yield StageRun(briefing, tuple(retirements), plan, chosen is None, trips, jobs)
-        served.update(station for stops in routes.values() for station in stops)
+        yield StageRun(briefing, tuple(retirements), plan_of(trips), chosen is None, trips, jobs)
+        served.update(stop.station for route in routes for stop in route.stops)
         trucks = [_carried_over(briefing, trip) for trip in trips]
 
 
 def _retire(scenario: Scenario, truck: Truck) -> Retirement:
     distance = float(distances(scenario, [truck.start], [DEPOT])[0, 0])
-    minutes = distance / scenario.parameters.speed_m_per_min
-    return Retirement(truck, distance, scenario.parameters.travel_cost_per_min * minutes)
+    minutes = float(driving_min(scenario, [truck.start], [DEPOT])[0, 0])
+    return Retirement(truck, distance, minutes, scenario.parameters.travel_cost_per_min * minutes)
 
 
 def _dispatch(replay: Replay, briefing: Briefing, trip: Trip) -> tuple[Job, ...]:
+    if trip.truck.load == "free":
+        replay.load_up(trip.truck.id, trip.load)
     return tuple(
         replay.schedule(
             trip.truck.id, call.station.id, briefing.start_min + call.arrival_min, call.bikes
@@ -159,7 +163,7 @@ def _carried_over(briefing: Briefing, trip: Trip) -> Truck:
     if trip.calls:
         location, free_min = trip.calls[-1].station.location, trip.calls[-1].departure_min
     if stage.rules.home != "none":
-        location, free_min = DEPOT, free_min + trip.home_m / stage.parameters.speed_m_per_min
+        location, free_min = DEPOT, free_min + trip.home_min
     return replace(
         truck,
         start=briefing.places[location],

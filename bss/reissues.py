@@ -36,7 +36,7 @@ def reconciled(scenario: Scenario, city: list[Outlook], now_min: float) -> list[
 
 def weight_of_first_issue(scenario: Scenario, city: list[Outlook], now_min: float) -> float:
     """The blend that would have forecast the past period's net rentals best, by least squares."""
-    earlier = _opinions(scenario, now_min - scenario.period_min, now_min)
+    earlier = _opinions(scenario, now_min - scenario.step_min, now_min)
     agreement = spread = 0.0
     for outlook in city:
         if (both := earlier.get(outlook.station)) is not None:

@@ -76,7 +76,7 @@ class Replay:
         self._docks = {site.id: site.docks for site in scenario.sites}
         self._capacities, self._loads = dict(capacities), dict(loads)
         self._handling_min = scenario.parameters.handling_min_per_bike
-        self._bikes_before = (sum(self.stock.values()), sum(loads.values()))
+        self._bikes_before = [sum(self.stock.values()), sum(loads.values())]
         self._requests: Counter[tuple[_Actor, bool]] = Counter()
         self._jobs: list[Job] = []
         self._events = [
@@ -87,6 +87,11 @@ class Replay:
             if 0 <= time < scenario.horizon_min
         ]
         heapq.heapify(self._events)
+
+    def load_up(self, truck: str, bikes: int) -> None:
+        """Put a free starting load on an empty truck, as if it had been there from the start."""
+        self._loads[truck] += bikes
+        self._bikes_before[1] += bikes
 
     def schedule(self, truck: str, station: str, arrival_min: float, bikes: int) -> Job:
         """Book a stop. The job that comes back fills in as time passes."""
@@ -128,7 +133,8 @@ class Replay:
         """Play all that is left, work that runs over the horizon's end included."""
         self.run_until(math.inf)
         return Ledger(
-            *self._bikes_before,
+            station_bikes_before=self._bikes_before[0],
+            truck_bikes_before=self._bikes_before[1],
             served_rentals=self._requests[_Actor.RENTAL, True],
             served_returns=self._requests[_Actor.RETURN, True],
             lost_rentals=self._requests[_Actor.RENTAL, False],

@@ -1,21 +1,32 @@
 """A city over a horizon. Times are minutes from the horizon's start, negative before it."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, TypeVar, get_args
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bss.errors import InputError, require_choice, require_count, require_number, require_unique
+from bss.errors import (
+    InputError,
+    checked_limit,
+    require_choice,
+    require_count,
+    require_number,
+    require_unique,
+)
 from bss.geometry import Position, require_position
 from bss.stage import (
     DEFAULT_RANGE_M,
+    PLAIN_WORTH,
+    AmountRule,
     Deadline,
     Home,
+    Load,
+    Matrix,
     Parameters,
     Rules,
     Visit,
-    distance_matrix,
+    checked_matrix,
+    checked_worth,
+    require_load,
 )
 
 MINUTES_PER_DAY = 24 * 60
@@ -27,26 +38,30 @@ DemandRule = Literal["safe-range", "snapshot", "shortfall"]
 Window = float | int | Literal["all"]
 """A float is a fraction of the stations with demand; an integer is a count."""
 
+Value = TypeVar("Value")
 
-def entry(values: tuple[int, ...], index: int) -> int:
+
+def entry(values: tuple[Value, ...], index: int) -> Value:
     """The entry at `index` of a list that extends by its last entry."""
     return values[min(index, len(values) - 1)]
 
 
 @dataclass(frozen=True)
 class Site:
-    """A station of the city, with its stock at the horizon's start."""
+    """A station of the city, with its stock at the horizon's start. `worth` is a `Station`'s."""
 
     id: str
     position: Position
     docks: int
     bikes: int
     name: str = ""
+    worth: tuple[float, ...] = PLAIN_WORTH
 
     def __post_init__(self) -> None:
         require_position(f"station {self.id!r}", self.position)
         require_count(f"station {self.id!r}: docks", self.docks)
         require_count(f"station {self.id!r}: bikes", self.bikes)
+        object.__setattr__(self, "worth", checked_worth(f"station {self.id!r}: worth", self.worth))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,11 +83,14 @@ class Flow:
 
 @dataclass(frozen=True)
 class Fleet:
-    """`trucks` goes by stage, `capacity` and `load` by truck; each extends by its last entry."""
+    """`trucks` goes by stage, `capacity` and `load` by truck; each extends by its last entry.
+
+    A load of "free" is chosen by the first stage's plan; a truck that is idle then stays empty.
+    """
 
     trucks: tuple[int, ...] = (3, 2, 2, 2)
     capacity: tuple[int, ...] = (60,)
-    load: tuple[int, ...] = (60,)
+    load: tuple[Load, ...] = (60,)
     range_m: float = DEFAULT_RANGE_M
 
     def __post_init__(self) -> None:
@@ -82,14 +100,15 @@ class Fleet:
             if not values:
                 raise InputError(f"fleet.{name} must not be empty")
             for value in values:
-                require_count(f"fleet.{name}", value)
+                if name != "load" or not isinstance(value, str):
+                    require_count(f"fleet.{name}", value)
             object.__setattr__(self, name, values)
         require_count("fleet.trucks", self.trucks[0], most=MOST_TRUCKS)
         if list(self.trucks) != sorted(self.trucks, reverse=True):
             raise InputError(f"fleet.trucks must never grow, but is {list(self.trucks)}")
         for truck in range(self.trucks[0]):
-            require_count("fleet.load", entry(self.load, truck), most=entry(self.capacity, truck))
-        require_number("fleet.range_m", self.range_m)
+            require_load("fleet.load", entry(self.load, truck), entry(self.capacity, truck))
+        object.__setattr__(self, "range_m", checked_limit("fleet.range_m", self.range_m))
 
 
 @dataclass(frozen=True)
@@ -116,8 +135,9 @@ class Scenario:
     """Everything that the rolling horizon needs.
 
     `start_clock_min` counts from midnight. `distances_m` lists the depot, then the sites; without
-    it distances are great-circle. A `window` of None is the demand rule's own, and a `home` of
-    None is `none` for every stage but the last, which is `charged`.
+    it distances are great-circle. `travel_min` is laid out alike. A `window` of None is the demand
+    rule's own, and a `home` of None is `none` for every stage but the last, which is `charged`.
+    With an infinite `period_min` the horizon is one stage, which has no time limit.
     """
 
     name: str
@@ -135,15 +155,18 @@ class Scenario:
     home: Home | None = None
     observed: tuple[Flow, ...] = field(default=(), repr=False)
     forecast: tuple[Flow, ...] = field(default=(), repr=False)
-    distances_m: NDArray[np.float64] | None = field(default=None, repr=False)
+    distances_m: Matrix | None = field(default=None, repr=False)
+    amounts: AmountRule = "fixed"
+    travel_min: Matrix | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_position("depot", self.depot)
         require_number("start", self.start_clock_min, most=MINUTES_PER_DAY)
         require_number("horizon_min", self.horizon_min, positive=True, most=MINUTES_PER_DAY)
-        require_number("period_min", self.period_min, least=self.horizon_min / MOST_STAGES)
+        object.__setattr__(self, "period_min", checked_limit("period_min", self.period_min))
+        require_number("period_min", self.step_min, least=self.horizon_min / MOST_STAGES)
         require_window(self.window)
-        Rules(self.visit, self.deadline, self.home or "none")
+        Rules(self.visit, self.deadline, self.home or "none", self.amounts)
         require_unique("station", (site.id for site in self.sites))
         known = {site.id for site in self.sites}
         for table, flows in (("observed", self.observed), ("forecast", self.forecast)):
@@ -153,13 +176,20 @@ class Scenario:
         for flow in self.observed:
             if flow.rentals % 1 or flow.returns % 1:
                 raise InputError(f"observed: station {flow.station!r} has a fractional count")
-        if self.distances_m is not None:
-            object.__setattr__(self, "distances_m", distance_matrix(self.distances_m))
-            if len(self.distances_m) != len(self.sites) + 1:
-                raise InputError(
-                    f"distances_m has {len(self.distances_m)} rows, but the depot and the "
-                    f"stations need {len(self.sites) + 1}"
-                )
+        for name in ("distances_m", "travel_min"):
+            if getattr(self, name) is not None:
+                matrix = checked_matrix(name, getattr(self, name))
+                object.__setattr__(self, name, matrix)
+                if len(matrix) != len(self.sites) + 1:
+                    raise InputError(
+                        f"{name} has {len(matrix)} rows, but the depot and the "
+                        f"stations need {len(self.sites) + 1}"
+                    )
+
+    @property
+    def step_min(self) -> float:
+        """The minutes from one stage's start to the next."""
+        return self.horizon_min if self.period_min == math.inf else self.period_min
 
 
 def require_window(window: object) -> None:

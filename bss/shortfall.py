@@ -161,9 +161,10 @@ def _buffer_moves(situation: Situation, prospects: Prospects, demand: Counts) ->
     moves = np.zeros_like(demand)
     for truck, arrivals_min in zip(situation.trucks, situation.arrivals_min, strict=True):
         tight, amount = TIGHT_SHARE * truck.capacity, math.ceil(BUFFER_SHARE * truck.capacity)
-        if truck.capacity - truck.load < min(tight, -net_share):
+        least_load, most_load = truck.loads
+        if truck.capacity - least_load < min(tight, -net_share):
             step, spare = +1, spare_docks
-        elif truck.load < min(tight, net_share):
+        elif most_load < min(tight, net_share):
             step, spare = -1, spare_bikes
         else:
             continue

@@ -1,8 +1,9 @@
 """One period's routing problem. Times are minutes from its start; location 0 is the depot."""
 
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,21 +12,29 @@ from bss.errors import (
     LARGEST_COUNT,
     LARGEST_NUMBER,
     InputError,
+    checked_limit,
     require_choice,
     require_count,
     require_number,
     require_unique,
 )
-from bss.geometry import Position, require_position
+from bss.geometry import Position, great_circle_matrix, require_position
+from bss.stops import Terms
 
 DEPOT = 0
 TIME_TOLERANCE_MIN = 1e-9
 RANGE_TOLERANCE_M = 1e-6
 DEFAULT_RANGE_M = 35_000.0
+PLAIN_WORTH = (1.0,)
+MOST_EAGER_LOCATIONS = 2_000
+"""Beyond this, great-circle distances are worked out only as they are needed."""
 
 Visit = Literal["optional", "all"]
 Deadline = Literal["finish", "arrive"]
 Home = Literal["none", "charged", "timed"]
+AmountRule = Literal["fixed", "free", "full"]
+Load = int | Literal["free"]
+Matrix = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -53,16 +62,22 @@ class Rules:
     visit: Visit = "optional"
     deadline: Deadline = "finish"
     home: Home = "none"
+    amounts: AmountRule = "fixed"
 
     def __post_init__(self) -> None:
         require_choice("visit rule", self.visit, get_args(Visit))
         require_choice("deadline rule", self.deadline, get_args(Deadline))
         require_choice("home rule", self.home, get_args(Home))
+        require_choice("amount rule", self.amounts, get_args(AmountRule))
 
 
 @dataclass(frozen=True)
 class Station:
-    """A station in the service window. Positive demand asks for delivery, negative for pickup."""
+    """A station in the service window. Positive demand asks for delivery, negative for pickup.
+
+    The n-th bike of a stop earns the n-th entry of `worth` times the profit; the last repeats.
+    An `expected_min` of None or infinity is never late.
+    """
 
     id: str
     location: int
@@ -72,6 +87,7 @@ class Station:
     expected_min: float
     priority: float = 1.0
     name: str = ""
+    worth: tuple[float, ...] = PLAIN_WORTH
 
     def __post_init__(self) -> None:
         place = f"station {self.id!r}"
@@ -79,8 +95,10 @@ class Station:
         require_count(f"{place}: demand", self.demand, least=-LARGEST_COUNT)
         require_count(f"{place}: bikes", self.bikes)
         require_count(f"{place}: docks", self.docks)
-        require_number(f"{place}: expected_min", self.expected_min)
         require_number(f"{place}: priority", self.priority)
+        expected_min = checked_limit(f"{place}: expected_min", self.expected_min)
+        object.__setattr__(self, "expected_min", expected_min)
+        object.__setattr__(self, "worth", checked_worth(f"{place}: worth", self.worth))
 
     @property
     def movable(self) -> int:
@@ -92,11 +110,14 @@ class Station:
 
 @dataclass(frozen=True)
 class Truck:
-    """A truck that leaves location `start` at `ready_min` with `load` bikes."""
+    """A truck that leaves location `start` at `ready_min` with `load` bikes.
+
+    A `load` of "free" is the plan's to choose. A `range_m` of None or infinity is no limit.
+    """
 
     id: str
     capacity: int
-    load: int
+    load: Load
     start: int = DEPOT
     ready_min: float = 0.0
     range_m: float = DEFAULT_RANGE_M
@@ -104,44 +125,84 @@ class Truck:
     def __post_init__(self) -> None:
         place = f"truck {self.id!r}"
         require_count(f"{place}: capacity", self.capacity)
-        require_count(f"{place}: load", self.load, most=self.capacity)
+        require_load(f"{place}: load", self.load, self.capacity)
         require_count(f"{place}: start", self.start)
         require_number(f"{place}: ready_min", self.ready_min)
-        require_number(f"{place}: range_m", self.range_m)
+        object.__setattr__(self, "range_m", checked_limit(f"{place}: range_m", self.range_m))
+
+    @property
+    def loads(self) -> tuple[int, int]:
+        """The least and the most bikes that it may start with."""
+        return (0, self.capacity) if self.load == "free" else (self.load, self.load)
 
 
-@dataclass(frozen=True, eq=False)
+class _Distances:
+    """A stage's matrix of metres. Given None, it is made from the coordinates when first read."""
+
+    def __get__(self, stage: Any, _: type) -> Matrix:
+        if stage is None:
+            raise AttributeError  # tells `dataclass` that there is no default
+        if stage._metres is None:
+            metres = great_circle_matrix(stage.coordinates)
+            metres.flags.writeable = False
+            object.__setattr__(stage, "_metres", metres)
+        return stage._metres
+
+    def __set__(self, stage: Any, values: ArrayLike | None) -> None:
+        metres = None if values is None else checked_matrix("distances_m", values)
+        object.__setattr__(stage, "_metres", metres)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Stage:
-    """What a solver is given. `distances_m[i, j]` need not be symmetric, nor a shortest path."""
+    """What a solver is given.
+
+    `distances_m[i, j]` need not be symmetric, nor a shortest path; None stands for the great-circle
+    distances between the `coordinates`. `travel_min`, if given, replaces distance / speed.
+    A `period_min` of None or infinity is no limit.
+    """
 
     name: str
     period_min: float
     stations: tuple[Station, ...]
     trucks: tuple[Truck, ...]
-    distances_m: NDArray[np.float64] = field(repr=False)
+    distances_m: _Distances = _Distances()
     parameters: Parameters = Parameters()
     rules: Rules = Rules()
-    coordinates: tuple[Position, ...] | None = field(default=None, repr=False)
+    coordinates: tuple[Position, ...] | None = None
+    travel_min: Matrix | None = None
 
     def __post_init__(self) -> None:
+        period_min = checked_limit("period_min", self.period_min, positive=True)
+        object.__setattr__(self, "period_min", period_min)
         object.__setattr__(self, "stations", tuple(self.stations))
         object.__setattr__(self, "trucks", tuple(self.trucks))
-        object.__setattr__(self, "distances_m", distance_matrix(self.distances_m))
-        require_number("period_min", self.period_min, positive=True)
         require_unique("station", (station.id for station in self.stations))
         require_unique("truck", (truck.id for truck in self.trucks))
-        last = len(self.distances_m) - 1
+        for location, position in enumerate(self.coordinates or ()):
+            require_position(f"coordinates[{location}]", position)
+        if self.has_matrix or 0 < len(self.coordinates or ()) <= MOST_EAGER_LOCATIONS:
+            size = len(self.distances_m)
+        elif not (size := len(self.coordinates or ())):
+            raise InputError("a stage needs distances_m or coordinates")
+        if self.travel_min is not None:
+            object.__setattr__(self, "travel_min", checked_matrix("travel_min", self.travel_min))
+        for name, rows in ("coordinates", self.coordinates), ("travel_min", self.travel_min):
+            if rows is not None and len(rows) != size:
+                raise InputError(f"{name} has {len(rows)} rows, but distances_m has {size}")
         for station in self.stations:
-            require_count(f"station {station.id!r}: location", station.location, most=last)
+            require_count(f"station {station.id!r}: location", station.location, most=size - 1)
         for truck in self.trucks:
-            require_count(f"truck {truck.id!r}: start", truck.start, most=last)
-        if self.coordinates is not None:
-            if len(self.coordinates) != last + 1:
-                raise InputError(
-                    f"coordinates has {len(self.coordinates)} rows, but distances_m has {last + 1}"
-                )
-            for location, position in enumerate(self.coordinates):
-                require_position(f"coordinates[{location}]", position)
+            require_count(f"truck {truck.id!r}: start", truck.start, most=size - 1)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.stations)} stations, {len(self.trucks)} trucks"
+        return f"<Stage {self.name!r}: {counts}, period_min={self.period_min:g}, {self.rules}>"
+
+    @property
+    def has_matrix(self) -> bool:
+        """False while reading `distances_m` would have to work out a large matrix first."""
+        return self.__dict__["_metres"] is not None
 
     @cached_property
     def station_by_id(self) -> dict[str, Station]:
@@ -151,18 +212,85 @@ class Stage:
     def truck_by_id(self) -> dict[str, Truck]:
         return {truck.id: truck for truck in self.trucks}
 
+    @property
+    def driving_min(self) -> Matrix:
+        """The minutes from each location to each other."""
+        if self.travel_min is not None:
+            return self.travel_min
+        return self.distances_m / self.parameters.speed_m_per_min
 
-def distance_matrix(values: ArrayLike) -> NDArray[np.float64]:
-    """A checked, read-only copy of a matrix of metres."""
+    def metres(self, origin: int, destination: int) -> float:
+        """One entry of `distances_m`, which need not exist as a whole."""
+        if (matrix := self.__dict__["_metres"]) is not None:
+            return matrix.item(origin, destination)
+        assert self.coordinates
+        return great_circle_matrix(
+            [self.coordinates[origin]], [self.coordinates[destination]]
+        ).item()
+
+    def leg(self, origin: int, destination: int) -> tuple[float, float]:
+        """The metres and the minutes from one location to another."""
+        metres = self.metres(origin, destination)
+        if self.travel_min is not None:
+            return metres, self.travel_min.item(origin, destination)
+        return metres, metres / self.parameters.speed_m_per_min
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The parameters and rules in the form that `bss.stops` takes."""
+        prices, rules = self.parameters, self.rules
+        latest_min = self.period_min + TIME_TOLERANCE_MIN
+        return Terms(
+            handling_min=float(prices.handling_min_per_bike),
+            tardiness_min=float(prices.tardiness_min),
+            profit=float(prices.profit_per_bike),
+            fixed_cost=float(prices.fixed_cost),
+            cost_per_min=float(prices.travel_cost_per_min),
+            cost_per_home_min=0.0 if rules.home == "none" else float(prices.travel_cost_per_min),
+            cost_per_bike=float(prices.work_cost_per_min * prices.handling_min_per_bike),
+            latest_arrival_min=float(latest_min),
+            latest_departure_min=float(latest_min) if rules.deadline == "finish" else math.inf,
+            latest_home_min=float(latest_min) if rules.home == "timed" else math.inf,
+            visit_all=rules.visit == "all",
+            amounts=get_args(AmountRule).index(rules.amounts),
+        )
+
+
+def require_load(name: str, load: object, capacity: int) -> None:
+    """Raise `InputError` unless `load` fits a truck or is "free"."""
+    if not isinstance(load, str):
+        require_count(name, load, most=capacity)
+    elif load != "free":
+        raise InputError(f'{name} must be a whole number or "free", not {load!r}')
+
+
+def checked_worth(name: str, worth: Any) -> tuple[float, ...]:
+    """A list of worths, without the entries that only repeat the last."""
+    if worth is PLAIN_WORTH:
+        return worth
+    if not isinstance(worth, list | tuple | np.ndarray) or not len(worth):
+        raise InputError(f"{name} must be a list of one or more numbers, not {worth!r}")
+    for index, entry in enumerate(worth):
+        require_number(f"{name}[{index}]", entry)
+    entries = [float(entry) for entry in worth]
+    while len(entries) > 1 and entries[-1] == entries[-2]:
+        entries.pop()
+    return tuple(entries)
+
+
+def checked_matrix(name: str, values: ArrayLike) -> Matrix:
+    """A read-only matrix between locations. It is a copy, unless nobody can change `values`."""
+    is_fixed = isinstance(values, np.ndarray) and values.base is None and not values.flags.writeable
     try:
-        matrix = np.array(values, dtype=np.float64, order="C")
+        matrix = np.array(values, dtype=np.float64, order="C", copy=None if is_fixed else True)
     except (ValueError, TypeError):
-        raise InputError("distances_m must be rows of numbers, all of one length") from None
+        raise InputError(f"{name} must be rows of numbers, all of one length") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise InputError(f"distances_m must be square with the depot first, not {matrix.shape}")
-    for row, column in np.argwhere(~((matrix >= 0) & (matrix <= LARGEST_NUMBER)))[:1]:
-        require_number(f"distances_m[{row}][{column}]", float(matrix[row, column]))
+        raise InputError(f"{name} must be square with the depot first, not {matrix.shape}")
+    if not 0 <= matrix.min() <= matrix.max() <= LARGEST_NUMBER:
+        row, column = np.argwhere(~((matrix >= 0) & (matrix <= LARGEST_NUMBER)))[0]
+        require_number(f"{name}[{row}][{column}]", float(matrix[row, column]))
     for row in np.flatnonzero(matrix.diagonal())[:1]:
-        raise InputError(f"distances_m[{row}][{row}] must be 0, not {matrix[row, row]}")
+        raise InputError(f"{name}[{row}][{row}] must be 0, not {matrix[row, row]}")
     matrix.flags.writeable = False
     return matrix

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import pulp
 
-from bss.evaluation import satisfied_bikes
 from bss.solver import Clock
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
+from bss.stops import satisfied_bikes
 from milp.network import INSTANT_MIN, MARGIN_KM, Arc
 from milp.program import Leg, Program, Rows, place, total
 from milp.variables import Variables, link_name

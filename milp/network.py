@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bss.errors import SolverError
-from bss.evaluation import bikes_moved
 from bss.solver import Clock
 from bss.stage import DEPOT, Stage, Truck
+from bss.stops import bikes_moved
 
 MARGIN_MIN = MARGIN_KM = 1e-6
 """Limits are this much too generous, so that rounding never loses a plan. Every plan is

@@ -1,6 +1,7 @@
 """Stages to test on, and a brute-force front to test against."""
 
 import itertools
+import math
 import os
 import random
 import subprocess
@@ -18,6 +19,7 @@ from bss.front import pareto_points
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests" / "data"
 SMALL_STAGES = [f"small-{number:02}" for number in range(16)]
+WIDE_STAGES = [f"wide-{number:02}" for number in range(24)]
 
 
 def shared(relative):
@@ -30,7 +32,11 @@ def shared(relative):
 
 def stage_path(name):
     local = DATA / "stages" / f"{name}.json"
-    return local if local.exists() else shared(f"stages/{name}.json")
+    return (
+        local
+        if local.exists()
+        else shared(f"{'wide' if name.endswith('-free') else 'stages'}/{name}.json")
+    )
 
 
 def known_stage(name):
@@ -144,15 +150,93 @@ def random_stage(seed, stations=5, trucks=2):
     )
 
 
+def wide_stage(seed, stations=4, trucks=2):
+    """As `random_stage` with fewer bikes, and with any mix of the keys beyond the paper."""
+    stage, rng = random_stage(seed, stations, trucks), random.Random(f"wide {seed}")
+    has_worth, has_free_loads, has_no_limits = (rng.random() < p for p in (0.5, 0.5, 0.3))
+
+    def station(old):
+        worth = [rng.choice([0, 0.25, 1, 2, 3.5]) for _ in range(rng.randint(1, 4))]
+        return replace(
+            old,
+            demand=int(math.copysign(rng.randint(1, 5), old.demand)),
+            worth=worth if has_worth else [1],
+            expected_min=None if has_no_limits and rng.random() < 0.6 else old.expected_min,
+        )
+
+    def truck(old):
+        capacity = old.capacity // 3 + 1
+        return replace(
+            old,
+            capacity=capacity,
+            load="free" if has_free_loads and rng.random() < 0.8 else old.load // 3,
+            range_m=None if has_no_limits and rng.random() < 0.6 else old.range_m,
+        )
+
+    minutes = [[round(m / rng.uniform(250, 900), 2) for m in row] for row in stage.distances_m]
+    return replace(
+        stage,
+        name=f"wide-random-{seed}",
+        period_min=None if has_no_limits and rng.random() < 0.6 else stage.period_min,
+        stations=[station(old) for old in stage.stations],
+        trucks=[truck(old) for old in stage.trucks],
+        rules=replace(stage.rules, amounts=rng.choice(["fixed", "free", "free", "full"])),
+        travel_min=minutes if rng.random() < 0.4 else None,
+    )
+
+
+def badly_scaled_stage(seed, stations=4):
+    """A small stage in which one or two kinds of number are huge or tiny."""
+    rng = random.Random(f"scale {seed}")
+    stage = (wide_stage if seed % 2 else random_stage)(seed, stations)
+    huge = 10.0 ** rng.randint(5, 12)
+    for kind in rng.sample(["tardiness", "profit", "no road", "prices", "long legs"], 2):
+        prices, distances = stage.parameters, stage.distances_m.copy()
+        if kind == "tardiness":
+            prices = replace(prices, tardiness_min=rng.choice([huge, 1e-6]))
+        elif kind == "profit":
+            prices = replace(prices, profit_per_bike=rng.choice([huge / 1e3, 1e-4]))
+        elif kind == "prices":
+            name = rng.choice(["fixed_cost", "work_cost_per_min", "travel_cost_per_min"])
+            prices = replace(prices, **{name: rng.choice([huge / 1e3, 1e-6])})
+        elif kind == "no road":
+            for _ in range(len(distances)):
+                origin, destination = rng.sample(range(len(distances)), 2)
+                distances[origin, destination] = huge
+        else:
+            distances = (distances * 1e5).clip(max=1e12)
+            trucks = [replace(truck, range_m=1e12) for truck in stage.trucks]
+            stage = replace(stage, trucks=trucks, period_min=1e5 * stage.period_min)
+        stage = replace(stage, parameters=prices, distances_m=distances)
+    return stage
+
+
+def feasible_trips(stage, truck, order):
+    """Every way to drive through some stations in order, over all loads and amounts."""
+    choices = [[None]] * len(order)
+    if stage.rules.amounts == "free":
+        choices = [range(min(s.movable, 0), max(s.movable, 0) + 1) for s in order]
+    loads = range(truck.capacity + 1) if truck.load == "free" else [None]
+    for amounts in itertools.product(*choices):
+        for load in loads:
+            trip = drive(stage, truck, order, amounts, load)
+            if trip.feasible:
+                yield trip
+                if stage.rules.amounts != "fixed":  # another load would change nothing
+                    break
+
+
 def brute_force(stage):
-    """The true front's points, from every order of every subset. Fit for about 7 stations."""
+    """The true front's points, from every order of every subset.
+
+    Fit for about 7 stations, or for 4 with free amounts.
+    """
     by_served = {frozenset(): [(0.0, 0.0)]}
     for truck in stage.trucks:
         options = {}
         for count in range(len(stage.stations) + 1):
             for order in itertools.permutations(stage.stations, count):
-                trip = drive(stage, truck, order)
-                if trip.feasible:
+                for trip in feasible_trips(stage, truck, order):
                     served = frozenset(station.id for station in order)
                     options.setdefault(served, []).append((trip.cost, trip.satisfaction))
         combined = {}

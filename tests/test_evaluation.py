@@ -3,7 +3,8 @@ import random
 import pytest
 
 from bss import InputError, Rules, evaluate, is_feasible
-from bss.evaluation import satisfied_bikes, station_ids
+from bss.evaluation import station_ids
+from bss.stops import satisfied_bikes
 from tests.support import SMALL_STAGES, assert_same_points, brute_force, known_stage, line_stage
 
 

@@ -73,7 +73,7 @@ def test_what_a_plan_leaves_out_is_derived_and_what_it_states_is_kept(tmp_path):
         pytest.param(b"[" * 200_000, "nested too deeply|not valid JSON", id="deep"),
         ([], "no 'format' key"),
         (STAGE | {"format": "bss-front/1"}, "expected 'bss-stage/1'"),
-        (STAGE | {"format": "bss-stage/2"}, "a newer bss-rebalance"),
+        (STAGE | {"format": "bss-stage/3"}, "a newer bss-rebalance"),
         (STAGE | {"perod_min": 5}, "did you mean 'period_min'"),
         (STAGE | {"period_min": "15"}, "period_min: should be a number"),
         (STAGE | {"period_min": float("nan")}, "period_min: should be a finite number"),
@@ -94,7 +94,7 @@ def test_what_a_plan_leaves_out_is_derived_and_what_it_states_is_kept(tmp_path):
         (STAGE | {"distances_m": [[0, 1], [1, 5]]}, r"distances_m\[1\]\[1\] must be 0"),
         (STAGE | {"coordinates": [[0, 0]]}, "coordinates has 1 rows"),
         (STAGE | {"coordinates": [[0, 0], [91, 0]]}, r"coordinates\[1\]: latitude"),
-        (STAGE | {"coordinates": [[0, 0]] * 20_001}, "more than the limit of 20,000"),
+        (STAGE | {"coordinates": [[0, 0]] * 20_002}, "more than the limit of 20,001"),
     ],
 )
 def test_a_bad_stage_is_explained(tmp_path, content, message):

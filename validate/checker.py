@@ -7,14 +7,16 @@ plan states, so a wrong amount fails (4) and does not hide what else it breaks.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from bss import Front, InputError, Plan, Route, Stage, Station, Stop, Truck
-from validate.findings import EquationCheck, FrontCheck, Measurement, PlanCheck, summarise
+from validate.findings import FrontCheck, Measurement, PlanCheck, summarise
 
 TIME_TOLERANCE_MIN = 1e-9
 RANGE_TOLERANCE_M = 1e-6
 OBJECTIVE_TOLERANCE = 1e-6
+RELATIVE_TOLERANCE = 1e-12
 # Arrival times are only a courtesy, so they may be rounded to two decimals.
 STATED_ARRIVAL_TOLERANCE_MIN = 0.005 + TIME_TOLERANCE_MIN
 
@@ -27,6 +29,7 @@ class Visit:
     station: Station
     stop: Stop
     leg_m: float
+    leg_min: float
     load_before: int
     load_after: int
     arrival_min: float
@@ -48,11 +51,19 @@ class Timetable:
     def visits(self) -> list[Visit]:
         return [visit for tour in self.tours for visit in tour]
 
-    def metres_home(self, location: int) -> float:
-        return float(self.stage.distances_m[location, 0])
+    @cached_property
+    def cost(self) -> float:
+        return true_cost(self)
 
-    def driving_min(self, metres: float) -> float:
-        return metres / self.stage.parameters.speed_m_per_min
+    @cached_property
+    def satisfaction(self) -> float:
+        return true_satisfaction(self)
+
+
+def driving_min(stage: Stage, origin: int, destination: int) -> float:
+    if stage.travel_min is not None:
+        return float(stage.travel_min[origin, destination])
+    return stage.metres(origin, destination) / stage.parameters.speed_m_per_min
 
 
 def follow(stage: Stage, route: Route) -> Iterator[Visit]:
@@ -60,57 +71,97 @@ def follow(stage: Stage, route: Route) -> Iterator[Visit]:
     if route.truck not in stage.truck_by_id:
         raise InputError(f"stage {stage.name!r} has no truck {route.truck!r}")
     truck = stage.truck_by_id[route.truck]
-    location, load, departure = truck.start, truck.load, truck.ready_min
+    location, load, departure = truck.start, starting_load(stage, truck, route), truck.ready_min
     for stop in route.stops:
         if stop.station not in stage.station_by_id:
             raise InputError(f"stage {stage.name!r} has no station {stop.station!r}")
         station = stage.station_by_id[stop.station]
-        leg = float(stage.distances_m[location, station.location])
-        arrival = departure + leg / stage.parameters.speed_m_per_min
+        metres = stage.metres(location, station.location)
+        minutes = driving_min(stage, location, station.location)
+        arrival = departure + minutes
         departure = arrival + abs(stop.bikes) * stage.parameters.handling_min_per_bike
-        yield Visit(truck, station, stop, leg, load, load - stop.bikes, arrival, departure)
+        loads = load, load - stop.bikes
+        yield Visit(truck, station, stop, metres, minutes, *loads, arrival, departure)
         location, load = station.location, load - stop.bikes
+
+
+def starting_load(stage: Stage, truck: Truck, route: Route) -> int:
+    """A free load that the route does not state is the least that allows its amounts."""
+    if truck.load != "free":
+        if route.load is not None:
+            raise InputError(f"the route of truck {truck.id!r} states a load, but it is not free")
+        return truck.load
+    if route.load is not None:
+        return route.load
+    for load in range(truck.capacity):
+        visits = follow(stage, replace(route, load=load))
+        if all(
+            0 <= visit.load_after <= truck.capacity
+            and all(row.slack >= 0 for row in amount_rule(visit, stage.rules.amounts))
+            for visit in visits
+        ):
+            return load
+    return truck.capacity
+
+
+def amount_rule(visit: Visit, rule: str) -> Iterator[Measurement]:
+    """(4), or what takes its place."""
+    station, bikes = visit.station, visit.stop.bikes
+    if station.demand > 0:
+        movable = min(station.demand, max(0, station.docks - station.bikes))
+        due = min(movable, visit.load_before)
+    else:
+        movable = -min(-station.demand, station.bikes)
+        due = -min(-movable, visit.truck.capacity - visit.load_before)
+    if rule == "free":
+        yield visit.measured("bikes delivered", bikes, ">=", min(movable, 0))
+        yield visit.measured("bikes delivered", bikes, "<=", max(movable, 0))
+    else:
+        yield visit.measured("bikes delivered", bikes, "=", due if rule == "fixed" else movable)
 
 
 def true_cost(timetable: Timetable) -> float:
     """(1): driving, handling, and a fixed cost for each truck with a stop."""
     stage, prices = timetable.stage, timetable.stage.parameters
-    metres = [visit.leg_m for visit in timetable.visits]
+    minutes = [visit.leg_min for visit in timetable.visits]
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
         ends |= {tour[-1].truck.id: tour[-1].station.location for tour in timetable.tours}
-        metres += [timetable.metres_home(location) for location in ends.values()]
+        minutes += [driving_min(stage, location, 0) for location in ends.values()]
     bikes = sum(abs(visit.stop.bikes) for visit in timetable.visits)
     return (
-        prices.travel_cost_per_min * timetable.driving_min(math.fsum(metres))
+        prices.travel_cost_per_min * math.fsum(minutes)
         + prices.work_cost_per_min * prices.handling_min_per_bike * bikes
         + prices.fixed_cost * len(timetable.tours)
     )
 
 
-def true_satisfaction(timetable: Timetable) -> float:
-    """(2), (30), (31): bike by bike."""
-    parameters = timetable.stage.parameters
+def stop_satisfaction(stage: Stage, visit: Visit) -> float:
+    """(30), (31): bike by bike."""
+    parameters, worth = stage.parameters, visit.station.worth
 
-    def earned(visit: Visit, bike: int) -> float:
+    def earned(bike: int) -> float:
         moved_at = visit.arrival_min + bike * parameters.handling_min_per_bike
         lateness = moved_at - visit.station.expected_min
-        return min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
+        share = min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
+        return share * (worth[bike - 1] if bike <= len(worth) else worth[-1])
 
-    return parameters.profit_per_bike * math.fsum(
-        earned(visit, bike)
-        for visit in timetable.visits
-        for bike in range(1, int(abs(visit.stop.bikes)) + 1)
-    )
+    bikes = range(1, int(abs(visit.stop.bikes)) + 1)
+    return parameters.profit_per_bike * math.fsum(map(earned, bikes))
+
+
+def true_satisfaction(timetable: Timetable) -> float:
+    """(2)."""
+    return math.fsum(stop_satisfaction(timetable.stage, visit) for visit in timetable.visits)
 
 
 def equation_1(timetable: Timetable) -> Iterator[Measurement]:
-    yield Measurement("stated cost", timetable.plan.cost, "=", true_cost(timetable))
+    yield Measurement("stated cost", timetable.plan.cost, "=", timetable.cost)
 
 
 def equation_2(timetable: Timetable) -> Iterator[Measurement]:
     stated = timetable.plan.satisfaction
-    yield Measurement("stated satisfaction", stated, "=", true_satisfaction(timetable))
+    yield Measurement("stated satisfaction", stated, "=", timetable.satisfaction)
 
 
 def equation_3(timetable: Timetable) -> Iterator[Measurement]:
@@ -122,7 +173,7 @@ def equation_3(timetable: Timetable) -> Iterator[Measurement]:
             yield visit.measured("arrival (min)", visit.arrival_min, "<=", period)
     if rules.home == "timed":
         for *_, last in timetable.tours:
-            way_home = timetable.driving_min(timetable.metres_home(last.station.location))
+            way_home = driving_min(timetable.stage, last.station.location, 0)
             yield last.measured(
                 "return to depot (min)", last.departure_min + way_home, "<=", period
             )
@@ -130,17 +181,16 @@ def equation_3(timetable: Timetable) -> Iterator[Measurement]:
 
 def equation_4(timetable: Timetable) -> Iterator[Measurement]:
     for visit in timetable.visits:
-        station = visit.station
-        if station.demand > 0:
-            due = min(station.demand, max(0, station.docks - station.bikes), visit.load_before)
-        else:
-            due = -min(-station.demand, station.bikes, visit.truck.capacity - visit.load_before)
-        yield visit.measured("bikes delivered", visit.stop.bikes, "=", due)
+        yield from amount_rule(visit, timetable.stage.rules.amounts)
         if timetable.stage.rules.visit == "optional":
             yield visit.measured("bikes moved", abs(visit.stop.bikes), ">=", 1)
 
 
 def equation_5_6(timetable: Timetable) -> Iterator[Measurement]:
+    for first, *_ in timetable.tours:
+        if (truck := first.truck).load == "free":
+            yield Measurement("starting load", first.load_before, ">=", 0, truck.id)
+            yield Measurement("starting load", first.load_before, "<=", truck.capacity, truck.id)
     for visit in timetable.visits:
         yield visit.measured("truck load", visit.load_after, ">=", 0)
         yield visit.measured("truck load", visit.load_after, "<=", visit.truck.capacity)
@@ -178,36 +228,57 @@ def equation_13_14(timetable: Timetable) -> Iterator[Measurement]:
 def equation_15(timetable: Timetable) -> Iterator[Measurement]:
     for tour in timetable.tours:
         last = tour[-1]
-        metres = sum(visit.leg_m for visit in tour) + timetable.metres_home(last.station.location)
+        metres = sum(visit.leg_m for visit in tour) + timetable.stage.metres(
+            last.station.location, 0
+        )
         yield last.measured("distance, with the way back (m)", metres, "<=", last.truck.range_m)
 
 
 Equation = Callable[[Timetable], Iterable[Measurement]]
 
-# Number, meaning, tolerance, whether it is a constraint (else a figure that the plan states).
-EQUATIONS: tuple[tuple[str, str, float, bool, Equation], ...] = (
-    ("(1)", "cost as stated", OBJECTIVE_TOLERANCE, False, equation_1),
-    ("(2)", "satisfaction as stated", OBJECTIVE_TOLERANCE, False, equation_2),
-    ("(3)", "within the period, min", TIME_TOLERANCE_MIN, True, equation_3),
-    ("(4)", "amount fixed by the route", 0, True, equation_4),
-    ("(5)-(6)", "truck load, bikes", 0, True, equation_5_6),
-    ("(7)-(8)", "station stock, bikes", 0, True, equation_7_8),
-    ("(9)-(10)", "arrivals as stated", STATED_ARRIVAL_TOLERANCE_MIN, False, equation_9_10),
-    ("(11)-(12)", "visits to a station", 0, True, equation_11_12),
-    ("(13)-(14)", "one route for a truck", 0, True, equation_13_14),
-    ("(15)", "driving range, m", RANGE_TOLERANCE_M, True, equation_15),
-)
+AMOUNT_MEANINGS = {
+    "fixed": "amount fixed by the route",
+    "free": "amount within the demand",
+    "full": "demand served in full",
+}
+
+
+def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Equation], ...]:
+    """Number, meaning, tolerance, and whether it is a constraint (else a stated figure)."""
+    cost, satisfaction = (
+        max(OBJECTIVE_TOLERANCE, RELATIVE_TOLERANCE * value)
+        for value in (timetable.cost, timetable.satisfaction)
+    )
+    return (
+        ("(1)", "cost as stated", cost, False, equation_1),
+        ("(2)", "satisfaction as stated", satisfaction, False, equation_2),
+        ("(3)", "within the period, min", TIME_TOLERANCE_MIN, True, equation_3),
+        ("(4)", AMOUNT_MEANINGS[timetable.stage.rules.amounts], 0, True, equation_4),
+        ("(5)-(6)", "truck load, bikes", 0, True, equation_5_6),
+        ("(7)-(8)", "station stock, bikes", 0, True, equation_7_8),
+        ("(9)-(10)", "arrivals as stated", STATED_ARRIVAL_TOLERANCE_MIN, False, equation_9_10),
+        ("(11)-(12)", "visits to a station", 0, True, equation_11_12),
+        ("(13)-(14)", "one route for a truck", 0, True, equation_13_14),
+        ("(15)", "driving range, m", RANGE_TOLERANCE_M, True, equation_15),
+    )
 
 
 def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
     """Hold a plan against every equation. An unknown truck or station raises `InputError`."""
     tours = (tuple(follow(stage, route)) for route in plan.routes)
     timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
-    equations: list[EquationCheck] = [
+    checks = tuple(
         summarise(number, meaning, is_constraint, equation(timetable), tolerance)
-        for number, meaning, tolerance, is_constraint, equation in EQUATIONS
-    ]
-    return PlanCheck(true_cost(timetable), true_satisfaction(timetable), tuple(equations))
+        for number, meaning, tolerance, is_constraint, equation in equations(timetable)
+    )
+    failed = [check for check in checks if check.is_constraint and not check.passed]
+    # Free amounts cure nothing else: no idle stop, and no amount beyond the demand.
+    needs_free_amounts = (
+        [check.equation for check in failed] == ["(4)"]
+        and all(row.relation == "=" for row in failed[0].violations)
+        and all(row.slack >= 0 for v in timetable.visits for row in amount_rule(v, "free"))
+    )
+    return PlanCheck(timetable.cost, timetable.satisfaction, checks, needs_free_amounts)
 
 
 def check_front(stage: Stage, front: Front) -> FrontCheck:

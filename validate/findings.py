@@ -1,5 +1,6 @@
 """What the checker finds: for a measurement, an equation, a plan and a front."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -49,7 +50,7 @@ class EquationCheck:
 def summarise(
     equation: str, meaning: str, is_constraint: bool, rows: Iterable[Measurement], tolerance: float
 ) -> EquationCheck:
-    measurements = list(rows)
+    measurements = [row for row in rows if row.limit != math.inf]  # an absent limit has no row
     # Written so that a value that is not a number counts as a violation.
     violations = tuple(row for row in measurements if not row.slack >= -tolerance)
     slacks = [row.slack if row in violations else max(row.slack, 0.0) for row in measurements]
@@ -63,6 +64,8 @@ class PlanCheck:
     cost: float
     satisfaction: float
     equations: tuple[EquationCheck, ...]
+    needs_free_amounts: bool = False
+    """Whether it is infeasible, but would not be under `amounts = free`."""
 
     @property
     def feasible(self) -> bool:
@@ -101,6 +104,18 @@ class FrontCheck:
                 violations=tuple(violation for c in checks for violation in c.violations),
             )
             for checks in zip(*(plan.equations for plan in self.plans), strict=True)
+        )
+
+    @property
+    def advice(self) -> str | None:
+        """What to do about plans whose only fault is that they choose their own amounts."""
+        count = sum(plan.needs_free_amounts for plan in self.plans)
+        if not count:
+            return None
+        plans = "1 plan fails" if count == 1 else f"{count} plans fail"
+        return (
+            f"{plans} only (4), which prescribes each stop's amount; "
+            "if plans may choose their amounts, add --set rules.amounts=free"
         )
 
     @property

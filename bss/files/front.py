@@ -1,24 +1,28 @@
-"""Front files, `bss-front/1`. What a plan leaves out is derived; what it states is kept."""
+"""Front files: `bss-front/1`, and `bss-front/2` if a route states its starting load.
+
+What a plan leaves out is derived; what it states is kept.
+"""
 
 import difflib
-import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from bss.errors import LARGEST_COUNT
-from bss.evaluation import drive, require_known_ids
+from bss.evaluation import drive, drive_route, plan_of
 from bss.files.disk import FilePath, located, read_json, write_json
 from bss.files.schema import Count, Id, Schema, parse, require_format
-from bss.front import Checkpoint, Front, Plan, Point, Route, Stop
+from bss.front import Checkpoint, Front, Plan, Point, Stop
 from bss.stage import Stage
 
 FRONT_FORMAT = "bss-front/1"
+WIDE_FRONT_FORMAT = "bss-front/2"
 
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+_Bikes = Annotated[Count, Field(ge=-LARGEST_COUNT, le=LARGEST_COUNT)]
 
 
 class _StopSchema(BaseModel):
@@ -27,12 +31,14 @@ class _StopSchema(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     station: Id
-    bikes: Annotated[Count, Field(ge=-LARGEST_COUNT, le=LARGEST_COUNT)] | None = None
+    bikes: _Bikes | None = None
     arrival_min: float | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _accept_bare_id(cls, stop: Any) -> Any:
+    def _accept_short_forms(cls, stop: Any) -> Any:
+        if isinstance(stop, list) and len(stop) == 2:
+            return {"station": stop[0], "bikes": stop[1]}
         if not isinstance(stop, Mapping):
             return {"station": stop}
         if "bikes" not in stop:
@@ -43,6 +49,7 @@ class _StopSchema(BaseModel):
 
 class _RouteSchema(Schema):
     truck: Id
+    load: _Bikes | None = None
     stops: list[_StopSchema]
 
 
@@ -55,7 +62,10 @@ class _PlanSchema(Schema):
     @classmethod
     def _accept_stops_by_truck(cls, routes: Any) -> Any:
         if isinstance(routes, Mapping):
-            return [{"truck": truck, "stops": stops} for truck, stops in routes.items()]
+            return [
+                {**(route if isinstance(route, Mapping) else {"stops": route}), "truck": truck}
+                for truck, route in routes.items()
+            ]
         return routes
 
 
@@ -85,7 +95,7 @@ def read_front(path: FilePath, stage: Stage) -> Front:
 
 def front_from_document(document: object, stage: Stage, default_solver: str) -> Front:
     """The front that a parsed file holds."""
-    require_format(document, FRONT_FORMAT)
+    require_format(document, FRONT_FORMAT, WIDE_FRONT_FORMAT)
     parsed = parse(_FrontSchema, document)
     plans = []
     for index, plan in enumerate(parsed.plans):
@@ -112,24 +122,21 @@ def _points(pairs: list[list[float]]) -> tuple[Point, ...]:
 def _completed(plan: _PlanSchema, stage: Stage) -> Plan:
     routes, trips = [], []
     for route in plan.routes:
-        ids = [stop.station for stop in route.stops]
-        require_known_ids(stage, route.truck, ids)
-        if not ids:
-            continue
-        trip = drive(stage, stage.truck_by_id[route.truck], [stage.station_by_id[i] for i in ids])
-        stops = tuple(
-            Stop(stop.station, call.bikes if stop.bikes is None else stop.bikes, stop.arrival_min)
-            for stop, call in zip(route.stops, trip.calls, strict=True)
-        )
-        routes.append(Route(route.truck, stops))
-        trips.append(trip)
+        pairs = [(stop.station, stop.bikes) for stop in route.stops]
+        trip = drive_route(stage, route.truck, {"load": route.load, "stops": pairs})
+        if trip.calls:
+            stops = tuple(
+                Stop(stop.station, call.bikes, stop.arrival_min)
+                for stop, call in zip(route.stops, trip.calls, strict=True)
+            )
+            routes.append(replace(trip.route, stops=stops))
+            trips.append(trip)
     used = {route.truck for route in routes}
-    trips += [drive(stage, truck, ()) for truck in stage.trucks if truck.id not in used]
-    cost = math.fsum(trip.cost for trip in trips)
-    satisfaction = math.fsum(trip.satisfaction for trip in trips)
+    idle = [drive(stage, truck, ()) for truck in stage.trucks if truck.id not in used]
+    derived = plan_of(trips + idle)
     return Plan(
-        cost if plan.cost is None else plan.cost,
-        satisfaction if plan.satisfaction is None else plan.satisfaction,
+        derived.cost if plan.cost is None else plan.cost,
+        derived.satisfaction if plan.satisfaction is None else plan.satisfaction,
         tuple(routes),
     )
 
@@ -142,6 +149,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "routes": [
             {
                 "truck": route.truck,
+                **({} if route.load is None else {"load": route.load}),
                 "stops": [
                     {key: value for key, value in asdict(stop).items() if value is not None}
                     for stop in route.stops
@@ -154,8 +162,9 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 
 def front_document(front: Front) -> dict[str, Any]:
     """A front as its file holds it."""
+    has_loads = any(route.load is not None for plan in front.plans for route in plan.routes)
     document: dict[str, Any] = {
-        "format": FRONT_FORMAT,
+        "format": WIDE_FRONT_FORMAT if has_loads else FRONT_FORMAT,
         "stage": front.stage,
         "solver": front.solver,
         "complete": front.complete,

@@ -1,6 +1,5 @@
-"""Scenario files, `bss-scenario/1`: a TOML file that names its tables."""
+"""Scenario files, `bss-scenario/1` and `/2`: a TOML file that names its tables."""
 
-import copy
 import datetime
 import re
 import tomllib
@@ -9,34 +8,42 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from bss.errors import InputError
+from bss.errors import InputError, suggestion
 from bss.files.cells import parse_clock
 from bss.files.disk import FilePath, located, read_text
 from bss.files.encoding import require_encoding
 from bss.files.scenario_tables import read_flows, read_sites
-from bss.files.scenario_writer import SCENARIO_FORMAT, write_scenario
-from bss.files.schema import Count, ParametersSchema, RulesSchema, Schema, parse, require_format
-from bss.scenario import MINUTES_PER_DAY, Demand, Fleet, Scenario, Window, require_window
+from bss.files.scenario_writer import SCENARIO_FORMAT, WIDE_SCENARIO_FORMAT, write_scenario
+from bss.files.schema import (
+    Count,
+    Limit,
+    Listed,
+    Load,
+    ParametersSchema,
+    RulesSchema,
+    Schema,
+    described,
+    overridden,
+    parse,
+    require_format,
+)
+from bss.scenario import MINUTES_PER_DAY, Demand, Fleet, Scenario, Site, Window, require_window
 from bss.stage import DEFAULT_RANGE_M, Parameters
 
 __all__ = ["SCENARIO_FORMAT", "parse_start", "parse_window", "read_scenario", "write_scenario"]
 
 
-def _as_list(value: object) -> object:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-_Counts = Annotated[list[Count], BeforeValidator(_as_list)]
-_Pair = Annotated[list[float], Field(min_length=2, max_length=2), BeforeValidator(_as_list)]
+_Counts = Annotated[list[Count], Listed]
+_Pair = Annotated[list[float], Field(min_length=2, max_length=2), Listed]
 
 
 class _FleetSchema(Schema):
     trucks: _Counts = Field(default=list(Fleet.trucks))
     capacity: _Counts = Field(default=list(Fleet.capacity))
-    load: _Counts | None = None
-    range_m: float = DEFAULT_RANGE_M
+    load: Annotated[list[Load], Listed] | None = None
+    range_m: Limit = DEFAULT_RANGE_M
 
 
 class _DemandSchema(Schema):
@@ -44,6 +51,7 @@ class _DemandSchema(Schema):
     past_weight: float = Demand.past_weight
     safe_range: _Pair = Field(default=list(Demand.safe_range))
     rate_decimals: Count | None = None
+    worth: Any = None
 
 
 class _ScenarioSchema(Schema):
@@ -53,11 +61,12 @@ class _ScenarioSchema(Schema):
     observed: str | None = None
     forecast: str | None = None
     distances: str | None = None
+    travel_times: str | None = None
     encoding: str | None = None
     depot: _Pair
     start: Any = "08:00"
     horizon_min: float = Scenario.horizon_min
-    period_min: float = Scenario.period_min
+    period_min: Limit = Scenario.period_min
     window: Any = None
     fleet: _FleetSchema = _FleetSchema()
     demand: _DemandSchema = _DemandSchema()
@@ -104,11 +113,10 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
     """
     file = Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
     text = read_text(file)
-    changes = ", ".join(f"{key} = {value!r}" for key, value in (overrides or {}).items())
-    with located(f"{file} with {changes}" if changes else file):
+    with located(described(file, overrides)):
         document = _parse_toml(text)
-        require_format(document, SCENARIO_FORMAT)
-        parsed = parse(_ScenarioSchema, _overridden(document, overrides or {}))
+        require_format(document, SCENARIO_FORMAT, WIDE_SCENARIO_FORMAT)
+        parsed = parse(_ScenarioSchema, overridden(document, overrides or {}))
         require_encoding(parsed.encoding)
         scenario = _without_tables(parsed, file.resolve().parent.name)
 
@@ -118,7 +126,11 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
         return file.parent / name.replace("\\", "/")
 
     encoding = parsed.encoding
-    scenario = replace(scenario, sites=read_sites(beside(parsed.stations), encoding))
+    sites = read_sites(beside(parsed.stations), encoding)
+    if parsed.demand.worth is not None:
+        with located(described(file, overrides)), located("demand.worth"):
+            sites = _with_worth(sites, parsed.demand.worth)
+    scenario = replace(scenario, sites=sites)
     tables: dict[str, Any] = {
         key: read_flows(beside(name), scenario, observed=key == "observed", encoding=encoding)
         for key, name in (("observed", parsed.observed), ("forecast", parsed.forecast))
@@ -130,7 +142,24 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
         tables["distances_m"] = read_distances(
             beside(parsed.distances), scenario.depot, scenario.sites, encoding
         )
+    if parsed.travel_times is not None:
+        from bss.files.distances import read_travel_minutes
+
+        tables["travel_min"] = read_travel_minutes(
+            beside(parsed.travel_times), scenario.depot, scenario.sites, encoding
+        )
     return replace(scenario, **tables)
+
+
+def _with_worth(sites: tuple[Site, ...], worth: object) -> tuple[Site, ...]:
+    """`worth` is one list for every station, or a table of lists by station id."""
+    ids = dict.fromkeys(site.id for site in sites)
+    by_id = worth if isinstance(worth, dict) else dict.fromkeys(ids, worth)
+    for station in by_id:
+        if station not in ids:
+            raise InputError(f"there is no station {station!r}; {suggestion(station, ids)}")
+    lists: Any = {i: w if isinstance(w, list | tuple) else [w] for i, w in by_id.items()}
+    return tuple(replace(site, worth=lists.get(site.id, site.worth)) for site in sites)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -144,20 +173,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-def _overridden(document: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
-    document = copy.deepcopy(document)
-    for dotted, value in overrides.items():
-        *parents, key = dotted.split(".")
-        table = document
-        for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                raise InputError(f"{parent} is not a table of keys")
-        table[key] = value
-    return document
-
-
-def _without_tables(parsed: _ScenarioSchema, default_name: str) -> Scenario:
+def _without_tables(parsed: Any, default_name: str) -> Scenario:
     with located("start"):
         start_clock_min = parse_start(parsed.start)
     fleet, demand = parsed.fleet, parsed.demand

@@ -1,6 +1,7 @@
 """Writing a scenario as a commented TOML file and its tables."""
 
 import json
+import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -12,15 +13,25 @@ from bss.files.disk import FilePath, keeping_copies, write_file
 from bss.files.scenario_tables import write_flows, write_sites
 from bss.files.table import write_table
 from bss.scenario import Scenario
+from bss.stage import PLAIN_WORTH
 
 SCENARIO_FORMAT = "bss-scenario/1"
-SCENARIO_FILES = ("scenario.toml", "stations.csv", "observed.csv", "forecast.csv", "distances.csv")
+WIDE_SCENARIO_FORMAT = "bss-scenario/2"
+SCENARIO_FILES = (
+    "scenario.toml",
+    "stations.csv",
+    "observed.csv",
+    "forecast.csv",
+    "distances.csv",
+    "travel_times.csv",
+)
 
 _COMMENTS = {
     "stations": "position, docks, and bikes at the start",
     "observed": "rentals and returns that happened",
     "forecast": "rentals and returns that were expected",
     "distances": "metres by road; without this key, as the crow flies",
+    "travel_times": "driving minutes; without this key, distance / speed",
     "depot": "latitude, longitude",
     "start": "local time",
     "period_min": "the length of a stage",
@@ -37,6 +48,7 @@ _COMMENTS = {
     "visit": "optional or all",
     "deadline": "finish or arrive",
     "home": "none, charged or timed",
+    "amounts": "fixed, free or full",
 }
 
 
@@ -59,17 +71,15 @@ def _write_files(scenario: Scenario, target: Path, notes: Sequence[str]) -> None
         if flows:
             tables[key] = f"{key}.csv"
             write_flows(target / tables[key], flows, scenario)
-    if scenario.distances_m is not None:
-        tables["distances"] = "distances.csv"
-        labels = ["depot", *(site.id for site in scenario.sites)]
-        write_table(
-            target / "distances.csv",
-            ["metres", *labels],
-            (
-                [label, *row.tolist()]
-                for label, row in zip(labels, scenario.distances_m, strict=True)
-            ),
-        )
+    labels = ["depot", *(site.id for site in scenario.sites)]
+    for key, unit, matrix in (
+        ("distances", "metres", scenario.distances_m),
+        ("travel_times", "minutes", scenario.travel_min),
+    ):
+        if matrix is not None:
+            tables[key] = f"{key}.csv"
+            rows = ([label, *row.tolist()] for label, row in zip(labels, matrix, strict=True))
+            write_table(target / tables[key], [unit, *labels], rows)
     write_file(target / "scenario.toml", _toml(scenario, tables, notes))
 
 
@@ -84,16 +94,32 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         "period_min": scenario.period_min,
         "window": scenario.window,
     }
+    amounts = None if scenario.amounts == "fixed" else scenario.amounts
     rules = {"visit": scenario.visit, "deadline": scenario.deadline, "home": scenario.home}
+    worths = [
+        f"{_text(site.id)} = {_text(site.worth)}"
+        for site in scenario.sites
+        if site.worth != PLAIN_WORTH
+    ]
+    is_wide = (
+        amounts
+        or worths
+        or scenario.travel_min is not None
+        or "free" in scenario.fleet.load
+        or math.inf in (scenario.period_min, scenario.fleet.range_m)
+    )
     paragraphs = [
         "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(_escaped(note), 98)),
-        _keys({"format": SCENARIO_FORMAT, "name": scenario.name}),
+        _keys(
+            {"format": WIDE_SCENARIO_FORMAT if is_wide else SCENARIO_FORMAT, "name": scenario.name}
+        ),
         _keys({**tables, "depot": scenario.depot}),
         _keys(horizon),
         "[fleet]\n" + _keys(fleet),
         "[demand]\n" + _keys(asdict(scenario.demand)),
+        "\n".join(["[demand.worth]", *worths]) if worths else "",
         "[parameters]\n" + _keys(asdict(scenario.parameters)),
-        "[rules]\n" + _keys(rules),
+        "[rules]\n" + _keys(rules | {"amounts": amounts}),
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
@@ -105,9 +131,13 @@ def _keys(table: Mapping[str, object]) -> str:
         if isinstance(value, float) and value.is_integer() and key != "window":
             value = int(value)
         if value is not None:
-            line = f"{key} = {_escaped(json.dumps(value, ensure_ascii=False))}"
+            line = f"{key} = {_text('none' if value == math.inf else value)}"
             lines.append(f"{line:<30} # {_COMMENTS[key]}" if key in _COMMENTS else line)
     return "\n".join(lines)
+
+
+def _text(value: object) -> str:
+    return _escaped(json.dumps(value, ensure_ascii=False))
 
 
 def _escaped(text: str) -> str:

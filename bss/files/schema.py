@@ -1,12 +1,14 @@
 """Checking a parsed file against its schema, with one plain message for the first fault."""
 
+import copy
+import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from bss.errors import InputError, suggestion
-from bss.stage import Deadline, Home, Parameters, Visit
+from bss.stage import AmountRule, Deadline, Home, Parameters, Visit
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -19,8 +21,23 @@ def _whole_float_as_int(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _none_as_null(value: object) -> object:
+    return None if value in ("none", math.inf) else value
+
+
+def _as_list(value: object) -> object:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+Listed = BeforeValidator(_as_list)
+"""For a list that may be given as its only entry."""
+
 Id = Annotated[str, BeforeValidator(_id_as_text)]
 Count = Annotated[int, BeforeValidator(_whole_float_as_int)]
+Load = Annotated[Any, BeforeValidator(_whole_float_as_int)]
+"""A count or "free"; the truck checks it."""
+Limit = Annotated[float | None, BeforeValidator(_none_as_null)]
+"""Null or, as TOML has no null, "none" is no limit."""
 
 
 class Schema(BaseModel):
@@ -53,17 +70,36 @@ class RulesSchema(Schema):
     visit: Visit = "optional"
     deadline: Deadline = "finish"
     home: Home | None = None
+    amounts: AmountRule = "fixed"
 
 
-def require_format(document: object, expected: str) -> None:
-    """Raise `InputError` unless the document's `format` key is `expected`."""
+def require_format(document: object, expected: str, *later: str) -> None:
+    """Raise `InputError` unless the document's `format` key is `expected`, or a `later` version."""
     if not isinstance(document, Mapping) or "format" not in document:
         raise InputError(f"no 'format' key; expected a file with format {expected!r}")
     found = document["format"]
-    if found != expected:
+    if found not in (expected, *later):
         same_kind = str(found).partition("/")[0] == expected.partition("/")[0]
         hint = "; a newer bss-rebalance may read it" if same_kind else ""
-        raise InputError(f"format is {found!r}, but expected {expected!r}{hint}")
+        known = " or ".join(map(repr, (expected, *later)))
+        raise InputError(f"format is {found!r}, but expected {known}{hint}")
+
+
+def overridden(table: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
+    """A copy with some keys replaced. Dots lead into inner tables, as in `rules.home`."""
+    table = dict(table)
+    for dotted, value in overrides.items():
+        key, dot, rest = dotted.partition(".")
+        if dot and not isinstance(table.setdefault(key, {}), dict):
+            raise InputError(f"{key} is not a table of keys")
+        table[key] = overridden(table[key], {rest: value}) if dot else copy.deepcopy(value)
+    return table
+
+
+def described(path: object, overrides: Mapping[str, object] | None) -> str:
+    """A file and the keys set on it, for the start of an error message."""
+    changes = ", ".join(f"{key} = {value!r}" for key, value in (overrides or {}).items())
+    return f"{path} with {changes}" if changes else str(path)
 
 
 def parse(schema: type[Model], document: object) -> Model:

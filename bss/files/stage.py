@@ -1,5 +1,7 @@
-"""Stage files, `bss-stage/1`."""
+"""Stage files: `bss-stage/1`, and `bss-stage/2` if a key goes beyond the paper's model."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,18 +14,35 @@ from bss.files.disk import FilePath, located, read_json, write_json
 from bss.files.schema import (
     Count,
     Id,
+    Limit,
+    Listed,
+    Load,
     ParametersSchema,
     RulesSchema,
     Schema,
+    described,
+    overridden,
     parse,
     require_format,
 )
-from bss.geometry import great_circle_matrix, require_position
+from bss.geometry import great_circle_matrix
 from bss.scenario import MOST_TRUCKS
-from bss.stage import DEFAULT_RANGE_M, DEPOT, Parameters, Rules, Stage, Station, Truck
+from bss.stage import (
+    DEFAULT_RANGE_M,
+    DEPOT,
+    PLAIN_WORTH,
+    Parameters,
+    Rules,
+    Stage,
+    Station,
+    Truck,
+)
 
 STAGE_FORMAT = "bss-stage/1"
-MOST_LOCATIONS = 20_000
+WIDE_STAGE_FORMAT = "bss-stage/2"
+MOST_STATIONS = 20_000
+_LISTS = {"fleet": "trucks", "trucks": "trucks", "stations": "stations"}
+"""Overriding a key of one of these sets it on every entry of that list."""
 
 
 class _StationSchema(Schema):
@@ -32,91 +51,126 @@ class _StationSchema(Schema):
     demand: Count
     bikes: Count
     docks: Count
-    expected_min: float
+    expected_min: Limit
     priority: float = 1.0
     name: str = ""
+    worth: Annotated[list[float], Listed] = Field(default=list(PLAIN_WORTH))
 
 
 class _TruckSchema(Schema):
     id: Id
     capacity: Count
-    load: Count
+    load: Load
     start: Count = DEPOT
     ready_min: float = 0.0
-    range_m: float = DEFAULT_RANGE_M
+    range_m: Limit = DEFAULT_RANGE_M
 
 
 class _StageSchema(Schema):
     format: str
     name: str | None = None
-    period_min: float = 15.0
+    period_min: Limit = 15.0
     parameters: ParametersSchema = ParametersSchema()
     rules: RulesSchema = RulesSchema()
     stations: list[_StationSchema]
     trucks: list[_TruckSchema]
     distances_m: list[list[float]] | None = None
+    travel_min: list[list[float]] | None = None
     coordinates: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
 
 
-def read_stage(path: FilePath) -> Stage:
-    """Read a stage file. Without `distances_m`, distances are great-circle."""
+def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) -> Stage:
+    """Read a stage file. Without `distances_m`, distances are great-circle.
+
+    `overrides` replaces keys, as in `{"rules.amounts": "free"}`, and is checked like the file.
+    `fleet.KEY` sets every truck's key, and `stations.KEY` every station's.
+    """
     if Path(path).suffix.lower() == ".toml":
         raise InputError(
             f"{path}: expected a stage, not a scenario; "
             "`bss gap SCENARIO --out DIR` writes its stages as stage-N.json"
         )
     document = read_json(path)
-    with located(path):
-        require_format(document, STAGE_FORMAT)
+    with located(described(path, overrides)):
+        require_format(document, STAGE_FORMAT, WIDE_STAGE_FORMAT)
         _require_within_limits(document)
-        parsed = parse(_StageSchema, document)
-        coordinates = tuple((row[0], row[1]) for row in parsed.coordinates or ())
-        for location, position in enumerate(coordinates):
-            require_position(f"coordinates[{location}]", position)
-        distances: Any = parsed.distances_m
-        if distances is None:
-            if not coordinates:
-                raise InputError("a stage needs distances_m or coordinates")
-            distances = great_circle_matrix(coordinates)
+        parsed: Any = parse(_StageSchema, _with_overrides(document, overrides or {}))
         return Stage(
             name=Path(path).stem if parsed.name is None else parsed.name,
             period_min=parsed.period_min,
             stations=tuple(Station(**dict(station)) for station in parsed.stations),
             trucks=tuple(Truck(**dict(truck)) for truck in parsed.trucks),
-            distances_m=distances,
+            distances_m=parsed.distances_m,
             parameters=Parameters(**dict(parsed.parameters)),
             rules=Rules(**parsed.rules.model_dump(exclude_none=True)),
-            coordinates=coordinates or None,
+            coordinates=tuple(map(tuple, parsed.coordinates or ())) or None,
+            travel_min=parsed.travel_min,
         )
 
 
+def _with_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
+    for dotted, value in overrides.items():
+        table, _, key = dotted.partition(".")
+        entries = document.get(_LISTS.get(table, ""))
+        if key and isinstance(entries, list):
+            changed = [overridden(e, {key: value}) if isinstance(e, dict) else e for e in entries]
+            document = document | {_LISTS[table]: changed}
+        else:
+            document = overridden(document, {dotted: value})
+    return document
+
+
 def _require_within_limits(document: dict[str, Any]) -> None:
-    limits = dict.fromkeys(("stations", "coordinates", "distances_m"), MOST_LOCATIONS)
-    for key, most in (limits | {"trucks": MOST_TRUCKS}).items():
+    limits = dict.fromkeys(("coordinates", "distances_m", "travel_min"), MOST_STATIONS + 1)
+    for key, most in ({"stations": MOST_STATIONS, "trucks": MOST_TRUCKS} | limits).items():
         if isinstance(document.get(key), list) and len(document[key]) > most:
             raise InputError(f"{key}: more than the limit of {most:,} entries")
+
+
+def is_wide(stage: Stage) -> bool:
+    """Whether the stage uses a key that the paper's model, and so `bss-stage/1`, lacks."""
+    return (
+        stage.rules.amounts != "fixed"
+        or stage.period_min == math.inf
+        or stage.travel_min is not None
+        or any(s.worth != PLAIN_WORTH or s.expected_min == math.inf for s in stage.stations)
+        or any(t.load == "free" or t.range_m == math.inf for t in stage.trucks)
+    )
+
+
+def rules_document(rules: Rules) -> dict[str, Any]:
+    """The rules as files hold them."""
+    return _entry(rules, amounts="fixed")
+
+
+def _entry(record: Any, **left_out: object) -> dict[str, Any]:
+    """A record's keys, but for those with the value given here. No limit is null."""
+    return {
+        key: None if value == math.inf else list(value) if isinstance(value, tuple) else value
+        for key, value in vars(record).items()
+        if key not in left_out or value != left_out[key]
+    }
 
 
 def stage_document(stage: Stage) -> dict[str, Any]:
     """A stage as its file holds it. A large matrix that the coordinates imply is left out."""
     document: dict[str, Any] = {
-        "format": STAGE_FORMAT,
+        "format": WIDE_STAGE_FORMAT if is_wide(stage) else STAGE_FORMAT,
         "name": stage.name,
-        "period_min": stage.period_min,
+        "period_min": None if stage.period_min == math.inf else stage.period_min,
         "parameters": asdict(stage.parameters),
-        "rules": asdict(stage.rules),
-        "stations": [
-            {key: value for key, value in asdict(station).items() if key != "name" or value}
-            for station in stage.stations
-        ],
-        "trucks": [asdict(truck) for truck in stage.trucks],
+        "rules": rules_document(stage.rules),
+        "stations": [_entry(station, name="", worth=PLAIN_WORTH) for station in stage.stations],
+        "trucks": [_entry(truck) for truck in stage.trucks],
     }
-    if not (
+    if stage.has_matrix and not (
         stage.coordinates
         and len(stage.coordinates) > 200
         and np.array_equal(stage.distances_m, great_circle_matrix(stage.coordinates))
     ):
         document["distances_m"] = stage.distances_m.tolist()
+    if stage.travel_min is not None:
+        document["travel_min"] = stage.travel_min.tolist()
     if stage.coordinates:
         document["coordinates"] = [list(position) for position in stage.coordinates]
     return document

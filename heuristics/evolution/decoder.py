@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from bss.compiled import bikes_moved, compiled, satisfied_bikes
+import bss.arrays  # noqa: F401
+from bss.compiled import compiled
 from bss.stage import Stage
+from bss.stops import bikes_moved, satisfied_bikes
 from heuristics.evolution.encoding import Genes, Problem
 
 Score = tuple[float, float, float]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.evaluation import Trip, bikes_moved, satisfied_bikes
+from bss.evaluation import Trip
 from bss.stage import TIME_TOLERANCE_MIN, Stage, Station
+from bss.stops import bikes_moved, satisfied_bikes
 
 _SLACK_MIN = 2 * TIME_TOLERANCE_MIN  # so that float noise never prunes a tight plan
 _FEWEST_NEW, _MOST_NEW = 8, 24  # stations; the number varies, to reach other local optima

@@ -26,9 +26,10 @@ def check(
     output_format: Annotated[
         Literal["text", "json"], typer.Option("--format", help="How to print the result.")
     ] = "text",
+    changes: options.Changes = None,
 ) -> None:
     """Hold anyone's plans against every equation."""
-    stage = read_stage(stage_file)
+    stage = read_stage(stage_file, options.overrides(changes))
     front = read_answer(front_file, stage)
     if front.stage != stage.name:
         warn(f"warning: {front_file} is for stage {front.stage!r}, not {stage.name!r}")
@@ -50,6 +51,8 @@ def check_blocks(front: Front, verdict: FrontCheck) -> list[Block]:
         text = f"PASSED: {plans}, all feasible and truly reported."
     else:
         text = f"FAILED: of {plans}, {infeasible} infeasible and {misreported} more misreported."
+    if verdict.advice:
+        text += f" {verdict.advice}."
     if front.complete:
         text += " It says that it is complete; `bss gap STAGE --front FRONT` tests that."
     return [equations_table(verdict), Bullets(verdict.faults), Paragraph(text)]

@@ -7,12 +7,12 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from bss import InputError, Scenario, Stage
+from bss import InputError, Scenario, Stage, read_stage
 from validate.cli import options
 from validate.cli.options import flag
 from validate.cli.terminal import progress, show, warn
 from validate.gap.gates import Gates
-from validate.gap.job import DEFAULT_SOLVERS, gap_report, read_problem
+from validate.gap.job import DEFAULT_SOLVERS, gap_report, is_scenario
 from validate.gap.report import Report, Severity, Statistic
 from validate.render.blocks import as_text
 from validate.render.folder import would_replace, write_stage_files, write_summaries
@@ -57,6 +57,7 @@ def gap(
     ] = None,
     window: options.WindowSize = None,
     demand_rule: options.DemandRuleName = None,
+    changes: options.Changes = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     seeds: Annotated[
@@ -102,11 +103,13 @@ def gap(
         Gates.tolerance if allowed is None else allowed,
         allow_unproven,
     )
-    problem = read_problem(file)
-    if isinstance(problem, Scenario):
-        problem = options.adjusted(problem, window, demand_rule)
+    problem: Stage | Scenario
+    if is_scenario(file):
+        problem = options.scenario_with(file, options.scenario_keys(changes, window, demand_rule))
     elif window is not None or demand_rule is not None:
         raise InputError(f"{file}: --window and --demand-rule go with a scenario, not a stage")
+    else:
+        problem = read_stage(file, options.overrides(changes))
     fronts = [_front_file(path, problem) for path in front or ()]
     is_file = reference.lower().endswith(".json")
     inputs = [file, *(front or ()), *([Path(reference)] if is_file else ()), baseline]

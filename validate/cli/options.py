@@ -1,13 +1,15 @@
 """Flags that several commands share, so that each means the same everywhere."""
 
 import tempfile
+import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, cast, overload
 
 import typer
 
-from bss import InputError, Scenario
+from bss import InputError, Scenario, read_scenario
 from bss.files.scenario import parse_window
 from bss.scenario import DemandRule
 
@@ -65,6 +67,15 @@ DemandRuleName = Annotated[
         help="safe-range, shortfall or snapshot. Default: the scenario's.",
     ),
 ]
+Changes = Annotated[
+    list[str] | None,
+    flag(
+        "--set",
+        "KEY=VALUE",
+        "Set a key of the stage or scenario, as in rules.amounts=free, fleet.load=free or "
+        "fleet.range_m=none. Repeatable.",
+    ),
+]
 MaxGap = Annotated[
     str | None,
     typer.Option("--max-gap", metavar="X", help="Fail above this hypervolume gap: 0.01 or 1%."),
@@ -81,6 +92,44 @@ def option_values(pairs: list[str] | None) -> dict[str, str]:
         *solver, setting = key.strip().split(".")
         values[".".join([*solver, setting.replace("-", "_")])] = value.strip()
     return values
+
+
+def overrides(pairs: list[str] | None) -> dict[str, object]:
+    """The `--set` flags by key."""
+    values = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+        values[key.strip()] = file_value(value.strip())
+    return values
+
+
+def file_value(text: str) -> object:
+    """A value as TOML would read it, but text needs no quotes.
+
+    >>> [file_value(text) for text in ("3", "0.5", "[3, 2]", "arrive", "1/3")]
+    [3, 0.5, [3, 2], 'arrive', '1/3']
+    """
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def scenario_with(file: Path, keys: Mapping[str, object]) -> Scenario:
+    """The scenario with these keys set. As with `--demand-rule`, a new rule brings its window."""
+    others = {key: value for key, value in keys.items() if key not in ("window", "demand.rule")}
+    window, rule = (str(keys[key]) if key in keys else None for key in ("window", "demand.rule"))
+    return adjusted(read_scenario(file, others), window, rule)
+
+
+def scenario_keys(
+    changes: list[str] | None, window: str | None, demand_rule: str | None
+) -> dict[str, object]:
+    """The keys that `--set`, `--window` and `--demand-rule` set."""
+    flags = {"window": window, "demand.rule": demand_rule}
+    return overrides(changes) | {key: value for key, value in flags.items() if value is not None}
 
 
 @overload

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from bss import read_scenario
 from validate.cli import options
 from validate.cli.terminal import progress, show, warn
 from validate.gap.report import Severity
@@ -32,12 +31,15 @@ def plan(
     demand_rule: options.DemandRuleName = None,
     choose: Choices = None,
     window: options.WindowSize = None,
+    changes: options.Changes = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
 ) -> None:
     """Plan the horizon: dispatch sheets, maps and riders served."""
-    scenario = options.adjusted(read_scenario(scenario_file), window, demand_rule)
+    scenario = options.scenario_with(
+        scenario_file, options.scenario_keys(changes, window, demand_rule)
+    )
     options.prepare_folder(out)
     with progress() as status:
         report = plan_horizon(

@@ -24,12 +24,13 @@ def solve(
     stage_file: options.StageFile,
     out: Annotated[Path, typer.Option("--out", metavar="FRONT", help="The front file to write.")],
     solver: options.SolverName = "exact",
+    changes: options.Changes = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
 ) -> None:
     """Solve one stage with one solver, and check its plans."""
-    stage = read_stage(stage_file)
+    stage = read_stage(stage_file, options.overrides(changes))
     (entrant,) = entrants([solver], options.option_values(option))
     if out.is_dir() or (out.is_file() and _is_no_front(out)):
         raise InputError(f"{out} exists and is not a front file; give --out another name")

@@ -1,14 +1,13 @@
 """`bss study`."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bss import InputError, Scenario, SolverError, read_scenario
+from bss import InputError, SolverError
 from bss.errors import require_choice
 from validate.cli import options
 from validate.cli.options import flag
@@ -42,10 +41,7 @@ def study(
         str | None,
         flag("--values", "A,B,...", "The values to compare. Default: the paper's."),
     ] = None,
-    changes: Annotated[
-        list[str] | None,
-        flag("--set", "KEY=VALUE", "Set a scenario key, as in rules.deadline=arrive. Repeatable."),
-    ] = None,
+    changes: options.Changes = None,
     solver: Annotated[
         list[str] | None,
         flag(
@@ -88,7 +84,7 @@ def study(
             "--jobs counts processes on this machine, so it cannot go with --scheduler"
         )
     key = _studied_key(name, key, values)
-    fixed = _fixed_keys(changes, window, demand_rule)
+    fixed = options.scenario_keys(changes, window, demand_rule)
     design = design_study(
         name,
         key,
@@ -137,52 +133,22 @@ def _studied_key(name: str, key: str | None, values: str | None) -> str | None:
     return KEYS.get(name)
 
 
-def _fixed_keys(
-    changes: list[str] | None, window: str | None, demand_rule: str | None
-) -> dict[str, object]:
-    """The scenario keys that the flags set."""
-    fixed = {}
-    for pair in changes or ():
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
-        fixed[key.strip()] = _scenario_value(value.strip())
-    flags = {"window": window, "demand.rule": demand_rule}
-    return fixed | {key: value for key, value in flags.items() if value is not None}
-
-
 def _settings(
     name: str, file: Path, fixed: Mapping[str, object], key: str | None, values: str | None
 ) -> list[Setting]:
     if key is None:
-        return [Setting("", _scenario(file, fixed))]
+        return [Setting("", options.scenario_with(file, fixed))]
     if key in fixed:
         raise InputError(f"this study varies {key}, so no flag can set it; use --values")
     if values is None:
         # The file's load need not fit a capacity from --set, as the study of loads replaces it.
-        by_label = paper_values(name, _scenario(file, {**fixed, "fleet.load": 0}))
+        by_label = paper_values(name, options.scenario_with(file, {**fixed, "fleet.load": 0}))
     else:
         labels = [label.strip() for label in re.split(r",(?![^\[\]]*\])", values)]
         if not all(labels):
             raise InputError(f"--values takes values between commas, as in 1,2,3, not {values!r}")
-        by_label = {label: _scenario_value(label) for label in labels}
-    return [Setting(label, _scenario(file, {**fixed, key: v})) for label, v in by_label.items()]
-
-
-def _scenario(file: Path, keys: Mapping[str, object]) -> Scenario:
-    """The scenario with these keys set. As with `--demand-rule`, a new rule brings its window."""
-    others = {key: value for key, value in keys.items() if key not in ("window", "demand.rule")}
-    window, rule = (str(keys[key]) if key in keys else None for key in ("window", "demand.rule"))
-    return options.adjusted(read_scenario(file, others), window, rule)
-
-
-def _scenario_value(text: str) -> object:
-    """A value as TOML would read it, but text needs no quotes.
-
-    >>> [_scenario_value(text) for text in ("3", "0.5", "[3, 2]", "arrive", "1/3")]
-    [3, 0.5, [3, 2], 'arrive', '1/3']
-    """
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text
+        by_label = {label: options.file_value(label) for label in labels}
+    return [
+        Setting(label, options.scenario_with(file, {**fixed, key: v}))
+        for label, v in by_label.items()
+    ]

@@ -1,5 +1,6 @@
 """Where a gap to the true front must lie, when that front is only known to within a bound."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
 from bss.stage import DEPOT, Stage
+from bss.stops import route_cost, stop_cost
 from validate.indicators import best_satisfaction
 
 Interval = tuple[float, float]
@@ -54,18 +56,20 @@ def _possible_ceilings(stage: Stage, known: Points, bound: Points) -> Interval:
 
 
 def _cost_of_any_plan(stage: Stage) -> float:
-    """No feasible plan costs more: every truck is busy at the dearer rate all period."""
-    prices, rules = stage.parameters, stage.rules
-    dearer_rate = max(prices.travel_cost_per_min, prices.work_cost_per_min)
-    longest_way_home = stage.distances_m[:, DEPOT].max() / prices.speed_m_per_min
-    total = 0.0
-    for truck in stage.trucks:
-        total += prices.fixed_cost + dearer_rate * max(0.0, stage.period_min - truck.ready_min)
-        if rules.deadline == "arrive":
-            total += prices.work_cost_per_min * prices.handling_min_per_bike * truck.capacity
-        if rules.home != "none":
-            total += prices.travel_cost_per_min * float(longest_way_home)
-    return total
+    """No feasible plan costs more: each stop has its longest way in, and moves all that it can.
+
+    Nor can trucks do more than be busy at the dearer rate all period.
+    """
+    prices, terms, minutes = stage.parameters, stage.terms, stage.driving_min
+    longest_in = minutes.max(axis=0)
+    stops = sum(stop_cost(terms, longest_in[s.location], abs(s.movable)) for s in stage.stations)
+    if stage.period_min < math.inf:
+        dearer_rate = max(prices.travel_cost_per_min, prices.work_cost_per_min)
+        busy = sum(dearer_rate * max(0.0, stage.period_min - t.ready_min) for t in stage.trucks)
+        if stage.rules.deadline == "arrive":
+            busy += terms.cost_per_bike * sum(truck.capacity for truck in stage.trucks)
+        stops = min(stops, busy)
+    return float(stops + len(stage.trucks) * route_cost(terms, 0.0, longest_in[DEPOT], 0))
 
 
 def _volumes(points: Points, ceilings: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -25,10 +25,13 @@ PROOF_LIMITS_S = {"exact": 60.0, "milp": 600.0}
 NO_GATES = Gates()
 
 
+def is_scenario(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".toml" or Path(path).is_dir()
+
+
 def read_problem(path: FilePath) -> Stage | Scenario:
     """A scenario from a .toml file or its folder, and a stage from any other file."""
-    is_scenario = Path(path).suffix.lower() == ".toml" or Path(path).is_dir()
-    return read_scenario(path) if is_scenario else read_stage(path)
+    return read_scenario(path) if is_scenario(path) else read_stage(path)
 
 
 def gap_report(

@@ -155,6 +155,7 @@ def _feasibility(run: Run) -> str:
         f"{sum(not plan.passed for plan in plans)} of {counted(len(plans), 'plan')} {kind}: "
         + "; ".join(faults[:MOST_FAULTS_SHOWN])
         + (f"; and {hidden} more" if hidden > 0 else "")
+        + (f". {run.check.advice}" if run.check.advice else "")
     )
 
 

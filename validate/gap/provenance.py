@@ -12,6 +12,8 @@ import numpy as np
 from bss import Scenario, Stage
 
 _LIBRARIES = ("bss-rebalance", "moocore", "numba", "numpy", "ortools", "pulp", "scipy")
+_LATER_FIELDS = ("amounts", "worth", "travel_min")
+"""They count only where they are set, so that stored baselines keep their digests."""
 
 
 def versions() -> dict[str, str]:
@@ -28,7 +30,14 @@ def digest(problem: Stage | Scenario) -> str:
 
 def _canonical(value: object) -> object:
     if is_dataclass(value):
-        content = {field.name: _canonical(getattr(value, field.name)) for field in fields(value)}
+        given = ((field, getattr(value, field.name)) for field in fields(value))
+        content = {
+            field.name: _canonical(entry)
+            for field, entry in given
+            if field.name not in _LATER_FIELDS
+            or isinstance(entry, np.ndarray)
+            or entry != field.default
+        }
         if isinstance(value, Scenario):  # a window of 1 is a count, and of 1.0 a fraction
             content["window"] = repr(value.window)
         return content

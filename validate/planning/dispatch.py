@@ -37,11 +37,10 @@ def dispatch_sheet(scenario: Scenario, legs: Sequence[Leg]) -> str:
     sheet.writerow(COLUMNS)
     for leg in legs:
         names = (leg.site.id, leg.site.name) if leg.site else ("", "depot")
-        driving_min = leg.distance_m / scenario.parameters.speed_m_per_min
         sheet.writerow(
             (
                 leg.stage,
-                clock(scenario, leg.arrival_min - driving_min),
+                clock(scenario, leg.arrival_min - leg.driving_min),
                 clock(scenario, leg.arrival_min),
                 clock(scenario, leg.departure_min),
                 leg.action,

@@ -27,6 +27,7 @@ class Leg:
     destination: Position
     site: Site | None
     distance_m: float
+    driving_min: float
     arrival_min: float
     departure_min: float
     load: int
@@ -54,26 +55,29 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
     briefing, stage = run.briefing, run.briefing.stage
     number, zero = briefing.number, briefing.start_min
 
-    def home(truck: str, place: int, leaves_min: float, metres: float, load: int) -> Iterator[Leg]:
+    def home(
+        truck: str, place: int, leaves_min: float, way: tuple[float, float], load: int
+    ) -> Iterator[Leg]:
         if place != DEPOT:
-            arrives = zero + leaves_min + metres / stage.parameters.speed_m_per_min
-            origin = position(scenario, place)
-            yield Leg(truck, number, origin, scenario.depot, None, metres, arrives, arrives, load)
+            arrives, origin = zero + leaves_min + way[1], position(scenario, place)
+            yield Leg(truck, number, origin, scenario.depot, None, *way, arrives, arrives, load)
 
     for retirement in run.retirements:
-        truck = retirement.truck
-        yield from home(truck.id, truck.start, truck.ready_min, retirement.distance_m, truck.load)
+        truck, way = retirement.truck, (retirement.distance_m, retirement.driving_min)
+        yield from home(truck.id, truck.start, truck.ready_min, way, truck.loads[0])
     for trip, jobs in zip(run.trips, run.jobs, strict=True):
-        location, free_min, load = trip.truck.start, trip.truck.ready_min, trip.truck.load
+        location, free_min, load = trip.truck.start, trip.truck.ready_min, trip.load
         for call, job in zip(trip.calls, jobs, strict=True):
             site = scenario.sites[briefing.places[call.station.location] - 1]
+            metres, minutes = stage.leg(location, call.station.location)
             yield Leg(
                 truck=trip.truck.id,
                 stage=number,
                 origin=position(scenario, briefing.places[location]),
                 destination=site.position,
                 site=site,
-                distance_m=float(stage.distances_m[location, call.station.location]),
+                distance_m=metres,
+                driving_min=minutes,
                 arrival_min=zero + call.arrival_min,
                 departure_min=zero + call.departure_min,
                 load=call.load,
@@ -82,7 +86,8 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
             )
             location, free_min, load = call.station.location, call.departure_min, call.load
         if stage.rules.home != "none":
-            yield from home(trip.truck.id, briefing.places[location], free_min, trip.home_m, load)
+            way = trip.home_m, trip.home_min
+            yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
 
 
 def clock(scenario: Scenario, minutes: float, *, seconds: bool = True) -> str:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
 from bss.briefing import Briefing, service_window, stage_count
 from bss.choice import Choice, parse_choice
-from bss.evaluation import station_ids
 from bss.flows import as_forecast
 from bss.horizon import StageRun, execute, unroll
 from bss.replay import has_observed_flows, without_trucks
@@ -104,11 +103,12 @@ def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choi
         severity = Severity.CHECK_FAILED
         faults = "; ".join(run.check.faults[:MOST_FAULTS_SHOWN])
         remarks.append(f"{name} gave infeasible or misreported plans ({faults})")
+        remarks += [run.check.advice] if run.check.advice else []
     if run.plans:
         # Staying put is on offer even if the solver did not think of it.
         standstill = [evaluate(stage, {})] if is_feasible(stage, {}) else []
         picked, remark = choice.pick([*run.plans, *standstill])
-        plan = evaluate(stage, station_ids(picked))
+        plan = evaluate(stage, picked.routes)
         remarks += [remark] if remark else []
         if stage.stations and stage.trucks and not any(each.routes for each in run.plans):
             remarks.append(

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any, get_args
 
 from bss.files.front import plan_document
+from bss.files.stage import rules_document
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from validate.findings import FrontCheck
@@ -75,7 +76,7 @@ def _stage(stage: StageReport) -> Document:
         "start_min": stage.start_min,
         "stations": len(stage.stage.stations),
         "trucks": len(stage.stage.trucks),
-        "rules": asdict(stage.stage.rules),
+        "rules": rules_document(stage.stage.rules),
         "reference": _reference(stage.reference),
         "solvers": [_solver(solver) for solver in stage.solvers],
         "outcomes": [_outcome(outcome) for outcome in stage.outcomes],

@@ -9,7 +9,8 @@ from validate.render.blocks import Table
 
 def route_text(route: Route) -> str:
     """A truck's stops, with bikes delivered (+) and picked up (-)."""
-    return f"truck {route.truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
+    truck = route.truck if route.load is None else f"{route.truck}, starting with {route.load}"
+    return f"truck {truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
 
 
 def routes_text(plan: Plan) -> str:

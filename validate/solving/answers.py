@@ -15,7 +15,8 @@ def as_front(answer: object, stage: Stage, solver: str) -> Front:
     """The front that an answer stands for: one plan or several, in any accepted form.
 
     A plan is a `Plan`, a mapping from truck ids to station ids, a list of station ids for each
-    truck in the stage's order, or a plan as a front file holds it.
+    truck in the stage's order, or a plan as a front file holds it. In a mapping, a route may take
+    any form that `bss.evaluate` does.
     """
     return front_from_document(_front_document(_plain(answer), stage), stage, solver)
 
@@ -61,17 +62,25 @@ def _front_document(answer: Any, stage: Stage) -> dict[str, Any]:
     plans = [answer] if isinstance(answer, dict) or _is_stops_by_truck(answer) else answer
     if not isinstance(plans, list):
         raise InputError(f"expected station ids for each truck, or a list of plans: {answer!r:.60}")
+    if plans and all(map(_is_route, plans)):
+        plans = [{"routes": plans}]
     return {"format": FRONT_FORMAT, "plans": [_plan_document(plan, stage) for plan in plans]}
 
 
 def _plan_document(plan: Any, stage: Stage) -> dict[str, Any]:
     if isinstance(plan, dict):
         return plan if _has_key(plan, stage, "routes") else {"routes": plan}
+    if isinstance(plan, list) and plan and all(map(_is_route, plan)):
+        return {"routes": plan}
     if not _is_stops_by_truck(plan):
         raise InputError(f"expected station ids for each truck, not {plan!r:.60}")
     if len(plan) > len(stage.trucks):
         raise InputError(f"a plan has {len(plan)} routes for {len(stage.trucks)} trucks")
     return {"routes": {truck.id: stops for truck, stops in zip(stage.trucks, plan, strict=False)}}
+
+
+def _is_route(value: object) -> bool:
+    return isinstance(value, dict) and "stops" in value and type(value.get("truck")) in (str, int)
 
 
 def _has_key(table: dict[str, Any], stage: Stage, *keys: str) -> bool:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.compiled import bikes_moved
+import bss.arrays  # noqa: F401
+from bss.stops import bikes_moved
 from heuristics.hybrid.kernels.basics import Records, inner
 from heuristics.hybrid.kernels.problem import Problem
 from heuristics.hybrid.kernels.routes import Draft, earnings, route_cost, spare_minutes

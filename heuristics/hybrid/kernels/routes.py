@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.compiled import bikes_moved, satisfied_bikes
+import bss.arrays  # noqa: F401
+from bss.stops import bikes_moved, satisfied_bikes
 from heuristics.hybrid.kernels.basics import Records, inner
 from heuristics.hybrid.kernels.problem import Problem
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.compiled import compiled, satisfied_bikes
+import bss.arrays  # noqa: F401
+from bss.compiled import compiled
+from bss.stops import satisfied_bikes
 from milp.exact.kernels.labels import Completions, Floats, Integers, Network, Prices
 
 NUDGE = 1e-9

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.compiled import bikes_moved, compiled, inlined, satisfied_bikes
+import bss.arrays  # noqa: F401
+from bss.compiled import compiled, inlined
+from bss.stops import bikes_moved, satisfied_bikes
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -4,13 +4,13 @@ All the arithmetic and wording is here. Times and loads are the checker's, so th
 amounts that a plan states, feasible or not.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from bss.evaluation import satisfied_bikes
 from bss.front import OBJECTIVE_TOLERANCE, Plan, Route, covers
 from bss.stage import DEPOT, Stage, Station
-from validate.checker import follow
+from validate.checker import driving_min, follow, stop_satisfaction
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
 from validate.render.html.chart import Chart, amount_text
@@ -43,11 +43,14 @@ def explorer_data(
     station_index = {station.id: index for index, station in enumerate(stage.stations)}
     trips = [_trip(stage, route, station_index) for route in routes]
     rows: dict[tuple[object, ...], int] = {}
+    period_min = stage.period_min
+    if period_min == math.inf:  # the timelines then end with the longest route
+        period_min = max([1.0, *(trip["end"] for trip in trips)])
 
     def plan_data(owner: Series, choice: Choice) -> Data:
         check = FrontCheck((choice.check,))
         own_trips = [trip_index[route] for route in choice.plan.routes if route.stops]
-        last_min = max([stage.period_min, *(trips[index]["end"] for index in own_trips)])
+        last_min = max([period_min, *(trips[index]["end"] for index in own_trips)])
         cost, satisfaction = choice.point
         return {
             "spot": chart.spot(choice.point),
@@ -58,7 +61,7 @@ def explorer_data(
             "faults": _faults(choice),
             "trips": own_trips,
             "idle": _idle_text(stage, choice.plan),
-            "span": min(last_min, LONGEST_TIMELINE * stage.period_min),
+            "span": min(last_min, LONGEST_TIMELINE * period_min),
             "rows": [rows.setdefault(tuple(r), len(rows)) for r in equations_table(check).rows],
         }
 
@@ -76,11 +79,11 @@ def explorer_data(
                 "pen": index % PENS,
                 "start": truck.start,
                 "ready": round(truck.ready_min, 2),
-                "load": truck.load,
                 "capacity": truck.capacity,
             }
             for index, truck in enumerate(stage.trucks)
         ],
+        "period": period_min,
         "goesHome": stage.rules.home != "none",
         "trips": trips,
         "rows": list(rows),
@@ -89,28 +92,24 @@ def explorer_data(
 
 def _trip(stage: Stage, route: Route, station_index: dict[str, int]) -> Data:
     """A stop is: station, bikes, arrival, departure, load on leaving, satisfaction."""
-    visits, prices = list(follow(stage, route)), stage.parameters
+    visits = list(follow(stage, route))
     stops = []
     for visit in visits:
-        earned = prices.profit_per_bike * satisfied_bikes(
-            abs(visit.stop.bikes),
-            visit.arrival_min,
-            visit.station.expected_min,
-            prices.handling_min_per_bike,
-            prices.tardiness_min,
-        )
+        earned = stop_satisfaction(stage, visit)
         times = round(visit.arrival_min, 2), round(visit.departure_min, 2)
         station = station_index[visit.station.id]
         stops.append((station, visit.stop.bikes, *times, visit.load_after, round(earned, 2)))
     last = visits[-1]
-    home_m = 0 if stage.rules.home == "none" else stage.distances_m[last.station.location, DEPOT]
+    end = last.station.location if stage.rules.home == "none" else DEPOT
+    home_m = stage.metres(last.station.location, end)
     kilometres = (sum(visit.leg_m for visit in visits) + home_m) / 1000
     return {
         "truck": stage.trucks.index(last.truck),
         "summary": f"{counted(len(stops), 'stop')}, {kilometres:.1f} km, "
-        f"load {last.truck.load} → {last.load_after}",
+        f"load {visits[0].load_before} → {last.load_after}",
+        "load": visits[0].load_before,
         "stops": stops,
-        "end": round(float(last.departure_min + home_m / prices.speed_m_per_min), 2),
+        "end": round(last.departure_min + driving_min(stage, last.station.location, end), 2),
     }
 
 

@@ -1,5 +1,7 @@
 """A stage's priority table."""
 
+import math
+
 from bss.stage import Station
 from validate.gap.report import StageReport
 from validate.render.blocks import Block, Details, Paragraph, Table
@@ -55,7 +57,7 @@ def _cells(station: Station) -> tuple[object, ...]:
         station_name(station),
         f"{station.priority:.4f}",
         f"{station.demand:+d}",
-        f"{station.expected_min:.2f}",
+        "never late" if station.expected_min == math.inf else f"{station.expected_min:.2f}",
         station.bikes,
         station.docks,
     )

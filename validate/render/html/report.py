@@ -1,5 +1,6 @@
 """report.html: the verdict, then a section for each stage."""
 
+import math
 import weakref
 from collections.abc import Iterator
 
@@ -97,7 +98,8 @@ def _section(stage: StageReport, most_stops: int) -> Markup:
         plan=plan,
         trips=trips,
         map=route_map(layout, stations, routes, f"Route map of stage {stage.number}"),
-        minutes=Axis(0, stage.stage.period_min),
+        minutes=Axis(0, data["period"]),
+        has_period=math.isfinite(stage.stage.period_min),
     )
 
 

@@ -75,7 +75,7 @@ function lane(data, trip, span) {
       svg(
         "svg",
         { viewBox: `0 0 ${span} ${truck.capacity}`, preserveAspectRatio: "none" },
-        svg("path", { d: `M0 0V${truck.load}${steps.join("")}H${span}V0` }),
+        svg("path", { d: `M0 0V${trip.load}${steps.join("")}H${span}V0` }),
       ),
     ),
   );
