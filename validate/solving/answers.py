@@ -92,7 +92,8 @@ def _is_stops_by_truck(value: object) -> bool:
         isinstance(value, list)
         and bool(value)
         and all(
-            isinstance(stops, list) and not any(isinstance(stop, list) for stop in stops)
+            isinstance(stops, list)
+            and not any(isinstance(stop, list) or _is_route(stop) for stop in stops)
             for stops in value
         )
     )
