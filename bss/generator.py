@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bss.priority import criteria, priority, rank_order
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
 CHARACTERS = ("typical", "urgent", "pickup-heavy", "mixed-fleet")
+WIDE_CHARACTERS = ("free-load", "worth", "travel-times", "no-limits")
+"""Each uses one of the keys beyond the paper."""
 PERIOD_MIN = 15.0
 DEFAULT_RULES = Rules()
 
@@ -27,12 +30,14 @@ def generate_stage(
 
     `urgent` stations turn late within the period, `pickup-heavy` has mostly full stations and
     nearly empty trucks, and a `mixed-fleet` differs in size, load, start, ready time and range.
+    `free-load` leaves the starting loads to the plan, `worth` makes bikes differ in what they earn,
+    `travel-times` gives each leg its own speed, and `no-limits` lifts period, range and lateness.
     """
     require_count("seed", seed, most=2**31 - 1)
     require_count("stations", stations, least=1, most=5_000)
     require_count("trucks", trucks, least=1, most=1_000)
     for character in characters:
-        require_choice("character", character, CHARACTERS)
+        require_choice("character", character, CHARACTERS + WIDE_CHARACTERS)
     rng = random.Random(seed)
     # Serving every station is only possible if they lie close together and ask for little.
     is_compact = rules.visit == "all"
@@ -52,7 +57,7 @@ def generate_stage(
     ids = [f"s{number}" for number in range(1, stations + 1)]
     order = rank_order(ids, criteria(demands, expected, distances[DEPOT, 1:].tolist()))
     ranks = np.argsort(order) + 1
-    return Stage(
+    stage = Stage(
         name="-".join([*(sorted(set(characters)) or ["typical"]), str(stations), f"seed-{seed}"]),
         period_min=PERIOD_MIN,
         stations=tuple(
@@ -71,6 +76,31 @@ def generate_stage(
         rules=rules,
         coordinates=tuple(positions),
     )
+    return _widened(stage, characters, rng)
+
+
+def _widened(stage: Stage, characters: Collection[str], rng: random.Random) -> Stage:
+    stations, trucks = stage.stations, stage.trucks
+    if "free-load" in characters:
+        trucks = tuple(replace(truck, load="free") for truck in trucks)
+    if "worth" in characters:
+        stations = tuple(replace(s, worth=_falling_worth(rng, abs(s.demand))) for s in stations)
+    if "travel-times" in characters:
+        slowness = np.random.default_rng(rng.randrange(2**32)).uniform(
+            0.6, 1.6, stage.distances_m.shape
+        )
+        stage = replace(stage, travel_min=(stage.driving_min * slowness).round(3))
+    if "no-limits" in characters:
+        stations = tuple(replace(station, expected_min=math.inf) for station in stations)
+        trucks = tuple(replace(truck, range_m=math.inf) for truck in trucks)
+        stage = replace(stage, period_min=math.inf)
+    return replace(stage, stations=stations, trucks=trucks)
+
+
+def _falling_worth(rng: random.Random, bikes: int) -> tuple[float, ...]:
+    """As under a convex penalty for the station's final stock."""
+    first, decay = rng.uniform(0.5, 3), rng.uniform(0.7, 0.95)
+    return tuple(round(first * decay**bike, 2) for bike in range(bikes))
 
 
 def _bikes_and_docks(rng: random.Random, demand: int) -> tuple[int, int]:

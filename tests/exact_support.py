@@ -8,8 +8,10 @@ import numpy as np
 
 from bss import Station
 from bss.evaluation import drive
+from bss.front import tolerance
 from milp.exact import completion, neighbourhoods, proof, sources
-from tests.support import random_stage
+from milp.exact.problem import Tour
+from tests.support import feasible_trips, random_stage, wide_stage
 
 _LABELLED = [(proof, "LISTING_WORK", 0), (proof, "build_greedily", lambda *_: None)]
 PATHS = {
@@ -37,11 +39,13 @@ def take_path(monkeypatch, name):
         monkeypatch.setattr(owner, attribute, value)
 
 
-def awkward_stage(seed, stations=5):
+def awkward_stage(seed, stations=5, wide=False):
     """A random stage, often with a twist that breaks a careless dominance rule or bound."""
     rng = random.Random(seed)
-    stage = random_stage(seed, stations, trucks=rng.choice([1, 2, 2, 3, 4]))
+    stage = (wide_stage if wide else random_stage)(seed, stations, rng.choice([1, 2, 2, 3, 4]))
     twists = [_thousands, _shared_places, _shortcuts, _never_late, _no_costs, _long_period]
+    if wide:  # the brute force tries every amount and load
+        twists[0] = _even_counts
     for twist in rng.sample(twists, rng.choice([0, 1, 1, 2])):
         stage = twist(stage, rng)
     return stage
@@ -61,6 +65,12 @@ def _thousands(stage, rng):
     handling_min = stage.parameters.handling_min_per_bike / 300
     parameters = replace(stage.parameters, handling_min_per_bike=handling_min)
     return replace(stage, stations=stations, trucks=trucks, parameters=parameters)
+
+
+def _even_counts(stage, rng):
+    stations = [replace(s, demand=s.demand // 2 * 2, bikes=20, docks=40) for s in stage.stations]
+    trucks = [replace(t, capacity=6, load=t.load if t.load == "free" else 4) for t in stage.trucks]
+    return replace(stage, stations=stations, trucks=trucks)
 
 
 def _shared_places(stage, rng):
@@ -96,17 +106,21 @@ def padded(stage, count):
 
 
 def every_route(problem, truck_class):
-    """The stations, added cost and satisfaction of each feasible route, from `drive` alone."""
+    """The tour, added cost and satisfaction of each feasible route, from `drive` alone."""
     stage, truck = problem.stage, problem.classes[truck_class].truck
     idle_cost = drive(stage, truck, []).cost
     for count in range(1, problem.stations + 1):
         for order in itertools.permutations(range(problem.stations), count):
-            trip = drive(stage, truck, [stage.stations[stop] for stop in order])
-            if trip.feasible:
-                yield order, trip.cost - idle_cost, trip.satisfaction
+            for trip in feasible_trips(stage, truck, [stage.stations[stop] for stop in order]):
+                tour = Tour(truck_class, order, tuple(call.bikes for call in trip.calls))
+                yield tour, trip.cost - idle_cost, trip.satisfaction
 
 
 def uncovered(points, by):
     """The points that none of `by` matches or beats."""
     cost, satisfaction = np.array(by).reshape(-1, 2).T
-    return [p for p in points if not ((cost <= p[0] + 1e-6) & (satisfaction >= p[1] - 1e-6)).any()]
+    return [
+        p
+        for p in points
+        if not ((cost <= p[0] + tolerance(p[0])) & (satisfaction >= p[1] - tolerance(p[1]))).any()
+    ]

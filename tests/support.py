@@ -159,7 +159,7 @@ def wide_stage(seed, stations=4, trucks=2):
         worth = [rng.choice([0, 0.25, 1, 2, 3.5]) for _ in range(rng.randint(1, 4))]
         return replace(
             old,
-            demand=int(math.copysign(rng.randint(1, 5), old.demand)),
+            demand=int(math.copysign(rng.randint(1, 4), old.demand)),
             worth=worth if has_worth else [1],
             expected_min=None if has_no_limits and rng.random() < 0.6 else old.expected_min,
         )
@@ -213,16 +213,20 @@ def badly_scaled_stage(seed, stations=4):
 
 def feasible_trips(stage, truck, order):
     """Every way to drive through some stations in order, over all loads and amounts."""
-    choices = [[None]] * len(order)
+    loads = range(truck.capacity + 1) if truck.load == "free" else [truck.load]
+    choices = [[None] * len(order)]
     if stage.rules.amounts == "free":
-        choices = [range(min(s.movable, 0), max(s.movable, 0) + 1) for s in order]
-    loads = range(truck.capacity + 1) if truck.load == "free" else [None]
-    for amounts in itertools.product(*choices):
+        ranges = [range(min(s.movable, 0), max(s.movable, 0) + 1) for s in order]
+        least = stage.rules.visit == "optional"
+        choices = itertools.product(*([n for n in each if abs(n) >= least] for each in ranges))
+    for amounts in choices:
+        delivered = [0, *itertools.accumulate(bikes or 0 for bikes in amounts)]
         for load in loads:
-            trip = drive(stage, truck, order, amounts, load)
-            if trip.feasible:
-                yield trip
-                if stage.rules.amounts != "fixed":  # another load would change nothing
+            if max(delivered) <= load <= truck.capacity + min(delivered):
+                trip = drive(stage, truck, order, amounts, load if truck.load == "free" else None)
+                if trip.feasible:
+                    yield trip
+                if stage.rules.amounts == "free":  # another load would change nothing
                     break
 
 

@@ -23,6 +23,7 @@ from bss import (
     evaluate,
     read_stage,
 )
+from bss.front import pareto_points
 from heuristics.hybrid.solver import solve_hybrid
 from milp.exact import master, proof, solver
 from milp.exact.budget import SECOND
@@ -31,7 +32,9 @@ from milp.sweep import solve_milp
 from tests.exact_support import PATHS, awkward_stage, padded, take_path, uncovered
 from tests.support import (
     SMALL_STAGES,
+    WIDE_STAGES,
     assert_same_points,
+    badly_scaled_stage,
     brute_force,
     edge_stages,
     known_stage,
@@ -46,12 +49,20 @@ from validate.indicators import cost_ceiling, hypervolume
 NANJING_STAGES = [
     *(f"nanjing-{size}" for size in (6, 8, 10, 14, 28, 56)),
     *(f"nanjing-28-{kind}" for kind in ("all", "arrive", "empty", "half", "p20", "timed")),
+    *(f"nanjing-{size}-free" for size in (8, 14, 28)),
 ]
 
 
 @cache
 def solved_awkward_stage(seed, stations=5):
-    stage = awkward_stage(seed, stations)
+    """Every other one has the keys beyond the paper, and a station less."""
+    stage = awkward_stage(seed, stations - seed % 2, wide=seed % 2)
+    return stage, brute_force(stage)
+
+
+@cache
+def solved_badly_scaled_stage(seed):
+    stage = badly_scaled_stage(seed)
     return stage, brute_force(stage)
 
 
@@ -86,7 +97,7 @@ def test_a_front_worked_by_hand():
     assert (front.solver, front.stage) == ("exact", "line")
 
 
-@pytest.mark.parametrize("name", SMALL_STAGES + NANJING_STAGES)
+@pytest.mark.parametrize("name", SMALL_STAGES + WIDE_STAGES + NANJING_STAGES)
 def test_known_fronts(name):
     stage, known = known_stage(name)
     assert_proves(stage, known.points)
@@ -111,7 +122,7 @@ def test_edge_stages(name, path, monkeypatch):
 @pytest.mark.parametrize("path", PATHS)
 def test_agrees_with_brute_force(path, monkeypatch):
     take_path(monkeypatch, path)
-    for seed in range({"usual": 100, "priced": 100, "narrow": 6}.get(path, 14)):
+    for seed in range({"usual": 100, "priced": 100, "narrow": 8}.get(path, 24)):
         assert_proves(*solved_awkward_stage(seed))
 
 
@@ -121,6 +132,32 @@ def test_agrees_with_brute_force_on_many_larger_stages(path, monkeypatch):
     take_path(monkeypatch, path)
     for seed in range(1000, 1100):
         assert_proves(*solved_awkward_stage(seed, stations=6))
+
+
+@pytest.mark.parametrize("path", ["usual", "priced", "labelled"])
+def test_badly_scaled_stages_get_no_false_proof_or_bound(path, monkeypatch):
+    take_path(monkeypatch, path)
+    monkeypatch.setattr(solver, "UNTIMED_WORK", SECOND)
+    for seed in range(15 if path == "labelled" else 40):
+        stage, points = solved_badly_scaled_stage(seed)
+        front = solve_exact(stage)
+        assert check_front(stage, front).passed
+        assert not uncovered(points, by=front.bound or front.points)
+        assert front.complete or path == "labelled"
+
+
+def test_the_tolerance_does_not_add_up_along_a_front():
+    # 31 bikes, each of which costs a little less than the tolerance.
+    stations = [Station(str(bit), 0, 2**bit, 0, 99, None) for bit in range(5)]
+    prices = Parameters(100, 1, 5, 0, work_cost_per_min=8e-7)
+    stage = line_stage(
+        period_min=None, stations=stations, trucks=[Truck("1", 31, 31)], parameters=prices
+    )
+    front = solve_exact(stage)
+    assert front.complete
+    true_points = [(8e-7 * bikes, bikes) for bikes in range(32)]
+    assert not uncovered(true_points, by=front.points)
+    assert not uncovered(true_points, by=pareto_points(true_points))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -10,13 +10,13 @@ from bss import Truck
 from bss.evaluation import drive
 from bss.solver import Clock
 from milp.exact import routes as tables
-from milp.exact.archive import Archive
 from milp.exact.budget import Budget, BudgetSpentError
 from milp.exact.ceilings import Ceilings
+from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.labelling import list_routes
 from milp.exact.packing import Packing, class_tops
-from milp.exact.problem import Problem
+from milp.exact.problem import Problem, Tour
 from milp.exact.sources import LabelledRoutes
 from tests.exact_support import awkward_stage, every_route, take_path, uncovered
 from tests.support import line_stage
@@ -28,39 +28,36 @@ def ample():
 
 @pytest.fixture(scope="module")
 def cases():
-    """Problems, each with all its routes as (class, stations, cost, satisfaction)."""
-    problems = [Problem(awkward_stage(seed)) for seed in range(200, 260)]
+    """Problems, each with all its routes as (tour, cost, satisfaction)."""
+    stages = [awkward_stage(seed) for seed in range(200, 240)]
+    stages += [awkward_stage(seed, 3 + (seed % 3 == 0), wide=True) for seed in range(200, 260)]
     return [
-        (
-            problem,
-            [(c, *route) for c in range(len(problem.classes)) for route in every_route(problem, c)],
-        )
-        for problem in problems
+        (problem, [route for c in range(len(problem.classes)) for route in every_route(problem, c)])
+        for problem in map(Problem, stages)
     ]
 
 
 def random_prices(problem, rng):
     share = rng.choice([0, 0.1, rng.random(), 1])
-    stations = rng.uniform(-1 if problem.network.visit_all else 0, 1, problem.stations)
+    stations = rng.uniform(-1 if problem.terms.visit_all else 0, 1, problem.stations)
     weights = float(1 - share) / problem.stop_satisfaction, float(share) / problem.stop_cost
     return Prices(*weights, stations * rng.choice([0, 0.3, 1]))
 
 
-def value(prices, stops, cost, satisfaction):
-    return (
-        prices.satisfaction * satisfaction - prices.cost * cost - prices.stations[list(stops)].sum()
-    )
+def value(prices, tour, cost, satisfaction):
+    paid = prices.stations[list(tour.stops)].sum()
+    return prices.satisfaction * satisfaction - prices.cost * cost - paid
 
 
 def assert_matched(routes, by):
     """Each route has its equal or better in the table, with the same class and stations."""
     points = {}
     for row in range(len(by.cost)):
-        truck_class, stops = tables.tour(by, row)
+        truck_class, stops, _ = tables.tour(by, row)
         points.setdefault((truck_class, frozenset(stops)), []).append(
             (by.cost[row], by.satisfaction[row])
         )
-    for truck_class, stops, *point in routes:
+    for (truck_class, stops, _), *point in routes:
         assert not uncovered([point], by=points[truck_class, frozenset(stops)])
 
 
@@ -70,11 +67,11 @@ def every_plan(problem, table, trucks):
 
     def grow(rows, served):
         if len(rows) == trucks:
-            if len(served) == problem.stations or not problem.network.visit_all:
+            if len(served) == problem.stations or not problem.terms.visit_all:
                 yield problem.idle_cost + table.cost[rows].sum(), table.satisfaction[rows].sum()
             return
         for row in range(rows[-1] + 1 if rows else 0, len(tours)):
-            truck_class, stops = tours[row]
+            truck_class, stops, _ = tours[row]
             used = sum(tours[other][0] == truck_class for other in rows)
             if served.isdisjoint(stops) and used < problem.fleet[truck_class]:
                 yield from grow([*rows, row], served | set(stops))
@@ -87,7 +84,7 @@ def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
     for problem, routes in cases:
         table = list_routes(problem, ample(), most=10_000)
         assert_matched(routes, by=table)
-        true_points = {(truck_class, stops): point for truck_class, stops, *point in routes}
+        true_points = {tour: point for tour, *point in routes}
         for row in range(len(table.cost)):
             point = table.cost[row], table.satisfaction[row]
             assert point == pytest.approx(true_points[tables.tour(table, row)], abs=1e-7)
@@ -110,7 +107,8 @@ def test_no_route_is_worth_more_than_the_best_value(path, cases, monkeypatch):
         prices = random_prices(problem, rng)
         best = LabelledRoutes(problem, ample()).best_values(prices, effort=0)
         true_best = np.full(len(best), -np.inf)
-        for truck_class, *route in routes:
+        for route in routes:
+            truck_class = route[0].truck_class
             true_best[truck_class] = max(true_best[truck_class], value(prices, *route))
         assert (best >= true_best - 1e-9).all()
         exact += np.allclose(best, true_best)
@@ -123,11 +121,11 @@ def test_every_route_above_what_was_missed_is_matched(path, cases, monkeypatch):
     rng = np.random.default_rng(1)
     for problem, routes in cases:
         prices = random_prices(problem, rng)
-        values = [value(prices, *route[1:]) for route in routes]
+        values = [value(prices, *route) for route in routes]
         floors = np.full(len(problem.classes), rng.choice(values or [0.0]) - 1e-6)
         table, missed = LabelledRoutes(problem, ample()).above(prices, floors, effort=2e7)
         assert (missed == floors).all() or path == "narrow"
-        due = [r for r, worth in zip(routes, values, strict=True) if worth > missed[r[0]] + 1e-9]
+        due = [r for r, worth in zip(routes, values, strict=True) if worth > missed[r[0][0]] + 1e-9]
         assert_matched(due, by=table)
 
 
@@ -136,18 +134,21 @@ def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases,
     take_path(monkeypatch, path)
     rng = np.random.default_rng(3)
     for problem, routes in cases:
-        prices, network = random_prices(problem, rng), problem.network
+        prices = random_prices(problem, rng)
         by_class = LabelledRoutes(problem, ample()).completions(prices)
-        for truck_class, stops, *point in routes[:: 1 + len(routes) // 150]:
-            group, table = problem.classes[truck_class], by_class[truck_class]
-            done = stops[: rng.integers(len(stops)) + 1]
-            trip = drive(problem.stage, group.truck, [problem.stage.stations[s] for s in done])
-            cost = trip.cost - problem.stage.parameters.fixed_cost + group.opening_cost
-            cost -= network.cost_per_home_m * trip.home_m
-            gain = value(prices, stops, *point) - value(prices, done, cost, trip.satisfaction)
+        for tour, *point in routes[:: 1 + len(routes) // 100]:
+            truck, table = problem.classes[tour.truck_class].truck, by_class[tour.truck_class]
+            count = rng.integers(len(tour.stops)) + 1
+            done = Tour(tour.truck_class, tour.stops[:count], tour.bikes[:count])
+            load = problem.trip(tour).load if truck.load == "free" else None
+            stations = [problem.stage.stations[stop] for stop in done.stops]
+            trip = drive(problem.stage, truck, stations, done.bikes, load)
+            cost = problem.added_cost(tour.truck_class, trip)
+            cost -= problem.terms.cost_per_home_min * trip.home_min
+            gain = value(prices, tour, *point) - value(prices, done, cost, trip.satisfaction)
             layer = min(int(trip.calls[-1].departure_min / table.layer_min), len(table.best) - 1)
-            state = layer, done[-1], trip.calls[-1].load // table.cell_bikes
-            is_best = table.successor[state] == (*stops, -1)[len(done)]
+            state = layer, done.stops[-1], trip.calls[-1].load // table.cell_bikes
+            is_best = table.successor[state] == (*tour.stops, -1)[count]
             assert gain <= (table.best if is_best else table.second)[state] + 1e-9
 
 
@@ -165,10 +166,10 @@ def test_a_plan_falls_short_of_the_ceiling_by_exactly_its_losses():
 
 def test_the_evident_certificates_hold_for_every_route(cases):
     for problem, routes in cases:
-        for certificate, (truck_class, *route) in itertools.product(
-            Ceilings(problem).certificates, routes[::3]
-        ):
-            assert value(certificate.prices, *route) <= certificate.best[truck_class] + 1e-9
+        for certificate, route in itertools.product(Ceilings(problem).certificates, routes[::3]):
+            assert (
+                value(certificate.prices, *route) <= certificate.best[route[0].truck_class] + 1e-9
+            )
 
 
 def test_packing_finds_every_plan_above_its_level_and_none_is_above_the_ceiling(cases):
@@ -187,7 +188,7 @@ def test_packing_finds_every_plan_above_its_level_and_none_is_above_the_ceiling(
                 assert heights.max() <= certificate.ceiling[trucks]
 
                 target = np.sort(heights)[-int(len(points) ** rng.random())] - 1e-9
-                archive = Archive(problem)
+                archive = Incumbents(problem)
                 depth = certificate.ceiling[trucks] - target
                 packing = Packing(problem, certificate, trucks, table, depth)
                 level = packing.search(archive, ample(), target, np.inf if prices.cost else 0, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bss import Limits, Plan, Rules, Stage
 from bss.generator import CHARACTERS, generate_stage
-from bss.stage import DEFAULT_RANGE_M, DEPOT, Deadline, Home, Visit
+from bss.stage import DEFAULT_RANGE_M, DEPOT, PLAIN_WORTH, AmountRule, Deadline, Home, Visit
 from validate.gap.gates import GATE_TOLERANCE, most_missed
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import Panel, judge
@@ -51,15 +51,24 @@ class Trial:
 
 
 def stress_stages(
-    seed: int, count: int, stations: int, trucks: int, characters: Sequence[str], visit: Visit
+    seed: int,
+    count: int,
+    stations: int,
+    trucks: int,
+    characters: Sequence[str],
+    visit: Visit,
+    amounts: AmountRule = "fixed",
 ) -> Iterator[Stage]:
     """Stages that take turns through the deadline and home rules, and through the characters."""
     rules = [
-        Rules(visit, deadline, home) for home, deadline in product(*map(get_args, (Home, Deadline)))
+        Rules(visit, deadline, home, amounts)
+        for home, deadline in product(*map(get_args, (Home, Deadline)))
     ]
     for index in range(count):
         turn = index + index // len(rules)  # so that each character meets each rule
-        character = characters or [CHARACTERS[turn % len(CHARACTERS)]]
+        character = list(characters)
+        if not set(characters) & set(CHARACTERS):
+            character.append(CHARACTERS[turn % len(CHARACTERS)])
         yield generate_stage(seed + index, stations, trucks, character, rules[index % len(rules)])
 
 
@@ -116,13 +125,17 @@ def _simpler_stages(stage: Stage) -> Iterator[Stage]:
         if plain != stage.rules:
             yield replace(stage, rules=plain)
     at_depot = tuple(
-        replace(t, start=DEPOT, ready_min=0.0, range_m=DEFAULT_RANGE_M) for t in trucks
+        replace(t, start=DEPOT, ready_min=0.0, range_m=max(t.range_m, DEFAULT_RANGE_M))
+        for t in trucks
     )
     if at_depot != trucks:
         yield _compacted(replace(stage, trucks=at_depot))
-    patient = tuple(replace(station, expected_min=NEVER_LATE_MIN) for station in stations)
-    if patient != stations:
-        yield replace(stage, stations=patient)
+    patient = [replace(s, expected_min=max(s.expected_min, NEVER_LATE_MIN)) for s in stations]
+    for simpler in patient, [replace(station, worth=PLAIN_WORTH) for station in stations]:
+        if tuple(simpler) != stations:
+            yield replace(stage, stations=tuple(simpler))
+    if stage.travel_min is not None:
+        yield replace(stage, travel_min=None)
     rounded = stage.distances_m.round(-1)
     if not np.array_equal(rounded, stage.distances_m):
         yield replace(stage, distances_m=rounded)
@@ -137,4 +150,5 @@ def _compacted(stage: Stage) -> Stage:
         trucks=tuple(replace(truck, start=used.index(truck.start)) for truck in stage.trucks),
         distances_m=stage.distances_m[np.ix_(used, used)],
         coordinates=stage.coordinates and tuple(stage.coordinates[place] for place in used),
+        travel_min=None if stage.travel_min is None else stage.travel_min[np.ix_(used, used)],
     )

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from milp.exact.kernels.labels import Floats, Prices
+from bss.arrays import Floats
+from milp.exact.kernels.labels import Prices
 from milp.exact.problem import Problem
 
 _FLAT = 0.01
@@ -58,13 +59,13 @@ class Ceilings:
     def certify(self, prices: Prices, best: Floats) -> Certificate:
         problem = self._problem
         assert min(prices.satisfaction, prices.cost) >= 0
-        assert problem.network.visit_all or prices.stations.min(initial=0) >= 0
+        assert problem.terms.visit_all or prices.stations.min(initial=0) >= 0
         by_truck = -np.sort(-np.repeat(best, problem.fleet))[: problem.most_trucks]
         magnitude = (
             1
             + np.abs(prices.stations).sum()
             + np.abs(by_truck[np.isfinite(by_truck)]).sum()
-            + prices.satisfaction * problem.network.profit * problem.amounts.sum()
+            + prices.satisfaction * problem.stop_satisfaction * problem.stations
             + prices.cost * problem.most_cost
         )
         rounding = float(1e-15 * (problem.stations + 20) * magnitude)
@@ -121,35 +122,35 @@ class Ceilings:
 
     def _add_evident(self) -> None:
         """Certificates that need no search, so that there is a bound however short the time."""
-        problem, network = self._problem, self._problem.network
-        trucks = [group.truck for group in problem.classes]
-        capacity = np.array([truck.capacity for truck in trucks], dtype=float)
+        problem, terms = self._problem, self._problem.terms
+        trucks = problem.arrays.trucks[[group.node - problem.stations for group in problem.classes]]
         opening = np.array([group.opening_cost for group in problem.classes])
-        amounts = np.minimum(problem.amounts, capacity.max(initial=0))
 
-        # A station earns at most its amount, and costs at least the shortest way to it.
-        way_in_m = problem.way_in_m
+        # A station earns at most its bikes' worth, and costs at least the shortest way to it.
         for satisfaction, cost in fan(problem, 5):
-            per_bike = max(satisfaction * network.profit - cost * network.cost_per_bike, 0.0)
-            gains = np.maximum(per_bike * amounts - cost * network.cost_per_m * way_in_m, 0.0)
+            gains = problem.most_gains(satisfaction * terms.profit, cost * terms.cost_per_bike)
+            gains = np.maximum(gains - cost * terms.cost_per_min * problem.way_in_min, 0.0)
             self.add(self.certify(Prices(satisfaction, cost, gains), -cost * opening))
 
         # A truck delivers only what it set out with or picked up; it picks up only what fits.
-        weight = 1 / problem.stop_satisfaction
-        per_bike = weight * network.profit
-        load = np.array([truck.load for truck in trucks], dtype=float)
-        for other_way, bikes in (network.movable < 0, load), (network.movable > 0, capacity - load):
+        weight, capacity = 1 / problem.stop_satisfaction, trucks["capacity"]
+        per_bike = weight * terms.profit * problem.arrays.worth.max(initial=0)
+        movable = problem.arrays.stations["movable"]
+        amounts = np.minimum(problem.amounts, capacity.max(initial=0))
+        for other_way, bikes in (
+            (movable < 0, trucks["most_load"]),
+            (movable > 0, capacity - trucks["least_load"]),
+        ):
             prices = Prices(weight, 0.0, 2 * per_bike * amounts * other_way)
             self.add(self.certify(prices, per_bike * bikes))
 
         # Handling takes time, which only the last stop may overrun.
-        if network.handling_min > 1e-9:
-            time_min = network.latest_arrival_min - np.array([truck.ready_min for truck in trucks])
-            bikes = np.maximum(time_min, 0) / network.handling_min + 1e-6
-            bikes += capacity if network.latest_departure_min == np.inf else 0
-            self.add(
-                self.certify(Prices(weight, 0.0, np.zeros(problem.stations)), per_bike * bikes)
-            )
+        if terms.handling_min > 1e-9 and terms.latest_arrival_min < np.inf:
+            time_min = np.maximum(terms.latest_arrival_min - trucks["ready_min"], 0)
+            handled = time_min / terms.handling_min + 1e-6
+            handled += capacity if terms.latest_departure_min == np.inf else 0
+            prices = Prices(weight, 0.0, np.zeros(problem.stations))
+            self.add(self.certify(prices, per_bike * handled))
 
 
 def _steepness(problem: Problem, cost_weight: Floats | float) -> Floats:

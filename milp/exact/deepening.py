@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from milp.exact.archive import Archive
 from milp.exact.budget import Budget
 from milp.exact.ceilings import Ceilings
+from milp.exact.incumbents import Incumbents
 from milp.exact.packing import Packing, class_tops
 from milp.exact.problem import Problem
 from milp.exact.sources import RouteSource
@@ -33,7 +33,7 @@ class Deepening:
 
     problem: Problem
     budget: Budget
-    archive: Archive
+    archive: Incumbents
     ceilings: Ceilings
     source: RouteSource
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.kernels.labels import (
     LABEL,
     Bits,
     Completions,
-    Floats,
     Prices,
     extend,
     mark_dominated,
@@ -55,7 +55,7 @@ class Labelling:
         everything = np.full((problem.stations, problem.words), ~np.uint64(0))
         self._neighbours = everything if neighbours is None else neighbours
         self._width = min(width, widest(problem, budget))
-        self._history: list[tuple[NDArray[np.int32], NDArray[np.int32]]] = []
+        self._history: list[tuple[NDArray[np.int32], ...]] = []
 
     def routes(self, most: int) -> Routes:
         """The best routes, `most` at most; `missed` accounts for the others."""
@@ -75,23 +75,27 @@ class Labelling:
         """The labels with one stop and their memories, then those with two, and so on."""
         problem, truck = self._problem, self._group.truck
         labels = np.zeros(1, dtype=LABEL)
-        labels["station"], labels["load"] = problem.stations + self._class, truck.load
+        labels["station"], labels["low"], labels["high"] = self._group.node, *truck.loads
         labels["departure_min"], labels["cost"] = truck.ready_min, self._group.opening_cost
         labels["value"] = -self._prices.cost * self._group.opening_cost
         memory = np.zeros((1, problem.words), dtype=np.uint64)
-        history_room = 8 * widest(problem, self._budget)
+        history_room = 6 * widest(problem, self._budget)
         for _ in range(problem.most_stops):
             self._width = max(1, min(self._width, history_room // 2))
             labels, memory = self._next_level(labels, memory)
             if not len(labels):
                 return
             history_room -= len(labels)
-            self._history.append((labels["parent"].copy(), labels["station"].copy()))
+            self._history.append(
+                tuple(labels[key].copy() for key in ("parent", "station", "bikes"))
+            )
             yield labels, memory
 
     def _next_level(self, parents: np.ndarray, parent_memory: Bits) -> tuple[np.ndarray, Bits]:
         problem = self._problem
-        size = min(len(parents) * problem.stations, 2 * self._width + 1000) + problem.stations
+        choices = np.minimum(problem.amounts, self._group.truck.capacity) * problem.chooses_amounts
+        spare, end = int(choices.max()) + 1, len(parents) * problem.stations
+        size = min(len(parents) * int((choices + 1).sum()), 2 * self._width + 1000) + spare
         labels = np.empty(size, dtype=LABEL)
         memory = np.empty((size, problem.words), dtype=np.uint64)
         floor, cursor, count = self._floor, 0, 0
@@ -112,14 +116,14 @@ class Labelling:
                 count,
             )
             self._budget.spend(30_000 + 30 * arcs)
-            if cursor < len(parents) and count + problem.stations <= size:
+            if cursor < end and count + spare <= size:
                 continue
             rows = self._undominated(labels[:count], memory[:count], self._relaxed)
             best, cut = tables.highest(labels["promise"][rows], self._width)
             self.missed, floor = max(self.missed, cut), max(floor, cut)
             self.unexplored = max(self.unexplored, cut)
             kept, kept_memory = labels.take(rows[best]), memory.take(rows[best], axis=0)
-            if cursor == len(parents):
+            if cursor == end:
                 return kept, kept_memory
             count = len(kept)
             labels[:count], memory[:count] = kept, kept_memory
@@ -139,15 +143,11 @@ class Labelling:
 
     def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[Routes, Floats]:
         """The routes that end with the latest level's labels, and their values."""
-        network = self._problem.network
-        home_m = network.home_m[labels["station"]]
-        values = labels["value"] - self._prices.cost * network.cost_per_home_m * home_m
-        rows = np.flatnonzero(
-            (values > self._floor)
-            & (labels["distance_m"] + home_m <= self._group.range_m)
-            & (labels["departure_min"] + home_m / network.speed <= network.latest_home_min)
-        )
-        cost = labels["cost"] + network.cost_per_home_m * home_m
+        problem = self._problem
+        home_min = problem.arrays.stations["home_min"][labels["station"]]
+        way_home = problem.terms.cost_per_home_min * home_min
+        cost, values = labels["cost"] + way_home, labels["value"] - self._prices.cost * way_home
+        rows = np.flatnonzero(labels["may_end"] & (values > self._floor))
         if len(rows) > 1 and not self._relaxed:
             # Once a route has ended, only its stations, cost and satisfaction matter.
             ended = np.zeros(len(rows), dtype=LABEL)
@@ -157,9 +157,11 @@ class Labelling:
         self.missed, rows = max(self.missed, cut), rows[best]
 
         stops = np.empty((len(rows), len(self._history)), dtype=np.int32)
+        bikes = np.empty_like(stops)
         ancestors: np.ndarray = rows
-        for stop, (parents, stations) in reversed(list(enumerate(self._history))):
-            stops[:, stop], ancestors = stations[ancestors], parents[ancestors]
+        for stop, (parents, stations, amounts) in reversed(list(enumerate(self._history))):
+            stops[:, stop], bikes[:, stop] = stations[ancestors], amounts[ancestors]
+            ancestors = parents[ancestors]
         served = memory[rows]
         if self._relaxed:
             members = np.zeros((len(rows), self._problem.stations), dtype=bool)
@@ -169,6 +171,7 @@ class Labelling:
             np.full(len(rows), self._class, dtype=np.int32),
             np.full(len(rows), len(self._history), dtype=np.int32),
             stops,
+            bikes,
             served,
             cost[rows],
             labels["satisfaction"][rows],

@@ -18,10 +18,11 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
+from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.ceilings import Aim
-from milp.exact.kernels.labels import Floats, Prices
+from milp.exact.kernels.labels import Prices
 from milp.exact.kernels.packing import Routes
 from milp.exact.problem import Problem, Tour
 
@@ -67,7 +68,7 @@ class Master:
             {
                 tour: point
                 for tour, point in self._columns.items()
-                if len(set(tour[1])) == len(tour[1])
+                if len(set(tour.stops)) == len(tour.stops)
             }
         )
 
@@ -93,7 +94,7 @@ class Master:
         prices = Prices(
             float(weights[0]) / problem.stop_satisfaction,
             float(weights[1]) / problem.stop_cost,
-            stations if problem.network.visit_all else stations.clip(min=0),
+            stations if problem.terms.visit_all else stations.clip(min=0),
         )
         tours = list(self._columns)
         shares = np.array(response.variable_value)[self._helpers :]
@@ -109,7 +110,7 @@ class Master:
         problem = self._problem
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
         solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
-        least = 1 if problem.network.visit_all else -math.inf
+        least = 1 if problem.terms.visit_all else -math.inf
         self._rows = [solver.Constraint(least, 1) for _ in range(problem.stations)]
         self._rows += [solver.Constraint(-math.inf, int(count)) for count in problem.fleet]
         self._rows += [solver.Constraint(-math.inf, 0) for _ in range(3)]
@@ -119,7 +120,7 @@ class Master:
         for row in objective, self._rows[-1]:
             row.SetCoefficient(self._reach, 1)
         # What the routes at hand cannot meet may be missed at a price, so there always are duals.
-        equations = self._rows[: problem.stations] if problem.network.visit_all else []
+        equations = self._rows[: problem.stations] if problem.terms.visit_all else []
         for row in *equations, *self._rows[-3:-1]:
             shortfall = solver.NumVar(0, math.inf, "")
             row.SetCoefficient(shortfall, -1 if row is self._rows[-2] else 1)
@@ -133,7 +134,7 @@ class Master:
 
     def _add_column(self, tour: Tour, cost: float, satisfaction: float) -> None:
         problem, rows = self._problem, self._rows
-        truck_class, stops = tour
+        truck_class, stops, _ = tour
         share = self._solver.NumVar(0, math.inf, "")
         for station in stops:
             rows[station].SetCoefficient(share, stops.count(station))

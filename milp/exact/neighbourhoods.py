@@ -29,7 +29,7 @@ class Neighbourhoods:
     def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
         """Have each cycle's stations remember where it began. Says whether anything changed."""
         before = np.count_nonzero(self._members)
-        for _, stops in tours:
+        for _, stops, _ in tours:
             for position, station in enumerate(stops):
                 if station in stops[position + 1 :]:
                     cycle = stops[position : stops.index(station, position + 1)]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bss.arrays import Floats
 from milp.exact import routes as tables
-from milp.exact.archive import Archive
 from milp.exact.budget import Budget
 from milp.exact.ceilings import Certificate
-from milp.exact.kernels.labels import Floats
+from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.packing import FRAME, UNPLANNED, Losses, Routes, Walk, search
 from milp.exact.problem import TOLERANCE, Problem
 
@@ -34,13 +34,18 @@ class Packing:
         rows = rows[np.argsort(slack[rows])]
         self._routes = tables.take(routes, rows)
         unserved = certificate.prices.stations
-        if problem.network.visit_all:
+        if problem.terms.visit_all:
             unserved = np.full(problem.stations, np.inf)
         self._losses = Losses(slack[rows], unserved, idle)
         self.work = 100_000 + 20 * len(slack) + 150 * len(rows)
 
     def search(
-        self, archive: Archive, budget: Budget, level: float, most_cost: float, least_earned: float
+        self,
+        archive: Incumbents,
+        budget: Budget,
+        level: float,
+        most_cost: float,
+        least_earned: float,
     ) -> float:
         """Offer the archive every plan at or above a level, and return that level.
 
@@ -51,7 +56,7 @@ class Packing:
         ceiling = certificate.ceiling[self._trucks]
         walk = self._start(ceiling - level)
         depth = 0 if walk.frames[0]["end"] else -1
-        least_stops = problem.stations if problem.network.visit_all else 0
+        least_stops = problem.stations if problem.terms.visit_all else 0
         found = 1
         while depth >= 0:
             if found:

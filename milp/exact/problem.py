@@ -1,20 +1,29 @@
 """A stage as the exact solver sees it: arrays, classes of identical trucks, and simple limits."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from bss.arrays import Floats, stage_arrays
 from bss.errors import LARGEST_NUMBER
+from bss.evaluation import Trip, drive
 from bss.front import OBJECTIVE_TOLERANCE
-from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage, Truck
-from milp.exact.kernels.labels import Floats, Network
+from bss.stage import Stage, Truck
+from bss.stops import FIXED, FREE, route_cost, stop_cost
+from milp.exact.kernels.labels import Network
 
 TOLERANCE = OBJECTIVE_TOLERANCE / 2
 """Plans this close count as equal. The other half of the tolerance is left for rounding."""
 
-Tour = tuple[int, tuple[int, ...]]
-"""A class of trucks and the stations that one of them serves, in order, all by index."""
+
+class Tour(NamedTuple):
+    """A route of some truck of a class. Its stations are indexes, and `bikes` are their amounts."""
+
+    truck_class: int
+    stops: tuple[int, ...]
+    bikes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,7 @@ class TruckClass:
     """Trucks that differ only in their ids."""
 
     trucks: tuple[Truck, ...]
+    node: int  # where they start
     opening_cost: float  # the fixed cost, less what the truck would cost if it stayed idle
     range_m: float  # with its tolerance; infinite if no route can be that long
 
@@ -34,53 +44,44 @@ class Problem:
     """Everything about a stage that does not change during a proof."""
 
     def __init__(self, stage: Stage) -> None:
-        self.stage = stage
-        alike: dict[Truck, list[Truck]] = {}
-        for truck in stage.trucks:
-            alike.setdefault(replace(truck, id=""), []).append(truck)
-        self.network = network = _network(stage, [truck.start for truck in alike])
-        self.stations = len(stage.stations)
-        self.words = self.stations // 64 + 1
-        self.fleet = np.array([len(trucks) for trucks in alike.values()], dtype=np.int64)
-        self.most_trucks = min(len(stage.trucks), self.stations)
-        self.amounts = np.abs(network.movable)
+        self.stage, self.terms = stage, stage.terms
+        self.arrays = arrays = stage_arrays(stage)
+        self.stations = count = len(stage.stations)
+        self.words = count // 64 + 1
+        self.most_trucks = min(len(stage.trucks), count)
+        self.amounts = np.abs(arrays.stations["movable"])
+        minutes, terms = arrays.minutes[:-1, :count], self.terms
+        nearest = np.argsort(minutes, axis=1, kind="stable")
+        self.network = Network(arrays, nearest, np.take_along_axis(minutes, nearest, axis=1))
 
-        self.bike_unit = max(
-            1,
-            math.gcd(*self.amounts, *(n for truck in alike for n in (truck.load, truck.capacity))),
-        )
-        """Every load and amount is a multiple of this."""
+        has_free_loads = any(truck.load == "free" for truck in stage.trucks)
+        self.chooses_amounts = terms.amounts == FREE or (terms.amounts == FIXED and has_free_loads)
+        """Whether the order of a route's stops leaves their amounts open."""
 
-        legs_m = network.legs_m.copy()
-        np.fill_diagonal(legs_m[: self.stations], np.inf)
-        self.way_in_m = legs_m.min(axis=0, initial=LARGEST_NUMBER)
+        counts = [n for truck in stage.trucks for n in (*truck.loads, truck.capacity)]
+        self.bike_unit = 1 if self.chooses_amounts else max(1, math.gcd(*self.amounts, *counts))
+        """Every amount, and every load that matters, is a multiple of this."""
+
+        others = minutes.copy()
+        np.fill_diagonal(others[:count], np.inf)
+        self.way_in_min = others.min(axis=0, initial=LARGEST_NUMBER)
         """The shortest leg that ends at each station."""
 
-        longest_m = float(network.legs_m.max(axis=0, initial=0).sum())
-        farthest_m = float(network.home_m.max(initial=0))
-        self.longest_route_min = (
-            max((truck.ready_min for truck in alike), default=0.0)
-            + (longest_m + farthest_m) / network.speed
-            + network.handling_min * float(self.amounts.sum())
-        )
-        driven_m = min(longest_m, network.latest_arrival_min * network.speed) + farthest_m
-        idle_costs = [
-            network.cost_per_home_m * float(stage.distances_m[truck.start, DEPOT])
-            for truck in alike
-        ]
-        self.classes = tuple(
-            TruckClass(
-                tuple(trucks),
-                stage.parameters.fixed_cost - idle_cost,
-                math.inf if truck.range_m > 1.001 * driven_m else truck.range_m + RANGE_TOLERANCE_M,
-            )
-            for (truck, trucks), idle_cost in zip(alike.items(), idle_costs, strict=True)
-        )
-        self.idle_cost = float(self.fleet @ idle_costs)
+        longest_min = float(minutes.max(axis=0, initial=0).sum())
+        farthest_min = float(arrays.stations["home_min"].max(initial=0))
+        bikes = int(self.amounts.sum())
+        ready_min = float(arrays.trucks["ready_min"].max(initial=0))
+        self.longest_route_min = ready_min + longest_min + farthest_min + terms.handling_min * bikes
+        driven_min = min(longest_min, terms.latest_arrival_min)
+
+        fastest_pace, self.slowest_pace = _paces(stage)
+        self.classes = self._classes(driven_min / fastest_pace if fastest_pace else math.inf)
+        self.fleet = np.array([len(group.trucks) for group in self.classes], dtype=np.int64)
+        self.idle_cost = math.fsum(arrays.trucks["idle_cost"])
         self.most_cost = 1 + 1.001 * (
             self.idle_cost
-            + self.most_trucks * (stage.parameters.fixed_cost + network.cost_per_m * driven_m)
-            + network.cost_per_bike * float(self.amounts.sum())
+            + self.most_trucks * route_cost(terms, driven_min, farthest_min, 0)
+            + stop_cost(terms, 0, bikes)
         )
         """No plan costs as much."""
 
@@ -89,76 +90,90 @@ class Problem:
         """Every plan's satisfaction is within `TOLERANCE` of a multiple of this; 0 if unknown."""
         self.stop_satisfaction, self.stop_cost = self._typical_stop()
 
+    def trip(self, tour: Tour) -> Trip:
+        stations = [self.stage.stations[stop] for stop in tour.stops]
+        return drive(self.stage, self.classes[tour.truck_class].truck, stations, tour.bikes or None)
+
+    def added_cost(self, truck_class: int, trip: Trip) -> float:
+        """What a trip costs on top of leaving its truck idle."""
+        return trip.cost - self.terms.fixed_cost + self.classes[truck_class].opening_cost
+
+    def load_never_limits(self, truck: Truck) -> bool:
+        """Whether, in any order, every station can have all its bikes, and under (4) must."""
+        movable = self.arrays.stations["movable"]
+        least, most = movable.clip(min=0).sum(), truck.capacity + movable.clip(max=0).sum()
+        low, high = truck.loads
+        if self.terms.amounts == FIXED:
+            return bool(least <= low and high <= most)
+        return bool(max(least, low) <= min(most, high))
+
+    def most_gains(self, per_worth: float, per_bike: float) -> Floats:
+        """By station: the sum over its bikes of a prize for their worth less a toll, or 0."""
+        largest = self.arrays.trucks["capacity"].max(initial=0)
+        amounts, listed = np.minimum(self.amounts, largest), np.arange(self.arrays.worth.shape[1])
+        bikes = (amounts[:, None] - listed).clip(min=0)  # that have each entry of `worth`
+        bikes[:, :-1] = bikes[:, :-1].clip(max=1)
+        return (bikes * (per_worth * self.arrays.worth - per_bike).clip(min=0)).sum(axis=1)
+
+    def _classes(self, most_driven_m: float) -> tuple[TruckClass, ...]:
+        arrays, count = self.arrays, self.stations
+        longest_m = float(arrays.metres[:-1, :count].max(axis=0, initial=0).sum())
+        round_trip_m = min(longest_m, most_driven_m) + arrays.stations["home_m"].max(initial=0)
+        alike: dict[int, list[Truck]] = {}
+        for truck, kind in zip(self.stage.trucks, arrays.trucks["kind"].tolist(), strict=True):
+            alike.setdefault(kind, []).append(truck)
+        ranges_m = arrays.trucks["range_m"].tolist()
+        return tuple(
+            TruckClass(
+                tuple(trucks),
+                count + kind,
+                self.terms.fixed_cost - float(arrays.trucks["idle_cost"][kind]),
+                math.inf if trucks[0].range_m > 1.001 * round_trip_m else ranges_m[kind],
+            )
+            for kind, trucks in alike.items()
+        )
+
     def _most_stops(self) -> int:
         """No route has more stops than the quickest ones that fit into the period."""
-        network = self.network
-        quickest_min = np.sort(self.way_in_m) / network.speed
-        if not network.visit_all:
-            quickest_min[1:] += network.handling_min * self.bike_unit
-        return int(np.count_nonzero(quickest_min.cumsum() <= 1.001 * network.latest_arrival_min))
+        quickest_min = np.sort(self.way_in_min)
+        if not self.terms.visit_all:
+            quickest_min[1:] += self.terms.handling_min * self.bike_unit
+        return int(np.count_nonzero(quickest_min.cumsum() <= 1.001 * self.terms.latest_arrival_min))
 
     def _satisfaction_unit(self) -> float:
-        network = self.network
+        terms, worth = self.terms, self.arrays.worth
+        if (worth % 1).any():
+            return 0.0
         last_bike_min = np.minimum(
-            network.latest_arrival_min + network.handling_min * self.amounts,
-            min(network.latest_departure_min, self.longest_route_min),
+            terms.latest_arrival_min + terms.handling_min * self.amounts,
+            min(terms.latest_departure_min, self.longest_route_min),
         )
-        lateness = np.maximum(last_bike_min - network.expected_min, 0) / network.tardiness_min
-        unit = network.profit * self.bike_unit
-        on_time = network.profit * float(lateness @ self.amounts) <= 0.9 * TOLERANCE
-        return unit if on_time and unit > 100 * TOLERANCE else 0.0
+        late_min = np.maximum(last_bike_min - self.arrays.stations["expected_min"], 0)
+        at_risk = float(late_min / terms.tardiness_min @ self.most_gains(terms.profit, 0))
+        unit = terms.profit * int(np.gcd.reduce(worth.astype(np.int64), axis=None))
+        unit *= self.bike_unit if worth.shape[1] == 1 else 1
+        # At large values, rounding alone moves a plan off the multiples.
+        at_risk += 1e-15 * self.stations * float(self.most_gains(terms.profit, 0).sum())
+        return unit if at_risk <= 0.9 * TOLERANCE and unit > 100 * TOLERANCE else 0.0
 
     def _typical_stop(self) -> tuple[float, float]:
         """What a stop earns and costs, roughly. These only put the objectives on one scale."""
         if not self.stations:
             return 1.0, 1.0
-        network = self.network
-        largest = max((group.truck.capacity for group in self.classes), default=0)
-        bikes = float(np.minimum(self.amounts, largest).mean())
-        leg_m = float(network.nearest_m[:, min(3, self.stations - 1)].mean())
-        cost = network.cost_per_m * leg_m + network.cost_per_bike * bikes
-        return max(network.profit * bikes, 1e-3), max(cost, 1e-6 * self.most_cost, 1e-3)
+        largest = self.arrays.trucks["capacity"].max(initial=0)
+        bikes = np.minimum(self.amounts, largest).mean()
+        rows = [*range(self.stations), *(group.node for group in self.classes)]
+        leg_min = self.network.nearest_min[rows, min(3, self.stations - 1)].mean()
+        satisfaction = float(self.most_gains(self.terms.profit, 0).mean())
+        cost = float(stop_cost(self.terms, leg_min, bikes))
+        return max(satisfaction, 1e-3), max(cost, 1e-6 * self.most_cost, 1e-3)
 
 
-def shortest_ways(direct: Floats, legs: Floats) -> Floats:
-    """Dijkstra: the least `direct[i]` + `legs[i, j]` + ... that ends at each station."""
-    shortest = direct.copy()
-    waiting = np.ones(len(direct), dtype=bool)
-    for _ in range(len(direct)):
-        station = np.where(waiting, shortest, np.inf).argmin()
-        waiting[station] = False
-        np.minimum(shortest, shortest[station] + legs[station], out=shortest)
-    return shortest
-
-
-def _network(stage: Stage, starts: list[int]) -> Network:
-    parameters, rules = stage.parameters, stage.rules
-    locations = [station.location for station in stage.stations]
-    legs_m = np.ascontiguousarray(stage.distances_m[locations + starts][:, locations])
-    home_m = stage.distances_m[locations, DEPOT]
-    latest_min = stage.period_min + TIME_TOLERANCE_MIN
-    cost_per_m = parameters.travel_cost_per_min / parameters.speed_m_per_min
-    # Shrunk a little, since a route sums the same legs in another order and rounds otherwise.
-    least_home_m = shortest_ways(home_m, legs_m[: len(locations)].T)
-    least_home_m -= 1e-12 * len(locations) * (latest_min * parameters.speed_m_per_min + home_m)
-    nearest = np.argsort(legs_m, axis=1, kind="stable")
-    return Network(
-        legs_m=legs_m,
-        nearest=nearest,
-        nearest_m=np.take_along_axis(legs_m, nearest, axis=1),
-        home_m=home_m,
-        least_home_m=least_home_m,
-        movable=np.array([station.movable for station in stage.stations], dtype=np.int64),
-        expected_min=np.array([station.expected_min for station in stage.stations], dtype=float),
-        speed=float(parameters.speed_m_per_min),
-        handling_min=float(parameters.handling_min_per_bike),
-        tardiness_min=float(parameters.tardiness_min),
-        profit=float(parameters.profit_per_bike),
-        cost_per_m=cost_per_m,
-        cost_per_home_m=0.0 if rules.home == "none" else cost_per_m,
-        cost_per_bike=float(parameters.work_cost_per_min * parameters.handling_min_per_bike),
-        latest_arrival_min=latest_min,
-        latest_departure_min=latest_min if rules.deadline == "finish" else math.inf,
-        latest_home_min=latest_min if rules.home == "timed" else math.inf,
-        visit_all=rules.visit == "all",
-    )
+def _paces(stage: Stage) -> tuple[float, float]:
+    """The fewest and the most minutes that any metre takes."""
+    if stage.travel_min is None:
+        return (1 / stage.parameters.speed_m_per_min,) * 2
+    apart = stage.distances_m > 0
+    paces = stage.travel_min[apart] / stage.distances_m[apart]
+    slowest = math.inf if stage.travel_min[~apart].any() else paces.max(initial=1e-12)
+    return float(paces.min(initial=1e12)), float(slowest)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from bss.errors import SolverError
 from bss.solver import Limits, Solver
-from milp.exact.archive import Archive
 from milp.exact.budget import SECOND, Budget
 from milp.exact.ceilings import Aim, Ceilings, fan
 from milp.exact.deepening import Deepening
+from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.labelling import list_routes
 from milp.exact.problem import Problem, Tour
@@ -37,7 +37,7 @@ class Proof:
 
     def __init__(self, problem: Problem, budget: Budget, limits: Limits) -> None:
         self.problem, self.budget, self.limits = problem, budget, limits
-        self.archive, self.ceilings = Archive(problem), Ceilings(problem)
+        self.archive, self.ceilings = Incumbents(problem), Ceilings(problem)
         self._round = 0
         budget.closing_s = self._closing_s
 
@@ -59,8 +59,8 @@ class Proof:
 
     def _closing_s(self) -> float:
         """About what it takes to evaluate the plans and to draw the bound."""
-        plans = self.archive.plans
-        stops = sum(len(stops) for _, stops in plans[len(plans) // 2]) if plans else 0
+        plans = self.archive.items
+        stops = sum(len(tour.stops) for tour in plans[len(plans) // 2]) if plans else 0
         plan_s = 6e-6 * (stops + len(self.problem.stage.trucks) + 5)
         return len(plans) * plan_s + 1e-5 * self.ceilings.levels.size
 
@@ -86,7 +86,7 @@ class Proof:
             for prices in unpriced[:5]:
                 if prices is not unpriced[0]:
                     self._certify(prices)
-                if problem.network.visit_all:  # every stop is worth making
+                if problem.terms.visit_all:  # every stop is worth making
                     prices = prices._replace(stations=prices.stations - 2)
                 build_greedily(problem, budget, self.archive, source, prices)
 
@@ -112,7 +112,7 @@ class Proof:
 
     def _rounds(self) -> None:
         while self._round < MOST_ROUNDS and (zones := len(self._open_zones())):
-            self.limits.report(f"{len(self.archive.plans)} plans, {zones} zones still open")
+            self.limits.report(f"{len(self.archive.items)} plans, {zones} zones still open")
             effort = FIRST_EFFORT * 3**self._round
             self._lower_ceilings(effort)
             self._close_zones(effort)
@@ -133,7 +133,7 @@ class Proof:
         picks = np.linspace(len(zones) - 1, 0, min(len(zones), 4 * 2**self._round))
         for zone in zones[picks.round().astype(int)]:
             corner = costs[zone], satisfactions[zone]
-            beside = self.archive.plans[max(zone - 1, 0) : zone + 1]
+            beside = self.archive.items[max(zone - 1, 0) : zone + 1]
             tours = [tour for plan in beside for tour in plan]
             untried = np.ones(self.problem.most_trucks + 1, dtype=bool)
             for _ in range(self._round + 1):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.evaluation import drive
-from milp.exact.kernels.labels import Bits, Floats, Prices
+from bss.arrays import Floats
+from milp.exact.kernels.labels import Bits, Prices
 from milp.exact.kernels.packing import Routes, route_values
 from milp.exact.problem import Problem, Tour
 
@@ -20,22 +20,20 @@ def station_sets(members: NDArray[np.bool_], words: int) -> Bits:
 
 def from_tours(problem: Problem, tours: Sequence[Tour]) -> Routes:
     """The table of some feasible tours."""
-    longest = max((len(stations) for _, stations in tours), default=0)
-    stops = np.zeros((len(tours), longest), dtype=np.int32)
+    longest = max((len(tour.stops) for tour in tours), default=0)
+    stops, bikes = (np.zeros((len(tours), longest), dtype=np.int32) for _ in range(2))
     members = np.zeros((len(tours), problem.stations), dtype=bool)
     cost, satisfaction = np.empty(len(tours)), np.empty(len(tours))
-    stage = problem.stage
-    for row, (truck_class, stations) in enumerate(tours):
-        group = problem.classes[truck_class]
-        trip = drive(stage, group.truck, [stage.stations[station] for station in stations])
-        stops[row, : len(stations)] = stations
-        members[row, list(stations)] = True
-        cost[row] = trip.cost - stage.parameters.fixed_cost + group.opening_cost
-        satisfaction[row] = trip.satisfaction
+    for row, tour in enumerate(tours):
+        trip = problem.trip(tour)
+        stops[row, : len(tour.stops)], bikes[row, : len(tour.stops)] = tour.stops, tour.bikes
+        members[row, list(tour.stops)] = True
+        cost[row], satisfaction[row] = problem.added_cost(tour.truck_class, trip), trip.satisfaction
     return Routes(
-        np.array([truck_class for truck_class, _ in tours], dtype=np.int32),
-        np.array([len(stations) for _, stations in tours], dtype=np.int32),
+        np.array([tour.truck_class for tour in tours], dtype=np.int32),
+        np.array([len(tour.stops) for tour in tours], dtype=np.int32),
         stops,
+        bikes,
         station_sets(members, problem.words),
         cost,
         satisfaction,
@@ -43,7 +41,9 @@ def from_tours(problem: Problem, tours: Sequence[Tour]) -> Routes:
 
 
 def tour(routes: Routes, row: int) -> Tour:
-    return int(routes.truck_class[row]), tuple(routes.stops[row, : routes.length[row]].tolist())
+    length = routes.length[row]
+    stops, bikes = routes.stops[row, :length].tolist(), routes.bikes[row, :length].tolist()
+    return Tour(int(routes.truck_class[row]), tuple(stops), tuple(bikes))
 
 
 def take(routes: Routes, rows: NDArray[np.intp]) -> Routes:
@@ -52,16 +52,20 @@ def take(routes: Routes, rows: NDArray[np.intp]) -> Routes:
 
 def join(tables: Sequence[Routes]) -> Routes:
     """One table of one or more."""
-    longest = max(table.stops.shape[1] for table in tables)
-    stops = np.zeros((sum(len(table.cost) for table in tables), longest), dtype=np.int32)
-    row = 0
-    for table in tables:
-        stops[row : row + len(table.cost), : table.stops.shape[1]] = table.stops
-        row += len(table.cost)
     return Routes._make(
-        stops if name == "stops" else np.concatenate(columns)
+        _stacked(columns) if name in ("stops", "bikes") else np.concatenate(columns)
         for name, columns in zip(Routes._fields, zip(*tables, strict=True), strict=True)
     )
+
+
+def _stacked(blocks: Sequence[NDArray[np.int32]]) -> NDArray[np.int32]:
+    """Blocks of rows, filled up to one length."""
+    rows = np.zeros((sum(map(len, blocks)), max(block.shape[1] for block in blocks)), np.int32)
+    row = 0
+    for block in blocks:
+        rows[row : row + len(block), : block.shape[1]] = block
+        row += len(block)
+    return rows
 
 
 def valued(problem: Problem, routes: Routes, prices: Prices) -> tuple[Floats, Floats]:

@@ -1,12 +1,13 @@
 """Plans to start from. The better they are, the less there is to search."""
 
+from functools import cache
+
 import numpy as np
 
-from bss.evaluation import drive
 from bss.front import Front
 from milp.exact import routes as tables
-from milp.exact.archive import Archive
 from milp.exact.budget import Budget
+from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.kernels.packing import Routes
 from milp.exact.labelling import Labelling
@@ -15,7 +16,7 @@ from milp.exact.sources import NARROW, LabelledRoutes
 
 
 def build_greedily(
-    problem: Problem, budget: Budget, archive: Archive, source: LabelledRoutes, prices: Prices
+    problem: Problem, budget: Budget, archive: Incumbents, source: LabelledRoutes, prices: Prices
 ) -> None:
     """Give one truck after another its best route among the stations that are left."""
     completions = source.completions(prices)
@@ -38,46 +39,48 @@ def build_greedily(
         tours.append(tables.tour(route, 0))
         cost, satisfaction = cost + route.cost[0], satisfaction + route.satisfaction[0]
         archive.offer(cost, satisfaction, tuple(tours))
-        prices.stations[list(tours[-1][1])] = np.inf
+        prices.stations[list(tours[-1].stops)] = np.inf
         free[truck_class] -= 1
         if not free[truck_class]:
             hopes[truck_class] = -np.inf
 
 
-def adopt(problem: Problem, budget: Budget, archive: Archive, front: Front) -> None:
+def adopt(problem: Problem, budget: Budget, archive: Incumbents, front: Front) -> None:
     """Offer the archive another solver's feasible plans.
 
-    Only the order of the stops is taken on trust; all else is worked out again.
+    Only the stops and their free amounts are taken from it; all else is worked out again.
     """
     stage = problem.stage
     class_of = {
         truck.id: index for index, group in enumerate(problem.classes) for truck in group.trucks
     }
     index_of = {station.id: index for index, station in enumerate(stage.stations)}
-    points: dict[Tour, tuple[float, float] | None] = {}
 
-    def point(tour: Tour) -> tuple[float, float] | None:
-        if tour not in points:
-            group = problem.classes[tour[0]]
-            trip = drive(stage, group.truck, [stage.stations[stop] for stop in tour[1]])
-            cost = trip.cost - stage.parameters.fixed_cost + group.opening_cost
-            points[tour] = (cost, trip.satisfaction) if trip.feasible else None
-        return points[tour]
+    @cache
+    def checked(stated: Tour) -> tuple[Tour, float, float] | None:
+        trip = problem.trip(stated)
+        tour = stated._replace(bikes=tuple(call.bikes for call in trip.calls))
+        cost = problem.added_cost(tour.truck_class, trip)
+        return (tour, cost, trip.satisfaction) if trip.feasible else None
 
     for plan in reversed(front.plans):
         routes = [route for route in plan.routes if route.stops]
         try:
             tours = [
-                (class_of[route.truck], tuple(index_of[stop.station] for stop in route.stops))
+                Tour(
+                    class_of[route.truck],
+                    tuple(index_of[stop.station] for stop in route.stops),
+                    tuple(int(stop.bikes) for stop in route.stops if problem.chooses_amounts),
+                )
                 for route in routes
             ]
         except KeyError:
             continue
-        served = [stop for _, stops in tours for stop in stops]
+        served = [stop for tour in tours for stop in tour.stops]
         if len(set(served)) < len(served) or len({route.truck for route in routes}) < len(routes):
             continue
-        feasible = [found for tour in tours if (found := point(tour))]
-        if len(feasible) == len(tours):
-            cost = problem.idle_cost + sum(cost for cost, _ in feasible)
-            archive.offer(cost, sum(satisfaction for _, satisfaction in feasible), tours)
+        feasible = [found for tour in tours if (found := checked(tour))]
+        if feasible and len(feasible) == len(tours):
+            kept, costs, satisfactions = zip(*feasible, strict=True)
+            archive.offer(problem.idle_cost + sum(costs), sum(satisfactions), kept)
         budget.spend(2000 * len(served))

@@ -5,10 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.completion import CompletionTable, first_layers
-from milp.exact.kernels.labels import Completions, Floats, Prices
+from milp.exact.kernels.labels import Completions, Prices
 from milp.exact.kernels.packing import Routes
 from milp.exact.labelling import Labelling, widest
 from milp.exact.neighbourhoods import Neighbourhoods
@@ -45,7 +46,7 @@ class RouteSource(Protocol):
 
 def most_routes(problem: Problem, budget: Budget) -> int:
     """The routes that memory allows, with their copies and the packing search's lists."""
-    route_bytes = 24 + 8 * problem.words + 4 * problem.most_stops
+    route_bytes = 24 + 8 * problem.words + 8 * problem.most_stops
     total_bytes = 3 * route_bytes + 4 * problem.most_trucks + 40
     return max(1, int(_ROUTES_MEMORY_SHARE * budget.memory_bytes / total_bytes))
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from bss.arrays import Floats
 from bss.front import Point
-from milp.exact.archive import Archive
 from milp.exact.ceilings import Ceilings
-from milp.exact.kernels.labels import Floats
+from milp.exact.incumbents import Incumbents
 from milp.exact.problem import TOLERANCE, Problem
 
 _COARSE_STEPS = 200
 _FINE_STEPS = 1000
 
 
-def staircase(problem: Problem, archive: Archive, ceilings: Ceilings) -> tuple[Point, ...]:
+def staircase(problem: Problem, archive: Incumbents, ceilings: Ceilings) -> tuple[Point, ...]:
     """The known plans' points, and a step over each stretch of cost that may hide a better plan."""
 
     def tops(edges: Floats) -> Floats:

@@ -10,6 +10,7 @@ import typer
 
 from bss.errors import InputError, SolverError
 from validate.cli import check, demo, explain, gap, plan, solve, stations, stress, study
+from validate.cli.import_benchmark import benchmark
 from validate.cli.import_data import import_app
 from validate.cli.terminal import ExitCode, warn
 
@@ -30,6 +31,7 @@ app.command()(stations.stations)
 app.command()(plan.plan)
 app.command()(explain.explain)
 app.command()(study.study)
+import_app.command()(benchmark)
 app.add_typer(import_app, name="import")
 app.command()(stress.generate)
 app.command()(stress.stress)

@@ -8,8 +8,8 @@ import typer
 
 from bss import Front, Limits, Rules, write_front, write_stage
 from bss.errors import require_count
-from bss.generator import CHARACTERS, generate_stage
-from bss.stage import Deadline, Home, Visit
+from bss.generator import CHARACTERS, WIDE_CHARACTERS, generate_stage
+from bss.stage import AmountRule, Deadline, Home, Visit
 from validate.cli import options
 from validate.cli.terminal import ExitCode, progress, show
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
@@ -22,9 +22,14 @@ Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
 Count = Annotated[int, typer.Option("--count", metavar="N", help="How many stages.")]
 VisitRule = Annotated[Visit, typer.Option("--visit", help="The visit rule.")]
+Amounts = Annotated[AmountRule, typer.Option("--amounts", help="The amount rule.")]
 Characters = Annotated[
     list[str] | None,
-    typer.Option("--character", metavar="NAME", help=f"{', '.join(CHARACTERS)}. Repeat to mix."),
+    typer.Option(
+        "--character",
+        metavar="NAME",
+        help=f"{', '.join(CHARACTERS + WIDE_CHARACTERS)}. Repeat to mix.",
+    ),
 ]
 
 
@@ -41,6 +46,7 @@ def generate(
     visit: VisitRule = "optional",
     deadline: Annotated[Deadline, typer.Option(help="The deadline rule.")] = "finish",
     home: Annotated[Home, typer.Option(help="The home rule.")] = "none",
+    amounts: Amounts = "fixed",
 ) -> None:
     """Write seeded stages of a chosen size and character."""
     is_file = out.suffix.lower() == ".json"
@@ -52,7 +58,7 @@ def generate(
     )
     for each in range(seed, seed + count):
         stage = generate_stage(
-            each, stations, trucks, character or (), Rules(visit, deadline, home)
+            each, stations, trucks, character or (), Rules(visit, deadline, home, amounts)
         )
         path = out if is_file else out / f"{stage.name}.json"
         write_stage(stage, path)
@@ -67,6 +73,7 @@ def stress(
     character: Characters = None,
     count: Count = 24,
     visit: VisitRule = "optional",
+    amounts: Amounts = "fixed",
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
@@ -84,7 +91,7 @@ def stress(
     with progress() as status:
         trial = tester(entrant, Limits(seed, time_limit, status), limit or 0.0)
         trials = run_trials(
-            stress_stages(seed, count, stations, trucks, character or (), visit), trial
+            stress_stages(seed, count, stations, trucks, character or (), visit, amounts), trial
         )
         show(as_text([Paragraph(_tally(entrant.name, trials))]))
         worst = max(trials, key=lambda each: (each.fault, each.gap))

@@ -4,13 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-import bss.arrays  # noqa: F401
-from bss.compiled import compiled
-from bss.stops import satisfied_bikes
-from milp.exact.kernels.labels import Completions, Floats, Integers, Network, Prices
+from bss.arrays import Floats, Integers, Records, earnings_at
+from bss.compiled import compiled, inlined
+from bss.stops import may_end, stop_cost, stop_times
+from milp.exact.kernels.labels import Completions, Network, Prices
 
 NUDGE = 1e-9
 """Of a layer. Keeps a duration of a whole number of layers from being rounded a layer down."""
+
+MOVE = np.dtype(
+    [
+        ("fewest", "i8"),  # it takes the time of this many bikes,
+        ("most", "i8"),  # and earns for this many
+        ("layers", "i8"),
+        ("first_cell", "i8"),  # the loads on arrival that allow it
+        ("last_cell", "i8"),
+        ("least_shift", "i8"),  # from the cell on arrival to that on leaving
+        ("most_shift", "i8"),
+        ("first_target", "i8"),  # the loads on leaving that it allows
+        ("last_target", "i8"),
+    ]
+)
+"""An amount that a station allows, or a run of amounts."""
 
 
 class Grid(NamedTuple):
@@ -18,11 +33,8 @@ class Grid(NamedTuple):
 
     times_min: Floats  # by layer; the last layer is too late to reach any station
     first_layer: Integers  # by station: no truck is there sooner
-    least_bikes: Integers  # this and the rest: by station, and cell of the load on arrival
-    most_bikes: Integers  # -1 if no stop is allowed
-    handling_steps: Integers
-    low_cell: Integers  # the load on leaving is in one of these two
-    high_cell: Integers
+    first_move: Integers  # by station, and one more for the end
+    moves: Records
 
 
 @compiled
@@ -45,24 +57,24 @@ def fill_leaving(
     last_layer -= 1
     best, second, successor = leaving.best, leaving.second, leaving.successor
     onward, onward_second, onward_successor = arriving.best, arriving.second, arriving.successor
-    nearest, nearest_m, first_layer = network.nearest, network.nearest_m, grid.first_layer
-    layers_per_m = 1 / (network.speed * leaving.layer_min)
+    nearest, nearest_min, first_layer = network.nearest, network.nearest_min, grid.first_layer
+    terms, layers_per_min = network.arrays.terms, 1 / leaving.layer_min
     arcs = 0
     for index in range(len(stations)):
         station = stations[index]
         if layer < first_layer[station]:
             continue
         if not within_layer:
-            home_m = network.home_m[station]
-            ending = -prices.cost * network.cost_per_home_m * home_m
-            if grid.times_min[layer] + home_m / network.speed > network.latest_home_min:
+            home_min = network.arrays.stations[station].home_min
+            ending = -prices.cost * terms.cost_per_home_min * home_min
+            if not may_end(terms, 0.0, grid.times_min[layer], home_min, 0.0, 0.0):
                 ending = -np.inf
             for cell in range(cells):
                 best[layer, station, cell] = ending
                 second[layer, station, cell] = -np.inf
                 successor[layer, station, cell] = -1
         for rank in range(nearest.shape[1]):
-            steps = nearest_m[station, rank] * layers_per_m + NUDGE
+            steps = nearest_min[station, rank] * layers_per_min + NUDGE
             if steps >= (1 if within_layer else last_layer - layer):
                 break
             target = nearest[station, rank]
@@ -70,7 +82,7 @@ def fill_leaving(
             if target == station or arrival == last_layer or (arrival == layer) != within_layer:
                 continue
             arcs += 1
-            toll = prices.cost * network.cost_per_m * nearest_m[station, rank]
+            toll = prices.cost * terms.cost_per_min * nearest_min[station, rank]
             matters = False
             for cell in range(cells):  # runs on vectors, and spares most arcs the loop below
                 matters |= onward[arrival, target, cell] - toll > second[layer, station, cell]
@@ -101,46 +113,52 @@ def fill_arriving(
     arriving: Completions,
     layer: int,
     stations: Integers,
+    within_layer: bool,
 ) -> bool:
-    """On arriving at each of `stations`: serve it, then leave. Says whether a value changed."""
+    """On arriving at each of `stations`: serve it, then leave. Says whether a value rose.
+
+    Calls `within_layer` follow a first call, and try only the amounts that take no layer.
+    """
     last_layer, _, cells = leaving.best.shape
     last_layer -= 1
-    arrival_min = grid.times_min[layer]
+    arrays, terms = network.arrays, network.arrays.terms
     changed = False
     for station in stations:
         if layer < grid.first_layer[station]:
             continue
-        earning_bikes, earned = -1, 0.0
-        for cell in range(cells):
-            least, most = grid.least_bikes[station, cell], grid.most_bikes[station, cell]
-            departure_min = arrival_min + network.handling_min * least
-            best, second, successor = -np.inf, -np.inf, -1
-            if most >= 0 and departure_min <= network.latest_departure_min:
-                if most != earning_bikes:
-                    earning_bikes = most
-                    earned = network.profit * satisfied_bikes(
-                        most,
-                        arrival_min,
-                        network.expected_min[station],
-                        network.handling_min,
-                        network.tardiness_min,
-                    )
-                gain = prices.satisfaction * earned - prices.stations[station]
-                gain -= prices.cost * network.cost_per_bike * least
-                departure = min(layer + grid.handling_steps[station, cell], last_layer)
-                low, high = grid.low_cell[station, cell], grid.high_cell[station, cell]
-                if leaving.best[departure, station, high] > leaving.best[departure, station, low]:
-                    low, high = high, low
-                best = leaving.best[departure, station, low] + gain
-                successor = leaving.successor[departure, station, low]
-                other = leaving.best[departure, station, high]
-                if leaving.successor[departure, station, high] == successor:
-                    other = leaving.second[departure, station, high]
-                second = max(leaving.second[departure, station, low], other) + gain
-            changed |= best != arriving.best[layer, station, cell]
-            changed |= second != arriving.second[layer, station, cell]
-            changed |= successor != arriving.successor[layer, station, cell]
-            arriving.best[layer, station, cell] = best
-            arriving.second[layer, station, cell] = second
-            arriving.successor[layer, station, cell] = successor
+        if not within_layer:
+            for cell in range(cells):
+                arriving.best[layer, station, cell] = -np.inf
+                arriving.second[layer, station, cell] = -np.inf
+                arriving.successor[layer, station, cell] = -1
+        for index in range(grid.first_move[station], grid.first_move[station + 1]):
+            move = grid.moves[index]
+            arrival, departure = stop_times(terms, grid.times_min[layer], 0.0, move.fewest)
+            if departure > terms.latest_departure_min or (within_layer and move.layers):
+                break
+            gain = prices.satisfaction * earnings_at(arrays, station, move.most, arrival)
+            gain -= prices.stations[station] + prices.cost * stop_cost(terms, 0.0, move.fewest)
+            later = min(layer + move.layers, last_layer)
+            for shift in range(move.least_shift, move.most_shift + 1):
+                first = max(move.first_cell, move.first_target - shift)
+                for cell in range(first, min(move.last_cell, move.last_target - shift) + 1):
+                    here, there = (layer, station, cell), (later, station, cell + shift)
+                    best = leaving.best[there] + gain
+                    if best > arriving.second[here]:
+                        second = leaving.second[there] + gain
+                        changed |= _merge(arriving, here, best, second, leaving.successor[there])
     return changed
+
+
+@inlined
+def _merge(
+    table: Completions, state: tuple[int, int, int], best: float, second: float, successor: int
+) -> bool:
+    """Give a state one more way to go on, and say whether that raises anything."""
+    leader, runner_up = table.best[state], table.second[state]
+    if successor != table.successor[state]:
+        second = max(second, leader) if best > leader else best
+    if best > leader:
+        table.best[state], table.successor[state] = best, successor
+    table.second[state] = max(runner_up, second)
+    return best > leader or second > runner_up

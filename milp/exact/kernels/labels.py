@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import bss.arrays  # noqa: F401
+from bss.arrays import Floats, Integers, StageArrays, earnings_at
 from bss.compiled import compiled, inlined
-from bss.stops import bikes_moved, satisfied_bikes
+from bss.stops import allowed_counts, bike_earnings, loads_after, may_end, stop_cost, stop_times
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Bits = NDArray[np.uint64]
 """Sets of stations, one a row, 64 stations to a word."""
 
@@ -20,38 +18,27 @@ LABEL = np.dtype(
     [
         ("parent", np.int32),
         ("station", np.int32),
-        ("load", np.int64),
+        ("bikes", np.int32),  # delivered (+) or picked up (-) there
+        ("low", np.int32),  # the load on leaving; a free starting load leaves a range
+        ("high", np.int32),
+        ("may_end", np.bool_),
         ("departure_min", np.float64),
         ("distance_m", np.float64),
         ("cost", np.float64),
         ("satisfaction", np.float64),
         ("value", np.float64),  # weighted satisfaction - weighted cost - the stations' prices
         ("promise", np.float64),  # no route that starts like this is worth more
-    ]
+    ],
+    align=True,
 )
 
 
 class Network(NamedTuple):
-    """A stage in arrays. Rows beyond the stations' are where each class of trucks starts."""
+    """A stage's arrays, and for each of its nodes the stations by rising driving time."""
 
-    legs_m: Floats
-    nearest: Integers  # each row's stations, by rising distance
-    nearest_m: Floats  # and those distances
-    home_m: Floats
-    least_home_m: Floats  # by way of other stations, if that is shorter
-    movable: Integers
-    expected_min: Floats
-    speed: float
-    handling_min: float
-    tardiness_min: float
-    profit: float
-    cost_per_m: float
-    cost_per_home_m: float
-    cost_per_bike: float
-    latest_arrival_min: float
-    latest_departure_min: float
-    latest_home_min: float
-    visit_all: bool
+    arrays: StageArrays
+    nearest: Integers
+    nearest_min: Floats
 
 
 class Prices(NamedTuple):
@@ -73,8 +60,13 @@ class Completions(NamedTuple):
 
 
 @inlined
-def _holds(sets: Bits, row: int, station: int) -> bool:
+def holds(sets: Bits, row: int, station: int) -> bool:
     return (sets[row, station >> 6] >> np.uint64(station & 63)) & np.uint64(1) != 0
+
+
+@inlined
+def cell_of(completions: Completions, load: int) -> int:
+    return load if completions.cell_bikes == 1 else load // completions.cell_bikes
 
 
 @compiled
@@ -91,87 +83,93 @@ def extend(
     cursor: int,
     children: np.ndarray,
     child_memory: Bits,
-    count: int,
+    size: int,
 ) -> tuple[int, int, int]:
-    """Add every stop that the rules allow to `parents[cursor:]`, if it promises more than `floor`.
+    """Add every stop and amount that the rules allow, if it promises more than `floor`.
 
     A label may not go to a station in its memory, and on reaching a station it forgets all but
-    that station's `neighbours`. Returns the new cursor and count, and the arcs tried, when the
-    parents or the room run out, or it is time to look at the clock. Times and distances are summed
-    as in `bss.evaluation.drive`, so that the two agree to the last bit on what is feasible.
+    that station's `neighbours`. `cursor` counts through each parent's stations. Returns the new
+    cursor and size, and the arcs tried, when the parents or the room run out, or it is time to look
+    at the clock.
     """
-    stations = len(network.movable)
+    arrays, terms = network.arrays, network.arrays.terms
+    stations = len(arrays.stations)
     last_layer = len(completions.best) - 1
-    arcs = 0
-    while cursor < len(parents) and count + stations <= len(children) and arcs < ARCS_PER_CALL:
-        parent = parents[cursor]
-        for rank in range(stations):
+    arcs, first_rank = 0, cursor % stations
+    for row in range(cursor // stations, len(parents)):
+        if arcs >= ARCS_PER_CALL:
+            return row * stations, size, arcs
+        parent = parents[row]
+        for rank in range(first_rank, stations):
             arcs += 1
             station = network.nearest[parent.station, rank]
-            leg = network.nearest_m[parent.station, rank]
-            arrival = parent.departure_min + leg / network.speed
-            if arrival > network.latest_arrival_min:
+            leg_min = network.nearest_min[parent.station, rank]
+            if parent.departure_min + leg_min > terms.latest_arrival_min:
                 break
-            if _holds(parent_memory, cursor, station):
+            if holds(parent_memory, row, station):
                 continue
-            bikes = bikes_moved(network.movable[station], parent.load, capacity)
-            departure = arrival + network.handling_min * abs(bikes)
-            distance = parent.distance_m + leg
-            way_home = network.least_home_m[station]
-            if (
-                (bikes == 0 and not network.visit_all)
-                or departure > network.latest_departure_min
-                or departure + way_home / network.speed > network.latest_home_min
-                or distance + way_home > range_m
-            ):
-                continue
-            earned = network.profit * satisfied_bikes(
-                abs(bikes),
-                arrival,
-                network.expected_min[station],
-                network.handling_min,
-                network.tardiness_min,
-            )
-            spent = network.cost_per_m * leg + network.cost_per_bike * abs(bikes)
-            value = parent.value - prices.stations[station]
-            value += prices.satisfaction * earned - prices.cost * spent
+            place = arrays.stations[station]
+            fewest, most = allowed_counts(terms, place.movable, parent.low, parent.high, capacity)
+            if size + most - fewest >= len(children):
+                return row * stations + rank, size, arcs
+            distance = parent.distance_m + arrays.metres[parent.station, station]
+            earned = 0.0
+            for count in range(fewest, most + 1):
+                arrival, departure = stop_times(terms, parent.departure_min, leg_min, count)
+                shortest = place.least_home_min, distance + place.least_home_m
+                if not may_end(terms, arrival, departure, *shortest, range_m):
+                    break
+                if count == fewest:
+                    earned = earnings_at(arrays, station, count, arrival)
+                else:
+                    arcs += 1
+                    worth = arrays.worth[station]
+                    earned += bike_earnings(terms, worth, place.expected_min, count, arrival)
+                spent = stop_cost(terms, leg_min, count)
+                value = parent.value - prices.stations[station]
+                value += prices.satisfaction * earned - prices.cost * spent
+                bikes = count if place.movable > 0 else -count
+                low, high = loads_after(
+                    terms, place.movable, bikes, parent.low, parent.high, capacity
+                )
 
-            layer = int(min(departure / completions.layer_min, last_layer))
-            cell = (parent.load - bikes) // completions.cell_bikes
-            rest = completions.best[layer, station, cell]
-            if value + rest <= floor:
-                continue
-            successor = completions.successor[layer, station, cell]
-            if (
-                successor >= 0
-                and _holds(parent_memory, cursor, successor)
-                and _holds(neighbours, station, successor)
-            ):
-                rest = completions.second[layer, station, cell]
-                if value + rest <= floor:
+                layer = int(min(departure / completions.layer_min, last_layer))
+                rest = -np.inf
+                for cell in range(cell_of(completions, low), cell_of(completions, high) + 1):
+                    onward = completions.best[layer, station, cell]
+                    if value + onward <= floor:
+                        continue
+                    successor = completions.successor[layer, station, cell]
+                    if (
+                        successor >= 0
+                        and holds(parent_memory, row, successor)
+                        and holds(neighbours, station, successor)
+                    ):
+                        onward = completions.second[layer, station, cell]
+                    rest = max(rest, onward)
+                if not value + rest > floor:
                     continue
 
-            child = children[count]
-            child.parent = cursor
-            child.station = station
-            child.load = parent.load - bikes
-            child.departure_min = departure
-            child.distance_m = distance
-            child.cost = parent.cost + spent
-            child.satisfaction = parent.satisfaction + earned
-            child.value = value
-            child.promise = value + rest
-            for word in range(neighbours.shape[1]):
-                child_memory[count, word] = parent_memory[cursor, word] & neighbours[station, word]
-            child_memory[count, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
-            count += 1
-        cursor += 1
-    return cursor, count, arcs
+                child = children[size]
+                child.parent, child.station, child.bikes = row, station, bikes
+                child.low, child.high = low, high
+                child.may_end = may_end(
+                    terms, arrival, departure, place.home_min, distance + place.home_m, range_m
+                )
+                child.departure_min, child.distance_m = departure, distance
+                child.cost, child.satisfaction = parent.cost + spent, parent.satisfaction + earned
+                child.value, child.promise = value, value + rest
+                for word in range(neighbours.shape[1]):
+                    child_memory[size, word] = parent_memory[row, word] & neighbours[station, word]
+                child_memory[size, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
+                size += 1
+        first_rank = 0
+    return len(parents) * stations, size, arcs
 
 
-@compiled
+@inlined
 def _dominates(one: np.record, other: np.record, by_value: bool, by_distance: bool) -> bool:
-    if one.departure_min > other.departure_min:
+    if one.departure_min > other.departure_min or one.high < other.high:
         return False
     if by_distance and one.distance_m > other.distance_m:
         return False
@@ -194,12 +192,12 @@ def mark_dominated(
 ) -> None:
     """Enter `labels[start:stop]` in a hash table, comparing those alike in station, load, memory.
 
-    The loads must be equal: under (4) neither the fuller nor the emptier truck is always better.
+    The lowest loads must be equal: neither the fuller nor the emptier truck is always better.
     `slots` has a power of two of entries, at first -1, and `chain` links the labels of one slot.
     """
     for index in range(start, stop):
         label = labels[index]
-        key = np.uint64(label.station + (label.load << 20))
+        key = np.uint64(label.station + (np.int64(label.low) << 20))
         for word in range(memory.shape[1]):
             key *= np.uint64(0x9E3779B97F4A7C15)
             key = (key ^ memory[index, word]) * np.uint64(0xBF58476D1CE4E5B9)
@@ -208,7 +206,7 @@ def mark_dominated(
         previous, rival = -1, slots[slot]
         while rival >= 0:
             other = labels[rival]
-            alike = other.station == label.station and other.load == label.load
+            alike = other.station == label.station and other.low == label.low
             for word in range(memory.shape[1]):
                 alike &= memory[rival, word] == memory[index, word]
             if alike and _dominates(other, label, by_value, by_distance):

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.arrays import Floats, Integers
 from bss.compiled import compiled
-from milp.exact.kernels.labels import Bits, Floats, Integers, Prices
+from milp.exact.kernels.labels import Bits, Prices, holds
 
 STEPS_PER_CALL = 1_000_000
 BY_SLACK = -1
@@ -34,6 +35,7 @@ class Routes(NamedTuple):
     truck_class: NDArray[np.int32]
     length: NDArray[np.int32]
     stops: NDArray[np.int32]
+    bikes: NDArray[np.int32]  # at each stop
     served: Bits
     cost: Floats
     satisfaction: Floats
@@ -92,8 +94,7 @@ def _choose_branch(routes: Routes, losses: Losses, walk: Walk, depth: int, room:
             counts[routes.stops[route, stop]] += 1
 
     for station in range(stations):
-        served = (walk.served[depth, station >> 6] >> np.uint64(station & 63)) & np.uint64(1)
-        if counts[station] == 0 and served == 0:
+        if counts[station] == 0 and not holds(walk.served, depth, station):
             frame.forfeit += losses.unserved[station]
     room -= frame.forfeit
 
@@ -169,7 +170,7 @@ def search(
             elif branch >= stations:
                 if routes.truck_class[candidate] == branch - stations:
                     route = candidate
-            elif (route_served[candidate, branch >> 6] >> np.uint64(branch & 63)) & np.uint64(1):
+            elif holds(route_served, candidate, branch):
                 route = candidate
         if route < 0:
             depth -= 1
