@@ -14,7 +14,7 @@ from milp.exact.budget import Budget, BudgetSpentError
 from milp.exact.ceilings import Ceilings
 from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import Prices
-from milp.exact.labelling import list_routes
+from milp.exact.listing import Listing
 from milp.exact.packing import Packing, class_tops
 from milp.exact.problem import Problem, Tour
 from milp.exact.sources import LabelledRoutes
@@ -24,6 +24,10 @@ from tests.support import line_stage
 
 def ample():
     return Budget(Clock(), math.inf, 1e9)
+
+
+def list_routes(problem, budget, most):
+    return Listing(problem, budget, most).routes()
 
 
 @pytest.fixture(scope="module")

@@ -84,6 +84,16 @@ class Ceilings:
         """Record that the archive matches every plan with so many trucks above this level."""
         self.levels[line, trucks] = min(self.levels[line, trucks], level)
 
+    def bound_cost(self, least: float) -> None:
+        """Record that no plan costs less."""
+        line = int(np.flatnonzero(self.weights[:, 0] == 0)[0])
+        self.levels[line] = np.minimum(self.levels[line], -self.weights[line, 1] * least)
+
+    def bound_satisfaction(self, most: float) -> None:
+        """Record that no plan earns more."""
+        line = int(np.flatnonzero(self.weights[:, 1] == 0)[0])
+        self.levels[line] = np.minimum(self.levels[line], self.weights[line, 0] * most)
+
     def heights(self, costs: Floats | float, satisfactions: Floats | float) -> Floats:
         """Weighted satisfaction - weighted cost, by line and point."""
         return self.weights[:, :1] * satisfactions - self.weights[:, 1:] * costs

@@ -29,33 +29,54 @@ class ColumnGeneration:
 
     def tighten(self, aim: Aim, start: Sequence[Tour], precision: float, effort: float) -> None:
         """Add a certificate within `precision`, in typical stops, of the best for this aim."""
-        gap = partial(self._ceilings.distance, aim=aim)
-        known = lowest = min(self._ceilings.certificates, key=gap)
+        self._gap = gap = partial(self._ceilings.distance, aim=aim)
+        known = self._lowest = min(self._ceilings.certificates, key=gap)
+        self._centre, self._confirmed_at = known, self._budget.work
         self._master.aim(aim)
         self._master.add(tables.from_tours(self._problem, start), range(len(start)))
         try:
-            while gap(lowest) >= 0 and (solution := self._master.solve()):
-                if gap(lowest) - solution.reach > max(
-                    precision, _RELATIVE_PRECISION * solution.reach
+            while gap(self._lowest) >= 0 and (solution := self._master.solve()):
+                enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
+                is_due = self._budget.work - self._confirmed_at > 2 * self._source.overhead
+                if self._centre is not self._lowest and (
+                    is_due or gap(self._centre) < max(enough, 0)
                 ):
-                    improved = self._add_from_pool(solution)
-                    # Duals jump about; prices nearer to the best so far find better routes.
-                    for smoothing in _SMOOTHING:
-                        if improved or gap(lowest) < 0:
-                            break
-                        prices = _between(solution.prices, lowest.prices, smoothing)
-                        best = self._source.best_values(prices, effort)
-                        lowest = min(lowest, self._ceilings.certify(prices, best), key=gap)
-                        improved = self._add_from_pool(solution)
-                    if improved:
-                        continue
+                    self._confirm(self._centre.prices, effort)
+                if gap(self._lowest) < 0 or (
+                    gap(self._lowest) > enough and self._improve(solution, effort)
+                ):
+                    continue
                 # The program is solved. If it leans on routes with cycles, it can be made tighter.
-                if not self._source.forbid_cycles(solution.used):
+                is_cheap = self._source.overhead < 10 * effort
+                if not (is_cheap and self._source.forbid_cycles(solution.used)):
                     return
                 self._master.drop_cycles()
         finally:
-            if lowest is not known:
-                self._ceilings.add(lowest)
+            if self._lowest is not known:
+                self._ceilings.add(self._lowest)
+
+    def _improve(self, solution: Solution, effort: float) -> bool:
+        """Give the program routes that raise its reach, and say whether there are any."""
+        if self._add_from_pool(solution):
+            return True
+        # Duals jump about; prices nearer to the best so far find better routes.
+        for smoothing in _SMOOTHING:
+            prices = _between(solution.prices, self._centre.prices, smoothing)
+            if (best := self._source.guess_values(prices)) is not None:
+                guess = self._ceilings.certify(prices, best)
+                self._centre = min(self._centre, guess, key=self._gap)
+                if self._add_from_pool(solution):
+                    return True
+        for smoothing in _SMOOTHING:
+            self._confirm(_between(solution.prices, self._centre.prices, smoothing), effort)
+            if self._gap(self._lowest) < 0 or self._add_from_pool(solution):
+                return True
+        return False
+
+    def _confirm(self, prices: Prices, effort: float) -> None:
+        certificate = self._ceilings.certify(prices, self._source.best_values(prices, effort))
+        self._centre = self._lowest = min(self._lowest, certificate, key=self._gap)
+        self._confirmed_at = self._budget.work
 
     def _add_from_pool(self, solution: Solution) -> bool:
         pool = self._source.pool

@@ -56,7 +56,12 @@ class CompletionTable:
         shape = (last_layer + 1, problem.stations, cells)
         self._leaving, self._arriving = (
             Completions(
-                np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape), layer_min, cell_bikes
+                np.zeros(shape),
+                np.zeros(shape, np.int64),
+                np.zeros(shape),
+                layer_min,
+                np.inf,
+                cell_bikes,
             )
             for _ in range(2)
         )

@@ -65,7 +65,7 @@ class Deepening:
             return None
         corners = costs[zones], satisfactions[zones]
         lines = ceilings.distances(trucks, *corners, sideways=False).argmin(axis=0)
-        second_try = np.isin(lines, failed) & ceilings.is_flat()[lines]
+        second_try = np.isin(lines, failed) & ceilings.is_flat()[lines] & self.archive.minds_cost
         sideways = ceilings.distances(trucks, *corners, sideways=True).argmin(axis=0)
         lines = np.where(second_try, sideways, lines)
         depths = ceilings.ceilings[lines, trucks] - heights[lines, zones]
@@ -78,7 +78,7 @@ class Deepening:
 
     def _search(self, stretch: Stretch, effort: float) -> bool:
         """Search ever deeper under one ceiling, and say whether that closed the zones."""
-        trucks, line = stretch.trucks, stretch.line
+        trucks, line, started_at = stretch.trucks, stretch.line, self.budget.work
         certificate = self.ceilings.certificates[line]
         ceiling, rounding = certificate.ceiling[trucks], certificate.rounding
         depth = stretch.depth + 2 * rounding
@@ -89,15 +89,33 @@ class Deepening:
         sure_depth = np.min(tops - missed - rounding, where=missed > floors, initial=np.inf)
         packing = Packing(self.problem, certificate, trucks, routes, depth + rounding)
         self.budget.spend(packing.work)
-        # Shallow searches are cheap, and the plans that they find make the deep ones shorter.
         searched = ceiling - self.ceilings.levels[line, trucks]
+        sure_level = ceiling - sure_depth
+        if searched < sure_depth < depth:
+            if self._descend(packing, stretch, searched, sure_depth, sure_level) > sure_level:
+                return True
+            searched = sure_depth
+        # Below the sure level nothing is proven, but good plans may still turn up.
+        level = -np.inf
+        with self.budget.portion(self.budget.work - started_at if sure_depth < depth else np.inf):
+            level = self._descend(packing, stretch, searched, depth, sure_level)
+        return bool(level >= sure_level) and level > -np.inf
+
+    def _descend(
+        self, packing: Packing, stretch: Stretch, depth: float, last_depth: float, sure_level: float
+    ) -> float:
+        """Search from one depth to another, or until the zones close. Returns the level reached.
+
+        Shallow searches are cheap, and the plans that they find make the deep ones shorter.
+        """
+        ceiling = self.ceilings.ceilings[stretch.line, stretch.trucks]
         while True:
-            searched = max(_DEEPENING * searched, min(_FIRST_DEPTH, depth / 4))
-            is_last = searched >= 0.9 * depth
-            target = ceiling - (depth if is_last else searched)
+            depth = max(_DEEPENING * depth, min(_FIRST_DEPTH, last_depth / 4))
+            is_last = depth >= 0.9 * last_depth
+            target = ceiling - (last_depth if is_last else depth)
             level = packing.search(
                 self.archive, self.budget, target, stretch.most_cost, stretch.least_satisfaction
             )
-            self.ceilings.lower(line, trucks, max(level, ceiling - sure_depth))
+            self.ceilings.lower(stretch.line, stretch.trucks, max(level, sure_level))
             if level > target or is_last:
-                return bool(level >= ceiling - sure_depth)
+                return level

@@ -1,6 +1,7 @@
 """The best plans found so far, and the zones where a better one could still lie."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from bss.evaluation import Trip, drive, plan_of
 from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
 from milp.exact.problem import TOLERANCE, Problem, Tour
 
+Goal = Literal["front", "most satisfaction", "its least cost"]
+
 
 class Incumbents(Archive[Sequence[Tour]]):
     """Feasible plans that do not dominate each other, by rising cost."""
@@ -18,6 +21,7 @@ class Incumbents(Archive[Sequence[Tour]]):
     def __init__(self, problem: Problem) -> None:
         super().__init__(TOLERANCE)
         self._problem = problem
+        self.goal: Goal = "front"
         self.offer(problem.idle_cost, 0.0, ())
 
     def offer(self, cost: float, satisfaction: float, item: Sequence[Tour]) -> None:
@@ -26,7 +30,22 @@ class Incumbents(Archive[Sequence[Tour]]):
         if not problem.terms.visit_all or sum(len(tour.stops) for tour in item) == problem.stations:
             super().offer(cost, satisfaction, item)
 
+    @property
+    def minds_cost(self) -> bool:
+        return self.goal != "most satisfaction"
+
     def corners(self) -> tuple[Floats, Floats]:
+        """Those of `all_corners` that the search is after just now."""
+        costs, satisfactions = self.all_corners()
+        if self.goal == "front" or not self.items:
+            return costs, satisfactions
+        if self.goal == "most satisfaction":
+            return costs[-1:], satisfactions[-1:]
+        return costs[-2:-1], self.satisfactions[-1:] - 4 * TOLERANCE - 2e-12 * self.satisfactions[
+            -1
+        ]
+
+    def all_corners(self) -> tuple[Floats, Floats]:
         """A plan that none here matches costs at most, and earns at least, what one corner does.
 
         There is a corner before the first plan, between each two, and after the last.

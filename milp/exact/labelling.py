@@ -20,7 +20,6 @@ from milp.exact.kernels.packing import Routes
 from milp.exact.problem import Problem
 
 _LABELS_PER_CALL = 100_000
-_LEVEL_WORK = 200_000  # what a level takes however few its labels
 _MEMORY_SHARE = 0.35
 
 
@@ -184,22 +183,3 @@ def widest(problem: Problem, budget: Budget) -> int:
     """The most labels of one length that memory allows, with their parents, rivals and copies."""
     label_bytes = LABEL.itemsize + 8 * problem.words
     return max(1, int(_MEMORY_SHARE * budget.memory_bytes / (5 * label_bytes + 150)))
-
-
-def list_routes(problem: Problem, budget: Budget, most: int) -> Routes | None:
-    """Every route that a plan on the front may need, or None if there are too many to list."""
-    free = Prices(0.0, 0.0, np.zeros(problem.stations))
-    shape = (1, problem.stations, 1)
-    unguided = Completions(np.zeros(shape), np.full(shape, -1), np.zeros(shape), np.inf, 2**62)
-    found = [tables.from_tours(problem, [])]
-    for truck_class in range(len(problem.classes)):
-        search = Labelling(problem, budget, truck_class, free, unguided, -np.inf, 2 * most)
-        parents, before = 1, budget.work
-        for labels, memory in search.levels():
-            found.append(search.finish(labels, memory, most)[0])
-            most -= len(found[-1].cost)
-            next_work = (budget.work - before - _LEVEL_WORK) * len(labels) / parents
-            if search.missed > -np.inf or next_work > 3 * budget.remaining_work:
-                return None
-            parents, before = len(labels), budget.work
-    return tables.join(found)

@@ -16,14 +16,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.ceilings import Aim
+from milp.exact.glop import new_program, solved
 from milp.exact.kernels.labels import Prices
 from milp.exact.kernels.packing import Routes
+from milp.exact.pricing import BackwardPricing
 from milp.exact.problem import Problem, Tour
 
 
@@ -74,20 +75,14 @@ class Master:
 
     def solve(self) -> Solution | None:
         """None if the solver fails or runs out of time."""
-        problem, solver = self._problem, self._solver
-        if math.isfinite(self._budget.remaining_s):
-            solver.SetTimeLimit(max(1, int(1000 * min(self._budget.remaining_s, 1e6))))
-        solved = solver.Solve() == pywraplp.Solver.OPTIMAL
-        size = 5 * len(self._rows) + self._entries
-        self._budget.spend(200_000 + size * (150 + 2 * max(solver.iterations(), 0)))
-        if not solved:
+        problem, size = self._problem, 5 * len(self._rows) + self._entries
+        response = solved(self._solver, self._budget, 200_000 + 150 * size, 3 * size)
+        if response is None:
             self._rebuild({})
             return None
-        response = linear_solver_pb2.MPSolutionResponse()
-        solver.FillSolutionResponseProto(response)
         duals = np.array(response.dual_value)
         duals[-2:] = duals[-2:].clip(min=0)
-        if not (np.isfinite(duals).all() and duals[-2:].sum() > 0.5):
+        if duals[-2:].sum() <= 0.5:
             return None
         duals /= duals[-2:].sum()
         stations, classes, weights = np.split(duals, [problem.stations, -2])
@@ -108,8 +103,7 @@ class Master:
 
     def _rebuild(self, columns: dict[Tour, tuple[float, float]]) -> None:
         problem = self._problem
-        self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
-        solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
+        self._solver = solver = new_program()
         least = 1 if problem.terms.visit_all else -math.inf
         self._rows = [solver.Constraint(least, 1) for _ in range(problem.stations)]
         self._rows += [solver.Constraint(-math.inf, int(count)) for count in problem.fleet]
@@ -125,6 +119,14 @@ class Master:
             shortfall = solver.NumVar(0, math.inf, "")
             row.SetCoefficient(shortfall, -1 if row is self._rows[-2] else 1)
             objective.SetCoefficient(shortfall, -10 * (problem.stations + 10))
+        # Where a route may as well skip a station, its price need not exceed what it earns. Saying
+        # so keeps the early duals from swinging wildly.
+        if BackwardPricing.suits(problem) and not problem.terms.visit_all:
+            earnings = problem.most_gains(problem.terms.profit, 0) / problem.stop_satisfaction
+            for row, earned in zip(self._rows, earnings.tolist(), strict=False):
+                repeats = solver.NumVar(0, math.inf, "")
+                row.SetCoefficient(repeats, -1)
+                self._rows[-2].SetCoefficient(repeats, earned)
         self._helpers = solver.NumVariables()
         self._columns: dict[Tour, tuple[float, float]] = {}
         self._entries = 0

@@ -10,6 +10,7 @@ from milp.exact.problem import Problem, Tour
 from milp.exact.routes import station_sets
 
 FIRST_SIZE = 8
+_CYCLES_A_TOUR = 2
 
 
 class Neighbourhoods:
@@ -27,13 +28,19 @@ class Neighbourhoods:
         self.sets = station_sets(self._members, self._words)
 
     def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
-        """Have each cycle's stations remember where it began. Says whether anything changed."""
+        """Have the stations of each tour's shortest cycles remember where those began.
+
+        Says whether anything changed. Long cycles would make the sets large for little gain.
+        """
         before = np.count_nonzero(self._members)
         for _, stops, _ in tours:
-            for position, station in enumerate(stops):
-                if station in stops[position + 1 :]:
-                    cycle = stops[position : stops.index(station, position + 1)]
-                    self._members[list(cycle), station] = True
+            cycles = [
+                stops[position : stops.index(station, position + 1)]
+                for position, station in enumerate(stops)
+                if station in stops[position + 1 :]
+            ]
+            for cycle in sorted(cycles, key=len)[:_CYCLES_A_TOUR]:
+                self._members[list(cycle), cycle[0]] = True
         self.sets = station_sets(self._members, self._words)
         return bool(np.count_nonzero(self._members) > before)
 

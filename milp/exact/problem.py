@@ -1,7 +1,8 @@
 """A stage as the exact solver sees it: arrays, classes of identical trucks, and simple limits."""
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,10 +86,55 @@ class Problem:
         )
         """No plan costs as much."""
 
+        self.ignores_load = not self.chooses_amounts and all(
+            self.load_never_limits(group.truck) for group in self.classes
+        )
+        """Whether every stop moves all of its station's bikes, whatever came before."""
+
         self.most_stops = self._most_stops()
+        self.late_satisfaction = self._late_satisfaction()
+        """The most that any plan can lose by being late."""
         self.satisfaction_unit = self._satisfaction_unit()
         """Every plan's satisfaction is within `TOLERANCE` of a multiple of this; 0 if unknown."""
         self.stop_satisfaction, self.stop_cost = self._typical_stop()
+
+    @property
+    def typical_stops(self) -> float:
+        """Roughly how many stops a full route has."""
+        legs_min = self.network.nearest_min[: self.stations, min(2, self.stations - 1)]
+        stop_min = float(np.mean(legs_min + self.terms.handling_min * self.amounts))
+        return min(
+            self.stations / self.most_trucks, self.terms.latest_arrival_min / max(stop_min, 1e-9)
+        )
+
+    def by_range(self) -> "Problem | None":
+        """For bounds, if the range ends every route before time matters: its clock is the odometer.
+
+        Handling takes no time there, and a route must be home once it has driven the longest range.
+        """
+        stage, terms = self.stage, self.terms
+        range_min = (1 + 1e-12) * max(g.range_m for g in self.classes) * self.slowest_pace
+        busy_min = self.arrays.trucks["ready_min"].max() + terms.handling_min * self.amounts.sum()
+        first_limit_min = min(stage.period_min, self.arrays.stations["expected_min"].min())
+        if stage.travel_min is not None or not busy_min + range_min < first_limit_min:
+            return None
+        other = copy.copy(self)
+        other.late_satisfaction = 0.0
+        other.terms = terms._replace(
+            handling_min=0.0,
+            latest_arrival_min=range_min,
+            latest_departure_min=range_min,
+            latest_home_min=range_min,
+        )
+        stations = self.arrays.stations.copy()
+        stations["least_home_min"] = stations["least_home_m"] * self.slowest_pace
+        other.arrays = self.arrays._replace(terms=other.terms, stations=stations)
+        other.network = self.network._replace(arrays=other.arrays)
+        other.classes = tuple(
+            replace(g, trucks=(replace(g.truck, ready_min=0.0),), range_m=math.inf)
+            for g in self.classes
+        )
+        return other
 
     def trip(self, tour: Tour) -> Trip:
         stations = [self.stage.stations[stop] for stop in tour.stops]
@@ -140,21 +186,23 @@ class Problem:
             quickest_min[1:] += self.terms.handling_min * self.bike_unit
         return int(np.count_nonzero(quickest_min.cumsum() <= 1.001 * self.terms.latest_arrival_min))
 
-    def _satisfaction_unit(self) -> float:
-        terms, worth = self.terms, self.arrays.worth
-        if (worth % 1).any():
-            return 0.0
+    def _late_satisfaction(self) -> float:
+        terms = self.terms
         last_bike_min = np.minimum(
             terms.latest_arrival_min + terms.handling_min * self.amounts,
             min(terms.latest_departure_min, self.longest_route_min),
         )
         late_min = np.maximum(last_bike_min - self.arrays.stations["expected_min"], 0)
-        at_risk = float(late_min / terms.tardiness_min @ self.most_gains(terms.profit, 0))
-        unit = terms.profit * int(np.gcd.reduce(worth.astype(np.int64), axis=None))
+        return float(late_min / terms.tardiness_min @ self.most_gains(terms.profit, 0))
+
+    def _satisfaction_unit(self) -> float:
+        profit, worth = self.terms.profit, self.arrays.worth
+        rounding = 1e-15 * self.stations * float(self.most_gains(profit, 0).sum())
+        if (worth % 1).any() or self.late_satisfaction + rounding > 0.9 * TOLERANCE:
+            return 0.0
+        unit = profit * int(np.gcd.reduce(worth.astype(np.int64), axis=None))
         unit *= self.bike_unit if worth.shape[1] == 1 else 1
-        # At large values, rounding alone moves a plan off the multiples.
-        at_risk += 1e-15 * self.stations * float(self.most_gains(terms.profit, 0).sum())
-        return unit if at_risk <= 0.9 * TOLERANCE and unit > 100 * TOLERANCE else 0.0
+        return unit if unit > 100 * TOLERANCE else 0.0
 
     def _typical_stop(self) -> tuple[float, float]:
         """What a stop earns and costs, roughly. These only put the objectives on one scale."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.arrays import Floats
-from milp.exact.kernels.labels import Bits, Prices
+from milp.exact.kernels.labels import Bits, Completions, Prices
 from milp.exact.kernels.packing import Routes, route_values
 from milp.exact.problem import Problem, Tour
 
@@ -18,8 +18,14 @@ def station_sets(members: NDArray[np.bool_], words: int) -> Bits:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
+def unguided(problem: Problem) -> Completions:
+    """Completion bounds for a search that has no floor."""
+    shape = (1, problem.stations, 1)
+    return Completions(np.zeros(shape), np.full(shape, -1), np.zeros(shape), np.inf, np.inf, 2**62)
+
+
 def from_tours(problem: Problem, tours: Sequence[Tour]) -> Routes:
-    """The table of some feasible tours."""
+    """The table of some tours."""
     longest = max((len(tour.stops) for tour in tours), default=0)
     stops, bikes = (np.zeros((len(tours), longest), dtype=np.int32) for _ in range(2))
     members = np.zeros((len(tours), problem.stations), dtype=bool)

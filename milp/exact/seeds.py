@@ -19,7 +19,7 @@ def build_greedily(
     problem: Problem, budget: Budget, archive: Incumbents, source: LabelledRoutes, prices: Prices
 ) -> None:
     """Give one truck after another its best route among the stations that are left."""
-    completions = source.completions(prices)
+    completions = [source.for_labels(table) for table in source.completions(prices)]
     prices = prices._replace(stations=prices.stations.copy())
     free = problem.fleet.copy()
     # What a class could get before is the most that it can get now, so few need a second look.

@@ -2,8 +2,9 @@
 
 import math
 from contextlib import suppress
+from typing import Literal
 
-from bss.errors import require_number
+from bss.errors import require_choice, require_number
 from bss.front import Front
 from bss.solver import DEFAULT_LIMITS, Clock, Limits, Solver
 from bss.stage import Stage
@@ -17,6 +18,7 @@ def solve_exact(
     stage: Stage,
     limits: Limits = DEFAULT_LIMITS,
     *,
+    aim: Literal["front", "best"] = "front",
     memory_gb: float = 2.0,
     heuristic: Solver | None = None,
 ) -> Front:
@@ -24,8 +26,10 @@ def solve_exact(
 
     If time, work or `memory_gb` runs out first, the front is incomplete and has a `bound`. A stage
     that is not quickly proven gets its first plans from `heuristic`, which need not be trusted.
+    With `aim="best"`, all the effort goes into the most satisfaction, and then into its least cost.
     """
     require_number("memory_gb", memory_gb, positive=True)
+    require_choice("aim", aim, ("front", "best"))
     from milp.exact.problem import Problem
     from milp.exact.proof import Proof
     from milp.exact.staircase import staircase
@@ -35,7 +39,9 @@ def solve_exact(
     budget = Budget(clock, work, memory_gb * 1e9)
     proof = Proof(Problem(stage), budget, limits)
     with suppress(BudgetSpentError):
-        proof.run(heuristic)
+        proof.run(
+            heuristic, ["front"] if aim == "front" else ["most satisfaction", "its least cost"]
+        )
     complete = proof.complete
     plans = proof.archive.front()
     bound = None if complete else staircase(proof.problem, proof.archive, proof.ceilings)

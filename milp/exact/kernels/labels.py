@@ -55,13 +55,33 @@ class Completions(NamedTuple):
     best: Floats
     successor: Integers  # the next stop on the way to `best`
     second: Floats  # the most with any other next stop
-    layer_min: float
+    layer_min: float  # layers go by time or by distance; the other width is infinite
+    layer_m: float
     cell_bikes: int
 
 
 @inlined
 def holds(sets: Bits, row: int, station: int) -> bool:
     return (sets[row, station >> 6] >> np.uint64(station & 63)) & np.uint64(1) != 0
+
+
+@inlined
+def remember(memory: Bits, row: int, neighbours: Bits, station: int, new: Bits, to: int) -> bool:
+    """On reaching a station, forget all but its neighbours. Says whether nothing else is left."""
+    kept = np.uint64(0)
+    for word in range(neighbours.shape[1]):
+        new[to, word] = memory[row, word] & neighbours[station, word]
+        kept |= new[to, word]
+    new[to, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
+    return kept == 0
+
+
+@inlined
+def layer_of(completions: Completions, departure_min: float, distance_m: float) -> int:
+    last_layer = len(completions.best) - 1
+    if completions.layer_m < np.inf:
+        return int(min(distance_m / completions.layer_m, last_layer))
+    return int(min(departure_min / completions.layer_min, last_layer))
 
 
 @inlined
@@ -94,7 +114,6 @@ def extend(
     """
     arrays, terms = network.arrays, network.arrays.terms
     stations = len(arrays.stations)
-    last_layer = len(completions.best) - 1
     arcs, first_rank = 0, cursor % stations
     for row in range(cursor // stations, len(parents)):
         if arcs >= ARCS_PER_CALL:
@@ -133,7 +152,7 @@ def extend(
                     terms, place.movable, bikes, parent.low, parent.high, capacity
                 )
 
-                layer = int(min(departure / completions.layer_min, last_layer))
+                layer = layer_of(completions, departure, distance)
                 rest = -np.inf
                 for cell in range(cell_of(completions, low), cell_of(completions, high) + 1):
                     onward = completions.best[layer, station, cell]
@@ -159,9 +178,7 @@ def extend(
                 child.departure_min, child.distance_m = departure, distance
                 child.cost, child.satisfaction = parent.cost + spent, parent.satisfaction + earned
                 child.value, child.promise = value, value + rest
-                for word in range(neighbours.shape[1]):
-                    child_memory[size, word] = parent_memory[row, word] & neighbours[station, word]
-                child_memory[size, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
+                remember(parent_memory, row, neighbours, station, child_memory, size)
                 size += 1
         first_rank = 0
     return len(parents) * stations, size, arcs
