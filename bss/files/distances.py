@@ -79,9 +79,13 @@ def _require_usable(matrix: Matrix, places: Places, noun: str, unit: str) -> Non
     if is_missing.any():
         origin, destination = np.unravel_index(is_missing.argmax(), matrix.shape)
         value, others = matrix[origin, destination], int(is_missing.sum()) - 1
-        fault = "below 0" if value < 0 else "unreachable"
+        start, end = places.describe(origin), places.describe(destination)
         raise InputError(
-            f"{places.describe(destination)} is {fault} from {places.describe(origin)}"
+            (
+                f"a {noun} below 0, from {start} to {end}"
+                if value < 0
+                else f"{end} is unreachable from {start}"
+            )
             + f": the {noun} is {value:g}" * bool(np.isfinite(value))
             + f" (and {others:,} more pair{'s' * (others > 1)})" * bool(others)
         )

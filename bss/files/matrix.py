@@ -103,7 +103,10 @@ def table_matrix(choices: list[Grid], places: Places) -> Matrix:
     grid, top = max(rows, key=lambda pair: len(wanted.intersection(map(_label, pair[1][1]))))
     labels = list(map(_label, top[1]))
     # Numeric ids can turn up among distances by chance.
-    if 2 * len(wanted.intersection(labels)) >= len(wanted) and not _are_distances(labels):
+    opening = (list(map(clean, cells)) for line, cells in grid.head(_HEAD_ROWS) if line <= top[0])
+    if 2 * len(wanted.intersection(labels)) >= len(wanted) and not any(
+        map(_are_distances, opening)
+    ):
         with located(grid.name):
             return _labelled(grid, top[0], labels, places)
     # A comma comes last, since it may be the decimal mark.
