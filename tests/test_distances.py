@@ -9,8 +9,12 @@ import numpy as np
 import pytest
 
 from bss import InputError
+from bss.files.disk import InputWarning
 from bss.files.distances import read_distances, read_travel_minutes
+from bss.geometry import great_circle_matrix
 from bss.scenario import Site
+
+pytestmark = pytest.mark.filterwarnings("error::bss.files.disk.InputWarning")
 
 DEPOT = (50.0, 8.0)
 SITES = (Site("1", (50.002, 8.0), 10, 5), Site("2", (50.002, 8.003), 10, 5))
@@ -25,11 +29,18 @@ def read(tmp_path, text, depot=DEPOT, sites=SITES):
     return read_distances(path, depot, sites).tolist()
 
 
-def osrm(order=(0, 1, 2), metres=METRES):
+def osrm(order=(0, 1, 2), metres=METRES, moved=(), snap_key="distance", **keys):
+    """`moved` gives the waypoints that are not where their places are."""
     places = list(POSITIONS.values())
-    points = [{"location": places[index][::-1], "distance": 2.0} for index in order]
+    found = [dict(moved).get(index, place) for index, place in enumerate(places)]
+    snaps = great_circle_matrix(places, found).diagonal()
+    points = [{"location": found[index][::-1], snap_key: snaps[index]} for index in order]
     rows = [[metres[origin][target] for target in order] for origin in order]
-    return json.dumps({"code": "Ok", "distances": rows, "sources": points, "destinations": points})
+    return json.dumps({"distances": rows, "sources": points, "destinations": points} | keys)
+
+
+def as_table(matrix):
+    return "\n".join(",".join(map(str, row)) for row in matrix)
 
 
 def graphml(edges=EDGES, prefix="", shift=0.0):
@@ -53,7 +64,10 @@ def graphml(edges=EDGES, prefix="", shift=0.0):
         json.dumps({"distances": METRES}),
         osrm(),
         osrm(order=(2, 0, 1)),
+        osrm(order=(2, 0, 1), moved={1: (50.0035, 8.0)}, snap_key="snapped_distance"),
         graphml(),
+        graphml(shift=0.0006),
+        "from,to,length,street,is_oneway\ndepot,1,300,A,no\n1,2,1200.5,B,yes\n2,depot,700,C,yes",
         graphml([*EDGES, ("1", "2", 5000)], prefix="n"),
         ('<?xml version="1.0" encoding="gbk"?><!-- 道路 -->' + graphml()).encode("gbk"),
         "u,v,length,oneway\ndepot,j,300,no\nj,1,0,\n1,2,1200.5,yes\n2,depot,700,True\n",
@@ -91,7 +105,7 @@ def test_shortest_ways_agree_with_floyd_warshall(tmp_path, seed):
     best = np.where(np.eye(10), 0, np.inf)
     text = "from,to,length_m,oneway\n"
     for origin, target in pairs:
-        length, cell = rng.randint(50, 900), (nodes.index(origin), nodes.index(target))
+        length, cell = rng.randint(200, 600), (nodes.index(origin), nodes.index(target))
         best[cell] = min(best[cell], length)
         text += f"{origin},{target},{length},yes\n"
     for via in range(10):
@@ -119,6 +133,8 @@ def test_shortest_ways_agree_with_floyd_warshall(tmp_path, seed):
         ('{"code": "TooBig", "message": "Too many"}', "OSRM answered 'TooBig': Too many"),
         ('{"distances": [[0], [1, 2]]}', "all of one length"),
         (osrm(order=(0, 1)), "no waypoint for station '2'"),
+        (osrm(moved={2: (50.04, 8.003)}), "station '2' is 4,225 m from its waypoint"),
+        (osrm(fallback_speed_cells=[[0, 3]]), "must be pairs of a row and a column"),
         ("<graphml>", "not readable as GraphML"),
         ('<!DOCTYPE g [<!ENTITY a "b">]>' + graphml(), "entities"),
         (graphml([("1", "2", "long")]), "the edge from '1' to '2' has no length"),
@@ -133,6 +149,76 @@ def test_shortest_ways_agree_with_floyd_warshall(tmp_path, seed):
 def test_bad_distances_are_explained(tmp_path, text, message):
     with pytest.raises(InputError, match=f"roads: .*{message}"):
         read(tmp_path, text)
+
+
+def street(first_number, crs_shift=0.0):
+    """Numbered junctions 111 m apart, 120 m by road, northward from the depot."""
+    graph = nx.Graph()
+    for step in range(9):
+        graph.add_node(first_number + step, y=50 + step / 1000 + crs_shift, x=8.0)
+    nx.add_path(graph, list(graph), length=120)
+    return "\n".join(nx.generate_graphml(graph))
+
+
+ALONG = tuple(Site(str(n), (50 + step / 1000, 8.0), 10, 5) for n, step in ((1, 0), (2, 4), (3, 8)))
+
+
+def test_junctions_that_are_numbered_as_stations_are_not_those_stations(tmp_path):
+    with pytest.warns(InputWarning, match="the node '3' is not where station '3' is"):
+        matrix = read(tmp_path, street(0), sites=ALONG)
+    assert matrix[1] == [0, 0, 480, 960]
+    assert matrix == read(tmp_path, street(900), sites=ALONG)
+
+
+@pytest.mark.parametrize(("shift", "cause"), [(5e6, "not degrees"), (1, "from the nearest point")])
+def test_numbers_alone_do_not_join_a_graph_that_lies_elsewhere(tmp_path, shift, cause):
+    with pytest.raises(InputError, match=f"its number is chance.*{cause}"):
+        read(tmp_path, street(0, shift), sites=ALONG)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (graphml(shift=5e6), "only the nodes' ids can be used"),
+        (as_table([[0, 30, 41], [30, 0, 29], [41, 29, 0]]), "about 0.13 times .* not seconds"),
+        (as_table([[0, 950, 1300], [950, 0, 900], [1300, 900, 0]]), "about 4.21 times .* not feet"),
+        (as_table([[0, 300, 20], *METRES[1:]]), "to station '2' is 20 m, but 309 m as the crow"),
+        ("depot 1 30\n1 2 29\n2 depot 41", "not seconds"),
+        (
+            osrm(order=(2, 0, 1), fallback_speed_cells=[[0, 1], [0, 2], [1, 0], [2, 0]]),
+            "no road to or from station '2', so 4 of the distances are its estimates",
+        ),
+        ("u,v,length,Direction\ndepot,1,300,N\n1,2,300,E", "both ways; the column 'Direction'"),
+        ("u,v,length,onewey\ndepot,1,300,\n1,2,300,", "the column 'onewey' is not used"),
+        ("u,v,length,name,Einbahn\ndepot,1,300,A,0\n1,2,300,B,1", "the column 'Einbahn' is not"),
+    ],
+)
+def test_doubtful_distances_are_announced(tmp_path, text, message):
+    with pytest.warns(InputWarning, match=f"roads: .*{message}"):
+        read(tmp_path, text)
+
+
+def test_a_small_negative_between_neighbours_is_zero(tmp_path):
+    metres = [[0, -0.1, 300], [0, -0.2, 300], [300, 300, 0]]
+    with pytest.warns(InputWarning, match="taken as 0, for 2 pairs"):
+        matrix = read(tmp_path, json.dumps({"distances": metres}), depot=SITES[0].position)
+    assert matrix == [[0, 0, 300], [0, 0, 300], [300, 300, 0]]
+
+
+def test_a_station_keeps_its_waypoint_though_a_neighbours_is_nearer(tmp_path):
+    text = osrm(order=(1, 2), moved={2: (50.002, 8.008)})
+    assert read(tmp_path, text, depot=SITES[0].position)[2] == [1000, 1000, 0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_matrix_in_another_order_is_noticed(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    positions = [DEPOT, *map(tuple, DEPOT + rng.uniform(0, 0.03, (12, 2)))]
+    sites = [Site(f"s{n}", position, 10, 5) for n, position in enumerate(positions[1:])]
+    roads = (great_circle_matrix(positions) * rng.uniform(1, 1.8, (13, 13))).round()
+    assert read(tmp_path, as_table(roads), sites=sites) == roads.tolist()
+    with pytest.warns(InputWarning, match="shorter than the straight line"):
+        read(tmp_path, as_table(np.roll(roads, 1, axis=(0, 1))), sites=sites)
 
 
 MINUTES = [[0, 1, 9], [1, 0, 2.5], [2, 2.5, 0]]  # the way round by station 1 is quicker
@@ -160,7 +246,7 @@ def test_every_form_gives_the_same_minutes(tmp_path, text):
     ("text", "message"),
     [
         ("0,1\n1,0", "need 3 of 3"),
-        ("0,1,-9\n1,0,2\n2,2,0", "below 0.*-9"),
+        ("0,1,-9\n1,0,2\n2,2,0", "the time is -9, which is below 0"),
         ("from,to,minutes\ndepot,1,1\n1,2,2", "station '2' is unreachable from the depot"),
         ("from,to,minutes\ndepot,1,1\ndepot,1,2", "line 3: an earlier row"),
         ("from,to,seconds\ndepot,1,60", "no column for minutes"),
@@ -171,3 +257,8 @@ def test_every_form_gives_the_same_minutes(tmp_path, text):
 def test_bad_times_are_explained(tmp_path, text, message):
     with pytest.raises(InputError, match=f"times: .*{message}"):
         read_minutes(tmp_path, text)
+
+
+def test_seconds_in_a_table_of_minutes_are_announced(tmp_path):
+    with pytest.warns(InputWarning, match=r"about 0\.1 km/h"):
+        read_minutes(tmp_path, as_table(60 * np.array(MINUTES)))

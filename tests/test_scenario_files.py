@@ -78,6 +78,7 @@ def test_overrides_are_checked_like_the_file(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.filterwarnings("ignore:.*straight line")  # the distances are random
 def test_any_scenario_survives_a_round_trip(tmp_path, seed):
     rng = random.Random(seed)
     horizon, period = rng.choice([(60, 15), (50, 7.5), (600, 60), (1440, 120)])

@@ -1,9 +1,10 @@
 """Numbers, times of day and column names as people write them."""
 
+import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from bss.errors import InputError
@@ -43,6 +44,23 @@ def words(header: str) -> list[str]:
 def column_key(header: str) -> str:
     """A column name without case, spaces or punctuation."""
     return "".join(words(header))
+
+
+def near_miss(headers: Iterable[str], stems: Sequence[str]) -> str | None:
+    """The first column name with a word that begins like one of `stems`, or that is misspelt so.
+
+    >>> near_miss(["track", "# of Racks"], ["rack"]), near_miss(["capcity"], ["capacity"])
+    ('# of Racks', 'capcity')
+    """
+    for header in headers:
+        parts = [*words(header[:200]), column_key(header[:200])]
+        if any(
+            part.startswith(tuple(stems))
+            or (len(part) > 5 and difflib.get_close_matches(part, stems, cutoff=0.82))
+            for part in parts
+        ):
+            return header
+    return None
 
 
 def guard_formula(text: str) -> str:

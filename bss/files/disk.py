@@ -1,12 +1,14 @@
 """Bytes in and out: one place that decodes text, and one that writes atomically."""
 
 import codecs
+import filecmp
 import itertools
 import json
 import os
 import secrets
+import shutil
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -109,21 +111,39 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def write_file(path: FilePath, content: str | bytes) -> None:
+def write_file(path: FilePath, content: str | bytes | Iterable[str]) -> None:
     """Write the whole file or leave the old one, and create its folder if need be."""
     target = Path(path)
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    try:
+    pieces: Iterable[str | bytes] = [content] if isinstance(content, str | bytes) else content
+
+    def fill(destination: Path) -> None:
+        with destination.open("wb") as file:
+            file.writelines(
+                piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
+                for piece in pieces
+            )
+
+    with _writing(path):
         if target.exists() and not target.is_file():  # a rename would replace /dev/null itself
-            target.write_bytes(data)
+            fill(target)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{secrets.token_hex(6)}.partial")
+        partial = _partial(target.parent)
         try:
-            partial.write_bytes(data)
+            fill(partial)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _partial(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(6)}.partial"
+
+
+@contextmanager
+def _writing(path: FilePath) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
@@ -136,19 +156,48 @@ def write_json(path: FilePath, document: object, *, indent: int | None = 1) -> N
 
 
 @contextmanager
-def keeping_copies(paths: Iterable[Path]) -> Iterator[None]:
-    """Files that a user may have edited: any that the block changes is kept as NAME.bak."""
-    copies = {}
-    for path in filter(Path.is_file, paths):
-        names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
-        copies[path] = next(copy for copy in map(path.with_name, names) if not copy.exists())
-        write_file(copies[path], read_bytes(path))
+def written_together(folder: FilePath, edited: Container[str] = ()) -> Iterator[Path]:
+    """A draft folder to write into. Either all of its files reach `folder`, or none does.
+
+    `edited` names files that a user may have changed: one that is replaced is kept as NAME.bak.
+    """
+    target = Path(folder)
+    draft = _partial(target)
     try:
-        yield
+        with _writing(folder):
+            draft.mkdir(parents=True)
+        try:
+            yield draft
+        except InputError as error:  # the user knows of no draft
+            raise InputError(str(error).replace(str(draft), str(target))) from None
+        copies = _publish(draft, target, edited)
     finally:
-        for path, copy in copies.items():
-            if read_bytes(path) == read_bytes(copy):
-                copy.unlink()
-            else:
-                message = f"{path} was replaced; the earlier one is {copy.name}"
-                warnings.warn(message, InputWarning, stacklevel=3)
+        shutil.rmtree(draft, ignore_errors=True)
+    for path, copy in copies.items():
+        message = f"{path} was replaced; the earlier one is {copy.name}"
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _publish(draft: Path, folder: Path, edited: Container[str]) -> dict[Path, Path]:
+    """Move the draft's files in, or undo every move. Return the copies kept of earlier files."""
+    copies: dict[Path, Path] = {}
+    moves: list[tuple[Path, Path]] = []
+    try:
+        for new in sorted(draft.iterdir()):
+            path = folder / new.name
+            with _writing(path):
+                if path.is_file():
+                    if path.name in edited and not filecmp.cmp(path, new, shallow=False):
+                        copies[path] = _unused_backup(path)
+                    moves.append((path, path.replace(copies.get(path) or _partial(draft))))
+                moves.append((new, new.replace(path)))
+    except BaseException:
+        for origin, moved in reversed(moves):
+            moved.replace(origin)
+        raise
+    return copies
+
+
+def _unused_backup(path: Path) -> Path:
+    names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
+    return next(copy for copy in map(path.with_name, names) if not copy.exists())

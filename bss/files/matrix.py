@@ -1,10 +1,10 @@
-"""Distance matrices: a table, or the reply of OSRM's table service."""
+"""The places that a matrix must cover, and a matrix written as a table."""
 
 import contextlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsIndex
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from bss.errors import InputError
 from bss.files.cells import clean, decimal_mark, parse_number, unguard_formula
 from bss.files.disk import located
 from bss.files.table import Grid, usual_mark_for
-from bss.geometry import Position, great_circle_matrix
+from bss.geometry import Position, great_circle_matrix, on_globe
 
 FARTHEST_SNAP_M = 500.0
 
@@ -21,6 +21,8 @@ _HEAD_ROWS = 8
 _UNREACHABLE = ("", "inf", "infinity", "nan", "null", "none", "na", "n/a", "#n/a", "-")
 
 Matrix = NDArray[np.float64]
+Reading = tuple[Matrix, list[str]]
+"""A matrix, and what the user should know of how it was read."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,17 @@ class Places:
 
     def describe(self, place: SupportsIndex) -> str:
         return f"station {self.ids[place]!r}" if place else "the depot"
+
+    def blame(self, is_odd: NDArray[np.bool_], origins: Sequence[int] | None = None) -> str:
+        """The few places that account for the odd pairs, whose rows are those of `origins`."""
+        rows, ends = np.nonzero(is_odd)
+        pairs = np.column_stack([rows if origins is None else np.array(origins)[rows], ends])
+        names: list[str] = []
+        while len(pairs) and len(names) < 4:
+            place = np.bincount(pairs.ravel()).argmax()
+            names.append(self.describe(place))
+            pairs = pairs[(pairs != place).all(axis=1)]
+        return ", ".join(names) + " and others" * bool(len(pairs))
 
     def depot_station(self) -> int | None:
         """The station at which the depot stands, if there is one."""
@@ -68,11 +81,11 @@ class Places:
         """The index of each place's nearest point, and the distance to it."""
         from scipy.spatial import KDTree
 
-        tree = KDTree(_on_sphere(points))
+        tree = KDTree(on_globe(points))
         ranks = list(range(1, min(16, len(points)) + 1))
         chosen, gaps = [], []
         handicaps = np.broadcast_to(handicap_m, len(points))
-        for place, near in enumerate(tree.query(_on_sphere(np.array(self.positions)), ranks)[1]):
+        for place, near in enumerate(tree.query(on_globe(self.positions), ranks)[1]):
             away = great_circle_matrix([self.positions[place]], points[near].tolist())[0]
             best = np.argmin(away + handicaps[near])
             if away.min() > FARTHEST_SNAP_M:
@@ -83,14 +96,6 @@ class Places:
             chosen.append(int(near[best]))
             gaps.append(away[best])
         return chosen, np.array(gaps)
-
-
-def _on_sphere(points: Matrix) -> Matrix:
-    latitude, longitude = np.radians(points).T
-    radius = np.cos(latitude)
-    return np.column_stack(
-        [radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)]
-    )
 
 
 def table_matrix(choices: list[Grid], places: Places) -> Matrix:
@@ -191,47 +196,3 @@ def _distances(line: int, cells: list[str], mark: str | None) -> Matrix:
                 for cell in map(clean, cells)
             ]
         )
-
-
-def osrm_matrix(document: Any, places: Places, key: str) -> Matrix:
-    """The `distances` or the `durations` in a reply of OSRM's table service."""
-    if not isinstance(document, Mapping):
-        raise InputError(f"expected an OSRM table reply, with a key {key!r}")
-    if key not in document and document.get("code", "Ok") != "Ok":
-        raise InputError(
-            f"OSRM answered {document['code']!r:.60}: {document.get('message')!s:.200}"
-        )
-    if key not in document:
-        raise InputError(f"no {key!r} key; ask OSRM for a table with annotations={key[:-1]}")
-    try:
-        matrix = np.array(document[key], dtype=float)
-    except (ValueError, TypeError, OverflowError):
-        matrix = np.empty(0)
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"{key} must be rows of numbers, all of one length")
-    if "sources" not in document or "destinations" not in document:
-        return places.in_order(matrix)
-    rows = _waypoints(document, "sources", matrix.shape[0], places)
-    columns = _waypoints(document, "destinations", matrix.shape[1], places)
-    return matrix[np.ix_(rows, columns)]
-
-
-def _waypoints(document: Mapping[str, Any], key: str, count: int, places: Places) -> list[int]:
-    """Each place's waypoint: the one in its turn, if that is where OSRM would have snapped it."""
-    try:
-        points = np.array([point["location"] for point in document[key]], dtype=float)[:, ::-1]
-        snaps = np.array([point.get("distance", 0) for point in document[key]], dtype=float)
-    except (ValueError, TypeError, KeyError, IndexError, OverflowError):
-        points = snaps = np.empty(0)
-    if points.shape != (count, 2) or not np.isfinite(points).all():
-        raise InputError(f"{key} must be {count} waypoints, each with a location")
-    if count == len(places.ids):
-        pairs = zip(places.positions, points.tolist(), strict=True)
-        away = np.array([great_circle_matrix([place], [point])[0, 0] for place, point in pairs])
-        if (away <= snaps + 25).all():
-            return list(range(count))
-    chosen, gaps = places.nearest(points)
-    # A neighbour's waypoint must not stand in for that of a station which was never asked for.
-    for place in np.flatnonzero(gaps > np.nan_to_num(snaps[chosen]) + 100)[:1]:
-        raise InputError(f"{key} has no waypoint for {places.describe(place)}")
-    return chosen

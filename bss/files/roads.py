@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from bss.errors import InputError
-from bss.files.cells import clean, column_key, parse_number
+from bss.files.cells import clean, column_key, near_miss, parse_number
 from bss.files.disk import located, marked_encoding
-from bss.files.matrix import Matrix, Places
+from bss.files.matrix import Matrix, Places, Reading
 from bss.files.table import Grid, Row, Table, find_table, match_columns
+from bss.geometry import Position, metres_between
 
 LARGEST_GRAPHML_BYTES = 512 << 20
 DETOUR_TO_MAIN_ROADS_M = 50.0
+FARTHEST_OWN_NODE_M = 50.0
 
 _LENGTHS = ("length_m", "distance_m", "metres", "meters", "distance", "weight")
 _ENDS = {"from": ("source", "u", "origin", "start"), "to": ("target", "v", "destination", "end")}
@@ -31,12 +33,14 @@ _EDGE_COLUMNS = {
 }
 _MINUTES = ("min", "travel_min", "time_min", "duration_min", "travel_time", "time", "duration")
 _AXES = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "lng", "longitude", "x")}
-_OPTIONAL_COLUMNS = {"oneway": ["directed"]} | {
+_ONEWAY = ("oneway", "directed", "unidirectional")
+_OPTIONAL_COLUMNS = {"oneway": [f"{head}{name}" for name in _ONEWAY for head in ("", "is_")]} | {
     f"{end}_{axis}": [f"{name}_{word}" for name in (end, *names) for word in axis_words]
     for end, names in _ENDS.items()
     for axis, axis_words in _AXES.items()
 }
 _YES, _NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f", "")
+_DIRECTIONS = ("-1", "both", "forward", "backward", "reverse", "b", "ft", "tf")
 
 
 def is_edge_list(choices: list[Grid]) -> bool:
@@ -65,7 +69,7 @@ def _split_on_spaces(grid: Grid) -> Grid:
     return Grid(grid.name, " ", rows)
 
 
-def edge_list_matrix(choices: list[Grid], places: Places) -> Matrix:
+def edge_list_matrix(choices: list[Grid], places: Places) -> Reading:
     """Edges run both ways, unless `oneway` says not or the way back has a row of its own."""
     import networkx as nx
 
@@ -85,7 +89,24 @@ def edge_list_matrix(choices: list[Grid], places: Places) -> Matrix:
             _add_road(graph, destination, origin, length)
     positions = _edge_positions(table)
     with located(table.name):
-        return _shortest_ways(graph, positions, places)
+        matrix, doubts = _shortest_ways(graph, positions, places)
+    is_mirrored = any((destination, origin) not in listed for origin, destination in listed)
+    if is_mirrored and "oneway" not in table and (column := _column_like_oneway(table)):
+        doubts.append(
+            f"no column oneway, so every edge runs both ways; the column {column!r} is not used"
+        )
+    return matrix, doubts
+
+
+def _column_like_oneway(table: Table) -> str | None:
+    """By its name or, in whatever language that is, by its cells."""
+    flags = (
+        header
+        for header, cells in table.unused.items()
+        if any(cells) and all(cell.lower() in _YES + _NO + _DIRECTIONS for cell in cells)
+    )
+    stems = ("oneway", "twoway", "bothways", "dir", "bidir", "unidir")
+    return near_miss(table.unused, stems) or next(flags, None)
 
 
 def pair_matrix(choices: list[Grid], places: Places) -> Matrix:
@@ -109,7 +130,7 @@ def _parse_flag(cell: str) -> bool:
     return cell.lower() in _YES
 
 
-def _edge_positions(table: Table) -> dict[str, tuple[float, float]]:
+def _edge_positions(table: Table) -> dict[str, Position]:
     return {
         node: (latitude, longitude)
         for end in _ENDS
@@ -120,7 +141,7 @@ def _edge_positions(table: Table) -> dict[str, tuple[float, float]]:
     }
 
 
-def graphml_matrix(content: bytes, places: Places) -> Matrix:
+def graphml_matrix(content: bytes, places: Places) -> Reading:
     """A graph such as OSMnx saves: nodes with `x` and `y`, and edges with `length` in metres."""
     import networkx as nx
 
@@ -176,39 +197,66 @@ def _add_road(graph: Any, origin: str, destination: str, length: float) -> None:
         graph.add_edge(origin, destination, length=length)
 
 
-def _shortest_ways(graph: Any, positions: dict[str, tuple[float, float]], places: Places) -> Matrix:
+def _shortest_ways(graph: Any, positions: dict[str, Position], places: Places) -> Reading:
     import networkx as nx
+    from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
-    nodes = list(graph)
-    stops, access_m = _stops(graph, positions, places)
-    roads = nx.to_scipy_sparse_array(graph, nodelist=nodes, weight="length", dtype=float)
-    batch = max(1, 10_000_000 // len(nodes))  # each search returns a distance to every node
-    matrix = np.vstack(
-        [
-            dijkstra(roads, indices=stops[first : first + batch])[:, stops]
-            for first in range(0, len(stops), batch)
-        ]
-    )
-    matrix += access_m[:, np.newaxis] + access_m
+    nodes, access_m, doubts = _stops(graph, positions, places)
+    number = {node: index for index, node in enumerate(graph)}
+    stops = [number[node] for node in nodes]
+    edges = nx.to_scipy_sparse_array(graph, weight="length", dtype=float, format="coo")
+    # Before 1.15, SciPy's searches take only 32-bit indices.
+    ends = edges.row.astype(np.int32), edges.col.astype(np.int32)
+    roads = csr_matrix((edges.data, ends), shape=edges.shape)
+    matrix = np.empty((len(stops), len(stops)))
+    batch = max(1, 2_000_000 // max(len(graph), len(stops)))  # a search reaches every node
+    for first in range(0, len(stops), batch):
+        rows = slice(first, first + batch)
+        ways = dijkstra(roads, indices=stops[rows])[:, stops]
+        matrix[rows] = (ways + (access_m[rows, np.newaxis] + access_m)).round(3)
     for twin in {0, places.depot_station() or 0}:
         matrix[0, twin] = matrix[twin, 0] = 0
     np.fill_diagonal(matrix, 0)
-    return matrix.round(3)
+    return matrix, doubts
 
 
 def _stops(
-    graph: Any, positions: dict[str, tuple[float, float]], places: Places
-) -> tuple[list[int], Matrix]:
-    """Each place's node, by id or else by position, and the straight distance to it."""
-    import networkx as nx
+    graph: Any, positions: dict[str, Position], places: Places
+) -> tuple[list[str], Matrix, list[str]]:
+    """Each place's node, the straight distance to it, and doubts.
 
+    Road nodes are often numbered as stations are, so an id counts only if the position agrees.
+    """
     nodes = list(graph)
     try:
-        return places.among(nodes, "node"), np.zeros(len(places.ids))
+        named = [nodes[index] for index in places.among(nodes, "node")]
     except InputError as error:
         if not positions:
             raise InputError(f"{error}, and the nodes have no coordinates to go by") from None
+        return *_nearest_nodes(graph, positions, places), []
+    stated = [positions.get(node, own) for node, own in zip(named, places.positions, strict=True)]
+    away = metres_between(places.positions, stated)
+    if away.max() <= FARTHEST_OWN_NODE_M:
+        return named, np.zeros(len(named)), []
+    worst = int(away.argmax())
+    doubt = f"the node {named[worst]!r} is not where {places.describe(worst)} is"
+    try:
+        nearest, access_m = _nearest_nodes(graph, positions, places)
+    except InputError as error:
+        if all(map(str.isdecimal, named)) and len(nodes) > len(set(named)):
+            raise InputError(f"{doubt}, so its number is chance; and {error}") from None
+        return named, np.zeros(len(named)), [f"{doubt}, but only the nodes' ids can be used"]
+    if nearest == named:
+        return named, np.zeros(len(named)), []
+    return nearest, access_m, [f"{doubt}, so places join their nearest nodes, whatever the ids"]
+
+
+def _nearest_nodes(
+    graph: Any, positions: dict[str, Position], places: Places
+) -> tuple[list[str], Matrix]:
+    import networkx as nx
+
     points = np.array(list(positions.values()))
     if not (np.abs(points) <= (90, 180)).all():
         raise InputError("the nodes' coordinates are not degrees; save the graph unprojected")
@@ -216,6 +264,5 @@ def _stops(
     main = max(nx.strongly_connected_components(graph), key=len)
     handicap = np.array([0 if node in main else DETOUR_TO_MAIN_ROADS_M for node in positions])
     chosen, access_m = places.nearest(points, handicap)
-    number = {node: index for index, node in enumerate(nodes)}
     placed = list(positions)
-    return [number[placed[index]] for index in chosen], access_m
+    return [placed[index] for index in chosen], access_m

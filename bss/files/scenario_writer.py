@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bss.files.cells import format_clock
-from bss.files.disk import FilePath, keeping_copies, write_file
+from bss.files.disk import FilePath, write_file, written_together
 from bss.files.scenario_tables import write_flows, write_sites
 from bss.files.table import write_table
 from bss.scenario import Scenario
@@ -59,8 +59,8 @@ def write_scenario(scenario: Scenario, folder: FilePath, *, notes: Sequence[str]
     that this would change is first copied to NAME.bak.
     """
     target = Path(folder)
-    with keeping_copies(target / name for name in SCENARIO_FILES):
-        _write_files(scenario, target, notes)
+    with written_together(target, edited=SCENARIO_FILES) as draft:
+        _write_files(scenario, draft, notes)
     return target / "scenario.toml"
 
 

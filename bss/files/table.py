@@ -96,12 +96,16 @@ def text_grids(name: str, text: str) -> list[Grid]:
 
 @dataclass(frozen=True)
 class Table:
-    """The wanted columns of a table. Every error names the file, the line and the column."""
+    """The wanted columns of a table. Every error names the file, the line and the column.
+
+    `unused` has the first few cells of each other column, by its header.
+    """
 
     name: str
     lines: list[int]
     cells: dict[str, list[str]]
     usual_mark: str | None
+    unused: dict[str, list[str]]
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells
@@ -198,7 +202,13 @@ def find_table(
             raise InputError(
                 f"{grid.name}: line {header_line}: the column {header[position]!r} occurs twice"
             )
-    table = Table(grid.name, [], {name: [] for name in positions}, grid.usual_mark)
+    head = [cells for line, cells in grid.head(2 * HEADER_SEARCH_ROWS) if line > header_line]
+    unused = {
+        clean(title): [clean(cells[position]) for cells in head if position < len(cells)]
+        for position, title in enumerate(header)
+        if keys[position] and position not in positions.values()
+    }
+    table = Table(grid.name, [], {name: [] for name in positions}, grid.usual_mark, unused)
     for line, cells in grid.rows():
         if line <= header_line or cells == header:  # joined files repeat their header
             continue
@@ -253,9 +263,14 @@ def match_columns(header: list[str], columns: Columns) -> dict[str, int]:
 
 def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write CSV atomically. No text becomes a formula, and `read_table` gives it back."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [guard_formula(cell.replace("\r", " ")) if isinstance(cell, str) else cell for cell in row]
-        for row in itertools.chain([header], rows)
-    )
-    write_file(path, text.getvalue())
+
+    def lines() -> Iterator[str]:  # one at a time, since a matrix can be large
+        for row in itertools.chain([header], rows):
+            line = io.StringIO()
+            csv.writer(line, lineterminator="\n").writerow(
+                guard_formula(cell.replace("\r", " ")) if isinstance(cell, str) else cell
+                for cell in row
+            )
+            yield line.getvalue()
+
+    write_file(path, lines())

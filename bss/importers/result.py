@@ -1,5 +1,6 @@
 """What every importer ends with: a depot, a fleet, and an account of what it did."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from bss.errors import InputError
-from bss.files.disk import FilePath, write_json
-from bss.files.distances import read_distances
+from bss.files.disk import FilePath, read_bytes, read_text, write_file, write_json, written_together
+from bss.files.distances import read_ways
+from bss.files.plausibility import DISTANCE
 from bss.files.scenario_writer import SCENARIO_FILES, write_scenario
 from bss.files.table import write_table
 from bss.geometry import Position, great_circle_matrix
@@ -21,6 +23,7 @@ from bss.stage import Parameters
 IMPORT_FORMAT = "bss-import/1"
 STATIONS_PER_TRUCK = 60  # the paper has 3 trucks for 164 stations
 MOST_DEFAULT_TRUCKS = 6
+MOST_SAVED_STATIONS = 7_000  # a larger matrix, as text, can pass the limit on a file's size
 
 _TURNOVER_COLUMNS = (
     "station_id",
@@ -30,7 +33,8 @@ _TURNOVER_COLUMNS = (
     "rental_turnover",
     "return_turnover",
 )
-_OUTPUTS = (*SCENARIO_FILES, "turnover.csv")
+_ROADS_COPY = "distances.source"
+_OUTPUTS = (*SCENARIO_FILES, "turnover.csv", "import.json")
 
 
 @dataclass(frozen=True)
@@ -47,36 +51,50 @@ class Imported:
     sources: tuple[FilePath, ...]
     figures: Mapping[str, Any] = field(default_factory=dict)
     turnover: tuple[tuple[str, int, int, int, float, float], ...] = field(default=(), repr=False)
+    _roads: tuple[FilePath, str | None] | None = field(default=None, repr=False)
 
     def with_roads(self, path: FilePath, encoding: str | None = None) -> "Imported":
         """The same, with distances from a matrix or a road graph."""
-        distances = read_distances(path, self.scenario.depot, self.scenario.sites, encoding)
+        depot, sites = self.scenario.depot, self.scenario.sites
+        distances, doubts = read_ways(path, depot, sites, encoding, DISTANCE)
+        notes = [f"Distances are by road, from {Path(path).name}."]
+        notes += [f"Warning: {doubt}." for doubt in doubts]
         return replace(
             self,
             scenario=replace(self.scenario, distances_m=distances),
-            notes=(*self.notes, f"Distances are by road, from {Path(path).name}."),
+            notes=(*self.notes, *notes),
             sources=(*self.sources, path),
+            _roads=(path, encoding) if len(sites) > MOST_SAVED_STATIONS else None,
         )
 
     def write(self, folder: FilePath) -> Path:
-        """Write the scenario, its tables and `import.json`; return the scenario file's path."""
+        """Write the scenario, its tables and `import.json`, or else nothing.
+
+        Return the scenario file's path.
+        """
         for target in (Path(folder, name) for name in _OUTPUTS):
             if target.exists() and any(target.samefile(source) for source in self.sources):
                 raise InputError(f"{target} is an input and would be replaced; use another folder")
-        path = write_scenario(self.scenario, folder, notes=self.notes)
-        if self.turnover:
-            write_table(Path(folder, "turnover.csv"), _TURNOVER_COLUMNS, self.turnover)
-        write_json(
-            Path(folder, "import.json"),
-            {
-                "format": IMPORT_FORMAT,
-                "stations": len(self.scenario.sites),
-                **self.figures,
-                "notes": self.notes,
-                "left_out": dict(self.left_out),
-            },
-        )
-        return path
+        report = {"format": IMPORT_FORMAT, "stations": len(self.scenario.sites), **self.figures}
+        report |= {"notes": self.notes, "left_out": dict(self.left_out)}
+        with written_together(folder, edited=(*SCENARIO_FILES, _ROADS_COPY)) as draft:
+            self._write_scenario(draft)
+            if self.turnover or Path(folder, "turnover.csv").exists():  # not an earlier import's
+                write_table(draft / "turnover.csv", _TURNOVER_COLUMNS, self.turnover)
+            write_json(draft / "import.json", report)
+        return Path(folder, "scenario.toml")
+
+    def _write_scenario(self, folder: Path) -> None:
+        """Where the matrix is too large to save, the scenario names a copy of its source."""
+        if self._roads is None:
+            write_scenario(self.scenario, folder, notes=self.notes)
+            return
+        source, encoding = self._roads
+        write_file(folder / _ROADS_COPY, read_bytes(source))
+        path = write_scenario(replace(self.scenario, distances_m=None), folder, notes=self.notes)
+        keys = {"distances": _ROADS_COPY, "encoding": encoding}
+        lines = [f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value]
+        write_file(path, [*lines, "\n", read_text(path)])
 
 
 def depot_and_fleet(
