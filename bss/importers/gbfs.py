@@ -1,182 +1,172 @@
-"""GBFS feeds as they are published: any version from 1.0 to 3.0, or a mixture."""
+"""What the station feeds of GBFS mean."""
 
-import math
+import statistics
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from bss.errors import LARGEST_COUNT, InputError
-from bss.files.archive import unpacked_bytes
-from bss.files.cells import clean, column_key, parse_number
-from bss.files.disk import FilePath, parse_json
-from bss.files.scenario_tables import MOST_STATIONS
+from bss.files.disk import FilePath
+from bss.importers.feeds import Record, records
 from bss.importers.stations import Listing, Register, Status
+from bss.importers.vehicles import Vehicles
 
-LARGEST_FEED_BYTES = 128 << 20
+STALE_DAYS = 2  # many stations report only when their stock changes, so a quiet day is usual
+CLOSED_SHARE = 0.75
 
 _CODES = ("short_name", "station_code", "legacy_id", "external_id")
-_FLAGS = {
-    "is_installed": "not installed",
-    "is_renting": "not renting",
-    "is_returning": "not taking returns",
-}
-
-
-@dataclass(frozen=True)
-class Record:
-    """A JSON object whose keys may be in snake case or camel case."""
-
-    fields: dict[str, Any]
-
-    @classmethod
-    def of(cls, value: object) -> "Record":
-        items = value.items() if isinstance(value, dict) else ()
-        return cls({column_key(key): item for key, item in items if item not in (None, "")})
-
-    def get(self, *names: str) -> Any:
-        keys = map(column_key, names)
-        return next((self.fields[key] for key in keys if key in self.fields), None)
-
-    def text(self, name: str) -> str:
-        """A text, a numeric id, or the first of a text's translations."""
-        value = self.get(name)
-        if isinstance(value, list) and value:
-            value = value[0]
-        if isinstance(value, dict):
-            value = value.get("text", next(iter(value.values()), None))
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        return clean(str(value)) if isinstance(value, str | int | float) else ""
-
-    def count(self, *names: str) -> int | None:
-        """The first of these counts that is valid. Counts by type of vehicle are added up."""
-        for name in names:
-            value = self.get(name)
-            parts = list(value.values()) if isinstance(value, dict) else value
-            numbers = [
-                _number(part.get("count") if isinstance(part, dict) else part)
-                for part in (parts if isinstance(parts, list) and parts else [value])
-            ]
-            if all(n >= 0 and n.is_integer() for n in numbers) and sum(numbers) <= LARGEST_COUNT:
-                return int(sum(numbers))
-        return None
-
-    def flag(self, name: str, default: bool) -> bool:
-        value = self.text(name).lower()
-        return value not in ("0", "false", "no", "n", "f") if value else default
-
-    def moment(self, *names: str) -> datetime | None:
-        """A time in seconds or milliseconds since 1970, or in RFC 3339."""
-        value = self.get(*names)
-        seconds = _number(value)
-        try:
-            if math.isnan(seconds):
-                return datetime.fromisoformat(str(value))
-            return datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)
-        except (ValueError, OverflowError, OSError):
-            return None
-
-
-def _number(value: object) -> float:
-    if isinstance(value, float):
-        return value
-    try:
-        return parse_number(str(value).strip(), ".")
-    except InputError:
-        return math.nan
-
-
-def find_feed(folder: FilePath, name: str) -> Path | None:
-    """The file of a feed such as `station_status` in a folder, whatever its case or ending."""
-    try:
-        files = sorted(path for path in Path(folder).iterdir() if path.is_file())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot read it as a folder: {error.strerror}") from None
-    exact = [path for path in files if path.name == f"{name}.json"]
-    found = exact or [path for path in files if column_key(name) in column_key(path.name)]
-    if len(found) > 1:
-        names = ", ".join(path.name for path in found[:4])
-        raise InputError(f"{folder}: more than one {name} file ({names}); keep one")
-    return found[0] if found else None
-
-
-def require_feed(folder: FilePath, name: str) -> Path:
-    path = find_feed(folder, name)
-    if path is None:
-        raise InputError(f"{folder}: no {name}.json in this folder")
-    return path
-
-
-def read_feed(path: FilePath) -> Any:
-    """A feed's JSON value."""
-    return parse_json(path, unpacked_bytes(path, LARGEST_FEED_BYTES), allow_repeats=True)
-
-
-def read_system(folder: FilePath) -> Record:
-    """The optional `system_information` feed, which has the name and the time zone."""
-    path = find_feed(folder, "system_information")
-    return Record.of(Record.of(read_feed(path)).get("data") if path else None)
+_SERVICES = {"is_renting": "not renting", "is_returning": "not taking returns"}
+_CAPACITIES = (
+    *("vehicle_capacity", "vehicle_type_capacity"),  # up to version 2.3
+    *("vehicle_types_capacity", "vehicle_docks_capacity"),
+)
+_SECONDS_PER_DAY = 86_400
+_YEAR_2000_S = 946_684_800
 
 
 def add_listings(register: Register, path: FilePath, feed: Any) -> None:
     """Add the stations of a `station_information` feed."""
-    for station, record in _stations(register, path, feed):
-        position = _number(record.get("lat", "latitude")), _number(record.get("lon", "longitude"))
-        register.add(
-            Listing(
-                id=station,
-                position=position,
-                name=record.text("name"),
-                capacity=record.count("capacity")
-                or record.count("vehicle_capacity", "vehicle_types_capacity"),
-                is_virtual=record.flag("is_virtual_station", False),
-                codes={code: record.text(code) for code in _CODES if record.text(code)},
-            )
+    vehicles = Vehicles.in_folder(Path(path).parent)
+    entries = list(_stations(register, path, feed))
+    register.add(
+        Listing(
+            id=station,
+            position=(record.number("lat", "latitude"), record.number("lon", "longitude")),
+            name=record.text("name"),
+            capacity=_capacity(record, vehicles),
+            # Some docked systems draw an area too, and say that it is not virtual.
+            is_virtual=record.flag("is_virtual_station", bool(record.get("station_area"))),
+            is_valet=record.flag("is_valet_station", False),
+            codes={code: record.text(code) for code in _CODES if record.text(code)},
         )
+        for station, record in entries
+    )
+    for station, record in entries:
+        if record.count(*_CAPACITIES) and not vehicles.for_bikes(record, *_CAPACITIES):
+            register.refuse(station, "has places for other vehicles only")
+
+
+def _capacity(listing: Record, vehicles: Vehicles) -> int | None:
+    total, for_bikes = listing.count("capacity"), vehicles.for_bikes(listing, *_CAPACITIES)
+    if total and for_bikes and vehicles.others:
+        return min(total, for_bikes)
+    return total or for_bikes or total  # a stated 0 says more than nothing
 
 
 def add_statuses(register: Register, path: FilePath, feed: Any) -> datetime | None:
     """Add the stock of a `station_status` feed, and return the time at which it was taken."""
-    latest: dict[str, tuple[float, Record]] = {}
-    for station, record in _stations(register, path, feed):
-        moment = record.moment("last_reported")
-        reported = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else 0.0
-        if station in latest:
-            register.repeated[station] = "more than one status; the latest counts"
-        if station not in latest or reported > latest[station][0]:
-            latest[station] = reported, record
-    for station, (_, record) in latest.items():
-        bikes = record.count(
-            "num_bikes_available", "num_vehicles_available", "vehicle_types_available"
+    vehicles = Vehicles.in_folder(Path(path).parent)
+    working = _working(register, _latest(register, path, feed))
+    for station, record in working.items():
+        bikes, other_vehicles = vehicles.stock(record)
+        if bikes is None:
+            register.refuse(station, "no valid count of bikes")
+            continue
+        free = (
+            record.count("num_docks_available"),
+            vehicles.for_bikes(record, "vehicle_docks_available") if vehicles.others else None,
         )
-        closed = [reason for flag, reason in _FLAGS.items() if not record.flag(flag, True)]
+        register.statuses[station] = Status(
+            bikes,
+            free_docks=min((count for count in free if count is not None), default=None),
+            blocked=other_vehicles
+            + (record.count("num_bikes_disabled", "num_vehicles_disabled") or 0)
+            + (record.count("num_docks_disabled") or 0),
+        )
+    for station in list(_without_racks(register)):
+        register.statuses[station] = replace(register.statuses[station], free_docks=None)
+    register.notes += vehicles.notes(working.values())
+    taken = Record.of(feed).moment("last_updated", "last_updated_other")
+    _remark_on_stale(register, working, taken)
+    return taken
+
+
+def _latest(register: Register, path: FilePath, feed: Any) -> dict[str, Record]:
+    latest: dict[str, Record] = {}
+    for station, record in _stations(register, path, feed):
+        if station in latest:
+            register.remarks.append((station, "more than one status; the latest counts"))
+        latest[station] = max(latest.get(station, record), record, key=_reported)
+    return latest
+
+
+def _working(register: Register, statuses: dict[str, Record]) -> dict[str, Record]:
+    """The stations in service. What is off nearly everywhere is off for the night, not broken."""
+    for station, record in statuses.items():
         if station not in register.listings:
             register.refuse(station, "has a status but is not in the list of stations")
-        elif closed or bikes is None:
-            register.refuse(station, closed[0] if closed else "no valid count of bikes")
-        else:
-            register.statuses[station] = Status(
-                bikes,
-                free_docks=record.count("num_docks_available"),
-                disabled=(record.count("num_bikes_disabled", "num_vehicles_disabled") or 0)
-                + (record.count("num_docks_disabled") or 0),
+        elif not record.flag("is_installed", True):
+            register.refuse(station, "not installed")
+    installed = [station for station in statuses if station not in register.left_out]
+    for flag, reason in _SERVICES.items():
+        off = [station for station in installed if not statuses[station].flag(flag, True)]
+        if len(off) > CLOSED_SHARE * len(installed):
+            register.notes.append(
+                f"The system seems closed, with {len(off):,} of {len(installed):,} stations "
+                f"{reason}. They are kept, since trucks can still serve them."
             )
-    return Record.of(feed).moment("last_updated", "last_updated_other")
+        else:
+            for station in off:
+                register.refuse(station, reason)
+    return {station: statuses[station] for station in installed if station not in register.left_out}
+
+
+def _without_racks(register: Register) -> Iterator[str]:
+    """The stations where 0 free docks means none to count, not that all are taken."""
+    stations = [(register.listings[key], status) for key, status in register.statuses.items()]
+    counting = [(listing, status) for listing, status in stations if status.free_docks]
+    unstated = [s.bikes + (s.free_docks or 0) for listing, s in counting if not listing.capacity]
+    fewest_if_full = statistics.median(unstated) / 2 if unstated else float("inf")
+    for listing, status in stations:
+        if status.free_docks != 0:
+            continue
+        if listing.is_virtual or listing.is_valet or (len(stations) > 2 and not counting):
+            yield listing.id
+        elif not listing.capacity and status.bikes < fewest_if_full:
+            is_dismantled = not status.bikes and listing.capacity == 0 and counting
+            if not is_dismantled:
+                yield listing.id
+
+
+def _remark_on_stale(
+    register: Register, statuses: dict[str, Record], taken: datetime | None
+) -> None:
+    """Such a station stays: some feeds never renew the time, though they renew the stock."""
+    reports = {
+        station: _reported(record)
+        for station, record in statuses.items()
+        if record.moment("last_reported")
+    }
+    if max(reports.values(), default=0) < _YEAR_2000_S:
+        return
+    now = _seconds(taken) or max(reports.values())
+    days = {
+        station: int((now - reported) // _SECONDS_PER_DAY)
+        for station, reported in reports.items()
+        if _YEAR_2000_S <= reported <= now - STALE_DAYS * _SECONDS_PER_DAY
+    }
+    if days:
+        span = " to ".join(f"{age:,}" for age in sorted({min(days.values()), max(days.values())}))
+        remark = f"last heard of {span} days before the snapshot, so the stock may be stale"
+        register.remarks += [(station, remark) for station in days]
+    register.remarks += [
+        (station, "never heard of, so the stock may be stale")
+        for station, reported in reports.items()
+        if reported < _YEAR_2000_S
+    ]
+
+
+def _reported(status: Record) -> float:
+    return _seconds(status.moment("last_reported"))
+
+
+def _seconds(moment: datetime | None) -> float:
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else 0.0
 
 
 def _stations(register: Register, path: FilePath, feed: Any) -> Iterator[tuple[str, Record]]:
-    entries = feed
-    for key in ("data", "stations"):
-        if isinstance(entries, dict):
-            entries = entries.get(key, entries)
-    if not isinstance(entries, list):
-        raise InputError(f"{path}: no list at data.stations; is this a GBFS station feed?")
-    if len(entries) > MOST_STATIONS:
-        raise InputError(f"{path}: more than the limit of {MOST_STATIONS:,} stations")
-    for index, entry in enumerate(entries):
-        record = Record.of(entry)
+    for index, record in enumerate(records(path, feed, "stations")):
         if station := record.text("station_id") or record.text("id"):
             yield station, record
         else:

@@ -150,12 +150,11 @@ class TripHistory:
 
     def _with_stock(self, status: FilePath | None, begins: float) -> tuple[Register, list[str]]:
         """A copy of the register, which the day may change, and where its stock is from."""
-        known = self.register
-        register = Register(
-            known.listings, dict(known.statuses), dict(known.left_out), dict(known.repeated)
-        )
+        register = self.register.copy()
         if status is None:
-            return register, ["Starting stock: from the list of stations."] * bool(known.statuses)
+            return register, ["Starting stock: from the list of stations."] * bool(
+                register.statuses
+            )
         taken = read_stock(register, status, self.encoding)
         note = f"Starting stock: from {Path(status).name}"
         if taken and taken.tzinfo and abs(taken.timestamp() - begins) > 3600:

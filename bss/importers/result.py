@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -133,10 +133,10 @@ def _most_central(sites: Sequence[Site]) -> Site:
     return sites[int(np.argmin(great_circle_matrix(positions, sample).sum(axis=1)))]
 
 
-def by_reason(verb: str, reasons: Mapping[str, str]) -> list[str]:
+def by_reason(verb: str, reasons: Iterable[tuple[str, str]]) -> list[str]:
     """One sentence for each reason, naming the first few stations."""
     groups = defaultdict(list)
-    for station, reason in reasons.items():
+    for station, reason in dict.fromkeys(reasons):
         groups[reason].append(station)
     return [
         f"{verb} {len(ids):,} station{'s' * (len(ids) > 1)}: {reason} ({first_few(ids)})."

@@ -43,10 +43,10 @@ def sites_of(register: Register, fill: float) -> tuple[tuple[Site, ...], list[in
         for row, listing in enumerate(register.listings.values())
         if listing.id not in register.left_out
     }
-    left_out = by_reason("Left out", register.left_out)
+    left_out = by_reason("Left out", register.left_out.items())
     if not kept:
         raise InputError(" ".join(["no station can be used.", *left_out]))
-    docks, assumed = register.usable_docks(listing.id for listing in kept.values())
+    docks, remarks = register.usable_docks()
     stock = {station: math.floor(count * fill + 1e-9) for station, count in docks.items()}
     unknown = len(stock.keys() - register.statuses.keys())
     stock |= {station: status.bikes for station, status in register.statuses.items()}
@@ -54,8 +54,8 @@ def sites_of(register: Register, fill: float) -> tuple[tuple[Site, ...], list[in
         Site(each.id, each.position, docks[each.id], stock[each.id], each.name)
         for each in kept.values()
     )
-    notes = [f"Stations: {len(sites):,}.", *left_out]
-    notes += by_reason("Kept", register.repeated) + by_reason("Kept", assumed)
+    notes = [f"Stations: {len(sites):,}.", *left_out, *register.notes]
+    notes += by_reason("Kept", remarks)
     if unknown:
         where = "every station" if unknown == len(sites) else f"{unknown:,} of the stations"
         notes.append(f"Assumed: {fill:.0%} of the docks hold a bike at the start, at {where}.")

@@ -6,9 +6,10 @@ from pathlib import Path
 from bss.errors import InputError
 from bss.files.disk import FilePath, located
 from bss.geometry import Position
-from bss.importers.gbfs import add_listings, add_statuses, read_feed, read_system, require_feed
+from bss.importers.feeds import read_feed, read_system, require_feed
+from bss.importers.gbfs import add_listings, add_statuses
 from bss.importers.result import Imported, by_reason, depot_and_fleet
-from bss.importers.stations import Register
+from bss.importers.stations import Register, Remark
 from bss.importers.zones import zone_named
 from bss.scenario import Demand, Scenario, Site
 
@@ -26,7 +27,7 @@ def import_gbfs(
     add_listings(register, information, read_feed(information))
     taken = add_statuses(register, status, read_feed(status))
     sites, remarks = _sites(register)
-    left_out = by_reason("Left out", register.left_out)
+    left_out = by_reason("Left out", register.left_out.items())
     if not sites:
         raise InputError(" ".join([f"{folder}: no station can be used.", *left_out]))
     with located("--timezone" if timezone else f"{folder}: system_information"):
@@ -48,8 +49,8 @@ def import_gbfs(
     notes = (
         f"Stations: {len(sites):,}, with {bikes:,} bikes and {docks:,} usable docks.",
         *left_out,
-        *by_reason("Kept", register.repeated),
-        *remarks,
+        *register.notes,
+        *by_reason("Kept", remarks),
         start_note,
         *assumptions,
         "A snapshot has no flows, so the demand is to bring each station into the safe range.",
@@ -57,30 +58,28 @@ def import_gbfs(
     return Imported(scenario, notes, register.left_out, (information, status))
 
 
-def _sites(register: Register) -> tuple[tuple[Site, ...], list[str]]:
+def _sites(register: Register) -> tuple[tuple[Site, ...], list[Remark]]:
     for station in register.listings:
         if station not in register.statuses:
             register.refuse(station, "is in the list of stations but has no status")
         elif register.docks(station) == 0:
             register.refuse(station, "no usable docks")
-    kept = [
-        listing for listing in register.listings.values() if listing.id not in register.left_out
-    ]
-    docks, assumed = register.usable_docks(listing.id for listing in kept)
-    sites = tuple(
-        Site(each.id, each.position, docks[each.id], register.statuses[each.id].bikes, each.name)
-        for each in kept
-    )
-    reduced = [each.id for each in kept if docks[each.id] < (each.capacity or 0)]
-    counted = [each.id for each in kept if not each.capacity and each.id not in assumed]
-    remarks = (
-        dict.fromkeys((each.id for each in kept if each.is_virtual), "virtual, treated as docked"),
-        dict.fromkeys(reduced, "some docks are disabled or blocked"),
-        dict.fromkeys(counted, "no capacity given, so bikes and free docks are added up"),
-        assumed,
-        {site.id: "more bikes than docks" for site in sites if site.bikes > site.docks},
-    )
-    return sites, [note for reasons in remarks for note in by_reason("Kept", reasons)]
+    docks, remarks = register.usable_docks()
+    sites = []
+    for each in register.kept():
+        site = Site(
+            each.id, each.position, docks[each.id], register.statuses[each.id].bikes, each.name
+        )
+        oddities = {
+            "virtual, treated as docked": each.is_virtual,
+            "some docks are disabled or blocked": site.docks < (each.capacity or 0),
+            "no capacity given, so bikes and free docks are added up": not each.capacity
+            and register.docks(each.id) is not None,
+            "more bikes than docks": site.bikes > site.docks,
+        }
+        remarks += [(each.id, oddity) for oddity, applies in oddities.items() if applies]
+        sites.append(site)
+    return tuple(sites), remarks
 
 
 def _start(taken: datetime | None, timezone: str | None) -> tuple[float, str]:

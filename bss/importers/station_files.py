@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bss.errors import InputError
 from bss.files.archive import unpacked_bytes
+from bss.files.cells import near_miss
 from bss.files.disk import FilePath, first_character, parse_json
 from bss.files.scenario_tables import (
     BIKE_NAMES,
@@ -16,7 +17,8 @@ from bss.files.scenario_tables import (
     MOST_STATIONS,
 )
 from bss.files.table import Table, find_table, grids, parse_count, parse_degrees
-from bss.importers.gbfs import LARGEST_FEED_BYTES, add_listings, add_statuses, require_feed
+from bss.importers.feeds import LARGEST_FEED_BYTES, require_feed
+from bss.importers.gbfs import add_listings, add_statuses
 from bss.importers.stations import Listing, Register, Status
 
 _BLANKS = ("", "null", "na", "n/a", "nan", "none", "-", "\\n")
@@ -31,6 +33,10 @@ _OPTIONAL = {
     "short_name": ("station_code", "code", "terminal_name", "number"),
     "docks": DOCK_NAMES,
     "bikes": BIKE_NAMES,
+}
+_LIKE = {
+    "docks": ("dock", "capacity", "rack", "slot", "stands", "spaces"),
+    "bikes": ("bikes", "stock", "vehicles"),
 }
 
 
@@ -57,12 +63,19 @@ def _add_rows(register: Register, table: Table) -> None:
     )
     names, short_names = table.texts("name"), table.texts("short_name")
     docks, bikes = _counts(table, "docks"), _counts(table, "bikes")
+    listings = []
     for row, station in enumerate(table.ids("station_id")):
-        if station not in register.listings and (count := bikes[row]) is not None:
-            register.statuses[station] = Status(count)
+        if (count := bikes[row]) is not None:
+            register.statuses.setdefault(station, Status(count))
         position = latitudes[row], longitudes[row]
         codes = {"short_name": short_names[row]}
-        register.add(Listing(station, position, names[row], docks[row], codes=codes))
+        listings.append(Listing(station, position, names[row], docks[row], codes=codes))
+    register.add(listings)
+    register.notes += [
+        f"The list of stations has no column {column}; if {header!r} is that, rename it."
+        for column, stems in _LIKE.items()
+        if column not in table and (header := near_miss(table.unused, stems))
+    ]
 
 
 def read_stock(register: Register, path: FilePath, encoding: str | None) -> datetime | None:

@@ -1,12 +1,22 @@
-"""Stations and their stock as an operator lists them, and the sites that they make."""
+"""Stations and their stock as an operator lists them, and the docks that they have."""
 
+import math
 import statistics
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
-from bss.geometry import Position
+from bss.geometry import Position, metres_between
+from bss.importers.names import plain_name
+from bss.scenario import Demand
 
 DEFAULT_DOCKS = 20
+SAME_SPOT_M = 50.0
+FARTHEST_MOVE_M = 1_000.0
+"""A station that has moved farther serves other riders, and so is another station."""
+
+Remark = tuple[str, str]
+"""A station's id, and something to say of it."""
 
 
 @dataclass(frozen=True)
@@ -18,42 +28,60 @@ class Listing:
     name: str = ""
     capacity: int | None = None
     is_virtual: bool = False
+    is_valet: bool = False
     codes: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Status:
-    """A station's stock. `disabled` counts docks that are broken or hold a broken bike."""
+    """A station's stock. `blocked` counts docks that are broken or hold no working bike."""
 
     bikes: int
     free_docks: int | None = None
-    disabled: int = 0
+    blocked: int = 0
 
 
 @dataclass
 class Register:
-    """The stations that can be used, and the reason for each that cannot."""
+    """The stations that can be used, and the reason for each that cannot.
+
+    `remarks` are on single stations, and `notes` are sentences on them all.
+    """
 
     listings: dict[str, Listing] = field(default_factory=dict)
     statuses: dict[str, Status] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
-    repeated: dict[str, str] = field(default_factory=dict)
+    remarks: list[Remark] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
-    def add(self, listing: Listing) -> None:
-        """List a station, unless it is nowhere or is listed already."""
-        latitude, longitude = listing.position
-        if listing.id in self.listings:
-            self.repeated[listing.id] = "listed more than once; the first entry counts"
-        elif listing.position == (0, 0):
-            self.refuse(listing.id, "its position is (0, 0)")
-        elif not (abs(latitude) <= 90 and abs(longitude) <= 180):
-            self.refuse(listing.id, "no valid position")
-        else:
-            self.listings[listing.id] = listing
-            self.left_out.pop(listing.id, None)
+    def copy(self) -> "Register":
+        return replace(self, **{key: value.copy() for key, value in vars(self).items()})
+
+    def add(self, listings: Iterable[Listing]) -> None:
+        """List stations. One that is nowhere, or whose id stands for several, is refused."""
+        by_id = defaultdict(list)
+        for listing in listings:
+            latitude, longitude = listing.position
+            if listing.position == (0, 0):
+                self.refuse(listing.id, "its position is (0, 0)")
+            elif not (abs(latitude) <= 90 and abs(longitude) <= 180):
+                self.refuse(listing.id, "no valid position")
+            else:
+                by_id[listing.id].append(listing)
+        for station, (first, *others) in by_id.items():
+            self.listings[station] = first
+            self.left_out.pop(station, None)
+            if not all(_is_same_station(first, other) for other in others):
+                places = "; ".join(each.name or str(each.position) for each in (first, *others[:3]))
+                self.refuse(station, f"one id for {len(others) + 1} listings, at {places}")
+            elif others:
+                self.remarks.append((station, "listed more than once; the first entry counts"))
 
     def refuse(self, station: str, reason: str) -> None:
         self.left_out.setdefault(station, reason)
+
+    def kept(self) -> list[Listing]:
+        return [each for each in self.listings.values() if each.id not in self.left_out]
 
     def docks(self, station: str) -> int | None:
         """The docks that a working bike can use, or None if nothing says."""
@@ -61,21 +89,43 @@ class Register:
         if status is None:
             return listing.capacity or None
         # Many feeds do not count what is disabled, but it shows in the number of free docks.
-        if status.free_docks or (status.free_docks == 0 and not listing.is_virtual):
+        if status.free_docks is not None:
             counted = status.bikes + status.free_docks
             return min(counted, listing.capacity or counted)
-        return max(0, listing.capacity - status.disabled) if listing.capacity else None
+        return max(0, listing.capacity - status.blocked) if listing.capacity else None
 
-    def usable_docks(self, stations: Iterable[str]) -> tuple[dict[str, int], dict[str, str]]:
-        """Each station's docks, and a reason for those where the number is assumed."""
-        known = {station: self.docks(station) for station in stations}
+    def usable_docks(self) -> tuple[dict[str, int], list[Remark]]:
+        """Each kept station's docks, and the remarks on those stations."""
+        known = {listing.id: self.docks(listing.id) for listing in self.kept()}
         typical = statistics.median_low([docks for docks in known.values() if docks] or [0])
         typical = typical or DEFAULT_DOCKS
-        return (
-            {station: typical if docks is None else docks for station, docks in known.items()},
-            {
-                station: f"no capacity given, so {typical} docks are assumed"
-                for station, docks in known.items()
-                if docks is None
-            },
-        )
+        docks = {station: typical if count is None else count for station, count in known.items()}
+        remarks = [remark for remark in self.remarks if remark[0] in known]
+        remarks += _twins(self.kept())
+        for station, count in known.items():
+            if count is None:
+                remarks.append((station, f"no capacity given, so {typical} docks are assumed"))
+            if self.listings[station].is_valet and station in self.statuses:
+                room = math.ceil(self.statuses[station].bikes / Demand.safe_range[1])
+                docks[station] = max(docks[station], room)
+                remarks.append((station, "valet, so given docks enough never to start too full"))
+        return docks, remarks
+
+
+def _is_same_station(one: Listing, other: Listing) -> bool:
+    """Of two listings with one id."""
+    has_same_name = plain_name(one.name) == plain_name(other.name) != ""
+    farthest_m = FARTHEST_MOVE_M if has_same_name else SAME_SPOT_M
+    return bool(metres_between(one.position, other.position) <= farthest_m)
+
+
+def _twins(listings: Iterable[Listing]) -> Iterator[Remark]:
+    """Two racks side by side cannot be told from one that is listed twice, so both stay."""
+    last_seen: dict[str | Position, Listing] = {}
+    for listing in listings:
+        key = plain_name(listing.name) or listing.position
+        twin = last_seen.get(key)
+        if twin and metres_between(twin.position, listing.position) <= SAME_SPOT_M:
+            remark = "at the place of another of the same name, so perhaps one station with two ids"
+            yield from ((twin.id, remark), (listing.id, remark))
+        last_seen[key] = listing

@@ -9,7 +9,7 @@ from bss.files.archive import members
 from bss.files.disk import FilePath
 from bss.files.encoding import require_encoding
 from bss.importers.cleaning import Cleaning
-from bss.importers.gbfs import read_system
+from bss.importers.feeds import read_system
 from bss.importers.history import TripHistory
 from bss.importers.station_files import read_station_list
 from bss.importers.tally import tally
