@@ -5,11 +5,15 @@ import json
 import pytest
 
 from bss import InputError
+from bss.files.disk import InputWarning
 from bss.files.scenario import read_scenario
 from bss.importers import import_gbfs
+from bss.importers import result as import_result
 from tests.support import ROOT, run_bss, shared
 
 TOWN = ROOT / "examples" / "town"
+NOW = 1_715_752_800
+AREA = {"type": "MultiPolygon", "coordinates": []}
 
 
 def listed(station, **keys):
@@ -20,7 +24,20 @@ def stocked(station, **keys):
     return {"station_id": station, "num_bikes_available": 3, "num_docks_available": 7} | keys
 
 
-def imported(folder, listings, statuses, updated=1_715_752_800, **options):
+def typed(**counts):
+    return [{"vehicle_type_id": kind, "count": count} for kind, count in counts.items()]
+
+
+def describe_vehicles(folder, **forms):
+    types = [{"vehicle_type_id": kind, "form_factor": form} for kind, form in forms.items()]
+    (folder / "vehicle_types.json").write_text(json.dumps({"data": {"vehicle_types": types}}))
+
+
+def stock(result):
+    return {site.id: (site.bikes, site.docks) for site in result.scenario.sites}
+
+
+def imported(folder, listings, statuses, updated=NOW, **options):
     for name, stations in (("information", listings), ("status", statuses)):
         feed = {"last_updated": updated, "data": {"stations": stations}}
         (folder / f"station_{name}.json").write_text(json.dumps(feed))
@@ -42,11 +59,125 @@ def imported(folder, listings, statuses, updated=1_715_752_800, **options):
         ({"is_virtual_station": True}, {"num_docks_available": 0}, 10, 3),
         ({"capacity": None, "vehicle_capacity": {"a": 4, "b": 2}}, {}, 6, 3),
         ({"capacity": None, "is_virtual_station": True}, {"num_docks_available": None}, 20, 3),
+        ({}, {"num_docks_available": 0}, 3, 3),
+        ({"capacity": None}, {"num_docks_available": 0}, 20, 3),
+        ({"station_area": AREA}, {"num_docks_available": 0}, 10, 3),
+        ({"station_area": AREA, "is_virtual_station": False}, {"num_docks_available": 0}, 3, 3),
+        ({"is_valet_station": True}, {"num_docks_available": 0}, 10, 3),
+        ({"is_valet_station": True}, {"num_bikes_available": 45}, 57, 45),
     ],
 )
 def test_docks_and_bikes(tmp_path, listing, status, docks, bikes):
     result = imported(tmp_path, [listed(5, **listing)], [stocked("5", **status)])
     assert [(s.id, s.docks, s.bikes) for s in result.scenario.sites] == [("5", docks, bikes)]
+
+
+@pytest.mark.parametrize(
+    ("capacities", "bikes", "free", "docks"),
+    [
+        ([None] * 4, [0, 1, 2, 15], [0] * 4, [20] * 4),  # no station has racks
+        ([0] * 3, [0, 1, 2], [0] * 3, [20] * 3),
+        ([10] * 3, [0, 1, 2], [0] * 3, [10] * 3),  # the feed does not count free docks
+        ([12, None, None], [5, 0, 1], [7, 0, 0], [12] * 3),
+        ([None] * 3, [5, 9, 1], [7, 0, 0], [12, 9, 9]),  # one is full, and one has no racks
+        ([12, 0], [5, 0], [7, 0], [12]),  # one is dismantled
+    ],
+)
+def test_no_free_dock_need_not_mean_full(tmp_path, capacities, bikes, free, docks):
+    listings = [listed(n, capacity=capacity) for n, capacity in enumerate(capacities)]
+    statuses = [
+        stocked(n, num_bikes_available=bikes[n], num_docks_available=free[n])
+        for n in range(len(bikes))
+    ]
+    assert [site.docks for site in imported(tmp_path, listings, statuses).scenario.sites] == docks
+
+
+@pytest.mark.parametrize(
+    ("listing", "status", "bikes_and_docks"),
+    [
+        ({}, {"vehicle_types_available": typed(b=1, s=2)}, (1, 8)),
+        ({}, {"vehicle_types_available": typed(b=3, s=2), "num_docks_available": 5}, (3, 8)),
+        ({}, {"vehicle_types_available": typed(s=2), "num_docks_available": None}, (1, 8)),
+        ({}, {"vehicle_types_available": typed(b=1, c=1, s=4), "num_bikes_available": ""}, (2, 9)),
+        ({"vehicle_type_capacity": {"b": 4, "s": 6}}, {}, (3, 4)),
+        (
+            {},
+            {"vehicle_docks_available": [{"vehicle_type_ids": ["s"], "count": 5}, *typed(b=2)]},
+            (3, 5),
+        ),
+    ],
+)
+def test_other_vehicles_are_not_bikes(tmp_path, listing, status, bikes_and_docks):
+    describe_vehicles(tmp_path, b="bicycle", c="cargo_bicycle", s="scooter_standing")
+    result = imported(tmp_path, [listed("a", **listing)], [stocked("a", **status)])
+    assert stock(result) == {"a": bikes_and_docks}
+
+
+def test_a_car_park_is_left_out(tmp_path):
+    describe_vehicles(tmp_path, b="bicycle", c="car")
+    listings = [listed("a"), listed("p", vehicle_capacity={"c": 10})]
+    result = imported(tmp_path, listings, [stocked("a"), stocked("p")])
+    assert result.left_out == {"p": "has places for other vehicles only"}
+
+
+@pytest.mark.parametrize(
+    ("forms", "bikes", "note"),
+    [
+        ({"x": "bicycle", "y": "car"}, 1, "not counted as bikes: 2 of type car"),
+        ({"x": "moped", "y": "scooter"}, 3, "no bicycles, so its vehicles count as bikes"),
+        ({"x": "bicycle"}, 3, "the vehicles of type y are bikes"),
+        ({}, 3, "the vehicles of type x, y are bikes"),
+    ],
+)
+def test_what_counts_as_a_bike_is_said(tmp_path, forms, bikes, note):
+    if forms:
+        describe_vehicles(tmp_path, **forms)
+    result = imported(tmp_path, [listed(1)], [stocked(1, vehicle_types_available=typed(x=1, y=2))])
+    assert result.scenario.sites[0].bikes == bikes
+    assert note in " ".join(result.notes)
+
+
+def test_a_system_that_is_closed_for_the_night_keeps_its_working_stations(tmp_path):
+    statuses = [stocked(n, is_renting=n == 0) for n in range(5)]
+    statuses += [stocked(5, is_renting=0, is_returning=0), stocked(6, is_installed=0)]
+    result = imported(tmp_path, [listed(n) for n in range(7)], statuses)
+    assert list(stock(result)) == list("01234")
+    assert result.left_out == {"5": "not taking returns", "6": "not installed"}
+    assert "seems closed, with 5 of 6 stations not renting" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("updated", [NOW, None])
+@pytest.mark.parametrize(
+    ("reported", "age"),
+    [
+        (NOW - 200 * 86_400, "last heard of 200 days"),
+        ((NOW - 3 * 86_400) * 1000, "last heard of 3 days"),
+        ("2024-04-15T08:00:00+02:00", "last heard of 30 days"),
+        (0, "never heard of"),
+    ],
+)
+def test_a_stale_status_is_named(tmp_path, updated, reported, age):
+    times = {"old": reported, "quiet": NOW - 86_400, "fresh": NOW, "untimed": None}
+    statuses = [stocked(station, last_reported=time) for station, time in times.items()]
+    result = imported(tmp_path, list(map(listed, times)), statuses, updated)
+    (note,) = (note for note in result.notes if "stale" in note)
+    assert note.startswith(f"Kept 1 station: {age}")
+    assert note.endswith("(old).")
+
+
+def test_an_id_that_stands_for_several_places_is_left_out(tmp_path):
+    listings = [listed("h", name=name, lat=50 + n / 250) for n, name in enumerate("ABC")]
+    statuses = [stocked("h", num_bikes_available=bikes) for bikes in (1, 18, 27)]
+    result = imported(tmp_path, [*listings, listed("b")], [*statuses, stocked("b")])
+    assert stock(result) == {"b": (3, 10)}
+    assert result.left_out == {"h": "one id for 3 listings, at A; B; C"}
+
+
+def test_one_station_under_two_ids_is_pointed_out(tmp_path):
+    listings = [listed(station, name="Quay") for station in ("a", "b", "rack")]
+    statuses = [stocked("a"), stocked("b"), stocked("rack", num_bikes_available=1)]
+    result = imported(tmp_path, listings, statuses)
+    assert "perhaps one station under two ids (a, b)." in " ".join(result.notes)
 
 
 def test_every_station_left_out_has_its_reason(tmp_path):
@@ -80,7 +211,7 @@ def test_of_duplicates_the_first_valid_listing_and_the_latest_status_count(tmp_p
     result = imported(tmp_path, listings, statuses)
     assert [(site.name, site.bikes) for site in result.scenario.sites] == [("Hôtel", 9)]
     assert not result.left_out
-    assert any("more than one" in note for note in result.notes)
+    assert sum("more than on" in note for note in result.notes) == 2
 
 
 @pytest.mark.parametrize(
@@ -148,3 +279,20 @@ def test_the_command_writes_a_scenario_with_road_distances(tmp_path):
     assert "not renting (08)" in run.stdout
     scenario = read_scenario(tmp_path / "scenario.toml")
     assert (scenario.demand.rule, scenario.distances_m[1, 2]) == ("snapshot", 744)
+
+
+def test_a_matrix_too_large_to_save_is_read_again_from_its_source(tmp_path, monkeypatch):
+    monkeypatch.setattr(import_result, "MOST_SAVED_STATIONS", 3)
+    result = import_gbfs(TOWN / "gbfs").with_roads(TOWN / "roads.csv", "cp1251")
+    again = read_scenario(result.write(tmp_path))
+    assert again.distances_m.tolist() == result.scenario.distances_m.tolist()
+    assert not (tmp_path / "distances.csv").exists()
+
+
+def test_doubtful_distances_are_noted_and_warned_of_again_in_the_scenario(tmp_path):
+    (tmp_path / "seconds.csv").write_text(",1,2\n1,0,118\n2,121,0")
+    result = imported(tmp_path, [listed(1), listed(2, lat=50.008)], [stocked(1), stocked(2)])
+    result = result.with_roads(tmp_path / "seconds.csv")
+    assert "about 0.13 times the straight line" in result.notes[-1]
+    with pytest.warns(InputWarning, match="not seconds"):
+        read_scenario(result.write(tmp_path / "out"))

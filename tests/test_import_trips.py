@@ -1,12 +1,16 @@
 """`bss import trips`, on histories small enough to count by hand and on real ones."""
 
 import csv
+import errno
 import gzip
+import io
 import json
 import random
+import re
 import zipfile
 from collections import Counter
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -17,42 +21,8 @@ from bss.files.disk import InputWarning
 from bss.files.scenario import read_scenario
 from bss.importers import Cleaning, read_trips
 from bss.importers.trip_columns import recognise
+from tests.histories import DAY, HEADER, ONE_TRIP, STATIONS, counts, history, notes, observed, trip
 from tests.support import ROOT, run_bss, shared
-
-DAY = date(2024, 5, 15)  # a Wednesday
-HEADER = "started_at,ended_at,start_station_id,end_station_id\n"
-STATIONS = """id,short_name,name,lat,lon,capacity
-007,A1,Café Nord,50.00,8,10
-7,B2,Mill Lane,50.01,8,20
-far,C3,Far Away,50.10,8,5
-"""
-ONE_TRIP = {("007", 0, "rentals"): 1, ("7", 15, "returns"): 1}
-
-
-def trip(start="2024-05-15 08:05", seconds=720, origin="007", destination="7"):
-    begins = datetime.fromisoformat(start)
-    return f"{begins},{begins + timedelta(seconds=seconds)},{origin},{destination}\n"
-
-
-def history(folder, *tables, stations=STATIONS, **options):
-    paths = [folder / f"trips-{number}" for number in range(len(tables))]
-    for path, table in zip(paths, tables, strict=True):
-        path.write_bytes(table if isinstance(table, bytes) else table.encode())
-    (folder / "stations.csv").write_text(stations, encoding="utf-8")
-    return read_trips(paths, folder / "stations.csv", **options)
-
-
-def counts(flows):
-    return {
-        (flow.station, flow.start_min, kind): getattr(flow, kind)
-        for flow in flows
-        for kind in ("rentals", "returns")
-        if getattr(flow, kind)
-    }
-
-
-def observed(trips, day=DAY, start="08:00", **options):
-    return counts(trips.import_day(day, start, **options).scenario.observed)
 
 
 def test_flows_turnover_and_stock_by_hand(tmp_path):
@@ -76,14 +46,14 @@ def test_cleaning_counts_each_row_once(tmp_path):
     rows += [trip(destination=station) for station in ("007", "far", "", "NULL", "unlisted")]
     rows += [trip(origin="x", destination="y"), trip(destination="7,extra"), "soon,later,007,7\n"]
     figures = history(tmp_path, HEADER + "".join(rows)).import_day(DAY).figures
-    assert (figures["trips_read"], figures["trips_kept"]) == (12, 3)
+    assert (figures["trips_read"], figures["trips_kept"]) == (12, 5)
     assert figures["trips_dropped"] == {
         **dict.fromkeys(["too_brief", "too_long", "too_near", "too_far"], 1),
-        **{"incomplete": 3, "unmatched": 1, "malformed": 1, "repeated": 0},
+        **{"incomplete": 1, "unmatched": 1, "malformed": 1, "repeated": 0},
     }
     assert figures["match_rate"] == 19 / 22
     lenient = history(tmp_path, HEADER + "".join(rows), cleaning=Cleaning(0, 9000, 0, 20_000))
-    assert lenient.import_day(DAY).figures["trips_kept"] == 7
+    assert lenient.import_day(DAY).figures["trips_kept"] == 9
 
 
 @pytest.mark.parametrize(
@@ -95,6 +65,9 @@ def test_cleaning_counts_each_row_once(tmp_path):
         ("15.05.2024 8.05", "15-May-2024 08:17"),
         ('"Wed, May 15, 2024 8:05"', "20240515T081700"),
         ("2024-05-15 06:05:00Z", "2024-05-15 11:47:00.000+05:30"),
+        ("15/05/2024 08:05:00 a. m.", "15/05/2024\xa08:17\u202fa.\xa0m."),
+        ("2024/5/15 上午 08:05:00", "2024. 5. 15. 오전 8:17"),
+        ("15/5/2024 8:05:00 πμ", "2024/5/15 上午08:17"),
         ("1715753100", "1715753820000"),
         ("45427.33680556", "45427.34513889"),
     ],
@@ -140,6 +113,133 @@ def test_columns_can_be_mapped(tmp_path):
         history(tmp_path, table)
     columns = {"start_time": "ab", "end_time": "An", "start_id": "Von", "end_id": "Nach"}
     assert observed(history(tmp_path, table, columns=columns)) == ONE_TRIP
+
+
+@pytest.mark.parametrize("half", ["p. m.", "PM", "μ.μ."])
+def test_afternoons(tmp_path, half):
+    trips = history(tmp_path, f"{HEADER}15/05/2024 8:05 {half},15/05/2024 8:17 {half},007,7")
+    assert observed(trips, start="20:00") == ONE_TRIP
+
+
+def test_an_unreadable_time_is_quoted(tmp_path):
+    table = HEADER + trip() + "2024-05-15 08:06,half past eight,007,7"
+    assert "such as 'half past eight' on line 3" in notes(history(tmp_path, table))
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("header", ["", "Ab,An,Von,Nach\n"])
+def test_columns_can_be_given_by_number(tmp_path, header, delimiter):
+    table = (header + trip() * 2).replace(",", delimiter)
+    columns = {"start_time": "1", "end_time": "2", "start_id": "3", "end_id": "4"}
+    assert observed(history(tmp_path, table, columns=columns)) == dict.fromkeys(ONE_TRIP, 2)
+
+
+def test_a_header_of_numbers_still_goes_by_name(tmp_path):
+    columns = {"start_time": "1", "end_time": "2", "start_id": "3", "end_id": "4"}
+    assert observed(history(tmp_path, f"0,1,2,3,4\nx,{trip()}", columns=columns)) == ONE_TRIP
+
+
+def zipped(**tables):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as bundle:
+        for name, table in tables.items():
+            bundle.writestr(f"{name}.csv", table)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        STATIONS,
+        "id,lat,lon,opened,closed\n1,50,8,2013-06-10 10:43,2020-01-01 00:00",
+        "date,rain_mm,wind\n2024-05-15,3,1",
+        "",
+    ],
+)
+def test_another_table_in_an_archive_is_skipped_and_named(tmp_path, other):
+    trips = history(tmp_path, zipped(about=other, rides=HEADER + trip()))
+    assert observed(trips) == ONE_TRIP
+    assert "(about.csv): it is not a table of trips" in notes(trips)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"a": HEADER + trip(), "b": "Ab,An,Von,Nach\n" + trip()}, r"b\.csv\): no column for"),
+        ({"a": HEADER + trip(), "b": trip()}, r"b\.csv\): there is no header row"),
+        ({"a": STATIONS}, "no column for start_time"),
+    ],
+)
+def test_trips_in_an_archive_are_never_skipped(tmp_path, tables, message):
+    with pytest.raises(InputError, match=message):
+        history(tmp_path, zipped(**tables))
+
+
+def test_a_ride_with_one_blank_end_counts_at_the_other(tmp_path):
+    rows = trip(destination="") + trip(origin="NULL") + trip(origin="", destination="")
+    trips = history(tmp_path, HEADER + rows)
+    assert observed(trips) == ONE_TRIP
+    assert "Dropped: 1 incomplete. Counted at one end: 2 of the rides" in notes(trips)
+
+
+@pytest.mark.parametrize(
+    ("metres", "destination", "kept"),
+    [
+        *((metres, "7", 1) for metres in (0, -4_100_000, 3, 3_680_771)),
+        (0, "unlisted", 1),
+        (0, "007", 0),
+        (900, "007", 1),
+        (6000, "7", 0),
+        (0, "far", 0),
+    ],
+)
+def test_an_impossible_odometer_gives_way_to_the_straight_line(tmp_path, metres, destination, kept):
+    table = f"distance_m,{HEADER}1400,{trip()}{metres},{trip(destination=destination)}"
+    assert history(tmp_path, table).import_day(DAY).figures["trips_kept"] == 1 + kept
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("started_at,ended_at", "2024-05-15 08:00,2024-05-15 08:00"),
+        ("started_at,ended_at,duration", "2024-05-15 08:00,2024-05-15 08:00,500"),
+        ("started_at,ended_at,duration", "2024-05-15 08:00,2024-05-15 09:00,9"),
+        ("started_at,duration_min", "2024-05-15 08:00,9"),
+    ],
+)
+def test_whole_hours_are_spread_over_the_hour(tmp_path, header, row):
+    trips = history(tmp_path, f"{header},from_id,to_id\n" + f"{row},007,7\n" * 8)
+    rentals = [count for key, count in observed(trips).items() if key[2] == "rentals"]
+    assert rentals == [2, 2, 2, 2]
+    assert "Times are whole hours" in notes(trips)
+
+
+def test_lone_rides_at_rounded_times_do_not_all_fall_in_one_period(tmp_path):
+    stations = "id,lat,lon\n" + "".join(f"{n},{50 + n / 500},8\n" for n in range(41))
+    rows = "".join(trip("2024-05-15 08:30", 1800, n, n + 1) for n in range(40))
+    flows = history(tmp_path, HEADER + rows, stations=stations).import_day(DAY).scenario.observed
+    by_period = [sum(f.rentals for f in flows if f.start_min == at) for at in (0, 15, 30, 45)]
+    assert by_period == pytest.approx([0, 0, 20, 20], abs=1)
+
+
+def test_rounded_starts_are_noticed_beside_exact_ends(tmp_path):
+    rows = "".join(trip(f"2024-05-15 {hour:02}:00", 700 + hour) for hour in range(6, 20))
+    assert "Times are whole hours" in notes(history(tmp_path, HEADER + rows))
+
+
+def test_rows_without_a_trip_id_repeat_only_if_every_cell_does(tmp_path):
+    first = f",bike,{HEADER}0,a,{trip()}1,b,{trip()}2,a,{trip()}"
+    second = f"{HEADER.strip()},Bike\n{trip().strip()},b"
+    assert "Counted again: 2 of the rows" in notes(history(tmp_path, first, second))
+    once = history(tmp_path, first, second, cleaning=Cleaning(drop_repeats=True))
+    assert observed(once) == dict.fromkeys(ONE_TRIP, 2)
+
+
+def test_a_column_that_nearly_has_a_known_name_is_pointed_out(tmp_path):
+    stations = STATIONS.replace("capacity", "# of Racks")
+    said = notes(history(tmp_path, f"Distance,{HEADER}900,{trip()}", stations=stations))
+    assert "The column 'Distance' is not used" in said
+    assert "no column docks; if '# of Racks' is that" in said
 
 
 def test_a_rental_id_is_not_a_station():
@@ -276,6 +376,8 @@ def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, block_bytes):
     [
         ("", {}, "the table is empty"),
         (HEADER, {}, "no trips"),
+        (trip(), {}, "no header row.*--column start_time=1.* 3: 007, 4: 7"),
+        (HEADER + trip("2024-05-15 00:00", 0) * 9, {}, "all midnight"),
         (HEADER + "2024-05-15,2024-05-15,007,7", {}, "on line 2 is not a date with a time"),
         (HEADER + trip(origin="x", destination="y"), {}, "Match rate: 0.0%"),
         (HEADER + trip("2024-05-01 08:00"), {}, "no trip starts on 2024-05-15; .* 2024-05-01"),
@@ -326,7 +428,7 @@ def test_real_layouts_agree_with_a_plain_count(tmp_path, name, headers):
             row[2],
         )
         for row in rows
-        if all(row)
+        if all(row[:3])
     ]
     ids = sorted({station for row in rows for station in row[2:] if station})
     stations = "id,lat,lon\n" + "".join(f"{station},1,1\n" for station in ids)
@@ -359,6 +461,38 @@ def test_the_command(tmp_path):
     arguments += ["--start", "8:00", "--out", tmp_path]
     run = run_bss(*arguments, "--date", DAY)
     assert (run.returncode, run.stderr) == (0, "")
-    assert "Trips: 196 read, 179 kept." in run.stdout
+    assert "Trips: 196 read, 182 kept." in run.stdout
     assert sum(flow.rentals for flow in read_scenario(tmp_path).observed if flow.end_min > 0) == 19
     assert run_bss(*arguments, "--date", "05/06/2024").returncode == 2
+
+
+def files_in(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("failing", ["observed.csv", "scenario.toml", "import.json"])
+def test_a_full_disk_leaves_the_earlier_import_whole(tmp_path, monkeypatch, failing):
+    trips, out = history(tmp_path, HEADER + trip()), tmp_path / "out"
+    trips.import_day(DAY).write(out)
+    before, rename = files_in(out), Path.replace
+
+    def fail(path, target):
+        if target.name == failing:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", fail)
+    with pytest.raises(InputError, match=re.escape(f"{out / failing}: cannot write it: No space")):
+        trips.import_day(DAY, "07:00", fill=0.2).write(out)
+    assert files_in(out) == before
+
+
+def test_a_file_that_cannot_be_replaced_undoes_the_others(tmp_path):
+    trips, out = history(tmp_path, HEADER + trip()), tmp_path / "out"
+    trips.import_day(DAY).write(out)
+    (out / "turnover.csv").unlink()
+    (out / "turnover.csv").mkdir()
+    before = files_in(out)
+    with pytest.raises(InputError, match=r"turnover\.csv: cannot write it"):
+        trips.import_day(DAY, "07:00", fill=0.2).write(out)
+    assert files_in(out) == before

@@ -6,25 +6,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.errors import require_number
-from bss.geometry import EARTH_RADIUS_M
 from bss.importers.zones import Seconds
 
 NOWHERE = -1
+FASTEST_M_PER_S = 30.0
+
+Indices = NDArray[np.int32]
+Metres = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Trips:
-    """A batch of trips. What is not known is NaN, and a missing station is `NOWHERE`."""
+    """A batch of trips. What is not known is NaN, and a missing station is `NOWHERE`.
+
+    `step_s` is the step to which the times are rounded, or 0.
+    """
 
     start: Seconds
     end: Seconds
     duration_s: NDArray[np.float32]
-    origin: NDArray[np.int32]
-    destination: NDArray[np.int32]
+    step_s: int
+    origin: Indices
+    destination: Indices
     ridden_m: NDArray[np.float32]
     straight_m: NDArray[np.float32]
     is_ragged: NDArray[np.bool_]
-    fingerprint: NDArray[np.uint64] | None
+    fingerprint: NDArray[np.uint64]
+
+    def distances(self, between_stations_m: Metres) -> tuple[Metres, NDArray[np.bool_]]:
+        """Each trip's length: as ridden, or else straight. And where the odometer has failed."""
+        # A station's listed position is steadier than a bike's own fix.
+        straight = np.where(np.isnan(between_stations_m), self.straight_m, between_stations_m)
+        has_failed = (
+            (self.ridden_m < straight / 2)
+            | ((self.ridden_m <= 0) & np.isnan(straight))
+            | (self.ridden_m > FASTEST_M_PER_S * np.maximum(self.duration_s, self.step_s))
+        )
+        return np.where(has_failed | np.isnan(self.ridden_m), straight, self.ridden_m), has_failed
 
 
 @dataclass(frozen=True)
@@ -43,14 +61,9 @@ class Cleaning:
         require_number("the least distance", self.min_distance_m)
         require_number("the greatest distance", self.max_distance_m, least=self.min_distance_m)
 
-    def faults(
-        self, trips: Trips, between_stations_m: NDArray[np.float32]
-    ) -> dict[str, NDArray[np.bool_]]:
+    def faults(self, trips: Trips, distance: Metres) -> dict[str, NDArray[np.bool_]]:
         """The trips that break each rule. A trip whose distance is not known breaks none on it."""
-        # A station's listed position is steadier than a bike's own fix.
-        straight = np.where(np.isnan(between_stations_m), trips.straight_m, between_stations_m)
-        distance = np.where(np.isnan(trips.ridden_m), straight, trips.ridden_m)
-        has_no_station = (trips.origin == NOWHERE) | (trips.destination == NOWHERE)
+        has_no_station = (trips.origin == NOWHERE) & (trips.destination == NOWHERE)
         return {
             "malformed": trips.is_ragged,
             "incomplete": has_no_station | np.isnan(trips.start + trips.end + trips.duration_s),
@@ -72,11 +85,3 @@ class Cleaning:
             "too_far": f"over {self.max_distance_m:,g} m",
             "unmatched": "at no listed station",
         }
-
-
-def metres_between(here: NDArray[np.float64], there: NDArray[np.float64]) -> NDArray[np.float32]:
-    """The great-circle distance between each row's two positions."""
-    here, there = np.radians(here), np.radians(there)
-    sines = np.sin((there - here) / 2) ** 2
-    haversine = sines[:, 0] + np.cos(here[:, 0]) * np.cos(there[:, 0]) * sines[:, 1]
-    return (2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1)))).astype(np.float32)

@@ -15,6 +15,7 @@ from bss.files.disk import FilePath, located
 from bss.files.scenario import parse_start
 from bss.files.table import MOST_ROWS
 from bss.geometry import Position
+from bss.importers.account import Account
 from bss.importers.forecast import (
     DEFAULT_HISTORY_DAYS,
     comparable_days,
@@ -24,7 +25,8 @@ from bss.importers.result import Imported, depot_and_fleet
 from bss.importers.selection import leave_out_unused, sites_of
 from bss.importers.station_files import read_stock
 from bss.importers.stations import Register
-from bss.importers.tally import Account, Counts, Events
+from bss.importers.tally import Counts, Events
+from bss.importers.whereabouts import Whereabouts
 from bss.importers.zones import instant
 from bss.scenario import MINUTES_PER_DAY, Flow, Scenario, Site
 
@@ -41,6 +43,7 @@ class TripHistory:
     notes: tuple[str, ...]
     sources: tuple[FilePath, ...]
     encoding: str | None = None
+    whereabouts: Whereabouts | None = None
 
     def import_day(
         self,
@@ -72,7 +75,8 @@ class TripHistory:
         edges = [min(step * period_min, horizon_min) for step in steps]
         begins, clock_notes = self._beginning(day, frame, forecast_only)
 
-        register, stock_notes = self._with_stock(status, begins)
+        register = self._register(day, clock_min + horizon_min)
+        stock_notes = self._add_stock(register, status, begins)
         if not all_stations:
             until = begins + 60 * horizon_min * (not forecast_only)
             leave_out_unused(register, self._counts([-math.inf, until, math.inf]))
@@ -148,18 +152,22 @@ class TripHistory:
             notes.append("The clocks change within the horizon; the tables keep the start's clock.")
         return begins, notes
 
-    def _with_stock(self, status: FilePath | None, begins: float) -> tuple[Register, list[str]]:
-        """A copy of the register, which the day may change, and where its stock is from."""
-        register = self.register.copy()
+    def _register(self, day: date, end_clock_min: float) -> Register:
+        """The day's own copy of the stations."""
+        if self.whereabouts is None:
+            return self.register.copy()
+        clocks = 0, max(MINUTES_PER_DAY, end_clock_min)
+        return self.whereabouts.register(*(instant(day, clock, self.zone) for clock in clocks))
+
+    def _add_stock(self, register: Register, status: FilePath | None, begins: float) -> list[str]:
+        """Take the stock from `status`, if it is given, and say where the stock is from."""
         if status is None:
-            return register, ["Starting stock: from the list of stations."] * bool(
-                register.statuses
-            )
+            return ["Starting stock: from the list of stations."] * bool(register.statuses)
         taken = read_stock(register, status, self.encoding)
         note = f"Starting stock: from {Path(status).name}"
         if taken and taken.tzinfo and abs(taken.timestamp() - begins) > 3600:
             note += f", though it was taken at {taken.astimezone(self.zone):%Y-%m-%d %H:%M %Z}"
-        return register, [f"{note}."]
+        return [f"{note}."]
 
 
 def _flows(

@@ -1,119 +1,135 @@
 """Joining the stations that trips name to the list of stations."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from bss.errors import InputError
-from bss.files.cells import clean, unguard_formula
-from bss.files.scenario_tables import MOST_STATIONS
-from bss.importers.cleaning import NOWHERE, metres_between
-from bss.importers.stations import Listing, Register
+from bss.geometry import metres_between
+from bss.importers.cleaning import NOWHERE, Indices
+from bss.importers.labels import Label
+from bss.importers.names import (
+    as_number,
+    codes_and_names,
+    names_differ,
+    plain_name,
+    without_decimals,
+)
+from bss.importers.stations import FARTHEST_MOVE_M, NEXT_DOOR_M, Listing
 
-MOST_LABELS = 200_000
-FARTHEST_MATCH_M = 1_000.0
-
-Label = tuple[str, str]
-"""A station's id and name as a trip gives them; either may be empty."""
-Indices = NDArray[np.int32]
-
-
-@dataclass
-class Labels:
-    """Every label in the trips, numbered, with its position if the trips give one."""
-
-    numbers: dict[Label, int] = field(default_factory=dict)
-    positions: list[tuple[float, float]] = field(default_factory=list)
-
-    def codes(self, frame: pl.DataFrame, side: str, positions: NDArray[np.float64]) -> Indices:
-        """The number of each trip's label on one side."""
-        ends = frame.select(
-            **{
-                part: pl.col(role).fill_null("") if role in frame.columns else pl.lit("")
-                for part, role in (("id", f"{side}_id"), ("name", f"{side}_name"))
-            },
-            lat=pl.Series(positions[:, 0], nan_to_null=True),
-            lon=pl.Series(positions[:, 1], nan_to_null=True),
-        )
-        distinct = ends.group_by("id", "name", maintain_order=True).median().fill_null(np.nan)
-        numbers = [self._number(*row) for row in distinct.iter_rows()]
-        distinct = distinct.select("id", "name", code=pl.Series(numbers, dtype=pl.Int32))
-        coded = ends.join(distinct, on=["id", "name"], how="left", maintain_order="left")
-        return coded["code"].to_numpy()
-
-    def _number(self, station: str, name: str, latitude: float, longitude: float) -> int:
-        label = unguard_formula(clean(station)), unguard_formula(clean(name))
-        if not any(label):
-            return NOWHERE
-        number = self.numbers.setdefault(label, len(self.numbers))
-        if number >= MOST_LABELS:
-            raise InputError(f"the trips name more than the limit of {MOST_LABELS:,} stations")
-        if number == len(self.positions):
-            self.positions.append((latitude, longitude))
-        elif np.isnan(self.positions[number][0]):
-            self.positions[number] = latitude, longitude
-        return number
-
-    def as_register(self) -> Register:
-        """The stations that the trips' own coordinates imply."""
-        register = Register()
-        for (station, name), position in zip(self.numbers, self.positions, strict=True):
-            station = _without_decimals(station) or name
-            if station not in register.listings:
-                register.add(Listing(station, position, name))
-        if not register.listings:
-            raise InputError("the trips have no coordinates, so name the stations with --stations")
-        if len(register.listings) > MOST_STATIONS:
-            raise InputError(f"the trips name more than the limit of {MOST_STATIONS:,} stations")
-        return register
+Uses = NDArray[np.int64]
+"""The number of one file's trip ends that have each label."""
 
 
-def match(
-    labels: Labels, uses: NDArray[np.int64], listings: Sequence[Listing]
-) -> tuple[Indices, Counter[str]]:
-    """Each label's index in `listings`, and the number of trip ends that each key joined.
+@dataclass(frozen=True)
+class Join:
+    """Each label's station, and the number of trip ends that each key joined.
 
-    Trips' ids are joined on the one kind of id that fits best, since ids of different kinds
-    collide. Names serve for the rest. `uses` counts each label's trip ends.
+    `far` has the listing that a label names but is not at. `renamed` has the one whose id it has
+    and whose name it has not, where no position can settle that.
     """
-    ids, names = ([label[part] for label in labels.numbers] for part in (0, 1))
-    here = np.array(labels.positions).reshape(-1, 2)
+
+    stations: Indices
+    joined: Counter[str]
+    far: dict[Label, Listing] = field(default_factory=dict)
+    renamed: dict[Label, Listing] = field(default_factory=dict)
+
+
+def match(labels: Sequence[Label], listings: Sequence[Listing], uses: Uses) -> Join:
+    """Join on the one kind of id that fits best, since ids of different kinds collide.
+
+    Names serve for the rest, and overrule an id. A position can overrule both.
+    """
+    ids, names = _ids_and_names(labels, listings, uses)
+    here = np.array([label.position for label in labels]).reshape(-1, 2)
     there = np.array([listing.position for listing in listings])
 
-    def nearby(found: Indices) -> Indices:
-        return np.where(metres_between(here, there[found]) > FARTHEST_MATCH_M, NOWHERE, found)
+    def away(found: Indices) -> NDArray[np.float64]:
+        return metres_between(here, there[found])
 
-    listed_names = [listing.name for listing in listings]
-    by_name = nearby(_join(names, listed_names, (str, _plain_name)))
+    def nearby(found: Indices) -> Indices:
+        return np.where(away(found) > FARTHEST_MOVE_M, NOWHERE, found)
+
+    named = _join_names([name or code for code, name in zip(ids, names, strict=True)], listings)
+    by_name = nearby(named)
     kinds = dict.fromkeys(kind for listing in listings for kind in listing.codes)
     keys = {"id": [listing.id for listing in listings]}
     keys |= {kind: [listing.codes.get(kind, "") for listing in listings] for kind in kinds}
-    joins = {kind: nearby(_join_ids(ids, values, uses)) for kind, values in keys.items()}
+    joins = {kind: _join_ids(ids, values, uses) for kind, values in keys.items()}
 
-    def agreement(kind: str) -> int:
-        found = joins[kind]
+    def agreement(found: Indices) -> int:
         is_denied = (by_name != NOWHERE) & (by_name != found)
         return int(uses[(found != NOWHERE) & ~is_denied].sum())
 
-    best = max(joins, key=agreement)
-    found = joins[best]
-    if 2 * agreement(best) < uses[found != NOWHERE].sum():  # the names say it is a coincidence
-        found = np.full_like(found, NOWHERE)
-    rest = (found == NOWHERE) & (by_name != NOWHERE)
-    joined = Counter({best: int(uses[found != NOWHERE].sum()), "name": int(uses[rest].sum())})
-    return np.where(rest, by_name, found), +joined
+    best = max(joins, key=lambda kind: (agreement(nearby(joins[kind])), agreement(joins[kind])))
+    by_id = nearby(joins[best])
+    if 2 * agreement(by_id) < uses[by_id != NOWHERE].sum():  # the names say it is a coincidence
+        by_id = np.full_like(by_id, NOWHERE)
+    renamed, id_m, name_m = {}, away(by_id), away(by_name)
+    for row in np.flatnonzero((uses > 0) & (by_id != NOWHERE) & (by_id != by_name)).tolist():
+        listing = listings[by_id[row]]
+        is_anothers = names[row] and by_name[row] != NOWHERE and not id_m[row] < name_m[row]
+        is_unlike = names_differ(names[row], listing.name)
+        if is_anothers or (is_unlike and id_m[row] > NEXT_DOOR_M):
+            by_id[row] = NOWHERE
+        elif is_unlike and not labels[row].is_placed:
+            renamed[labels[row]] = listing
+    stations = np.where(by_id == NOWHERE, by_name, by_id)
+    on_id, in_all = (int(uses[found != NOWHERE].sum()) for found in (by_id, stations))
+    listed = np.where(joins[best] == NOWHERE, named, joins[best])
+    is_far = (uses > 0) & (stations == NOWHERE) & (listed != NOWHERE) & (away(listed) > NEXT_DOOR_M)
+    far = {labels[row]: listings[listed[row]] for row in np.flatnonzero(is_far).tolist()}
+    return Join(stations, +Counter({best: on_id, "name": in_all - on_id}), far, renamed)
 
 
-def _join_ids(ids: list[str], listed: list[str], uses: NDArray[np.int64]) -> Indices:
-    exact = _join(ids, listed, (str, _without_decimals))
+def _ids_and_names(
+    labels: Sequence[Label], listings: Sequence[Listing], uses: Uses
+) -> tuple[list[str], list[str]]:
+    """A station's only cell may hold its id, its name or, as in "0001 Alder Quay", both."""
+    ids = [label.id for label in labels]
+    names = [label.name * (label.name != label.id) for label in labels]
+    pairs = {(code, plain_name(each.name)) for each in listings for code in _codes(each)}
+    codes, listed_names = ({pair[part] for pair in pairs} for part in (0, 1))
+    readings = {}
+    for row in np.flatnonzero(uses).tolist():
+        text = ids[row] or names[row]
+        is_whole = _code_key(text) in codes or plain_name(text) in listed_names
+        if not (ids[row] and names[row]) and not is_whole:
+            readings[row] = codes_and_names(text)
+    # "8 Ave & W 31 St" is not station 8: both parts must fit, unless the whole file is so written.
+    is_custom = uses[[row for row in readings if readings[row]]].sum() > 0.8 * uses.sum()
+    for row, parts in readings.items():
+        sure = [part for part in parts if (_code_key(part[0]), plain_name(part[1])) in pairs]
+        if sure or (parts and is_custom):
+            ids[row], names[row] = (sure or parts)[0]
+    return ids, names
+
+
+def _codes(listing: Listing) -> set[str]:
+    return {_code_key(code) for code in (listing.id, *listing.codes.values()) if code}
+
+
+def _code_key(code: str) -> str:
+    return as_number(code) or code
+
+
+def _join_names(names: list[str], listings: Sequence[Listing]) -> Indices:
+    found = _join(names, [listing.name for listing in listings], (str, plain_name))
+    bare = list(map(_name_without_id, listings))
+    return np.where(found == NOWHERE, _join(names, bare, (plain_name,)), found)
+
+
+def _name_without_id(listing: Listing) -> str:
+    parts = codes_and_names(listing.name)
+    return next((name for code, name in parts if _code_key(code) in _codes(listing)), "")
+
+
+def _join_ids(ids: list[str], listed: list[str], uses: Uses) -> Indices:
+    exact = _join(ids, listed, (str, without_decimals))
     # A spreadsheet turns 007 into 7; but if the trips have both, they are two stations.
-    loose = _join(ids, listed, (_without_zeros,))
+    loose = _join(ids, listed, (as_number,))
     return np.where((exact == NOWHERE) & ~np.isin(loose, exact[uses > 0]), loose, exact)
 
 
@@ -127,20 +143,3 @@ def _join(wanted: list[str], listed: list[str], forms: Sequence[Callable[[str], 
         for row in np.flatnonzero(found == NOWHERE):
             found[row] = index.get(form(wanted[row]), NOWHERE)
     return found
-
-
-def _without_decimals(station: str) -> str:
-    """7000 for the 7000.0 that a column with gaps turns into."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", station)
-
-
-def _without_zeros(station: str) -> str:
-    if not re.fullmatch(r"\d+([.,]\d+)?", station):
-        return ""
-    whole, _, decimals = station.replace(",", ".").partition(".")
-    return f"{whole.lstrip('0')}.{decimals.rstrip('0')}"
-
-
-def _plain_name(name: str) -> str:
-    """A name without case, accents, spaces or punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))

@@ -13,11 +13,15 @@ _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?<first>[0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ] ?"
     r"(?<second>[0-9]{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?<third>[0-9]{1,4})"
-    r"[t ,]+(?<hours>[0-9]{1,2})[:.h](?<minutes>[0-9]{2})"
+    r"\.?[t ,]+(?<hours>[0-9]{1,2})[:.h](?<minutes>[0-9]{2})"
     r"(?:[:.](?<seconds>[0-9]{2}(?:[.,][0-9]+)?))?"
-    r"\s*(?<half>[ap])?(?:\.?m\.?)?\s*(?<utc>z|\(?utc\)?|gmt)?"
+    r"\s*(?<half>[ap])?(?:\.? ?m\.?)?\s*(?<utc>z|\(?utc\)?|gmt)?"
     r"(?:(?<sign>[-+])(?<zone_hours>[0-9]{1,2}):?(?<zone_minutes>[0-9]{2})?)?$"
 )
+_HALVES = {
+    "am": "上午|午前|오전|π\\.? ?μ\\.?|vorm\\.",
+    "pm": "下午|午後|오후|μ\\.? ?μ\\.?|nachm\\.",
+}
 _COMPACT = r"^([12][0-9]{3})([01][0-9])([0-3][0-9])[t ]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])"
 _EARLIEST_S, _LATEST_S = 631_152_000, 4_102_444_800  # 1990 and 2100
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from 1900
@@ -30,6 +34,9 @@ class Stamps:
     day_first: Seconds
     month_first: Seconds
     offsets: NDArray[np.float32] | None = None
+
+    def walls(self, order: str) -> Seconds:
+        return self.day_first if order == "day-first" else self.month_first
 
     def only(self, order: str) -> NDArray[np.bool_]:
         """The stamps that can be read in this order and not in the other."""
@@ -48,7 +55,8 @@ def parse_stamps(texts: pl.Series) -> Stamps:
         if parsed.null_count() == texts.null_count():
             walls = _plausible(_floats(parsed.dt.epoch("s")))
             return Stamps(walls, walls)
-    texts = texts.str.to_lowercase().str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
+    texts = _in_plain_letters(texts.str.to_lowercase())
+    texts = texts.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
     parts = texts.str.extract_groups(_STAMP).struct.unnest()
     first, second, third = (_numbers(parts[name]) for name in ("first", "second", "third"))
     first_named, second_named = _month_numbers(parts["first"]), _month_numbers(parts["second"])
@@ -71,6 +79,16 @@ def parse_stamps(texts: pl.Series) -> Stamps:
     if np.array_equal(day_first, month_first, equal_nan=True):
         month_first = day_first
     return Stamps(day_first, month_first, _offsets(parts, is_epoch=~np.isnan(epoch)))
+
+
+def _in_plain_letters(texts: pl.Series) -> pl.Series:
+    """With plain spaces, and with other languages' words for am and pm put after the time."""
+    if not texts.str.contains(r"[^ -~]|m\. ?$").any():
+        return texts
+    texts = texts.str.replace_all(r"\s+", " ")
+    for half, words in _HALVES.items():
+        texts = texts.str.replace(f"(?:{words}) ?(?<time>.*)", f"${{time}}{half}")
+    return texts
 
 
 def _days(year: Seconds, month: Seconds, day: Seconds) -> Seconds:

@@ -12,6 +12,7 @@ from bss.scenario import Demand
 
 DEFAULT_DOCKS = 20
 SAME_SPOT_M = 50.0
+NEXT_DOOR_M = 150.0
 FARTHEST_MOVE_M = 1_000.0
 """A station that has moved farther serves other riders, and so is another station."""
 
@@ -101,7 +102,7 @@ class Register:
         typical = typical or DEFAULT_DOCKS
         docks = {station: typical if count is None else count for station, count in known.items()}
         remarks = [remark for remark in self.remarks if remark[0] in known]
-        remarks += _twins(self.kept())
+        remarks += self._twins()
         for station, count in known.items():
             if count is None:
                 remarks.append((station, f"no capacity given, so {typical} docks are assumed"))
@@ -111,21 +112,20 @@ class Register:
                 remarks.append((station, "valet, so given docks enough never to start too full"))
         return docks, remarks
 
+    def _twins(self) -> Iterator[Remark]:
+        """Two racks side by side cannot be told from one that is listed twice, so both stay."""
+        remark = "alike in name and place, so perhaps one station under two ids"
+        last_seen: dict[object, Listing] = {}
+        for listing in self.kept():
+            key = plain_name(listing.name) or listing.position, self.statuses.get(listing.id)
+            twin = last_seen.get(key)
+            if twin and metres_between(twin.position, listing.position) <= SAME_SPOT_M:
+                yield from ((twin.id, remark), (listing.id, remark))
+            last_seen[key] = listing
+
 
 def _is_same_station(one: Listing, other: Listing) -> bool:
     """Of two listings with one id."""
     has_same_name = plain_name(one.name) == plain_name(other.name) != ""
     farthest_m = FARTHEST_MOVE_M if has_same_name else SAME_SPOT_M
     return bool(metres_between(one.position, other.position) <= farthest_m)
-
-
-def _twins(listings: Iterable[Listing]) -> Iterator[Remark]:
-    """Two racks side by side cannot be told from one that is listed twice, so both stay."""
-    last_seen: dict[str | Position, Listing] = {}
-    for listing in listings:
-        key = plain_name(listing.name) or listing.position
-        twin = last_seen.get(key)
-        if twin and metres_between(twin.position, listing.position) <= SAME_SPOT_M:
-            remark = "at the place of another of the same name, so perhaps one station with two ids"
-            yield from ((twin.id, remark), (listing.id, remark))
-        last_seen[key] = listing

@@ -1,17 +1,18 @@
 """From batches of trips to rentals and returns at listed stations, with a count of the rest."""
 
 import itertools
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.importers.cleaning import NOWHERE, Cleaning, Trips, metres_between
-from bss.importers.matching import Indices, Labels, match
-from bss.importers.result import first_few
+from bss.geometry import metres_between
+from bss.importers.account import Account
+from bss.importers.cleaning import NOWHERE, Indices, Trips
+from bss.importers.labels import Label
+from bss.importers.matching import Join, Uses
+from bss.importers.rounding import spread
 from bss.importers.stations import Listing
 from bss.importers.zones import Seconds
 
@@ -38,119 +39,102 @@ class Events:
         )
 
 
-@dataclass
-class Account:
-    """What became of the rows. A dropped row counts once, for the first rule that it breaks."""
+@dataclass(frozen=True)
+class Directory:
+    """From the number of a trip's end to its label, and by `join` on to one of the listings."""
 
-    cleaning: Cleaning
-    rows: int = 0
-    repeats: int = 0
-    dropped: Counter[str] = field(default_factory=Counter)
-    joined: Counter[str] = field(default_factory=Counter)
-    unmatched: Counter[str] = field(default_factory=Counter)
+    labels: Sequence[Label]
+    label_of: Indices
+    listings: Sequence[Listing]
+    join: Callable[[Uses], Join]
 
-    @property
-    def match_rate(self) -> float:
-        """The share of the trip ends with a station whose station is in the list."""
-        return self.joined.total() / max(1, self.joined.total() + self.unmatched.total())
+    def stations(self, batches: list[Trips], account: Account) -> Indices:
+        """Each number's station in one file. Operators change ids, so files are joined apart."""
+        uses = np.zeros(len(self.labels), dtype=np.int64)
+        for trips in batches:
+            for codes in (trips.origin, trips.destination):
+                uses += np.bincount(self.label_of[codes[codes != NOWHERE]], minlength=len(uses))
+        join = self.join(uses)
+        account.joined += join.joined
+        account.far |= join.far
+        account.renamed |= join.renamed
+        for row in np.flatnonzero(uses * (join.stations == NOWHERE)).tolist():
+            account.unmatched[self.labels[row].id or self.labels[row].name] += int(uses[row])
+        # NOWHERE is -1, so it picks the last entry.
+        return np.append(join.stations, np.int32(NOWHERE))[self.label_of]
 
-    def figures(self) -> dict[str, Any]:
-        return {
-            "trips_read": self.rows,
-            "trips_kept": self.rows - self.dropped.total(),
-            "trips_dropped": {fault: self.dropped[fault] for fault in self.cleaning.reasons()},
-            "match_rate": self.match_rate,
-            "joined_on": dict(self.joined),
-            "unmatched": dict(self.unmatched.most_common()),
-        }
 
-    def notes(self) -> list[str]:
-        notes = [f"Trips: {self.rows:,} read, {self.rows - self.dropped.total():,} kept."]
-        reasons = self.cleaning.reasons().items()
-        if drops := [f"{self.dropped[key]:,} {text}" for key, text in reasons if self.dropped[key]]:
-            notes.append(f"Dropped: {'; '.join(drops)}.")
-        if self.repeats and not self.cleaning.drop_repeats:
-            notes.append(
-                f"Counted again: {self.repeats:,} of the rows repeat another's trip id, times and "
-                "stations; --drop-repeats drops them."
-            )
-        keys = " and then on ".join(key.replace("_", " ") for key, _ in self.joined.most_common())
-        rate = int(self.match_rate * 1000) / 1000  # 100.0% must mean all
-        notes.append(f"Match rate: {rate:.1%} of trip ends{f', joined on {keys}' * bool(keys)}.")
-        if self.unmatched:
-            busiest = first_few([label for label, _ in self.unmatched.most_common(5)])
-            notes.append(
-                f"Not in the list: {len(self.unmatched):,} of the trips' stations ({busiest})."
-            )
-        return notes
+_Part = tuple[Seconds, Indices]
 
 
 def tally(
-    files: list[list[Trips]], labels: Labels, listings: Sequence[Listing], cleaning: Cleaning
-) -> tuple[Events, Events, Account]:
+    files: list[list[Trips]], directory: Directory, account: Account
+) -> tuple[Events, Events]:
     """The rentals and returns of the trips that are kept. It empties `files` as it goes."""
-    account = Account(cleaning)
     repeats = _repeats([trips for batches in files for trips in batches])
-    # NOWHERE is -1, so it picks the last entry: no position here, and no station below.
-    positions = np.array([*(listing.position for listing in listings), (np.nan, np.nan)])
-    rentals: list[tuple[Seconds, Indices]] = []
-    returns: list[tuple[Seconds, Indices]] = []
-    for batches in files:
-        stations = np.append(_stations(batches, labels, listings, account), np.int32(NOWHERE))
+    positions = np.array([*(listing.position for listing in directory.listings), (np.nan, np.nan)])
+    rentals: list[_Part] = []
+    returns: list[_Part] = []
+    for batches in filter(None, files):
+        stations, step_s = directory.stations(batches, account), batches[0].step_s
+        taken, brought = [], []
         while batches:
-            trips, is_repeat = batches.pop(0), repeats.pop(0)
+            trips = batches.pop(0)
             origin, destination = stations[trips.origin], stations[trips.destination]
-            faults = {
-                "repeated": is_repeat & cleaning.drop_repeats,
-                **cleaning.faults(trips, metres_between(positions[origin], positions[destination])),
-                "unmatched": (origin == NOWHERE) & (destination == NOWHERE),
-            }
-            account.rows += len(origin)
-            account.repeats += int(is_repeat.sum())
-            is_kept = np.ones(len(origin), dtype=bool)
-            for fault, is_faulty in faults.items():
-                account.dropped[fault] += int((is_kept & is_faulty).sum())
-                is_kept &= ~is_faulty
+            is_kept = _cleaned(
+                trips, positions[origin], positions[destination], repeats.pop(0), account
+            )
             # A ride to a station that is not in the list still took a bike from one that is.
-            for events, when, where in (
-                (rentals, trips.start, origin),
-                (returns, trips.end, destination),
-            ):
-                counts = is_kept & (where != NOWHERE)
-                events.append((when[counts], where[counts]))
-    return _in_order(rentals, len(listings)), _in_order(returns, len(listings)), account
+            is_rental, is_return = is_kept & (origin != NOWHERE), is_kept & (destination != NOWHERE)
+            taken.append((trips.start[is_rental], origin[is_rental]))
+            brought.append((trips.end[is_return], destination[is_return]))
+        rentals += _unrounded(taken, step_s)
+        returns += _unrounded(brought, step_s)
+    return _in_order(rentals, len(directory.listings)), _in_order(returns, len(directory.listings))
 
 
-def _stations(
-    batches: list[Trips], labels: Labels, listings: Sequence[Listing], account: Account
-) -> Indices:
-    """Each label's station in one file. Operators change their ids, so files are joined apart."""
-    uses = np.zeros(len(labels.numbers), dtype=np.int64)
-    for trips in batches:
-        for codes in (trips.origin, trips.destination):
-            uses += np.bincount(codes[codes != NOWHERE], minlength=len(uses))
-    stations, joined = match(labels, uses, listings)
-    account.joined += joined
-    for (station, name), number in labels.numbers.items():
-        if uses[number] and stations[number] == NOWHERE:
-            account.unmatched[station or name] += int(uses[number])
-    return stations
+def _cleaned(
+    trips: Trips,
+    origins: NDArray[np.float64],
+    destinations: NDArray[np.float64],
+    is_repeat: NDArray[np.bool_],
+    account: Account,
+) -> NDArray[np.bool_]:
+    """The trips to keep, given their stations' positions, which are NaN where there is none."""
+    distance, has_failed = trips.distances(metres_between(origins, destinations))
+    faults = {
+        "repeated": is_repeat & account.cleaning.drop_repeats,
+        **account.cleaning.faults(trips, distance),
+        "unmatched": np.isnan(origins[:, 0]) & np.isnan(destinations[:, 0]),
+    }
+    is_kept = np.ones(len(distance), dtype=bool)
+    for fault, is_faulty in faults.items():
+        account.dropped[fault] += int((is_kept & is_faulty).sum())
+        is_kept &= ~is_faulty
+    has_blank_end = (trips.origin == NOWHERE) | (trips.destination == NOWHERE)
+    account.rows += len(distance)
+    account.repeats += int(is_repeat.sum())
+    account.one_ended += int((is_kept & has_blank_end).sum())
+    account.failed_odometers += int((is_kept & has_failed).sum())
+    return is_kept
 
 
 def _repeats(batches: list[Trips]) -> list[NDArray[np.bool_]]:
     """For each batch, the trips that an earlier row has given already."""
-    prints = [trips.fingerprint for trips in batches if trips.fingerprint is not None]
+    prints = [trips.fingerprint for trips in batches]
     is_repeat = np.ones(sum(map(len, prints)), dtype=bool)
-    if prints:
-        is_repeat[np.unique(np.concatenate(prints), return_index=True)[1]] = False
-    parts = iter(np.split(is_repeat, np.cumsum([len(part) for part in prints], dtype=int)))
-    return [
-        np.zeros(len(trips.start), dtype=bool) if trips.fingerprint is None else next(parts)
-        for trips in batches
-    ]
+    is_repeat[np.unique(np.concatenate(prints), return_index=True)[1]] = False
+    return np.split(is_repeat, np.cumsum([len(part) for part in prints])[:-1])
 
 
-def _in_order(parts: list[tuple[Seconds, Indices]], station_count: int) -> Events:
+def _unrounded(parts: list[_Part], step_s: int) -> list[_Part]:
+    if not step_s:
+        return parts
+    instants, stations = map(np.concatenate, zip(*parts, strict=True))
+    return [(spread(instants, stations, step_s), stations)]
+
+
+def _in_order(parts: list[_Part], station_count: int) -> Events:
     instants = np.concatenate([when for when, _ in parts])
     order = np.argsort(instants, kind="stable")
     return Events(instants[order], np.concatenate([at for _, at in parts])[order], station_count)

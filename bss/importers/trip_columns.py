@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from bss.errors import InputError, require_choice
-from bss.files.cells import clean, column_key
+from bss.files.cells import clean, column_key, near_miss
 
 SIDES = ("start", "end")
 _PARTS = ("time", "date", "id", "name", "lat", "lon")
@@ -46,6 +46,7 @@ _PATTERNS = _OTHER_WORDS | {
     for side, side_words in _SIDE_WORDS.items()
     for part, words in _PART_WORDS.items()
 }
+_LIKE = {"distance": ("distance", "dist", "odometer"), "duration": ("duration",)}
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1}
 _SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60)
 _METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "mi": 1609.344, "miles": 1609.344}
@@ -57,17 +58,20 @@ def require_roles(mapped: Mapping[str, str]) -> None:
 
 
 def recognise(header: Sequence[str], mapped: Mapping[str, str]) -> dict[str, int]:
-    """Each role's column. `mapped` names columns by role, and an empty name turns a role off.
+    """Each role's column. `mapped` gives columns by name or number, and "" turns a role off.
 
     >>> recognise(["Duration (sec.)", "Departure", "EndStation Id"], {})
     {'duration': 0, 'end_id': 2, 'start_time': 1}
     """
     keys = [column_key(cell[:200]) for cell in header]
-    found = {
-        role: keys.index(column_key(name))
-        for role, name in mapped.items()
-        if name and column_key(name) in keys
-    }
+    numbers = [str(number) for number in range(1, len(keys) + 1)]
+    are_names = {column_key(name) for name in mapped.values() if name} <= set(keys)
+    found = {}
+    for role, name in mapped.items():
+        if name.strip() in numbers and not are_names:
+            found[role] = numbers.index(name.strip())
+        elif name and column_key(name) in keys:
+            found[role] = keys.index(column_key(name))
     for role, pattern in _PATTERNS.items():
         fitting = [
             column
@@ -103,6 +107,18 @@ def lacking(header: Sequence[str], mapped: Mapping[str, str]) -> list[str]:
     needs += [(f"{side}_id", f"{side}_name") for side in SIDES]
     return [f"{role}={name}" for role, name in mapped.items() if name and role not in found] + [
         roles[0] for roles in needs if not any(role in found or mapped.get(role) for role in roles)
+    ]
+
+
+def near_misses(
+    header: Sequence[str], found: Mapping[str, int], mapped: Mapping[str, str]
+) -> list[str]:
+    """A note for each column that is not used, but looks like one that would change the result."""
+    unused = [clean(cell) for column, cell in enumerate(header) if column not in found.values()]
+    return [
+        f"The column {title!r} is not used; if it is the {role}, give --column {role}=HEADER."
+        for role, stems in _LIKE.items()
+        if role not in found and role not in mapped and (title := near_miss(unused, stems))
     ]
 
 

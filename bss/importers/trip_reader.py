@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from bss.errors import InputError
 from bss.files.cells import decimal_mark, parse_number, words
 from bss.files.table import usual_mark_for
-from bss.importers.cleaning import Trips, metres_between
-from bss.importers.matching import Labels
+from bss.geometry import metres_between
+from bss.importers.cleaning import Trips
+from bss.importers.labels import Sightings
+from bss.importers.rounding import DAY_S, rounding_step
 from bss.importers.stamps import Stamps, parse_stamps
 from bss.importers.trip_columns import SIDES, metres_per_unit, seconds_per_unit
 from bss.importers.trip_stream import TripTable
@@ -39,7 +41,8 @@ class TripReader:
     zone: tzinfo | None
     data_zone: tzinfo | None
     date_order: str | None
-    labels: Labels = field(default_factory=Labels)
+    sightings: Sightings = field(default_factory=Sightings)
+    notes: list[str] = field(default_factory=list)
     rows: int = 0
     has_offsets: bool = False
 
@@ -54,8 +57,15 @@ class TripReader:
             if frame.height:
                 batches.append(self._batch(table, frame, evidence))
         order = self._order(table.name, evidence)
+        step_s = self._step(table.name, batches, order)
+        self.notes += table.notes
+        if "garbled" in evidence:
+            self.notes.append(
+                f"{table.name}: rows with an unreadable time are dropped as incomplete, "
+                f"such as {evidence['garbled']}."
+            )
         while batches:
-            yield self._timed(table, batches.pop(0), order)
+            yield self._timed(table, batches.pop(0), order, step_s)
 
     def _batch(self, table: TripTable, frame: pl.DataFrame, evidence: dict[str, str]) -> _Batch:
         stamps = {
@@ -70,15 +80,13 @@ class TripReader:
         for position in positions.values():
             position[~position.any(axis=1) | ~(np.abs(position) <= (90, 180)).all(axis=1)] = np.nan
         ridden = _amounts(table, frame, "distance", must_be_clear=True)
-        identity = frame.select(pl.col("^(trip_id|(start|end)_(time|date|id|name))$"))
         fields = {
-            "origin": self.labels.codes(frame, "start", positions["start"]),
-            "destination": self.labels.codes(frame, "end", positions["end"]),
+            "origin": self.sightings.codes(frame, "start", positions["start"]),
+            "destination": self.sightings.codes(frame, "end", positions["end"]),
             "ridden_m": ridden * metres_per_unit(table.headers.get("distance", "")),
-            "straight_m": metres_between(positions["start"], positions["end"]),
+            "straight_m": metres_between(positions["start"], positions["end"]).astype(np.float32),
             "is_ragged": frame["is_ragged"].to_numpy(),
-            # Two friends' trips can agree in everything but their ids.
-            "fingerprint": identity.hash_rows().to_numpy() if "trip_id" in table.headers else None,
+            "fingerprint": frame["fingerprint"].to_numpy(),
         }
         duration = _amounts(table, frame, "duration", must_be_clear="end" not in stamps)
         return _Batch(stamps, duration, fields)
@@ -106,7 +114,23 @@ class TripReader:
             )
         return (proven or DATE_ORDERS)[0]
 
-    def _timed(self, table: TripTable, batch: _Batch, order: str) -> Trips:
+    def _step(self, name: str, batches: list[_Batch], order: str) -> int:
+        starts, ends = (
+            [batch.stamps[side].walls(order) for batch in batches if side in batch.stamps]
+            for side in SIDES
+        )
+        step_s = rounding_step(starts, ends) if batches else 0
+        if step_s == DAY_S:
+            raise InputError(f"{name}: the times are all midnight, so the file gives only dates")
+        if step_s:
+            whole = "hours" if step_s == 3600 else f"multiples of {step_s // 60} minutes"
+            self.notes.append(
+                f"Times are whole {whole}, so they are taken as rounded down, and each station's "
+                f"rides are spread evenly over the {step_s // 60} minutes that follow."
+            )
+        return step_s
+
+    def _timed(self, table: TripTable, batch: _Batch, order: str, step_s: int) -> Trips:
         def moments(side: str, fold: int = 0) -> Seconds:
             is_utc = {"utc", "gmt"} & set(words(table.headers[f"{side}_time"]))
             return self._instants(batch.stamps[side], order, bool(is_utc), fold)
@@ -119,25 +143,27 @@ class TripReader:
                     f"{table.name}: there is no end time, and {table.headers['duration']!r} does "
                     "not name its unit; end that column's name with sec or min"
                 )
-            return Trips(
-                start, start + batch.duration * unit, batch.duration * unit, **batch.fields
-            )
+            seconds = batch.duration * unit
+            return Trips(start, start + seconds, seconds, step_s, **batch.fields)
         end = moments("end")
         if (end < start).any():  # the clocks may have gone back during the ride
             end = np.where(end < start, moments("end", fold=1), end)
         # Stated durations are finer than times that are rounded to the minute.
-        stated = batch.duration * (_fitting_unit(batch.duration, end - start) or unit or np.nan)
-        duration = np.where(np.isnan(stated), end - start, stated)
+        elapsed = np.where(end == start, step_s / 2, end - start)
+        if not (step_s and unit):  # coarse times cannot overrule the header
+            unit = _fitting_unit(batch.duration, end - start, step_s) or unit
+        stated = batch.duration * (unit or np.nan)
+        duration = np.where(np.isnan(stated), elapsed, stated)
         end = np.where(end < start, start + duration, end)
         if (np.abs(end - start - duration) > 1500).any():  # or before it, in the repeated hour
             later = moments("start", fold=1)
             start = np.where(
                 abs(end - later - duration) < abs(end - start - duration), later, start
             )
-        return Trips(start, end, duration.astype(np.float32), **batch.fields)
+        return Trips(start, end, duration.astype(np.float32), step_s, **batch.fields)
 
     def _instants(self, stamps: Stamps, order: str, is_utc: bool, fold: int) -> Seconds:
-        walls = stamps.day_first if order == "day-first" else stamps.month_first
+        walls = stamps.walls(order)
         self.has_offsets |= is_utc or stamps.offsets is not None
         if self.zone is None:
             return walls
@@ -158,6 +184,7 @@ def _stamps(frame: pl.DataFrame, side: str, evidence: dict[str, str]) -> Stamps:
     stamps = parse_stamps(texts)
     is_readable = ~np.isnan(np.fmax(stamps.day_first, stamps.month_first))
     kinds = {order: stamps.only(order) for order in DATE_ORDERS} | {"either": stamps.either()}
+    kinds["garbled"] = ~is_readable & texts.is_not_null().to_numpy()
     if side == "start":
         kinds |= {"readable": is_readable, "unreadable": ~is_readable}
     for kind, rows in kinds.items():
@@ -167,11 +194,17 @@ def _stamps(frame: pl.DataFrame, side: str, evidence: dict[str, str]) -> Stamps:
     return stamps
 
 
-def _fitting_unit(durations: NDArray[np.float32], elapsed_s: Seconds) -> float | None:
+def _fitting_unit(durations: NDArray[np.float32], elapsed_s: Seconds, step_s: int) -> float | None:
     """The unit, in seconds, in which durations agree with the times of start and end."""
-    usable = (durations > 0) & (elapsed_s > 0)
-    ratio = float(np.median(elapsed_s[usable] / durations[usable])) if usable.any() else np.nan
-    return next((unit for unit in (1, 60, 0.001) if 0.5 < ratio / unit < 2), None)
+    usable = (durations > 0) & (elapsed_s >= 0 if step_s else elapsed_s > 0)
+    if not usable.any():
+        return None
+    if step_s:  # rounded times tell only roughly how long a ride is
+        usual_s = max(float(np.median(elapsed_s[usable])), step_s / 4)
+        ratio, slack = usual_s / float(np.median(durations[usable])), 60**0.5
+    else:
+        ratio, slack = float(np.median(elapsed_s[usable] / durations[usable])), 2
+    return next((unit for unit in (1, 60, 0.001) if 1 / slack < ratio / unit < slack), None)
 
 
 def _degrees(frame: pl.DataFrame, role: str) -> NDArray[np.float64]:

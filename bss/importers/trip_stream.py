@@ -9,26 +9,36 @@ from dataclasses import dataclass
 import polars as pl
 
 from bss.errors import InputError
-from bss.files.cells import clean
+from bss.files.cells import clean, column_key
 from bss.files.disk import located
 from bss.files.encoding import decoder_for
-from bss.files.table import find_header, grids, text_grids
+from bss.files.table import grids, text_grids
 from bss.files.workbook import is_workbook
-from bss.importers.trip_columns import lacking, recognise, require_distinct
+from bss.importers.trip_columns import SIDES, near_misses, recognise, require_distinct
+from bss.importers.trip_header import trip_header
 
 LONGEST_LINE = 1 << 20
 _ROWS_PER_FRAME = 50_000
+_IDENTITY = (
+    "trip_id",
+    *(f"{side}_{part}" for side in SIDES for part in ("time", "date", "id", "name")),
+)
+_ROW_NUMBERS = ("", "unnamed0", "index", "row")
 _BLANKS = ["", "NULL", "null", "Null", "NA", "N/A", "n/a", "NaN", "nan", "None", "\\N", "#N/A"]
 
 
 @dataclass(frozen=True)
 class TripTable:
-    """`headers` gives the column's name for each role. Frames also have a column `line`."""
+    """`headers` gives the column's name for each role.
+
+    Frames also have `line`, `is_ragged` and a `fingerprint`, which is equal for repeated trips.
+    """
 
     name: str
     headers: dict[str, str]
     usual_mark: str | None
     frames: Iterator[pl.DataFrame]
+    notes: list[str]
 
 
 def open_trips(
@@ -43,13 +53,13 @@ def open_trips(
         opening = next(texts)
         choices = text_grids(name, opening.lstrip("\ufeff")[:LONGEST_LINE])
         texts = itertools.chain([opening], texts)
-    hint = "; name one with --column ROLE=HEADER"
-    grid, (header_line, header) = find_header(choices, lambda row: lacking(row, mapped), hint)
+    grid, (header_line, header) = trip_header(choices, mapped)
     found = recognise(header, mapped)
     with located(grid.name):
         require_distinct(header, found)
+    identity = _identity(header, found)
     # One more column than the header has catches rows whose cells have shifted.
-    columns = sorted({*found.values(), len(header)})
+    columns = sorted({*found.values(), *identity, len(header)})
     frames: Iterator[pl.DataFrame]
     if grid.delimiter is None:
         rows = grid.rows()
@@ -59,14 +69,26 @@ def open_trips(
         frames = _text_frames(texts, grid.delimiter, columns)
     headers = {role: clean(header[column]) for role, column in found.items()}
     by_role = (
-        _by_role(frame.filter(pl.col("line") > header_line), found, headers, len(header))
+        _by_role(frame.filter(pl.col("line") > header_line), found, identity, header)
         for frame in frames
     )
-    return TripTable(grid.name, headers, grid.usual_mark, by_role)
+    return TripTable(
+        grid.name, headers, grid.usual_mark, by_role, near_misses(header, found, mapped)
+    )
+
+
+def _identity(header: list[str], found: dict[str, int]) -> list[int]:
+    """The columns in which a repeated row agrees with the first, in an order that files share."""
+    if "trip_id" in found:
+        return [found[role] for role in _IDENTITY if role in found]
+    # Two friends' trips can agree in everything but the bike. Row numbers always differ.
+    keys = {column: column_key(title) for column, title in enumerate(header)}
+    titled = [column for column, key in keys.items() if key not in _ROW_NUMBERS]
+    return sorted({*titled, *found.values()}, key=lambda column: (keys[column], column))
 
 
 def _by_role(
-    frame: pl.DataFrame, found: dict[str, int], headers: dict[str, str], width: int
+    frame: pl.DataFrame, found: dict[str, int], identity: list[int], header: list[str]
 ) -> pl.DataFrame:
     def cell(column: int) -> pl.Expr:
         text = pl.col(str(column)).str.strip_chars()
@@ -74,10 +96,14 @@ def _by_role(
 
     frame = frame.select(
         "line",
-        is_ragged=cell(width).is_not_null(),
+        is_ragged=cell(len(header)).is_not_null(),
+        fingerprint=pl.struct(
+            cell(column).alias(str(n)) for n, column in enumerate(identity)
+        ).hash(),
         **{role: cell(column) for role, column in found.items()},
     )
-    is_header = pl.col("start_time").eq_missing(headers["start_time"])  # of a file joined on
+    title = clean(header[found["start_time"]])
+    is_header = pl.col("start_time").eq_missing(title)  # of a file joined on
     return frame.filter(pl.any_horizontal(pl.col(*found).is_not_null()) & ~is_header)
 
 

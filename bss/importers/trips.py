@@ -1,21 +1,28 @@
 """Reading a trip history: once, for as many days as are wanted."""
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 
 from bss.errors import InputError, require_choice
-from bss.files.archive import members
+from bss.files.archive import Member, members
 from bss.files.disk import FilePath
 from bss.files.encoding import require_encoding
-from bss.importers.cleaning import Cleaning
+from bss.importers.account import Account
+from bss.importers.cleaning import Cleaning, Trips
 from bss.importers.feeds import read_system
 from bss.importers.history import TripHistory
+from bss.importers.matching import match
 from bss.importers.station_files import read_station_list
-from bss.importers.tally import tally
+from bss.importers.tally import Directory, tally
 from bss.importers.trip_columns import require_roles
+from bss.importers.trip_header import NotTripsError
 from bss.importers.trip_reader import DATE_ORDERS, TripReader
 from bss.importers.trip_stream import open_trips
+from bss.importers.whereabouts import Whereabouts
 from bss.importers.zones import zone_named
 
 LARGEST_TRIP_FILE_BYTES = 16 << 30
@@ -36,7 +43,8 @@ def read_trips(
     """Read trip tables in one pass, clean them, and join them to a list of stations.
 
     `timezone` is the city's, and `data_timezone` that of times without an offset if it differs.
-    `columns` gives headers by role. `on_progress` gets the fraction of the files that is read.
+    `columns` gives headers, or numbers from 1, by role.
+    `on_progress` gets the fraction of the files that is read.
     """
     require_encoding(encoding)
     require_roles(columns or {})
@@ -49,26 +57,59 @@ def read_trips(
         raise InputError("--data-timezone needs --timezone, the zone to convert the times to")
     zone, data_zone = (zone_named(name) if name else None for name in (timezone, data_timezone))
     reader = TripReader(zone, data_zone, date_order)
-    tables = []
+    tables: list[list[Trips]] = []
     for number, path in enumerate(files):
 
         def advance(fraction: float, done: int = number) -> None:
             if on_progress:
                 on_progress((done + fraction) / len(files))
 
-        for name, blocks in members(path, LARGEST_TRIP_FILE_BYTES, advance):
-            tables.append(list(reader.read(open_trips(name, blocks, columns or {}, encoding))))
+        contents = members(path, LARGEST_TRIP_FILE_BYTES, advance)
+        tables += _trip_tables(contents, reader, columns or {}, encoding)
     names = ", ".join(map(str, files[:3])) + ", ..." * (len(files) > 3)
     if not reader.rows:
         raise InputError(f"{names}: no trips")
-    register = register or reader.labels.as_register()
+    labels, label_of = reader.sightings.labels(itertools.chain(*tables))
+    account = Account(cleaning or Cleaning(), has_list=register is not None)
+    whereabouts = None
+    if register is None:
+        whereabouts = Whereabouts.of(labels)
+        register = whereabouts.register(-math.inf, math.inf)
     listings = list(register.listings.values())
-    rentals, returns, account = tally(tables, reader.labels, listings, cleaning or Cleaning())
+    join = whereabouts.join if whereabouts else partial(match, labels, listings)
+    rentals, returns = tally(tables, Directory(labels, label_of, listings, join), account)
+    notes = list(dict.fromkeys(reader.notes))
     if not len(rentals.instants):
-        raise InputError(f"{names}: no rental is left. {' '.join(account.notes())}")
+        raise InputError(" ".join([f"{names}: no rental is left.", *account.notes(), *notes]))
     note = f"Times are local to {zone}."
     if zone is None:
         note = "Times are taken as written, with no time zone."
         note += " They carry one, perhaps UTC: give --timezone for local time." * reader.has_offsets
     sources = (*files, stations) if stations else tuple(files)
-    return TripHistory(register, rentals, returns, account, zone or UTC, (note,), sources, encoding)
+    return TripHistory(
+        register,
+        rentals,
+        returns,
+        account,
+        zone or UTC,
+        (*notes, note),
+        sources,
+        encoding,
+        whereabouts,
+    )
+
+
+def _trip_tables(
+    contents: Iterator[Member], reader: TripReader, columns: Mapping[str, str], encoding: str | None
+) -> list[list[Trips]]:
+    """The trips of one file. Beside them, an archive may hold tables of other things."""
+    tables, skipped = [], {}
+    for name, blocks in contents:
+        try:
+            tables.append(list(reader.read(open_trips(name, blocks, columns, encoding))))
+        except NotTripsError as error:
+            skipped[name] = error
+    if not tables:
+        raise next(iter(skipped.values()))
+    reader.notes += [f"Skipped {name}: it is not a table of trips." for name in skipped]
+    return tables

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bss.importers.feeds import Record, find_feed, read_feed, records
@@ -23,7 +24,7 @@ class Vehicles:
         forms = {each.text("vehicle_type_id"): each.text("form_factor").lower() for each in types}
         return cls({kind: form for kind, form in forms.items() if form})
 
-    @property
+    @cached_property
     def others(self) -> set[str]:
         """The types that do not count. A system without bikes rebalances what it has."""
         others = {kind for kind, form in self.forms.items() if form not in _BIKE_FORMS}
@@ -48,14 +49,16 @@ class Vehicles:
 
     def notes(self, statuses: Iterable[Record]) -> list[str]:
         """What was not counted, and what was counted without being known as a bike."""
-        seen: Counter[str] = Counter()
-        for status in statuses:
-            for kinds, count in status.counts_by_type("vehicle_types_available"):
-                seen.update(dict.fromkeys(kinds, count))
         by_form: Counter[str] = Counter()
-        for kind in +seen:
-            if self.forms.get(kind, "bicycle") not in _BIKE_FORMS:
-                by_form[self.forms[kind]] += seen[kind]
+        unknown: set[str] = set()
+        for status in statuses:
+            is_all_counted = self.stock(status)[0] == status.count("vehicle_types_available")
+            for kinds, count in status.counts_by_type("vehicle_types_available"):
+                for kind in kinds * bool(count):
+                    if kind in self.others:
+                        by_form[self.forms[kind]] += count
+                    elif kind not in self.forms and (is_all_counted or self.forms):
+                        unknown.add(kind)
         notes = []
         if self.forms and not set(self.forms.values()) & set(_BIKE_FORMS):
             forms = ", ".join(sorted(set(self.forms.values())))
@@ -63,10 +66,9 @@ class Vehicles:
         elif by_form:
             counts = ", ".join(f"{count:,} of type {form}" for form, count in by_form.most_common())
             notes.append(f"Vehicles that are not counted as bikes: {counts}.")
-        unknown = sorted((+seen).keys() - self.forms.keys())
         if unknown and (self.forms or len(unknown) > 1):
             notes.append(
-                f"Assumed: the vehicles of type {', '.join(unknown):.100} are bikes, "
+                f"Assumed: the vehicles of type {', '.join(sorted(unknown)):.100} are bikes, "
                 "since no vehicle_types.json beside the feed describes them."
             )
         return notes

@@ -96,7 +96,7 @@ def trips(
     ] = None,
     column: Annotated[
         list[str] | None,
-        _flag("--column", "ROLE=HEADER", "Name a column, as in start_time=Abfahrt. Repeatable."),
+        _flag("--column", "ROLE=HEADER", "A column by name or number: start_time=3. Repeatable."),
     ] = None,
     encoding: Encoding = None,
     min_duration: Annotated[float, _flag("--min-duration", "S", "Drop briefer trips.")] = 30,
@@ -104,7 +104,7 @@ def trips(
     min_distance: Annotated[float, _flag("--min-distance", "M", "Drop nearer trips.")] = 100,
     max_distance: Annotated[float, _flag("--max-distance", "M", "Drop farther trips.")] = 5000,
     drop_repeats: Annotated[
-        bool, typer.Option("--drop-repeats", help="Count a trip once if files overlap.")
+        bool, typer.Option("--drop-repeats", help="Count a repeated row once.")
     ] = False,
     history_days: Annotated[
         int, _flag("--history-days", "N", "The most earlier days that the forecast averages.")
