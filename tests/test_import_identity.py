@@ -75,6 +75,12 @@ def test_a_reused_id_is_the_place_of_the_day(tmp_path, old, new):
     assert not any(flow.rentals for flow in result.scenario.forecast)
 
 
+def test_an_id_with_no_position_and_an_unlike_name_is_not_trusted(tmp_path):
+    trips = unlisted(tmp_path, rides("7,Quay,,", 15) + rides("7,Pier,50,8", 15))
+    assert stations_on(trips) == {"7": ("Pier", 50, 1)}
+    assert trips.import_day(DAY).left_out == {"7 (Quay)": "no valid position"}
+
+
 def test_a_station_that_moved_a_little_keeps_its_history(tmp_path):
     trips = unlisted(tmp_path, rides("7,Quay,50,8", 14, 14, 14) + rides("7,Quay,50.004,8", 15))
     assert stations_on(trips, 14) == {"7": ("Quay", 50, 3)}

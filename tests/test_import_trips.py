@@ -127,7 +127,7 @@ def test_an_unreadable_time_is_quoted(tmp_path):
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")
-@pytest.mark.parametrize("header", ["", "Ab,An,Von,Nach\n"])
+@pytest.mark.parametrize("header", ["", "Ab,An,Von,Nach\n", "Rides in May,,,\n"])
 def test_columns_can_be_given_by_number(tmp_path, header, delimiter):
     table = (header + trip() * 2).replace(",", delimiter)
     columns = {"start_time": "1", "end_time": "2", "start_id": "3", "end_id": "4"}

@@ -64,7 +64,8 @@ def recognise(header: Sequence[str], mapped: Mapping[str, str]) -> dict[str, int
     {'duration': 0, 'end_id': 2, 'start_time': 1}
     """
     keys = [column_key(cell[:200]) for cell in header]
-    numbers = [str(number) for number in range(1, len(keys) + 1)]
+    is_title = sum(map(bool, keys)) < 3
+    numbers = [] if is_title else [str(number) for number in range(1, len(keys) + 1)]
     are_names = {column_key(name) for name in mapped.values() if name} <= set(keys)
     found = {}
     for role, name in mapped.items():

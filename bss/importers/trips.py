@@ -16,6 +16,7 @@ from bss.importers.cleaning import Cleaning, Trips
 from bss.importers.feeds import read_system
 from bss.importers.history import TripHistory
 from bss.importers.matching import match
+from bss.importers.result import by_reason
 from bss.importers.station_files import read_station_list
 from bss.importers.tally import Directory, tally
 from bss.importers.trip_columns import require_roles
@@ -80,6 +81,7 @@ def read_trips(
     rentals, returns = tally(tables, Directory(labels, label_of, listings, join), account)
     notes = list(dict.fromkeys(reader.notes))
     if not len(rentals.instants):
+        notes += by_reason("Left out", register.left_out.items())
         raise InputError(" ".join([f"{names}: no rental is left.", *account.notes(), *notes]))
     note = f"Times are local to {zone}."
     if zone is None:

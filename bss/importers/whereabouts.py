@@ -40,10 +40,14 @@ class Whereabouts:
             raise InputError(f"the trips name more than the limit of {MOST_STATIONS:,} stations")
         stations = np.full(len(labels), NOWHERE, dtype=np.int32)
         stations[placed] = _grouped([labels[number] for number in placed])
-        placed.sort(key=lambda number: labels[number].uses)
-        busiest = {key: stations[at] for at in placed for key in (labels[at].name, _id(labels[at]))}
+        kin = defaultdict(list)
+        for number in sorted(placed, key=lambda number: -labels[number].uses):
+            for key in {_id(labels[number]), labels[number].name}:
+                kin[key].append(number)
         for number in np.flatnonzero(stations == NOWHERE).tolist():
-            stations[number] = busiest.get(_id(labels[number]), NOWHERE)
+            label = labels[number]
+            alike = (at for at in kin[_id(label)] if not names_differ(label.name, labels[at].name))
+            stations[number] = next((stations[at] for at in alike), NOWHERE)
         return cls(labels, stations)
 
     def join(self, uses: NDArray[np.int64]) -> Join:
@@ -58,10 +62,9 @@ class Whereabouts:
         register = Register()
         groups = defaultdict(list)
         for label, station in zip(self.labels, self.stations.tolist(), strict=True):
-            if station == NOWHERE:
-                register.refuse(_id(label), "no valid position")
-            elif label.is_placed:
+            if label.is_placed or station == NOWHERE:
                 groups[station].append(label)
+        unplaced = groups.pop(NOWHERE, [])
 
         def remoteness(label: Label) -> tuple[float, int]:
             return label.apart_s(first, last), -label.uses
@@ -80,6 +83,9 @@ class Whereabouts:
                 register.remarks.append((key, "shares its id with another place, so has a new one"))
             register.listings[key] = Listing(key, label.position, label.name)
             register.remarks += [(key, change) for change in _changes(label, groups[station])]
+        for label in unplaced:
+            key = _another_id(label, register.listings) if _id(label) in owners else _id(label)
+            register.refuse(key, "no valid position")
         return register
 
 
