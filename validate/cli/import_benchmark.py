@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bss import InputError, write_stage
-from bss.files.disk import keeping_copies
+from bss.files.disk import written_together
 from validate.cli import options
 from validate.cli.terminal import show
 from validate.text import counted, printable
@@ -30,8 +30,9 @@ def benchmark(
             raise InputError(f"{sources[target]} and {file} would both be written to {target}")
     stages = {target: read_benchmark(file) for target, file in sources.items()}
     options.prepare_folder(out)
-    with keeping_copies(stages):
+    with written_together(out, edited=[target.name for target in stages]) as draft:
         for target, stage in stages.items():
-            write_stage(stage, target)
-            size = counted(len(stage.stations), "station"), counted(len(stage.trucks), "truck")
-            show(printable(f"{target}: {', '.join(size)}"))
+            write_stage(stage, draft / target.name)
+    for target, stage in stages.items():
+        size = counted(len(stage.stations), "station"), counted(len(stage.trucks), "truck")
+        show(printable(f"{target}: {', '.join(size)}"))
