@@ -11,8 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.spatial import KDTree
 
 from bss.errors import InputError
 from bss.files.scenario_tables import MOST_STATIONS
@@ -107,6 +105,9 @@ def _changes(current: Label, group: list[Label]) -> Iterator[str]:
 
 def _grouped(labels: list[Label]) -> list[int]:
     """Each label's station, numbered in the order of the labels."""
+    from scipy.cluster.hierarchy import DisjointSet
+    from scipy.spatial import KDTree
+
     stations = DisjointSet(range(len(labels)))
 
     def neighbours(key: Callable[[Label], Hashable], metres: float) -> Iterator[tuple[int, int]]:
