@@ -5,9 +5,10 @@ its id, name and position are those of the day that is planned.
 """
 
 import itertools
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,11 +41,12 @@ class Whereabouts:
         stations[placed] = _grouped([labels[number] for number in placed])
         kin = defaultdict(list)
         for number in sorted(placed, key=lambda number: -labels[number].uses):
-            for key in {_id(labels[number]), labels[number].name}:
+            for key in {_id(labels[number]), labels[number].name} - {""}:
                 kin[key].append(number)
         for number in np.flatnonzero(stations == NOWHERE).tolist():
             label = labels[number]
-            alike = (at for at in kin[_id(label)] if not names_differ(label.name, labels[at].name))
+            related = kin[_id(label)] + kin[label.name]
+            alike = (at for at in related if not names_differ(label.name, labels[at].name))
             stations[number] = next((stations[at] for at in alike), NOWHERE)
         return cls(labels, stations)
 
@@ -72,17 +74,18 @@ class Whereabouts:
             for station in range(len(groups))
         ]
         owners = {_id(label): label for label in sorted(current, key=remoteness, reverse=True)}
+        taken = ChainMap[str, Any](register.listings, owners)
         for station, label in enumerate(current):
             owner = owners[key := _id(label)]
             if owner is not label:
-                key = _another_id(label, register.listings)
+                key = _another_id(label, taken)
                 if label.apart_s(first, last) and label.apart_s(owner.first, owner.last):
                     register.refuse(key, "its id stands for another place on this day")
                 register.remarks.append((key, "shares its id with another place, so has a new one"))
             register.listings[key] = Listing(key, label.position, label.name)
             register.remarks += [(key, change) for change in _changes(label, groups[station])]
         for label in unplaced:
-            key = _another_id(label, register.listings) if _id(label) in owners else _id(label)
+            key = _another_id(label, taken) if _id(label) in owners else _id(label)
             register.refuse(key, "no valid position")
         return register
 
