@@ -15,7 +15,7 @@ from bss import Rules, write_stage
 from bss.example import example_scenario, table_2
 from bss.files.scenario_writer import write_scenario
 from tests.support import ROOT, line_stage, run_bss, shared, stage_path
-from validate.cli.gap import run_and_show
+from validate.cli.gap_run import run_and_show
 
 STAGE = stage_path("small-02")
 FRONT = STAGE.with_suffix(".front.json")

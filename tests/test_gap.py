@@ -9,7 +9,7 @@ import typer
 
 from bss import Front, InputError, Rules, evaluate
 from bss.example import example_scenario
-from tests.support import known_stage, line_stage, stage_path
+from tests.support import DATA, known_stage, line_stage, stage_path
 from validate import Gates, assert_gap, gap_report, write_report
 from validate.cli.solve import solve as solve_command
 from validate.render.summary import gap_text, reference_text, verdict
@@ -42,7 +42,6 @@ def exact_gives(monkeypatch):
             return front
 
         monkeypatch.setattr("validate.solving.builtin.function_of", lambda name: solve_exact)
-        monkeypatch.setattr("validate.solving.entrant.parsed_options", lambda *_: {})
 
     return install
 
@@ -223,3 +222,54 @@ def test_solve_stores_no_proof_whose_plans_fail_the_checker(exact_gives, tmp_pat
         solve_command(stage_path("small-00"), tmp_path / "front.json")
     assert ending.value.exit_code == 1
     assert json.loads((tmp_path / "front.json").read_text())["complete"] is False
+
+
+@pytest.mark.parametrize("solver", [idle, perfect])
+@pytest.mark.parametrize("gate", [{"max_gap": 0}, {"max_satisfaction_gap": 0}, {"min_exact": 1}])
+@pytest.mark.parametrize("bound", [None, ((0, 1000),)])
+def test_a_starved_reference_settles_no_gate_even_by_consent(solver, gate, bound, exact_gives):
+    exact_gives(Front(STAGE.name, "exact", False, TRUTH.plans[:1], bound=bound, timed_out=True))
+    report = gap_report(STAGE, [solver], gates=Gates(**gate, allow_unproven=True))
+    assert (report.exit_code, "nothing to measure against" in messages(report)) == (1, True)
+
+
+def test_a_starved_reference_settles_no_baseline(tmp_path, exact_gives):
+    exact_gives(Front(STAGE.name, "exact", False, TRUTH.plans[:1], timed_out=True))
+    write_report(gap_report(STAGE, [idle]), tmp_path)
+    assert gap_report(STAGE, [idle], baseline=tmp_path / "report.json").exit_code == 1
+
+
+def test_a_quiet_stage_needs_no_more_from_an_unproven_reference():
+    gates = Gates(0, 0, 1, allow_unproven=True)
+    assert gap_report(line_stage(stations=()), [idle], reference=idle, gates=gates).passed
+
+
+def test_a_gate_fails_only_on_what_the_true_gap_must_be():
+    def mine(stage):
+        return [{}, {"1": ["s2"]}]
+
+    def weak(stage):
+        return [{}, {"1": ["s1"]}]
+
+    stage, consent = DATA / "cases" / "gate-overstates.json", Gates(0.05, allow_unproven=True)
+    assert gap_report(stage, [mine], gates=Gates(0.05)).passed
+    report = gap_report(stage, [mine], reference=weak, gates=consent)
+    assert report.passed
+    assert report.stages[0].solvers[0].indicator("hypervolume_gap") == pytest.approx(0.5)
+    assert "--allow-unproven" in messages(
+        gap_report(stage, [mine], reference=weak, gates=Gates(0.05))
+    )
+    assert "100.00% at best" in messages(gap_report(stage, [idle], reference=weak, gates=consent))
+
+
+def test_a_compact_baseline_does_what_the_whole_report_does(tmp_path):
+    def mine(plans):
+        return [Front(STAGE.name, "mine", False, plans)]
+
+    write_report(gap_report(STAGE, mine(TRUTH.plans[:-1])), tmp_path)
+    compact, whole = tmp_path / "report.baseline.json", tmp_path / "report.json"
+    assert len(compact.read_text().splitlines()) < 10
+    for plans in (TRUTH.plans[:-1], TRUTH.plans[:-2]):
+        first, second = (gap_report(STAGE, mine(plans), baseline=b) for b in (compact, whole))
+        assert first.stages[0].outcomes == second.stages[0].outcomes
+    assert "regression" in messages(first)

@@ -5,7 +5,12 @@ import pytest
 
 from bss.front import pareto_points
 from tests.support import brute_force, random_stage
-from validate.gap.intervals import hypervolume_gap_interval, satisfaction_gap_interval
+from validate.gap.intervals import (
+    greatest_exact_share,
+    hypervolume_gap_interval,
+    least_hypervolume_gap,
+    satisfaction_gap_interval,
+)
 from validate.indicators import measure
 
 REFERENCE = [(0, 0), (4, 6), (10, 10)]
@@ -69,3 +74,23 @@ def test_an_interval_closes_when_the_bound_meets_the_best_known_front():
     gap = measure(found, REFERENCE).hypervolume_gap
     interval = hypervolume_gap_interval(random_stage(0), found, REFERENCE, REFERENCE)
     assert interval == pytest.approx((gap, gap))
+
+
+def test_what_a_gate_fails_on_holds_for_any_true_front():
+    """The known plans are any that the true front covers, so they may end at a higher cost too."""
+    rng, overstated = random.Random(0), 0
+    for seed in range(40):
+        stage = random_stage(seed, stations=4)
+        truth = brute_force(stage)
+        for _ in range(30 if truth and truth[-1][1] > 0 else 0):
+            worse = [
+                (c * rng.choice([1, 1, 1.02, 1.3]), s * rng.choice([1, 0.9])) for c, s in truth
+            ]
+            pool = [*truth, *worse]
+            found = pareto_points(rng.sample(pool, rng.randint(0, len(pool))))
+            known = pareto_points([*found, *rng.sample(pool, 1 + rng.randrange(len(truth)))])
+            true = measure(found, truth)
+            assert least_hypervolume_gap(stage, found, known) <= true.hypervolume_gap + 1e-9
+            assert greatest_exact_share(found, known) >= true.exact_share - 1e-9
+            overstated += (measure(found, known).hypervolume_gap or 0) > true.hypervolume_gap + 1e-6
+    assert overstated > 10

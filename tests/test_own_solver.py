@@ -9,7 +9,8 @@ import pytest
 from bss import InputError, SolverError, evaluate, write_stage
 from tests.support import ROOT, line_stage, run_bss
 from validate import assert_gap, gap_report, solve
-from validate.solving import foreign
+from validate.solving import process
+from validate.solving.entrant import entrants
 
 STAGE = line_stage()
 PLAN = evaluate(STAGE, {"2": ["a", "b"]})
@@ -58,7 +59,7 @@ def test_nonsense_is_a_failure(answer):
 
 
 def test_a_function_that_hangs_is_abandoned(monkeypatch):
-    monkeypatch.setattr(foreign, "START_UP_S", 0)
+    monkeypatch.setattr(process, "START_UP_S", 0)
     with pytest.raises(SolverError, match="timed out"):
         solve(STAGE, lambda stage: time.sleep(3), time_limit_s=0.05)
 
@@ -99,7 +100,7 @@ def test_failing_solvers_are_reported_and_the_others_still_run(tmp_path):
 
 
 def test_a_process_that_hangs_is_killed(tmp_path, monkeypatch):
-    monkeypatch.setattr(foreign, "START_UP_S", 0.5)
+    monkeypatch.setattr(process, "START_UP_S", 0.5)
     (tmp_path / "mine.py").write_text(SOLVERS)
     report = gap_report(STAGE, [f"{tmp_path / 'mine.py'}:hangs"], time_limit_s=0.5)
     assert report.exit_code == 3
@@ -124,3 +125,69 @@ def test_the_greedy_example_is_feasible_and_within_its_gate():
     greedy = f"{ROOT / 'examples/greedy.py'}:solve"
     report = assert_gap(ROOT / "tests/data/stages/small-04.json", greedy, max_gap=0.25)
     assert 0 < report.stages[0].solvers[0].indicator("hypervolume_gap") < 0.25
+
+
+TUNABLE = """
+from __future__ import annotations
+
+def solve(stage, limits, stops=1, *, rate: float | None = None, loud=False, tag=None):
+    assert rate is None or (rate, loud, tag) == (2.0, True, 7) and isinstance(rate, float)
+    return {"1": ["a", "b", "c"][:stops]}
+"""
+
+
+def stops_by_solver(report):
+    return {s.name: len(s.runs[0].plans[-1].routes[0].stops) for s in report.stages[0].solvers}
+
+
+def test_one_function_enters_twice_with_the_options_that_it_declares(tmp_path):
+    (tmp_path / "mine.py").write_text(TUNABLE)
+    spec = f"{tmp_path / 'mine.py'}:solve"
+    options = {"long.stops": "3", "stops": "2", "rate": "2", "loud": "yes", "tag": "7"}
+    report = gap_report(STAGE, [f"short={spec}", f"long={spec}"], options=options)
+    assert stops_by_solver(report) == {"short": 2, "long": 3}
+    assert report.stages[0].solver("long").runs[0].front.solver == "long"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"stop": "2"}, "did you mean 'stops'"), ({"stops": "2.5"}, "takes a whole number")],
+)
+def test_a_functions_options_are_checked_as_a_built_in_solvers_are(options, cause):
+    def mine(stage, stops=1):
+        return {"1": ["a", "b", "c"][:stops]}
+
+    assert len(solve(STAGE, mine, stops="2").plans[0].routes[0].stops) == 2
+    with pytest.raises(InputError, match=cause):
+        gap_report(STAGE, [mine], options=options)
+
+
+def test_an_option_goes_by_label_then_by_solver_then_to_all():
+    options = {"a.generations": "1", "moead.generations": "2", "generations": "3"}
+    group = entrants(["a=moead", "b=moead", "c=pb-moead"], options)
+    assert [member.options["generations"] for member in group] == [1, 2, 3]
+
+
+def test_a_path_with_an_equals_sign_is_no_label(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rate=2").mkdir()
+    for file in ("rate=2/mine.py", "a=b.py", "b.py"):
+        (tmp_path / file).touch()
+    group = entrants(["rate=2/mine.py:f", "x=rate=2/mine.py:f", "a=b.py:f", "a=b:f", "c=b.py:f"])
+    assert [member.name for member in group] == ["mine.py:f", "x", "a=b.py:f", "a=b:f", "c"]
+
+
+def test_a_label_neither_lends_nor_takes_the_power_to_prove():
+    assert gap_report(STAGE, [], reference="truth=exact").stages[0].reference.proven
+    assert not gap_report(STAGE, [], reference="exact=moead").stages[0].reference.proven
+    with pytest.raises(InputError, match="two solvers are named 'exact'"):
+        gap_report(STAGE, ["exact=moead"])
+
+
+def test_a_file_that_does_not_load_fails_only_its_own_runs_though_others_have_options(tmp_path):
+    (tmp_path / "broken.py").write_text("def (:")
+    solvers = [f"{tmp_path / 'broken.py'}:f", "moead"]
+    report = gap_report(STAGE, solvers, options={"generations": 1})
+    assert [len(solver.answered) for solver in report.stages[0].solvers] == [0, 1]
+    with pytest.raises(SolverError, match="SyntaxError"):
+        gap_report(STAGE, solvers, options={"mine": 1})

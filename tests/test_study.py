@@ -19,14 +19,14 @@ from bss.horizon import roll
 from bss.scenario import Fleet
 from validate import solve
 from validate.cli.app import app
-from validate.study import answers as answers_module
-from validate.study import workers
-from validate.study.answers import Answers
+from validate.running import cluster, workers
+from validate.running import runner as runner_module
+from validate.running.job import perform
+from validate.running.runner import Runner
+from validate.running.source import fingerprint
 from validate.study.design import Setting, design_study, paper_values
 from validate.study.folder import write_study
-from validate.study.job import perform
 from validate.study.run import run_study
-from validate.study.source import fingerprint
 
 CITY = replace(example_scenario(), window=7, horizon_min=30)
 WEAK = {"population": "4", "generations": "1"}
@@ -46,7 +46,7 @@ class Counting:
 def studied(folder, pool=perform, scenario=CITY, solvers=("moead",), **settings):
     settings = {"runs": 2, "options": WEAK} | settings
     design = design_study("algorithms", None, [Setting("", scenario)], solvers, **settings)
-    return run_study(design, Answers(folder / "kept", pool))
+    return run_study(design, Runner(pool, folder / "kept", counts_cpu=True))
 
 
 def rows(path):
@@ -128,7 +128,7 @@ def test_changed_code_voids_what_is_kept_and_a_worker_with_other_code_refuses(
     tmp_path, monkeypatch
 ):
     studied(tmp_path, runs=1)
-    monkeypatch.setattr(answers_module, "fingerprint", lambda solver: "edited")
+    monkeypatch.setattr(runner_module, "fingerprint", lambda solver: "edited")
     with pytest.raises(InputError, match="a worker has other code"):
         studied(tmp_path, runs=1)
 
@@ -160,7 +160,7 @@ def test_a_damaged_file_is_solved_again(tmp_path):
     damaged.write_text(damaged.read_text()[:40])
     pool = Counting()
     assert outcomes(studied(tmp_path, pool)) == outcomes(first)
-    assert [f"{job.key}.front.json" for job in pool.jobs] == [damaged.name]
+    assert [f"{job.key}.json" for job in pool.jobs] == [damaged.name]
 
 
 def test_a_failure_names_its_run(tmp_path):
@@ -266,7 +266,7 @@ def test_without_the_extra_it_does_what_it_can(tmp_path, without_figures, monkey
     with pytest.raises(InputError, match=r"bss-rebalance\[study\]"):
         design_study("algorithms", None, [Setting("", CITY)], ["nsga2"])
     with pytest.raises(InputError, match=r"bss-rebalance\[study\]"):
-        workers.cluster_workers("", print).__enter__()
+        cluster.cluster_workers("", print).__enter__()
     write_study(studied(tmp_path, runs=1), tmp_path)
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert "need matplotlib" in report and "![" not in report

@@ -8,8 +8,8 @@ import pytest
 from bss import Plan
 from bss.evaluation import evaluate, is_feasible
 from tests.support import edge_stages, random_stage
+from validate.significance import compare
 from validate.study.price import cheapest_earning, cheapest_reaching, one_stop_each
-from validate.study.significance import compare
 
 
 def test_the_t_test_is_welchs():

@@ -12,16 +12,28 @@ from dataclasses import replace
 
 import pytest
 
-from bss import InputError
+from bss import InputError, Limits
 from bss.example import example_scenario
 from bss.files.scenario import write_scenario
-from tests.support import ROOT, run_bss
-from validate.study import workers
+from tests.commands import program
+from tests.support import ROOT, line_stage, run_bss
+from validate.running import cluster
+from validate.running.job import perform
+from validate.running.runner import Runner
+from validate.solving.command import parse_command
+from validate.solving.entrant import entrant
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
 PATIENCE_S = 300
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# Dask, as on a machine where this package is not installed.
+BARE_DASK = """
+import runpy, sys
+sys.modules["validate"] = sys.modules["bss"] = None
+runpy.run_module("dask", run_name="__main__")
+"""
 
 # While the file `trap` exists, the first job with seed 1 says where it runs, and then hangs.
 SOLVER = """
@@ -101,14 +113,18 @@ def trapped_study(start, folder, *words):
     return study, *map(int, (folder / "caught").read_text().split())
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, undisturbed, tmp_path):
+def start_scheduler(start, tmp_path, module="dask"):
     pytest.importorskip("distributed")
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     contact = tmp_path / "scheduler.json"
-    scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback)
+    flags = ["--port", 0, "--scheduler-file", contact, *LOOPBACK]
+    scheduler = start(module, "scheduler", *flags, cwd=tmp_path)
     wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"), scheduler)
-    address = json.loads(contact.read_text())["address"]
-    flags = [*loopback, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    return scheduler, json.loads(contact.read_text())["address"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, undisturbed, tmp_path):
+    scheduler, address = start_scheduler(start, tmp_path)
+    flags = [*LOOPBACK, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
     crew = {
         w.pid: w for w in (start("dask", "worker", address, *flags, cwd=tmp_path) for _ in "ab")
     }
@@ -120,6 +136,40 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, und
     assert study.returncode == 0, errors
     assert results(folder / "cluster") == undisturbed
     assert scheduler.poll() is None  # it is not ours to close
+
+
+def test_a_worker_without_the_package_is_named_whenever_it_joins(folder, start, tmp_path):
+    _, address = start_scheduler(start, tmp_path)
+    (tmp_path / "bare_dask.py").write_text(BARE_DASK)
+    words = arguments("bare", "--scheduler", address)
+    waiting = start("validate.cli", *words, output=subprocess.PIPE)
+    assert "no workers yet" in waiting.stderr.readline()
+    start("bare_dask", "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny", cwd=tmp_path)
+    _, errors = waiting.communicate(timeout=PATIENCE_S)
+    assert (waiting.returncode, "missing on the worker at tcp://127.0.0.1:" in errors) == (2, True)
+    with pytest.raises(InputError, match="missing on the worker"):
+        cluster.cluster_workers(address, print).__enter__()
+
+
+def test_a_scheduler_without_the_package_is_named(start, tmp_path):
+    (tmp_path / "bare_dask.py").write_text(BARE_DASK)
+    _, address = start_scheduler(start, tmp_path, "bare_dask")
+    with pytest.raises(InputError, match=f"missing on the scheduler at {address}"):
+        cluster.cluster_workers(address, print).__enter__()
+
+
+@pytest.mark.parametrize("asked", ["", "5"])
+def test_a_solver_gets_the_commands_folder_and_hash_seed_not_the_workers(
+    asked, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONHASHSEED", asked)
+    code = "open('seed', 'w').write(os.environ['PYTHONHASHSEED']); print({})"
+    job = Runner().job(entrant(parse_command("mine", program(code), None)), line_stage(), Limits())
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("PYTHONHASHSEED", "6640")  # as Dask's nanny does
+    perform(job)
+    assert (tmp_path / "seed").read_text() == (asked or "0")
 
 
 def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undisturbed):
@@ -152,9 +202,9 @@ def test_a_local_worker_that_dies_is_one_clear_error(folder, start):
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_S", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
-            workers.cluster_workers(address, print).__enter__()
+            cluster.cluster_workers(address, print).__enter__()

@@ -14,7 +14,7 @@ _MAXIMISE = [False, True]
 _GAP_DECIMALS = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Indicators:
     """Gaps are fractions. An indicator that would divide by zero is None.
 

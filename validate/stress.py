@@ -16,7 +16,7 @@ from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import Panel, judge
 from validate.gap.report import Severity, StageReport
 from validate.solving.entrant import Entrant, entrant
-from validate.solving.foreign import HUNG
+from validate.solving.process import HUNG
 from validate.text import percent
 
 NEVER_LATE_MIN = 60.0

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from bss import Scenario, Stage
-from bss.files.disk import FilePath
 from validate.gap.gates import Gates
+from validate.gap.inputs import Given
 from validate.gap.job import gap_report
 from validate.gap.report import Report, Statistic
 from validate.render.blocks import as_text
@@ -13,7 +12,7 @@ from validate.solving.entrant import SolverChoice
 
 
 def assert_gap(
-    problem: Stage | Scenario | FilePath,
+    problem: Given,
     solver: SolverChoice,
     *,
     max_gap: float | None = None,

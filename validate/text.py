@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from tabulate import tabulate
 
+INSTALL_HINT = "install it with: pip install 'bss-rebalance[study]'"
+
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*%?( s)?|-|")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s)?|-|")
 
 
 def printable(text: str) -> str:
@@ -41,7 +43,7 @@ def table(
     ]
     return tabulate(
         cells,
-        ["\n".join(map(escape, header.split("\n"))) for header in headers],
+        [(" " if as_markdown else "\n").join(map(escape, h.split("\n"))) for h in headers],
         tablefmt="pipe" if as_markdown else "simple",
         disable_numparse=True,
         colalign=alignment or None,
@@ -55,6 +57,12 @@ def percent(fraction: float | None, decimals: int = 2) -> str:
     ('1.23%', '0.00%', '-')
     """
     return "-" if fraction is None else f"{fraction:z.{decimals}%}"
+
+
+def p_value(p: float | None) -> str:
+    if p is None:
+        return "-"
+    return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
 
 
 def counted(count: int, noun: str) -> str:

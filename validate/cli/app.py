@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import traceback
 import warnings
 from importlib.metadata import version
 from typing import Annotated
@@ -12,7 +13,7 @@ from bss.errors import InputError, SolverError
 from validate.cli import check, demo, explain, gap, plan, solve, stations, stress, study
 from validate.cli.import_benchmark import benchmark
 from validate.cli.import_data import import_app
-from validate.cli.terminal import ExitCode, warn
+from validate.cli.terminal import ExitCode, prepare_streams, show, silence, warn
 
 app = typer.Typer(
     add_completion=False,
@@ -39,7 +40,7 @@ app.command()(stress.stress)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"bss-rebalance {version('bss-rebalance')}")
+        show(f"bss-rebalance {version('bss-rebalance')}")
         raise typer.Exit
 
 
@@ -53,20 +54,45 @@ def bss(
     """How good is a bike-share rebalancing heuristic, really? Start with `bss demo`.
 
     Exit codes: 0 fine; 1 a plan is infeasible or misreported, or a gate failed; 2 bad input or
-    usage; 3 a solver failed, or ran out of time with no plan.
+    usage; 3 a solver failed, or ran out of time with no plan; 4 a bug in this tool.
     """
 
 
 def main() -> None:
     """Run the command line."""
+    prepare_streams()
     # Unwinding, as Ctrl-C does, ends child processes and keeps finished work.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: warn(f"warning: {message}")
     try:
         app(prog_name="bss")
-    except InputError as error:
-        warn(f"error: {error}")
-        sys.exit(ExitCode.BAD_INPUT)
-    except SolverError as error:
-        warn(f"error: {error}")
-        sys.exit(ExitCode.SOLVER_FAILED)
+    except SystemExit as ending:
+        # Typer ends with 1, which is a verdict here, on a broken pipe and on an early end of file.
+        if isinstance(ending.__context__, BrokenPipeError | typer.Abort):
+            sys.exit(_explained(ending.__context__))
+        raise
+    except Exception as error:
+        sys.exit(_explained(error))
+
+
+def _explained(error: BaseException) -> ExitCode:
+    """Say what went wrong, and give its exit code, which is never that of a failed check."""
+    match error:
+        case InputError():
+            warn(f"error: {error}")
+        case SolverError():
+            warn(f"error: {error}")
+            return ExitCode.SOLVER_FAILED
+        case MemoryError():
+            detail = f" ({error})" if str(error) else ""
+            warn(f"error: out of memory{detail}; use a smaller input, or a larger machine")
+        case OSError():
+            silence(sys.stdout)
+            warn(f"error: {error}")
+        case _:
+            warn("".join(traceback.format_exception(error)))
+            warn("error: this is a bug in bss-rebalance, and says nothing about your plans")
+            return ExitCode.BUG
+    return ExitCode.BAD_INPUT

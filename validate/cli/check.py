@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bss import Front, read_stage
+from bss import Front
 from validate.checker import check_front
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn
@@ -29,7 +29,7 @@ def check(
     changes: options.Changes = None,
 ) -> None:
     """Hold anyone's plans against every equation."""
-    stage = read_stage(stage_file, options.overrides(changes))
+    stage = options.stage_with(stage_file, changes)
     front = read_answer(front_file, stage)
     if front.stage != stage.name:
         warn(f"warning: {front_file} is for stage {front.stage!r}, not {stage.name!r}")

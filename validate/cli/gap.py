@@ -1,30 +1,32 @@
 """`bss gap`."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import typer
 
-from bss import InputError, Scenario, Stage, read_stage
+from bss import InputError, Stage
 from validate.cli import options
+from validate.cli.gap_run import run_and_show
 from validate.cli.options import flag
-from validate.cli.terminal import progress, show, warn
+from validate.cli.terminal import show
 from validate.gap.gates import Gates
-from validate.gap.job import DEFAULT_SOLVERS, gap_report, is_scenario
-from validate.gap.report import Report, Severity, Statistic
-from validate.render.blocks import as_text
-from validate.render.folder import would_replace, write_stage_files, write_summaries
-from validate.render.summary import horizon_blocks, stage_blocks, verdict_blocks
+from validate.gap.inputs import Input, StageSet, is_scenario, read_input
+from validate.gap.job import DEFAULT_SOLVERS
+from validate.gap.report import Statistic
+from validate.render.folder import would_replace
 from validate.solving.answers import read_answer
 from validate.solving.entrant import SolverChoice
 
 
 def gap(
-    file: Annotated[
-        Path,
-        typer.Argument(metavar="SCENARIO|STAGE", help="A scenario (.toml) or a stage (.json)."),
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SCENARIO|STAGE...",
+            help="A scenario (.toml), a stage (.json), or a set: several stages, or their folder.",
+        ),
     ],
     out: options.OutFolder,
     solver: Annotated[
@@ -33,6 +35,15 @@ def gap(
             "--solver",
             "NAME",
             f"{options.SOLVER_HELP} Repeatable. Default: pb-moead and ortools.",
+        ),
+    ] = None,
+    command: Annotated[
+        list[str] | None,
+        flag(
+            "--command",
+            "NAME=COMMAND",
+            "Any program as a solver, as in mine='./prog {stage} {front} --seed {seed} --seconds "
+            "{time_limit}'. Without {front}, it prints its answer. No shell is used. Repeatable.",
         ),
     ] = None,
     front: Annotated[
@@ -74,7 +85,12 @@ def gap(
         str | None, flag("--min-exact", "X", "Fail below this share of exact points.")
     ] = None,
     baseline: Annotated[
-        Path | None, flag("--baseline", "FILE", "Fail on a regression from this report.json.")
+        Path | None,
+        flag(
+            "--baseline",
+            "FILE",
+            "Fail on a regression from this report.json, or its compact twin.",
+        ),
     ] = None,
     tolerance: Annotated[
         str | None,
@@ -86,11 +102,22 @@ def gap(
     allow_unproven: Annotated[
         bool, flag("--allow-unproven", None, "Let gates pass against a best known front.")
     ] = False,
+    cache: Annotated[
+        Path | None, flag("--cache", "DIR", "Keep references here, so that each is proven once.")
+    ] = None,
+    history: Annotated[
+        Path | None,
+        flag("--history", "FILE", "Add this run's gaps as a JSON line, and plot the trend."),
+    ] = None,
+    jobs: Annotated[
+        int | None, flag("--jobs", "N", "Solve in N processes. Default: one run at a time.")
+    ] = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Check solvers' plans and measure their Pareto gaps.
 
     For each stage: the reference front, each solver's distance from it, and whether every plan
-    meets every constraint.
+    meets every constraint. A set also gets a summary, and resumes if it was interrupted.
     """
     if tolerance is not None and baseline is None:
         raise InputError("--tolerance goes with --baseline")
@@ -103,26 +130,18 @@ def gap(
         Gates.tolerance if allowed is None else allowed,
         allow_unproven,
     )
-    problem: Stage | Scenario
-    if is_scenario(file):
-        problem = options.scenario_with(file, options.scenario_keys(changes, window, demand_rule))
-    elif window is not None or demand_rule is not None:
-        raise InputError(f"{file}: --window and --demand-rule go with a scenario, not a stage")
-    else:
-        problem = read_stage(file, options.overrides(changes))
-    fronts = [_front_file(path, problem) for path in front or ()]
+    given = _input(files, changes, window, demand_rule)
+    commands = _commands(command or [])
+    fronts = [_front_file(path, given) for path in front or ()]
     is_file = reference.lower().endswith(".json")
-    inputs = [file, *(front or ()), *([Path(reference)] if is_file else ()), baseline]
-    for path in inputs:
-        if path is not None and would_replace(out, path):
-            raise InputError(
-                f"{path} is an input that this report could replace; use another --out"
-            )
+    others = [*(front or ()), Path(reference) if is_file else None, baseline, history]
+    _require_apart(out, given, [*files, *filter(None, others)])
     report = run_and_show(
-        problem,
-        [*dict.fromkeys(solver or ()), *fronts] or list(DEFAULT_SOLVERS),
+        given,
+        [*dict.fromkeys(solver or ()), *fronts] or ([] if commands else list(DEFAULT_SOLVERS)),
         out,
-        reference=_front_file(Path(reference), problem) if is_file else reference,
+        commands=commands,
+        reference=_front_file(Path(reference), given) if is_file else reference,
         cross_check=cross_check,
         follow=follow,
         seed=seed,
@@ -132,57 +151,60 @@ def gap(
         options=options.option_values(option),
         gates=gates,
         baseline=baseline,
+        cache=cache,
+        history=history,
+        jobs=jobs,
+        scheduler=scheduler,
     )
-    show(f"Written to {out}: report.html, report.md, report.json, junit.xml, stages and fronts.")
+    show(
+        f"Written to {out}: report.html, report.md, report.json, junit.xml, summary.csv, "
+        "summary.tex, stages and fronts."
+    )
     raise typer.Exit(report.exit_code)
 
 
-def _front_file(path: Path, problem: Stage | Scenario) -> SolverChoice:
-    if isinstance(problem, Scenario):
-        raise InputError(
-            f"{path}: a front file goes with a stage, not a scenario; "
-            "`bss gap SCENARIO` writes each stage as stage-N.json"
-        )
-    return read_answer(path, problem)
+def _input(
+    files: list[Path], changes: list[str] | None, window: str | None, demand_rule: str | None
+) -> Input:
+    first, *rest = files
+    if not rest and is_scenario(first):
+        keys = options.scenario_keys(changes, window, demand_rule)
+        return Input(*options.checked_scenario(first, keys))
+    given = read_input(files if rest else first, options.overrides(changes))
+    if window is not None or demand_rule is not None:
+        raise InputError(f"{first}: --window and --demand-rule go with a scenario, not a stage")
+    return replace(given, is_streamed=True)
 
 
-def run_and_show(
-    problem: Stage | Scenario,
-    solvers: Sequence[SolverChoice],
-    out: Path | None,
-    notes: tuple[str, ...] = (),
-    **settings: Any,
-) -> Report:
-    """Print and write each stage as it ends, so that an interruption loses none."""
-    if out is not None:
-        options.prepare_folder(out)
-
-    reports: list[Report] = []
-
-    def on_stage(so_far: Report) -> None:
-        reports.append(so_far)
-        if not so_far.stages:
-            return
-        if out is not None:
-            write_stage_files(so_far.stages[-1], out)
-            write_summaries(replace(so_far, notes=notes), out)
-        show(as_text(stage_blocks(so_far.stages[-1], brief=True)) + "\n")
-
-    try:
-        with progress() as status:
-            report = gap_report(problem, solvers, progress=status, on_stage=on_stage, **settings)
-    except KeyboardInterrupt:
-        if reports:
-            if out is not None and not reports[-1].stages:
-                write_summaries(reports[-1], out)  # an earlier run's verdict must not stand
-            warn(
-                f"Interrupted after {len(reports[-1].stages)} of {reports[-1].stage_count} stages."
+def _commands(pairs: list[str]) -> dict[str, str]:
+    commands: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals or "{stage}" in name:
+            raise InputError(
+                f"--command takes NAME=COMMAND, as in mine='./prog {{stage}}', not {pair!r}"
             )
-        raise
-    if out is not None and report.horizon is not None:
-        write_summaries(replace(report, notes=notes), out)
-    show(as_text([*horizon_blocks(report), *verdict_blocks(report)]))
-    for stage, outcome in report.problems:
-        if outcome.severity is Severity.SOLVER_FAILED:
-            warn(f"error: stage {stage.number}, {outcome.solver}: {outcome.message}")
-    return report
+        if commands.setdefault(name.strip(), text) != text:
+            raise InputError(f"two commands are named {name.strip()!r}; give each its own name")
+    return commands
+
+
+def _front_file(path: Path, given: Input) -> SolverChoice:
+    if not isinstance(given.problem, Stage):
+        raise InputError(
+            f"{path}: a front file goes with a stage, not a scenario or a set; "
+            "`bss gap` writes each stage as stage-N.json, and --command enters a program"
+        )
+    return read_answer(path, given.problem)
+
+
+def _require_apart(out: Path, given: Input, inputs: list[Path]) -> None:
+    if isinstance(given.problem, StageSet):
+        if any(path.resolve() == out.resolve() for path in inputs):
+            raise InputError(f"{out} holds the set itself; use another --out")
+        inputs = [*inputs, *(s for s in given.problem.sources if isinstance(s, Path))]
+    for path in inputs:
+        if would_replace(out, path):
+            raise InputError(
+                f"{path} is an input that this report could replace; use another --out"
+            )

@@ -12,9 +12,10 @@ import typer
 from bss.errors import InputError
 from bss.files.disk import located
 from bss.files.scenario import parse_start
+from bss.fit import misfits
 from bss.geometry import Position, require_position
 from validate.cli.options import OutFolder, fraction
-from validate.cli.terminal import show
+from validate.cli.terminal import show, warn_of
 from validate.text import printable
 
 if TYPE_CHECKING:
@@ -157,6 +158,7 @@ def _finish(imported: "Imported", distances: Path | None, encoding: str | None, 
         imported = imported.with_roads(distances, encoding)
     path = imported.write(out)
     show("\n".join(map(printable, imported.notes)))
+    warn_of(misfits(imported.scenario))
     show(f"Wrote {path}. Edit it to match your depot and fleet, then run `bss plan` on it.")
 
 

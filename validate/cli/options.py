@@ -9,9 +9,12 @@ from typing import Annotated, Any, cast, overload
 
 import typer
 
-from bss import InputError, Scenario, read_scenario
+from bss import InputError, Scenario, Stage, read_scenario, read_stage
 from bss.files.scenario import parse_window
+from bss.fit import misfits, table_files
 from bss.scenario import DemandRule
+from validate.cli.terminal import warn, warn_of
+from validate.render.staging import require_closed, writing_to
 
 
 def flag(name: str, metavar: str | None, text: str) -> Any:
@@ -19,7 +22,10 @@ def flag(name: str, metavar: str | None, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
-SOLVER_HELP = "A solver from `bss solvers`, or your own as module:function or path.py:function."
+SOLVER_HELP = (
+    "A solver from `bss solvers`, or your own as module:function or path.py:function. "
+    "LABEL= in front of it names the run."
+)
 
 StageFile = Annotated[Path, typer.Argument(metavar="STAGE", help="A stage file (JSON).")]
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
@@ -76,6 +82,9 @@ Changes = Annotated[
         "fleet.range_m=none. Repeatable.",
     ),
 ]
+Scheduler = Annotated[
+    str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
+]
 MaxGap = Annotated[
     str | None,
     typer.Option("--max-gap", metavar="X", help="Fail above this hypervolume gap: 0.01 or 1%."),
@@ -117,6 +126,19 @@ def file_value(text: str) -> object:
         return text
 
 
+def stage_with(file: Path, changes: list[str] | None) -> Stage:
+    """The stage under `--set`, with a warning if its parts do not fit."""
+    stage = read_stage(file, overrides(changes))
+    warn_of(misfits(stage))
+    return stage
+
+
+def checked_scenario(file: Path, keys: Mapping[str, object]) -> tuple[Scenario, tuple[str, ...]]:
+    """The scenario with these keys set, and what does not fit in it."""
+    scenario = scenario_with(file, keys)
+    return scenario, misfits(scenario, table_files(file, keys))
+
+
 def scenario_with(file: Path, keys: Mapping[str, object]) -> Scenario:
     """The scenario with these keys set. As with `--demand-rule`, a new rule brings its window."""
     others = {key: value for key, value in keys.items() if key not in ("window", "demand.rule")}
@@ -151,6 +173,8 @@ def fraction(flag: str, text: str | None) -> float | None:
         value = -1.0
     if not 0 <= value <= 1:
         raise InputError(f"{flag} takes a fraction from 0 to 1, as in 0.01 or 1%, not {text!r}")
+    if value == 1 and number == text.strip() and flag != "--min-exact":
+        warn(f"warning: {flag} {text} means 100%, which passes anything; did you mean 1%?")
     return value
 
 
@@ -165,10 +189,12 @@ def adjusted(scenario: Scenario, window: str | None, demand_rule: str | None) ->
     return scenario if window is None else replace(scenario, window=parse_window(window))
 
 
-def prepare_folder(folder: Path) -> None:
-    """Make the output folder before the work starts, so that no work is lost to a bad path."""
-    try:
+def prepare_folder(folder: Path, *sheets: str) -> None:
+    """Make the output folder before the work starts, so that no work is lost to a bad path.
+
+    `sheets` are patterns for the results that a user may still have open.
+    """
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write to this folder: {error.strerror}") from None
+    require_closed(file for pattern in sheets for file in folder.glob(pattern))

@@ -1,11 +1,12 @@
 """`bss plan`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from validate.cli import options
-from validate.cli.terminal import progress, show, warn
+from validate.cli.terminal import progress, show, warn, warn_of
 from validate.gap.report import Severity
 from validate.planning import plan_horizon, write_plan
 from validate.planning.job import DEFAULT_SOLVER
@@ -37,10 +38,10 @@ def plan(
     time_limit: options.TimeLimit = None,
 ) -> None:
     """Plan the horizon: dispatch sheets, maps and riders served."""
-    scenario = options.scenario_with(
-        scenario_file, options.scenario_keys(changes, window, demand_rule)
-    )
-    options.prepare_folder(out)
+    keys = options.scenario_keys(changes, window, demand_rule)
+    scenario, misfits = options.checked_scenario(scenario_file, keys)
+    warn_of(misfits)
+    options.prepare_folder(out, "truck-*.csv")
     with progress() as status:
         report = plan_horizon(
             scenario,
@@ -51,6 +52,7 @@ def plan(
             options=options.option_values(option),
             progress=status,
         )
+    report = replace(report, misfits=misfits)
     # With no stage done there is nothing worth putting in place of an earlier plan.
     if report.decisions:
         write_plan(report, out)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bss import Front, InputError, Limits, SolverError, read_stage, write_front
+from bss import Front, InputError, Limits, SolverError, write_front
 from bss.files.disk import read_bytes
 from validate.cli import options
 from validate.cli.check import check_blocks
@@ -30,7 +30,7 @@ def solve(
     time_limit: options.TimeLimit = None,
 ) -> None:
     """Solve one stage with one solver, and check its plans."""
-    stage = read_stage(stage_file, options.overrides(changes))
+    stage = options.stage_with(stage_file, changes)
     (entrant,) = entrants([solver], options.option_values(option))
     if out.is_dir() or (out.is_file() and _is_no_front(out)):
         raise InputError(f"{out} exists and is not a front file; give --out another name")

@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from bss import Scenario, read_scenario
+from bss import Scenario
 from bss.briefing import Candidate, distances
 from bss.files.cells import guard_formula
 from bss.horizon import first_briefing
 from bss.stage import DEPOT
 from validate.cli import options
-from validate.cli.terminal import show
+from validate.cli.terminal import show, warn_of
 from validate.text import counted, printable, table
 
 # The columns of the paper's Table 2: their names in CSV, and their headings on screen.
@@ -44,7 +44,9 @@ def stations(
 
     Rate, demand, expected time and priority, as in the paper's Table 2.
     """
-    scenario = options.adjusted(read_scenario(scenario_file), window, demand_rule)
+    keys = options.scenario_keys(None, window, demand_rule)
+    scenario, misfits = options.checked_scenario(scenario_file, keys)
+    warn_of(misfits)
     briefing = first_briefing(scenario)
     rows = [_row(scenario, candidate) for candidate in briefing.ranking]
     if output_format == "csv":

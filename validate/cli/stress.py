@@ -14,9 +14,12 @@ from validate.cli import options
 from validate.cli.terminal import ExitCode, progress, show
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.plans import plan_text
+from validate.render.staging import withdraw
 from validate.solving.entrant import entrants
 from validate.stress import Fault, Trial, run_trials, shrink, stress_stages, tester
 from validate.text import counted, percent
+
+MINIMAL_FRONTS = [f"minimal.{whose}.front.json" for whose in ("exact", "solver", "missed")]
 
 Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations in each stage.")]
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
@@ -97,6 +100,7 @@ def stress(
         worst = max(trials, key=lambda each: (each.fault, each.gap))
         if worst.fault is Fault.NONE:
             return
+        withdraw(out, ["minimal.json", *MINIMAL_FRONTS])
         write_stage(worst.stage, out / "worst.json")
         minimal = shrink(worst, trial)
     files = ", ".join(["worst.json", *_save(minimal, out)])

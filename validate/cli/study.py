@@ -11,12 +11,11 @@ from bss import InputError, SolverError
 from bss.errors import require_choice
 from validate.cli import options
 from validate.cli.options import flag
-from validate.cli.terminal import ExitCode, progress, show, warn
+from validate.cli.terminal import ExitCode, progress, show, warn, warn_of
 from validate.render.blocks import as_text
+from validate.running.runner import KEPT_FOLDER, Runner, pool_of
 from validate.study.design import KEYS, STUDIES, Setting, design_study, paper_values
 from validate.text import counted
-
-KEPT_FOLDER = "kept"
 
 
 def study(
@@ -63,9 +62,7 @@ def study(
     jobs: Annotated[
         int | None, flag("--jobs", "N", "Processes on this machine. Default: one for each core.")
     ] = None,
-    scheduler: Annotated[
-        str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
-    ] = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Rerun one of the paper's experiments.
 
@@ -73,16 +70,10 @@ def study(
     setting, and `sweep` any values of any scenario key. Finished work is kept in DIR, so the same
     command resumes an interrupted study.
     """
-    from validate.study.answers import Answers
     from validate.study.folder import write_study
     from validate.study.run import run_study
-    from validate.study.workers import cluster_workers, local_workers
 
     require_choice("study", name, STUDIES)
-    if scheduler is not None and jobs is not None:
-        raise InputError(
-            "--jobs counts processes on this machine, so it cannot go with --scheduler"
-        )
     key = _studied_key(name, key, values)
     fixed = options.scenario_keys(changes, window, demand_rule)
     design = design_study(
@@ -97,26 +88,22 @@ def study(
         time_limit_s=time_limit,
         reference_time_limit_s=reference_time_limit,
     )
+    warn_of(design.misfits)
     kept = out / KEPT_FOLDER
-    pool = (
-        local_workers(jobs)
-        if scheduler is None
-        else cluster_workers(scheduler, lambda text: warn(f"warning: {text}"))
-    )
     resumes = f"finished work is kept in {kept}, and the same command resumes"
     try:
-        with pool as workers, progress() as status:
+        with pool_of(jobs, scheduler) as pool, progress() as status:
             options.prepare_folder(out)
             options.prepare_folder(kept)
-            answers = Answers(kept, workers)
-            finished = run_study(design, answers, status)
+            runner = Runner(pool, kept, counts_cpu=True)
+            finished = run_study(design, runner, status)
     except KeyboardInterrupt:
         warn(f"interrupted; {resumes}")
         raise typer.Exit(ExitCode.INTERRUPTED) from None
     except SolverError as error:
         raise SolverError(f"{error}; {resumes}") from None
     show(as_text(write_study(finished, out)) + "\n")
-    show(f"{counted(len(answers.solved), 'stage')} solved, {len(answers.reused)} kept from before.")
+    show(f"{counted(len(runner.solved), 'stage')} solved, {len(runner.reused)} kept from before.")
     show(f"Written to {out}: report.html, report.md and the files that they draw on.")
     raise typer.Exit(finished.exit_code)
 
@@ -137,7 +124,7 @@ def _settings(
     name: str, file: Path, fixed: Mapping[str, object], key: str | None, values: str | None
 ) -> list[Setting]:
     if key is None:
-        return [Setting("", options.scenario_with(file, fixed))]
+        return [Setting("", *options.checked_scenario(file, fixed))]
     if key in fixed:
         raise InputError(f"this study varies {key}, so no flag can set it; use --values")
     if values is None:
@@ -149,6 +136,6 @@ def _settings(
             raise InputError(f"--values takes values between commas, as in 1,2,3, not {values!r}")
         by_label = {label: options.file_value(label) for label in labels}
     return [
-        Setting(label, options.scenario_with(file, {**fixed, key: v}))
+        Setting(label, *options.checked_scenario(file, {**fixed, key: v}))
         for label, v in by_label.items()
     ]

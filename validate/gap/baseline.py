@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
 from bss.files.disk import FilePath, located, read_json
 from bss.files.schema import parse, require_format
 from bss.front import Point, covers, pareto_points
-from validate.gap.gates import GATE_TOLERANCE, GATED, OPT_IN, Gates, excess, gate_outcome
+from validate.gap.gates import GATE_TOLERANCE, GATED, Gates, excess, gate_outcome, unsettled
 from validate.gap.report import Outcome, Severity, SolverReport, StageReport, summarised
-from validate.indicators import measure
+from validate.indicators import best_satisfaction, measure
 from validate.text import percent
 
 REPORT_FORMAT = "bss-report/1"
+BASELINE_FORMAT = "bss-baseline/1"
+"""The few keys of a report that a comparison reads."""
 
 
 class _RunSchema(BaseModel):
@@ -46,7 +48,7 @@ class Baseline:
 def read_baseline(path: FilePath) -> Baseline:
     document = read_json(path)
     with located(path):
-        require_format(document, REPORT_FORMAT)
+        require_format(document, REPORT_FORMAT, BASELINE_FORMAT)
         report = parse(_ReportSchema, document)
     return Baseline(
         {
@@ -59,6 +61,15 @@ def read_baseline(path: FilePath) -> Baseline:
             for solver in stage.solvers
         }
     )
+
+
+def baseline_entry(stage: StageReport) -> dict[str, Any]:
+    """A stage as a compact baseline holds it."""
+    solvers = [
+        {"name": solver.name, "runs": [{"points": run.points} for run in solver.answered]}
+        for solver in stage.solvers
+    ]
+    return {"name": stage.score.name, "sha256": stage.digest, "solvers": solvers}
 
 
 def compare(
@@ -95,8 +106,8 @@ def compare(
                 f", a regression of {100 * worse_by:.3g} percentage points "
                 f"where {100 * gates.tolerance:g} is tolerated"
             )
-        elif not (reference.proven or gates.allow_unproven or keeps_up):
-            passed, text = False, f"{text} against an unproven front; {OPT_IN}"
+        elif not (reference.proven or (keeps_up and best_satisfaction(common) > 0)):
+            passed, text = unsettled(gates, stage, f"{text} against an unproven front")
         yield gate_outcome(solver, reference, indicator, f"baseline: {label}", passed, text)
 
 

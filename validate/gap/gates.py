@@ -8,13 +8,17 @@ from typing import get_args
 from bss import Plan
 from bss.errors import require_choice, require_number
 from bss.front import OBJECTIVE_TOLERANCE, Point
+from validate.gap.intervals import greatest_exact_share, least_hypervolume_gap
 from validate.gap.report import (
     MORE_IS_BETTER,
     Outcome,
     Reference,
+    Run,
     Severity,
     SolverReport,
+    StageReport,
     Statistic,
+    summarised,
 )
 from validate.indicators import best_satisfaction, cost_ceiling
 from validate.text import percent
@@ -26,6 +30,10 @@ GATED = {
 }
 GATE_TOLERANCE = 1e-9
 OPT_IN = "give the reference more time, or accept it with --allow-unproven"
+STARVED = (
+    "the reference found no plan that earns anything, so there is nothing to measure against; "
+    "give it more time"
+)
 
 
 @dataclass(frozen=True)
@@ -61,13 +69,35 @@ def excess(indicator: str, value: float, limit: float) -> float:
     return limit - value if indicator in MORE_IS_BETTER else value - limit
 
 
-def apply_gates(gates: Gates, solver: SolverReport, reference: Reference) -> Iterator[Outcome]:
+def apply_gates(gates: Gates, stage: StageReport, solver: SolverReport) -> Iterator[Outcome]:
     """An outcome for each limit. A solver that gave no answer has failed already."""
     if not solver.answered:
         return
     for indicator, limit in gates.limits.items():
-        passed, message = _verdict(gates, solver, reference, indicator, limit)
-        yield gate_outcome(solver, reference, indicator, GATED[indicator], passed, message)
+        passed, text = _verdict(gates, stage, solver, indicator, limit)
+        yield gate_outcome(solver, stage.reference, indicator, GATED[indicator], passed, text)
+
+
+def is_quiet(stage: StageReport) -> bool:
+    """Whether it is certain that no plan earns anything."""
+    reference = stage.reference
+    if best_satisfaction(reference.points) > 0:
+        return False
+    return (
+        reference.proven
+        or (reference.bound is not None and best_satisfaction(reference.bound) <= 0)
+        or not (stage.stage.trucks and any(station.movable for station in stage.stage.stations))
+    )
+
+
+def unsettled(gates: Gates, stage: StageReport, text: str) -> tuple[bool, str]:
+    """A gate that neither a proof nor a bound decides passes by consent, if anything was measured.
+
+    The best known front includes the solver's own plans, so the reference must bring its own.
+    """
+    if best_satisfaction(stage.reference.run.points) <= 0 and not is_quiet(stage):
+        return False, f"{text}; {STARVED}"
+    return (True, text) if gates.allow_unproven else (False, f"{text}; {OPT_IN}")
 
 
 def gate_outcome(
@@ -85,31 +115,57 @@ def gate_outcome(
 
 
 def _verdict(
-    gates: Gates, solver: SolverReport, reference: Reference, indicator: str, limit: float
+    gates: Gates, stage: StageReport, solver: SolverReport, indicator: str, limit: float
 ) -> tuple[bool, str]:
-    value = solver.indicator(indicator, gates.on)
-    is_settled = reference.proven or gates.allow_unproven
+    reference, value = stage.reference, solver.indicator(indicator, gates.on)
     if value is None:
         if solver.indicator("exact_points", gates.on) != len(reference.plans):
             return False, "undefined here, and its plans do not match the reference"
         text = "undefined here, and its plans match the reference"
-        return (True, text) if is_settled else (False, f"{text}, which is unproven; {OPT_IN}")
+        if reference.proven:
+            return True, f"{text}; no plan earns anything, so there is nothing to measure"
+        return unsettled(gates, stage, f"{text}, which is unproven")
 
     seeds = f" ({gates.on} of {len(solver.answered)} seeds)" if len(solver.answered) > 1 else ""
     figure, bar = percent(value) + seeds, f"the limit of {100 * limit:g}%"
     over = excess(indicator, value, limit)
-    interval = solver.interval(indicator, gates.on)
-    if over > GATE_TOLERANCE:
-        against = "" if reference.proven else ", against the best known front"
-        return False, f"{figure} misses {bar} by {100 * over:.3g} percentage points{against}"
+    miss = f"{figure} misses {bar} by {100 * over:.3g} percentage points"
     if reference.proven:
-        return True, f"{figure} meets {bar}"
+        return (False, miss) if over > GATE_TOLERANCE else (True, f"{figure} meets {bar}")
+    interval = solver.interval(indicator, gates.on)
     if interval is not None and interval[1] <= limit + GATE_TOLERANCE:
         return True, f"at most {percent(interval[1])}{seeds} by the bound, which meets {bar}"
-    text = f"{figure} meets {bar} against the best known front, which is unproven"
+    if over > GATE_TOLERANCE:
+        best = _at_best(stage, solver, indicator, gates.on)
+        if excess(indicator, best, limit) > GATE_TOLERANCE:
+            return False, f"{miss} against the best known front, and is {percent(best)} at best"
+        text = (
+            f"{figure} against the best known front, which is unproven; against the true front "
+            f"it may be as good as {percent(best)}, which meets {bar}"
+        )
+    else:
+        text = f"{figure} meets {bar} against the best known front, which is unproven"
     if interval is not None:
         text += f", and the bound allows up to {percent(interval[1])}"
-    return (True, text) if is_settled else (False, f"{text}; {OPT_IN}")
+    return unsettled(gates, stage, text)
+
+
+def _at_best(stage: StageReport, solver: SolverReport, indicator: str, how: Statistic) -> float:
+    """The best that an indicator can be against the true front, of which only part is known."""
+    known = stage.reference.points
+
+    def at_best(run: Run) -> float:
+        if interval := (run.intervals or {}).get(indicator):
+            return interval[0]
+        if indicator == "hypervolume_gap":
+            return least_hypervolume_gap(stage.stage, run.points, known)
+        if indicator == "exact_share":
+            return greatest_exact_share(run.points, known)
+        return getattr(run.indicators, indicator)
+
+    best = summarised(list(map(at_best, solver.answered)), indicator, how)
+    assert best is not None  # as the indicator is defined
+    return best
 
 
 def most_missed(

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
+from bss.front import OBJECTIVE_TOLERANCE, Point, covers, pareto_points
 from bss.stage import DEPOT, Stage
 from bss.stops import route_cost, stop_cost
 from validate.indicators import best_satisfaction
@@ -39,8 +40,55 @@ def hypervolume_gap_interval(
     lowest, highest = _possible_ceilings(stage, known, bound)
     corners = [cost for cost, _ in (*points, *known, *bound) if lowest < cost < highest]
     ceilings = np.array([lowest, *corners, highest])
-    found, least, most = (_volumes(front, ceilings) for front in (points, known, bound))
-    return (min(map(_shortfall, found, least)), max(map(_shortfall, found, most)))
+    highest_gap = max(map(_shortfall, _volumes(points, ceilings), _volumes(bound, ceilings)))
+    return (_least_gap(points, known, lowest, highest), highest_gap)
+
+
+def least_hypervolume_gap(stage: Stage, points: Points, known: Points) -> float:
+    """The lower end of the gap, where there is no bound.
+
+    The gap to `known` is none: a better front may end at another cost, and so move the reference
+    point to where these points lose less.
+    """
+    if best_satisfaction(known) <= 0:
+        return 0.0
+    return _least_gap(points, known, *_possible_ceilings(stage, known, [(0.0, math.inf)]))
+
+
+def _least_gap(points: Points, known: Points, lowest: float, highest: float) -> float:
+    """The least gap for any reference cost from `lowest` to `highest`.
+
+    The true front has all of the known volume. From its dearest plan to the reference cost, a
+    tenth of its range further on, it also earns at least the best known satisfaction.
+    """
+    cheapest = min(known)[0]
+    corners = [cost for cost, _ in points] + [cost + 0.1 * (cost - cheapest) for cost, _ in known]
+    ceilings = np.array([lowest, *(c for c in corners if lowest < c < highest), highest])
+    dearest = np.minimum(ceilings, (ceilings + 0.1 * cheapest) / 1.1)
+    least = _volumes(known, dearest) + best_satisfaction(known) * (ceilings - dearest)
+    # Up to the cheapest known cost the points have no volume, so their gap is at its largest.
+    counts = ceilings > cheapest + OBJECTIVE_TOLERANCE
+    return min(map(_shortfall, _volumes(points, ceilings)[counts], least[counts]), default=0.0)
+
+
+def greatest_exact_share(points: Points, known: Points) -> float:
+    """The most that the share of exact points can be, on a true front that covers `known`.
+
+    At best, one true point beats each stretch of known points that was missed. It may also beat
+    the found points between two stretches, and so join them.
+
+    >>> known = [(cost, cost) for cost in range(8)]
+    >>> greatest_exact_share(known[:3], known), greatest_exact_share(known[::2], known)
+    (0.75, 0.5)
+    """
+    is_found = [any(covers(point, other) for point in points) for other in known]
+    stretches = [(found, len(list(run))) for found, run in groupby(is_found)]
+    hits, misses = sum(is_found), sum(not found for found, _ in stretches)
+    shares = [hits / (hits + misses)]
+    for length in sorted(length for found, length in stretches[1:-1] if found):
+        hits, misses = hits - length, misses - 1
+        shares.append(hits / (hits + misses))
+    return max(shares)
 
 
 def _possible_ceilings(stage: Stage, known: Points, bound: Points) -> Interval:

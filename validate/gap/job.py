@@ -1,43 +1,47 @@
-"""A gap report for a lone stage, or for each stage of a scenario's horizon."""
+"""A gap report for a lone stage, a set of stages, or each stage of a scenario's horizon."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from bss import Front, InputError, Limits, Plan, Scenario, Stage, read_scenario, read_stage
+from bss import Front, InputError, Limits, Plan, Scenario, Stage
 from bss.briefing import Briefing, stage_count
 from bss.choice import most_satisfaction
 from bss.errors import require_choice, require_count
 from bss.files.disk import FilePath
+from bss.fit import misfits
 from bss.horizon import roll
 from bss.replay import has_observed_flows, without_trucks
-from validate.gap.baseline import compare, read_baseline
-from validate.gap.gates import Gates, apply_gates
+from validate.gap.baseline import Baseline, compare, read_baseline
+from validate.gap.gates import Gates, apply_gates, is_quiet
+from validate.gap.history import add_to_history, require_history
+from validate.gap.inputs import Given, StageSet, read_input
 from validate.gap.judge import Panel, judge
 from validate.gap.provenance import digest, versions
-from validate.gap.report import Report, StageReport
+from validate.gap.report import Outcome, Report, Run, Severity, StageReport, most_telling
+from validate.running.runner import Runner, pool_of
 from validate.solving.builtin import PROVERS
-from validate.solving.entrant import SolverChoice, entrants, with_distinct_names
+from validate.solving.command import parse_command
+from validate.solving.entrant import Entrant, SolverChoice, entrant, entrants, with_distinct_names
 
 DEFAULT_SOLVERS = ("pb-moead", "ortools")
 PROOF_LIMITS_S = {"exact": 60.0, "milp": 600.0}
 NO_GATES = Gates()
-
-
-def is_scenario(path: FilePath) -> bool:
-    return Path(path).suffix.lower() == ".toml" or Path(path).is_dir()
-
-
-def read_problem(path: FilePath) -> Stage | Scenario:
-    """A scenario from a .toml file or its folder, and a stage from any other file."""
-    return read_scenario(path) if is_scenario(path) else read_stage(path)
+NOTHING_EARNS = (
+    "stations ask for bikes, but no plan of any stage earns anything; "
+    "look at the fleet's load, the units of the parameters, and the window"
+)
 
 
 def gap_report(
-    problem: Stage | Scenario | FilePath,
+    problem: Given,
     solvers: Sequence[SolverChoice] = DEFAULT_SOLVERS,
     *,
+    commands: Mapping[str, str] | None = None,
     reference: SolverChoice = "exact",
     cross_check: bool = False,
     follow: str | None = None,
@@ -48,21 +52,31 @@ def gap_report(
     options: Mapping[str, object] | None = None,
     gates: Gates = NO_GATES,
     baseline: FilePath | None = None,
+    cache: FilePath | None = None,
+    history: FilePath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    kept: FilePath | None = None,
     progress: Callable[[str], None] | None = None,
     on_stage: Callable[[Report], None] | None = None,
 ) -> Report:
-    """Check and measure `solvers` on a stage, or on every stage of a scenario.
+    """Check and measure `solvers` on a stage, a set of stages, or every stage of a scenario.
 
-    The arguments are those of `bss gap`. `on_stage` gets the report so far: at the start, and
-    after each stage.
+    A set is a folder, or a list of stages or their files. The arguments are those of `bss gap`;
+    `commands` holds each `--command` by its name. Runs stay in the folder `kept` until the report
+    is finished, so that the same call resumes. `on_stage` gets the report so far: at the start,
+    and after each stage.
     """
-    if not isinstance(problem, Stage | Scenario):
-        problem = read_problem(problem)
+    given = read_input(problem)
+    subject = given.problem
     if isinstance(solvers, str) or not isinstance(solvers, Sequence):
         solvers = [solvers]
-    if isinstance(problem, Scenario) and any(isinstance(c, Front) for c in (reference, *solvers)):
+    programs = [parse_command(name, text, time_limit_s) for name, text in (commands or {}).items()]
+    solvers = [*(() if programs and solvers is DEFAULT_SOLVERS else solvers), *programs]
+    if not isinstance(subject, Stage) and any(isinstance(c, Front) for c in (reference, *solvers)):
         raise InputError(
-            "a finished front goes with a stage, not a scenario; use a stage-N.json of its report"
+            "a finished front goes with a stage, not a scenario or a set; "
+            "use a stage-N.json of its report"
         )
     require_count("seeds", seeds, least=1, most=10_000)
     limits = Limits(seed, time_limit_s, progress)
@@ -72,36 +86,120 @@ def gap_report(
             "solver to follow", follow, (e.name for e in (panel.reference, *panel.solvers))
         )
     earlier = None if baseline is None else read_baseline(baseline)
-    settings = _settings(problem, panel) | {"follow": follow, "gates": asdict(gates)}
-    count = 1 if isinstance(problem, Stage) else stage_count(problem)
-    report = Report(problem.name, digest(problem), versions(), settings, count)
-    if on_stage is not None:
-        on_stage(report)
+    if history is not None:
+        require_history(Path(history))
+    settings = _settings(subject, panel) | {"follow": follow, "gates": asdict(gates)}
+    empty = _empty_report(subject, settings, given.misfits)
+    tally = _Tally(empty, panel, gates, earlier, given.is_streamed, on_stage or (lambda _: None))
 
-    def add(stage: StageReport) -> None:
-        nonlocal report
-        outcomes = list(stage.outcomes)
-        for solver in stage.solvers[: len(panel.solvers)]:
-            outcomes += apply_gates(gates, solver, stage.reference)
-            if earlier is not None:
-                outcomes += compare(earlier, gates, stage, solver)
-        report = replace(report, stages=(*report.stages, replace(stage, outcomes=tuple(outcomes))))
-        if on_stage is not None:
-            on_stage(report)
+    is_here = jobs is None and scheduler is None
+    with nullcontext() if is_here else pool_of(jobs, scheduler) as pool:
+        runner = Runner(pool, *(None if path is None else Path(path) for path in (kept, cache)))
+        tally.on_stage(empty)
+        if isinstance(subject, Scenario):
+            _follow_horizon(subject, follow, runner, tally)
+        else:
+            labels = subject.labels if isinstance(subject, StageSet) else [None]
+            stages = subject if isinstance(subject, StageSet) else [subject]
+            for label, stage in zip(labels, _judged(stages, 1, panel, runner), strict=True):
+                tally.add(replace(stage, label=label), misfits(stage.stage))
+    runner.forget(ours_too=True)
+    report = tally.report
+    if runner.reused:
+        note = f"Resumed: {len(runner.reused)} of the runs were kept from before."
+        report = replace(report, notes=(note,))
+    if history is not None:
+        report = replace(report, history=add_to_history(Path(history), report))
+    return report
+
+
+@dataclass
+class _Tally:
+    """The report so far. Each stage passes the gates on its way in."""
+
+    report: Report
+    panel: Panel
+    gates: Gates
+    baseline: Baseline | None
+    is_streamed: bool
+    on_stage: Callable[[Report], None]
+
+    def add(self, stage: StageReport, misfits: Sequence[str]) -> None:
+        stage = replace(stage, outcomes=(*stage.outcomes, *self._gate_outcomes(stage, misfits)))
+        self.report = report = replace(self.report, stages=(*self.report.stages, stage))
+        self.on_stage(report)
+        if self.is_streamed and report.is_set:
+            shown = {each.number: each for each in most_telling(report.stages)}
+            dropped = tuple(each.score for each in report.stages if each.number not in shown)
+            self.report = replace(
+                report, stages=tuple(shown.values()), scored_only=report.scored_only + dropped
+            )
+
+    def _gate_outcomes(self, stage: StageReport, misfits: Sequence[str]) -> Iterator[Outcome]:
+        if misfits and (self.gates.limits or self.baseline):
+            message = f"no gate can pass, as {'; and '.join(misfits)}"
+            yield Outcome("the input", "fit", Severity.CHECK_FAILED, message, is_gate=True)
+            return
+        for solver in stage.solvers[: len(self.panel.solvers)]:
+            yield from apply_gates(self.gates, stage, solver)
+            if self.baseline is not None:
+                yield from compare(self.baseline, self.gates, stage, solver)
+
+
+def _judged(
+    stages: Iterable[Stage], first_number: int, panel: Panel, runner: Runner
+) -> Iterator[StageReport]:
+    """The stages' reports in order. Workers, if there are any, run ahead into later stages."""
+
+    def run(
+        stage: Stage, entrant: Entrant, limits: Limits, is_reference: bool
+    ) -> tuple[Stage, Run]:
+        return stage, (runner.reference if is_reference else runner.run)(entrant, stage, limits)
+
+    numbered = enumerate(stages, start=first_number)
+    calls = ((stage, *entry) for number, stage in numbered for entry in panel.entries(number))
+    results = runner.map(run, calls)
+    for number, (stage, first) in enumerate(results, start=first_number):
+        yield judge(stage, number, panel, chain([first], (later for _, later in results)))
+
+
+def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tally: _Tally) -> None:
+    panel = tally.panel
 
     def decide(briefing: Briefing) -> Plan | None:
-        stage = judge(briefing.stage, briefing.number, panel)
-        add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking))
+        (stage,) = _judged([briefing.stage], briefing.number, panel, runner)
+        found = tally.report.misfits if briefing.number == 1 else ()
+        is_last = briefing.number == tally.report.stage_count
+        if is_last and not tally.report.misfits and _is_helpless([*tally.report.stages, stage]):
+            found = (NOTHING_EARNS,)
+            tally.report = replace(tally.report, misfits=found)
+        tally.add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking), found)
         if follow is None or follow == panel.reference.name:
             return most_satisfaction(stage.reference.plans)
         return most_satisfaction(stage.solver(follow).runs[0].plans)
 
-    if isinstance(problem, Stage):
-        add(judge(problem, 1, panel))
-        return report
-    horizon = roll(problem, decide)
-    untouched = without_trucks(problem) if has_observed_flows(problem) else None
-    return replace(report, horizon=horizon, without_trucks=untouched)
+    horizon = roll(scenario, decide)
+    untouched = without_trucks(scenario) if has_observed_flows(scenario) else None
+    tally.report = replace(tally.report, horizon=horizon, without_trucks=untouched)
+
+
+def _is_helpless(horizon: Sequence[StageReport]) -> bool:
+    """A city in need that trucks can never help is not a quiet one, whatever the cause."""
+    return all(map(is_quiet, horizon)) and any(
+        stage.reference.plans and any(station.movable for station in stage.stage.stations)
+        for stage in horizon
+    )
+
+
+def _empty_report(
+    problem: Stage | Scenario | StageSet, settings: Mapping[str, Any], found: tuple[str, ...]
+) -> Report:
+    if isinstance(problem, StageSet):
+        content, count = problem.digest, len(problem.sources)
+    else:
+        content, count = digest(problem), 1 if isinstance(problem, Stage) else stage_count(problem)
+    is_set = isinstance(problem, StageSet)
+    return Report(problem.name, content, versions(), settings, count, misfits=found, is_set=is_set)
 
 
 def _panel(
@@ -113,9 +211,10 @@ def _panel(
     limits: Limits,
     reference_limit_s: float | None,
 ) -> Panel:
-    if cross_check and reference not in PROVERS:
+    prover = entrant(reference).spec
+    if cross_check and prover not in PROVERS:
         raise InputError(f"a cross-check needs {' or '.join(PROVERS)} as the reference")
-    others = [name for name in PROVERS if cross_check and name != reference]
+    others = [name for name in PROVERS if cross_check and name != prover]
     own, *rest = entrants([reference, *solvers, *others], options)
     # Nobody else may pass for the reference, but it may face itself.
     rest = with_distinct_names(rest, taken=[] if reference in solvers else [own.name])
@@ -129,13 +228,13 @@ def _panel(
         solvers=tuple(rest[: len(solvers)]),
         seeds=tuple(range(limits.seed, limits.seed + seeds)),
         limits=limits,
-        reference_limit_s=limit_for(own.name),
+        reference_limit_s=limit_for(str(prover)),
         second_opinion=rest[-1] if others else None,
         second_limit_s=limit_for(others[0]) if others else None,
     )
 
 
-def _settings(problem: Stage | Scenario, panel: Panel) -> dict[str, Any]:
+def _settings(problem: Stage | Scenario | StageSet, panel: Panel) -> dict[str, Any]:
     everyone = (panel.reference, *panel.solvers)
     settings: dict[str, Any] = {
         "solvers": [entrant.name for entrant in panel.solvers],
@@ -144,8 +243,15 @@ def _settings(problem: Stage | Scenario, panel: Panel) -> dict[str, Any]:
         "seeds": list(panel.seeds),
         "time_limit_s": panel.limits.time_limit_s,
         "reference_time_limit_s": panel.reference_limit_s,
-        "options": {entrant.name: dict(entrant.options) for entrant in everyone if entrant.options},
+        "options": {e.name: _as_json(e.options) for e in everyone if e.options},
     }
+    if named := {e.name: str(e.spec) for e in everyone if e.is_labelled}:
+        settings["labels"] = named
     if isinstance(problem, Scenario):
         settings |= {"window": problem.window, "demand_rule": problem.demand.rule}
     return settings
+
+
+def _as_json(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's function may take any value, such as infinity, that a report cannot hold."""
+    return json.loads(json.dumps(dict(options), default=repr), parse_constant=str)

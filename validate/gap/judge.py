@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
-from bss import InputError, Limits, Plan, SolverError, Stage
+from bss import Front, InputError, Limits, Plan, SolverError, Stage
 from bss.front import covers, pareto_plans
 from validate.checker import check_front
 from validate.gap.intervals import hypervolume_gap_interval, satisfaction_gap_interval
@@ -28,26 +29,49 @@ class Panel:
     second_opinion: Entrant | None = None
     second_limit_s: float | None = None
 
+    def entries(self, number: int) -> list[tuple[Entrant, Limits, bool]]:
+        """Each run that stage `number` takes, and whether it is the reference's.
 
-def judge(stage: Stage, number: int, panel: Panel) -> StageReport:
-    """The stage's report, before any gate."""
+        The solvers go first, so that a slip in their usage shows before a long proof.
+        """
 
-    def runs_of(entrant: Entrant, seeds: Sequence[int], limit_s: float | None) -> SolverReport:
-        def progress(message: str) -> None:
-            panel.limits.report(f"stage {number}, {entrant.name}: {message}")
+        def limits(entrant: Entrant, seed: int, limit_s: float | None) -> Limits:
+            place = f"stage {number}, {entrant.name}"
+            return Limits(seed, limit_s, lambda message: self.limits.report(f"{place}: {message}"))
 
-        limits = (Limits(seed, limit_s, progress) for seed in seeds)
-        return SolverReport(entrant.name, tuple(attempt(entrant, stage, each) for each in limits))
+        entries = [
+            (solver, limits(solver, seed, self.limits.time_limit_s), False)
+            for solver in self.solvers
+            for seed in self.seeds_of(solver)
+        ]
+        first, second = self.seeds[0], self.second_opinion
+        entries.append(
+            (self.reference, limits(self.reference, first, self.reference_limit_s), True)
+        )
+        if second:
+            entries.append((second, limits(second, first, self.second_limit_s), False))
+        return entries
 
-    first_seed = panel.seeds[:1]
-    # The solvers go first, so that a slip in their usage shows before a long proof.
+    def seeds_of(self, solver: Entrant) -> tuple[int, ...]:
+        return self.seeds if solver.is_seeded else self.seeds[:1]
+
+
+def judge(
+    stage: Stage, number: int, panel: Panel, runs: Iterator[Run] | None = None
+) -> StageReport:
+    """The stage's report, before any gate. It takes one of `runs` for each of the panel's entries.
+
+    Without them, the runs are made here and now.
+    """
+    if runs is None:
+        runs = (attempt(entrant, stage, limits) for entrant, limits, _ in panel.entries(number))
     solvers = [
-        runs_of(e, panel.seeds if e.is_seeded else first_seed, panel.limits.time_limit_s)
-        for e in panel.solvers
+        SolverReport(solver.name, tuple(islice(runs, len(panel.seeds_of(solver)))))
+        for solver in panel.solvers
     ]
-    own = runs_of(panel.reference, first_seed, panel.reference_limit_s)
+    own = SolverReport(panel.reference.name, (next(runs),))
     if panel.second_opinion:
-        solvers.append(runs_of(panel.second_opinion, first_seed, panel.second_limit_s))
+        solvers.append(SolverReport(panel.second_opinion.name, (next(runs),)))
 
     everyone = [own, *solvers]
     reference = _settle(everyone)
@@ -75,23 +99,23 @@ def attempt(entrant: Entrant, stage: Stage, limits: Limits) -> Run:
         front = entrant.solve(stage, limits)
     except SolverError as error:
         return Run(limits.seed, failure=str(error))
+    return checked(entrant, stage, limits.seed, front)
+
+
+def checked(entrant: Entrant, stage: Stage, seed: int, front: Front) -> Run:
+    """The run that gave this front, wherever and whenever it did."""
     try:
         check = check_front(stage, front)
     except InputError as error:
-        return Run(limits.seed, failure=f"its plans are not for this stage: {error}")
+        return Run(seed, failure=f"its plans are not for this stage: {error}")
     feasible = (
         Plan(verdict.cost, verdict.satisfaction, plan.routes)
         for plan, verdict in zip(front.plans, check.plans, strict=True)
         if verdict.feasible
     )
-    return Run(
-        limits.seed,
-        None,
-        front,
-        check,
-        pareto_plans(feasible),
-        proves=entrant.proves and check.passed,
-    )
+    front = replace(front, solver=entrant.name) if entrant.is_labelled else front
+    proves = entrant.proves and check.passed
+    return Run(seed, None, front, check, pareto_plans(feasible), proves=proves)
 
 
 def _settle(everyone: Sequence[SolverReport]) -> Reference:
@@ -111,7 +135,8 @@ def _refutation(claim: Run, everyone: Sequence[SolverReport]) -> tuple[str, Plan
     limit = claim.points if claim.front.complete else claim.front.bound
     if limit is None:
         return None
-    plans = ((r.name, plan) for r in everyone for run in r.runs for plan in reversed(run.plans))
+    runs = ((r.name, run) for r in everyone for run in r.runs if run.points != limit)
+    plans = ((name, plan) for name, run in runs for plan in reversed(run.plans))
     return next((p for p in plans if not any(covers(point, p[1].point) for point in limit)), None)
 
 

@@ -29,6 +29,8 @@ def digest(problem: Stage | Scenario) -> str:
 
 
 def _canonical(value: object) -> object:
+    if isinstance(value, int | float):  # most values are, and the tests below are slow
+        return round(float(value), 6) + 0.0
     if is_dataclass(value):
         given = ((field, getattr(value, field.name)) for field in fields(value))
         content = {

@@ -4,6 +4,8 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
+from operator import attrgetter
 from typing import Any, Literal
 
 from bss.briefing import Candidate
@@ -12,8 +14,9 @@ from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from bss.stage import Stage
 from validate.findings import FrontCheck
+from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
-from validate.indicators import Indicators
+from validate.indicators import Indicators, measure
 
 Statistic = Literal["median", "worst"]
 
@@ -28,6 +31,7 @@ INDICATORS = (
     "coverage_by_reference",
 )
 MORE_IS_BETTER = ("exact_points", "exact_share", "coverage_of_reference")
+MOST_STAGES_IN_FULL = 10
 
 
 class Severity(IntEnum):
@@ -38,7 +42,7 @@ class Severity(IntEnum):
     SOLVER_FAILED = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outcome:
     """One thing that was asked of one solver on one stage, and how it went."""
 
@@ -69,6 +73,7 @@ class Run:
     indicators: Indicators | None = None
     intervals: Mapping[str, Interval | None] | None = None
     proves: bool = False
+    is_cached: bool = False
 
     @property
     def stored_front(self) -> Front:
@@ -138,9 +143,42 @@ class Reference:
         return tuple(plan.point for plan in self.plans)
 
 
+@dataclass(frozen=True, slots=True)
+class RunScore:
+    """A run's figures. One that `has_failed` has the indicators of giving no plan."""
+
+    solver: str
+    seed: int
+    has_failed: bool
+    is_feasible: bool
+    seconds: float | None
+    indicators: Indicators
+
+
+@dataclass(frozen=True, slots=True)
+class StageScore:
+    """What the summaries need of a stage. It is small enough to keep for thousands."""
+
+    number: int
+    name: str
+    label: str | None
+    proven: bool
+    is_cached: bool
+    has_plans: bool
+    runs: tuple[RunScore, ...]
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def severity(self) -> Severity:
+        return max((outcome.severity for outcome in self.outcomes), default=Severity.FINE)
+
+    def runs_of(self, solver: str) -> list[RunScore]:
+        return [run for run in self.runs if run.solver == solver]
+
+
 @dataclass(frozen=True)
 class StageReport:
-    """`ranking` and `start_min` come from a scenario; a lone stage has neither."""
+    """`ranking` and `start_min` come from a scenario, and `label` from a set."""
 
     number: int
     stage: Stage
@@ -150,9 +188,37 @@ class StageReport:
     outcomes: tuple[Outcome, ...]
     start_min: float | None = None
     ranking: tuple[Candidate, ...] = ()
+    label: str | None = None
 
     def solver(self, name: str) -> SolverReport:
         return {report.name: report for report in self.solvers}[name]
+
+    @cached_property
+    def score(self) -> StageScore:
+        reference = self.reference
+        runs = tuple(
+            RunScore(
+                solver.name,
+                run.seed,
+                run.failure is not None,
+                # Giving no plan is a feasible answer only where none is known.
+                bool(run.check and run.check.feasible and (run.plans or not reference.plans)),
+                run.seconds,
+                run.indicators or measure((), reference.points),
+            )
+            for solver in self.solvers
+            for run in solver.runs
+        )
+        return StageScore(
+            self.number,
+            self.label or self.stage.name,
+            self.label,
+            reference.proven,
+            reference.run.is_cached,
+            bool(reference.plans),
+            runs,
+            self.outcomes,
+        )
 
 
 @dataclass(frozen=True)
@@ -160,6 +226,8 @@ class Report:
     """A gap report. It has fewer `stages` than `stage_count` only if the run was cut short.
 
     `horizon` is set once a scenario has finished; `without_trucks` if it has observed flows.
+    `misfits` say what does not fit in the input. `scored_only` holds what is left of the stages
+    that `bss gap` has written and let go of.
     """
 
     name: str
@@ -171,16 +239,31 @@ class Report:
     horizon: HorizonRun | None = None
     without_trucks: Ledger | None = None
     notes: tuple[str, ...] = ()
+    misfits: tuple[str, ...] = ()
+    is_set: bool = False
+    scored_only: tuple[StageScore, ...] = ()
+    history: tuple[Entry, ...] = ()
+
+    @cached_property
+    def scores(self) -> list[StageScore]:
+        """Every stage that is done, in order."""
+        scores = [*(stage.score for stage in self.stages), *self.scored_only]
+        return sorted(scores, key=attrgetter("number"))
+
+    @property
+    def done(self) -> int:
+        return len(self.stages) + len(self.scored_only)
 
     @property
     def finished(self) -> bool:
-        return len(self.stages) == self.stage_count
+        return self.done == self.stage_count
 
     @property
-    def problems(self) -> list[tuple[StageReport, Outcome]]:
+    def problems(self) -> list[tuple[StageReport | StageScore, Outcome]]:
         """Every failed outcome, the gravest first."""
-        failed = [(s, outcome) for s in self.stages for outcome in s.outcomes if not outcome.passed]
-        return sorted(failed, key=lambda problem: -problem[1].severity)
+        stages: list[StageReport | StageScore] = [*self.stages, *self.scored_only]
+        failed = [(s, outcome) for s in stages for outcome in s.outcomes if not outcome.passed]
+        return sorted(failed, key=lambda problem: (-problem[1].severity, problem[0].number))
 
     @property
     def passed(self) -> bool:
@@ -191,3 +274,14 @@ class Report:
         if not self.finished:
             return int(Severity.SOLVER_FAILED)
         return int(max((outcome.severity for _, outcome in self.problems), default=Severity.FINE))
+
+
+def most_telling(stages: Sequence[StageReport]) -> list[StageReport]:
+    """The stages of a set that are shown in full: the failed, then those with the largest gaps."""
+
+    def badness(stage: StageReport) -> tuple[Severity, float]:
+        gaps = (run.indicators.hypervolume_gap or 0.0 for run in stage.score.runs)
+        return stage.score.severity, max(gaps, default=0.0)
+
+    worst = sorted(stages, key=badness, reverse=True)[:MOST_STAGES_IN_FULL]
+    return sorted(worst, key=attrgetter("number"))

@@ -23,6 +23,7 @@ def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
         "scenario": report.scenario.name,
         "status": report.status,
         "failure": report.failure,
+        "warnings": list(report.misfits),
         "cost": horizon.cost,
         "satisfaction": horizon.satisfaction,
         "distance_m": horizon.distance_m,

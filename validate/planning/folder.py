@@ -12,27 +12,25 @@ from validate.planning.geojson import routes_geojson
 from validate.planning.itinerary import itineraries
 from validate.planning.page import plan_page
 from validate.planning.report import Decision, PlanReport
+from validate.render.staging import replacing
 
 _NUMBERED_FILE = re.compile(r"truck-\d+\.csv|stage-\d+(\.front|\.chosen\.front)?\.json")
 
 
 def write_plan(report: PlanReport, folder: FilePath) -> None:
     """Write plan.json, plan.html, routes.geojson, the dispatch sheets, the stages and fronts."""
-    folder = Path(folder)
-    earlier = _earlier_files(folder)
-    files = ["plan.html", "routes.geojson"]
-    write_file(folder / "plan.html", plan_page(report))
-    write_json(folder / "routes.geojson", routes_geojson(report), indent=None)
-    for truck, legs in itineraries(report).items():
-        files.append(f"truck-{truck}.csv")
-        write_file(folder / files[-1], dispatch_sheet(report.scenario, legs))
-    for decision in report.decisions:
-        files += _write_stage_files(decision, folder)
-    write_json(folder / "plan.json", report_document(report, files))
     # A driver must not be handed a sheet that an earlier run with more trucks left behind.
-    for name in earlier.difference(files):
-        with suppress(OSError):
-            (folder / name).unlink()
+    earlier = _earlier_files(Path(folder))
+    with replacing(Path(folder), ("plan.html", "plan.json"), earlier) as draft:
+        files = ["plan.html", "routes.geojson"]
+        write_file(draft / "plan.html", plan_page(report))
+        write_json(draft / "routes.geojson", routes_geojson(report), indent=None)
+        for truck, legs in itineraries(report).items():
+            files.append(f"truck-{truck}.csv")
+            write_file(draft / files[-1], dispatch_sheet(report.scenario, legs))
+        for decision in report.decisions:
+            files += _write_stage_files(decision, draft)
+        write_json(draft / "plan.json", report_document(report, files))
 
 
 def _write_stage_files(decision: Decision, folder: Path) -> list[str]:

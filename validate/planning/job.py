@@ -6,6 +6,7 @@ from dataclasses import replace
 from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
 from bss.briefing import Briefing, service_window, stage_count
 from bss.choice import Choice, parse_choice
+from bss.fit import misfits
 from bss.flows import as_forecast
 from bss.horizon import StageRun, execute, unroll
 from bss.replay import has_observed_flows, without_trucks
@@ -36,7 +37,7 @@ def plan_horizon(
     choices = _choices(choose, count)
     (entrant,) = entrants([solver], options)
     if time_limit_s is None and entrant.proves:
-        time_limit_s = PROOF_LIMITS_S[entrant.name]
+        time_limit_s = PROOF_LIMITS_S[str(entrant.spec)]
     limits = Limits(seed, time_limit_s, progress)
     flows = _flows(scenario)
     city = as_forecast(scenario) if flows == "forecast" else scenario
@@ -72,7 +73,15 @@ def plan_horizon(
     untouched = without_trucks(scenario) if flows == "observed" and len(runs) == count else None
     done = tuple(decisions[: len(runs)])
     return PlanReport(
-        scenario, settings, flows, done, execute(city, runs), untouched, status, failure
+        scenario,
+        settings,
+        flows,
+        done,
+        execute(city, runs),
+        untouched,
+        status,
+        failure,
+        misfits(scenario),
     )
 
 

@@ -48,6 +48,7 @@ class PlanReport:
     without_trucks: Ledger | None
     status: Status = "finished"
     failure: str | None = None
+    misfits: tuple[str, ...] = ()
 
     @property
     def measures(self) -> Measures | None:

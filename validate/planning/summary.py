@@ -5,6 +5,7 @@ from validate.planning.itinerary import clock
 from validate.planning.measures import measures_table
 from validate.planning.report import PlanReport
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.render.summary import misfit_blocks
 from validate.text import counted
 
 _CANNOT_COUNT = "With no observed flows in the horizon, riders served and lost cannot be counted."
@@ -30,13 +31,8 @@ def overview_blocks(report: PlanReport) -> list[Block]:
         for decision in report.decisions
         for remark in decision.remarks
     ]
-    scenario = report.scenario
-    if scenario.demand.rule != "snapshot" and not (scenario.observed or scenario.forecast):
-        remarks.append(
-            f"The rule {scenario.demand.rule} finds no demand without flows; "
-            "try --demand-rule snapshot."
-        )
-    return [*_ending_blocks(report), Paragraph(totals), _stages_table(report), Bullets(remarks)]
+    warnings = [*_ending_blocks(report), *misfit_blocks(report.misfits)]
+    return [*warnings, Paragraph(totals), _stages_table(report), Bullets(remarks)]
 
 
 def _ending_blocks(report: PlanReport) -> list[Block]:

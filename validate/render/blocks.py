@@ -68,9 +68,8 @@ def as_markdown(blocks: Iterable[Block]) -> str:
 
 
 def _width() -> int:
-    return (
-        min(TEXT_WIDTH, shutil.get_terminal_size().columns) if sys.stdout.isatty() else TEXT_WIDTH
-    )
+    is_terminal = sys.stdout is not None and sys.stdout.isatty()
+    return min(TEXT_WIDTH, shutil.get_terminal_size().columns) if is_terminal else TEXT_WIDTH
 
 
 def _wrapped(text: str, first: str = "") -> str:

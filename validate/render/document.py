@@ -10,6 +10,7 @@ from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from validate.findings import FrontCheck
 from validate.gap.baseline import REPORT_FORMAT
+from validate.gap.overview import Standing, standings
 from validate.gap.report import (
     INDICATORS,
     Outcome,
@@ -20,12 +21,14 @@ from validate.gap.report import (
     StageReport,
     Statistic,
 )
+from validate.render.overview import paired_tests
 from validate.render.summary import verdict
 
 Document = dict[str, Any]
 
 
 def report_document(report: Report) -> Document:
+    """All but the `stages`, which are written one by one."""
     return {
         "format": REPORT_FORMAT,
         "name": report.name,
@@ -34,10 +37,16 @@ def report_document(report: Report) -> Document:
         "finished": report.finished,
         "exit_code": report.exit_code,
         "notes": list(report.notes),
+        "warnings": list(report.misfits),
         "input_sha256": report.digest,
         "versions": dict(report.versions),
         "settings": dict(report.settings),
-        "stages": [_stage(stage) for stage in report.stages],
+        "summary": {
+            "stages": report.done,
+            "proven": sum(stage.proven for stage in report.scores),
+            "solvers": [_standing(standing) for standing in standings(report.scores)],
+            "paired_tests": [asdict(test) for test in paired_tests(report)],
+        },
         "horizon": report.horizon and _horizon(report.horizon, report.without_trucks),
     }
 
@@ -68,7 +77,13 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stage(stage: StageReport) -> Document:
+def _standing(standing: Standing) -> Document:
+    figures = {name: spread and asdict(spread) for name, spread in standing.figures.items()}
+    counts = {"runs": standing.runs, "feasible_share": standing.feasible_share}
+    return {"name": standing.solver, **counts, **figures}
+
+
+def stage_entry(stage: StageReport) -> Document:
     return {
         "number": stage.number,
         "name": stage.stage.name,
@@ -88,6 +103,7 @@ def _reference(reference: Reference) -> Document:
         "solver": reference.solver,
         "status": "proven" if reference.proven else "best known",
         "proven": reference.proven,
+        "cached": reference.run.is_cached,
         "confirmed_by": reference.confirmed_by,
         "points": reference.points,
         "bound": reference.bound,

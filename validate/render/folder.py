@@ -1,58 +1,166 @@
 """The files of a gap report."""
 
+import json
 import re
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
+from typing import IO
 
-from bss import Front, write_front, write_stage
+from bss import Front, write_stage
 from bss.files.disk import FilePath, write_file, write_json
+from bss.files.front import front_document
+from bss.files.table import write_table
 from bss.front import unproven
-from validate.gap.report import Report, StageReport
-from validate.render.blocks import as_markdown
-from validate.render.document import report_document
+from validate.gap.baseline import BASELINE_FORMAT, baseline_entry
+from validate.gap.report import INDICATORS, Report, StageReport
+from validate.render.document import report_document, stage_entry
 from validate.render.junit import junit_xml
-from validate.render.summary import report_blocks
+from validate.render.markdown import report_markdown
+from validate.render.staging import replacing, withdraw, writing_to
+from validate.render.tex import summary_tex
+from validate.text import printable
 
 BEST_KNOWN = "best-known"
-_OWN_FILE = re.compile(r"report\.(json|md|html)|junit\.xml|stage-\d+(\..+\.front)?\.json")
+SUMMARIES = (
+    "report.html",
+    "report.md",
+    "report.json",
+    "report.baseline.json",
+    "junit.xml",
+    "summary.csv",
+    "summary.tex",
+)
+_STAGE_FILE = re.compile(r"stage-\d+(\.[^/\\]+\.front)?\.json")
+_WRITTEN = ".written"
+"""It lists the stages and fronts of the last run, so that the next removes those and no others."""
 
 
 def would_replace(folder: Path, path: Path) -> bool:
     """Whether `path` has the place and the name of a file of a report in `folder`."""
     target = path.resolve()
-    return target.parent == folder.resolve() and bool(_OWN_FILE.fullmatch(target.name))
+    is_ours = target.name in SUMMARIES or _STAGE_FILE.fullmatch(target.name)
+    return target.parent == folder.resolve() and bool(is_ours)
 
 
 def write_report(report: Report, folder: FilePath) -> None:
-    """Write report.json, report.md, report.html, junit.xml, and every stage and front."""
-    for stage in report.stages:
-        write_stage_files(stage, Path(folder))
-    write_summaries(report, Path(folder))
+    """Write the files of `bss gap`: the reports, the summary tables, and every stage and front."""
+    with closing(ReportFolder(Path(folder))) as files:
+        for stage in report.stages:
+            files.add(stage)
+        files.summarise(report)
 
 
-def write_summaries(report: Report, folder: Path) -> None:
-    write_json(folder / "report.json", report_document(report))
-    write_file(folder / "report.md", as_markdown(report_blocks(report)))
-    write_file(folder / "junit.xml", junit_xml(report))
-    write_file(folder / "report.html", _html(report))
+def clear_report(folder: Path) -> None:
+    """Remove an earlier run's files, so that its verdict never stands beside new stages."""
+    withdraw(folder, SUMMARIES)
+    with suppress(OSError, ValueError):
+        withdraw(folder, filter(_STAGE_FILE.fullmatch, (folder / _WRITTEN).read_text().split()))
+    withdraw(folder, [_WRITTEN])
 
 
-def _html(report: Report) -> str:
-    from validate.render.html.report import report_html  # Jinja is slow to import
+class ReportFolder:
+    """Takes the stages as they end. What report.json needs of them waits on disk, not in memory.
 
-    return report_html(report)
+    An earlier run's files stay until there is something to put in their place.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._is_cleared = folder, False
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            self._entries = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - see `close`
+            self._baseline = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+
+    def close(self) -> None:
+        for spool in (self._entries, self._baseline):
+            with suppress(OSError):  # a full disk has been reported already
+                spool.close()
+
+    def add(self, stage: StageReport) -> None:
+        self._clear()
+        name, fronts = f"stage-{stage.number}.json", _front_files(stage)
+        with writing_to(self._folder):
+            with (self._folder / _WRITTEN).open("a") as written:
+                print(name, *fronts, file=written)
+            write_stage(stage.stage, self._folder / name)
+            for file, front in fronts.items():
+                # Indented JSON is several times slower to write, which tells on a set.
+                indent = 1 if stage.label is None else None
+                write_json(self._folder / file, front_document(front), indent=indent)
+            self._entries.write(_json(stage_entry(stage)) + b"\n")
+            self._baseline.write(_json(baseline_entry(stage)) + b"\n")
+
+    def summarise(self, report: Report) -> None:
+        """Write the `SUMMARIES` of a report whose stages have all been added."""
+        from validate.render.html.report import report_html  # Jinja is slow to import
+
+        self._clear()
+        with replacing(self._folder, SUMMARIES) as draft:
+            entries = _lines(self._entries, report.done)
+            if not report.is_set:
+                entries = (_json(json.loads(entry), indent=1) for entry in entries)
+            _write_with_stages(draft / "report.json", report_document(report), entries)
+            _write_with_stages(
+                draft / "report.baseline.json",
+                {"format": BASELINE_FORMAT, "name": report.name},
+                _lines(self._baseline, report.done),
+            )
+            write_file(draft / "report.md", report_markdown(report))
+            write_file(draft / "report.html", report_html(report))
+            write_file(draft / "junit.xml", junit_xml(report))
+            write_file(draft / "summary.tex", summary_tex(report))
+            columns = ("stage", "solver", "seed", "feasible", "seconds", *INDICATORS)
+            write_table(draft / "summary.csv", (*columns, "reference_proven"), _rows(report))
+
+    def _clear(self) -> None:
+        if not self._is_cleared:
+            clear_report(self._folder)
+            self._is_cleared = True
 
 
-def write_stage_files(stage: StageReport, folder: Path) -> None:
-    write_stage(stage.stage, folder / f"stage-{stage.number}.json")
+def _json(value: object, indent: int | None = None) -> bytes:
+    text = json.dumps(value, indent=indent, ensure_ascii=False, allow_nan=False)
+    return text.encode(errors="backslashreplace")
+
+
+def _lines(spool: IO[bytes], count: int) -> Iterator[bytes]:
+    """The first lines of a file that is still being added to."""
+    spool.seek(0)
+    yield from (line.rstrip() for line in islice(spool, count))
+    spool.seek(0, 2)
+
+
+def _write_with_stages(path: Path, head: Mapping[str, object], stages: Iterable[bytes]) -> None:
+    """A JSON object whose last key is `stages`. They are never all in memory."""
+    with path.open("wb") as file:
+        file.write(_json(head, indent=1).removesuffix(b"\n}") + b',\n "stages": [')
+        for index, stage in enumerate(stages):
+            file.write((b",\n" if index else b"\n") + b"  " + stage.replace(b"\n", b"\n  "))
+        file.write(b"\n ]\n}\n")
+
+
+def _rows(report: Report) -> Iterator[tuple[object, ...]]:
+    for stage in report.scores:
+        for run in stage.runs:
+            figures = (None if run.has_failed else getattr(run.indicators, i) for i in INDICATORS)
+            names = printable(stage.name), printable(run.solver)
+            yield *names, run.seed, run.is_feasible, run.seconds, *figures, stage.proven
+
+
+def _front_files(stage: StageReport) -> dict[str, Front]:
+    files: dict[str, Front] = {}
     taken: set[str] = set()
     for label, front in _fronts(stage):
         # A solver's name is the user's text: it must not steer the path, nor clash with another.
-        name = re.sub(r"[^\w.-]+", "_", label, flags=re.ASCII)[:100]
+        name = re.sub(r"[^\w.-]+", "_", label, flags=re.ASCII)[:100] or "_"
         while name.lower() in taken:
             name += "_"
         taken.add(name.lower())
-        write_front(front, folder / f"stage-{stage.number}.{name}.front.json")
+        files[f"stage-{stage.number}.{name}.front.json"] = front
+    return files
 
 
 def _fronts(stage: StageReport) -> Iterator[tuple[str, Front]]:

@@ -11,14 +11,19 @@ _TAGS = {Severity.CHECK_FAILED: "failure", Severity.SOLVER_FAILED: "error"}
 
 def junit_xml(report: Report) -> bytes:
     root = ElementTree.Element("testsuites", name=printable(f"bss gap: {report.name}"))
-    for stage in report.stages:
-        suite = ElementTree.SubElement(root, "testsuite", name=f"stage {stage.number}")
+    for stage in report.scores:
+        # A dashboard follows a test by its name, which a new stage in a set must not shift.
+        place = printable(f"stage {stage.label or stage.number}")
+        suite = ElementTree.SubElement(root, "testsuite", name=place)
         for outcome in stage.outcomes:
-            case = _case(suite, f"stage {stage.number}.{outcome.solver}", outcome.check)
+            case = _case(suite, f"{place}.{outcome.solver}", outcome.check)
             if not outcome.passed:
                 tag = _TAGS[outcome.severity]
                 problem = ElementTree.SubElement(case, tag, message=printable(outcome.message))
                 problem.text = printable(problem_text(stage, outcome))
+    if report.misfits and len(root):
+        warnings = "\n".join(printable(f"Warning: {misfit}.") for misfit in report.misfits)
+        ElementTree.SubElement(root[0], "system-err").text = warnings
     if not report.finished:
         suite = ElementTree.SubElement(root, "testsuite", name="horizon")
         ElementTree.SubElement(

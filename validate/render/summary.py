@@ -6,7 +6,15 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from bss.front import Plan, Point, pareto_plans
-from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, Statistic
+from validate.gap.report import (
+    Outcome,
+    Reference,
+    Report,
+    SolverReport,
+    StageReport,
+    StageScore,
+    Statistic,
+)
 from validate.indicators import best_satisfaction
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table, evenly
 from validate.render.plans import equations_table, plan_text, plans_table, routes_text, verdict_word
@@ -14,53 +22,71 @@ from validate.text import counted, percent
 
 MOST_FRONT_CHARACTERS = 50_000
 MOST_POINTS_ON_SCREEN = 60
+MOST_PROBLEMS = 30
 
 
 def verdict(report: Report) -> str:
     """The report in one line."""
     if not report.finished:
-        return f"UNFINISHED: stopped after {len(report.stages)} of {report.stage_count} stages."
+        return f"UNFINISHED: stopped after {report.done} of {report.stage_count} stages."
     if report.problems:
         return f"FAILED: {counted(len(report.problems), 'problem')}. {_proof_text(report)}"
-    is_gated = any(outcome.is_gate for stage in report.stages for outcome in stage.outcomes)
+    is_gated = any(outcome.is_gate for stage in report.scores for outcome in stage.outcomes)
     gates = ", and every gate holds" if is_gated else ""
-    has_plans = any(stage.reference.plans for stage in report.stages)
+    has_plans = any(stage.has_plans for stage in report.scores)
     plans = "every plan meets every constraint" if has_plans else "nobody claims a plan"
     return f"PASSED: {plans}{gates}. {_proof_text(report)}"
 
 
 def _proof_text(report: Report) -> str:
-    proven = [stage for stage in report.stages if stage.reference.proven]
+    proven = [stage for stage in report.scores if stage.proven]
     if not proven:
         return "The reference is only the best known front, not proven."
     text = "The reference is proven"
-    if len(proven) < len(report.stages):
-        text += f" on {len(proven)} of {len(report.stages)} stages, and elsewhere the best known"
+    if len(proven) < report.done:
+        text += f" on {len(proven)} of {report.done} stages, and elsewhere the best known"
     elif len(proven) > 1:
         text += f" on all {len(proven)} stages"
-    infeasible = [str(stage.number) for stage in proven if not stage.reference.plans]
+    if cached := sum(stage.is_cached for stage in proven):
+        text += f"; {counted(cached, 'proof')} came from the cache"
+    infeasible = [str(stage.number) for stage in proven if not stage.has_plans]
     return (
         f"{text}. Proven infeasible: stage {', '.join(infeasible)}." if infeasible else f"{text}."
     )
 
 
-def problem_text(stage: StageReport, outcome: Outcome) -> str:
-    text = f"Stage {stage.number}, {outcome.solver}, {outcome.check}: {outcome.message}."
+def stage_place(stage: StageReport | StageScore) -> str:
+    """What follows the word "stage": its number, and in a set its name."""
+    return str(stage.number) if stage.label is None else f"{stage.number} ({stage.label})"
+
+
+def problem_text(stage: StageReport | StageScore, outcome: Outcome) -> str:
+    text = f"Stage {stage_place(stage)}, {outcome.solver}, {outcome.check}: {outcome.message}."
     if outcome.better_plan is not None:
         text += f" A better plan: {plan_text(outcome.better_plan)}."
     return text
 
 
+def problem_lines(report: Report, most: int) -> list[str]:
+    problems = report.problems
+    lines = [problem_text(*problem) for problem in problems[:most]]
+    hidden = len(problems) - most
+    return [*lines, f"And {hidden} more, which junit.xml lists."] if hidden > 0 else lines
+
+
 def verdict_blocks(report: Report) -> list[Block]:
-    problems = Bullets([problem_text(*problem) for problem in report.problems])
-    return [Paragraph(verdict(report), strong=True), problems]
+    return [Paragraph(verdict(report), strong=True), Bullets(problem_lines(report, MOST_PROBLEMS))]
+
+
+def misfit_blocks(misfits: Sequence[str]) -> list[Block]:
+    return [Paragraph(f"Warning: {misfit}.", strong=True) for misfit in misfits[:MOST_PROBLEMS]]
 
 
 def stage_title(stage: StageReport) -> str:
     size = f"{counted(len(stage.stage.stations), 'station')}"
     if stage.start_min is not None:
         size += f" of {len(stage.ranking)} with demand"
-    return f"Stage {stage.number}: {size}, {counted(len(stage.stage.trucks), 'truck')}"
+    return f"Stage {stage_place(stage)}: {size}, {counted(len(stage.stage.trucks), 'truck')}"
 
 
 def front_text(plans: Sequence[Plan]) -> str:
@@ -78,21 +104,22 @@ def bound_text(bound: Sequence[Point]) -> str:
 
 def reference_text(reference: Reference) -> str:
     """What the reference is. Only a finished proof by one of our exact methods is called proven."""
+    solver = reference.solver + ", from the cache" * reference.run.is_cached
     if reference.proven:
-        status = f"Reference: proven by {reference.solver}"
+        status = f"Reference: proven by {solver}"
         if reference.confirmed_by:
             status += f", and {reference.confirmed_by} agrees"
         if not reference.plans:
             return f"{status}. The stage is infeasible: no plan meets every constraint."
     else:
-        status = f"Reference: best known, NOT proven ({reference.solver} and the solvers below)"
+        status = f"Reference: best known, NOT proven ({solver} and the solvers below)"
         if not reference.plans:
             return f"{status}. No feasible plan is known."
     text = f"{status}. {front_text(reference.plans)}"
     if reference.bound is not None:
         text += f" {bound_text([*reference.bound, *reference.points])}"
     elif not reference.proven:
-        text += " There is no bound, so the true gaps may be larger."
+        text += " There is no bound, so the true gaps may differ."
     return text
 
 
@@ -228,15 +255,3 @@ def provenance_blocks(report: Report) -> list[Block]:
         *report.versions.items(),
     ]
     return [Details("Settings and versions", [Table(("what", "value"), rows)])]
-
-
-def report_blocks(report: Report) -> list[Block]:
-    """The whole report, verdict first."""
-    return [
-        Heading(f"Gap report: {report.name}", level=1),
-        *verdict_blocks(report),
-        *(Paragraph(note) for note in report.notes),
-        *(block for stage in report.stages for block in stage_blocks(stage)),
-        *horizon_blocks(report),
-        *provenance_blocks(report),
-    ]

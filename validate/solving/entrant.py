@@ -1,5 +1,6 @@
 """Anything that gives a front for a stage, under one name and one way of failing."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,27 +11,33 @@ from bss import Front, InputError, Limits, SolverError, Stage
 from bss.errors import suggestion
 from bss.solver import Solver
 from validate.solving import foreign
-from validate.solving.builtin import (
-    BUILT_IN,
-    PROVERS,
-    built_in_solver,
-    options_of,
-    parsed_options,
-)
+from validate.solving.builtin import BUILT_IN, PROVERS, call_built_in, options_of
+from validate.solving.command import Command
+from validate.solving.options import Option, declared_options, parsed_options
 
 SolverChoice = str | Front | Callable[..., object]
-"""A built-in name, `module:function`, `path.py:function`, a function, or a finished front."""
+"""A function, a `Command`, a finished front, or text.
+
+The text is a built-in name, `module:function` or `path.py:function`, perhaps after `LABEL=`.
+"""
+Spec = str | Command
 
 
 @dataclass(frozen=True)
 class Entrant:
-    """`proves` is true only of our exact methods: anyone else's `complete` is a mere claim."""
+    """A solver with its options set. With a `spec`, another process can make the same one."""
 
     name: str
     solver: Solver
     options: Mapping[str, Any] = field(default_factory=dict)
-    proves: bool = False
+    spec: Spec | None = None
     is_seeded: bool = True
+    is_labelled: bool = False
+
+    @property
+    def proves(self) -> bool:
+        """True only of our exact methods: anyone else's `complete` is a mere claim."""
+        return self.spec in PROVERS
 
     def solve(self, stage: Stage, limits: Limits) -> Front:
         """Raises `InputError` for bad usage, and `SolverError` for any other failure."""
@@ -43,47 +50,114 @@ class Entrant:
 
 
 def entrant(choice: SolverChoice, options: Mapping[str, object] | None = None) -> Entrant:
-    """The entrant for a choice. Only built-in solvers take options."""
-    if isinstance(choice, str) and choice in BUILT_IN:
-        settings = parsed_options(choice, options or {})
-        proves = choice in PROVERS
-        return Entrant(choice, built_in_solver(choice, settings), settings, proves, not proves)
-    if options:
-        raise InputError("only built-in solvers take options")
-    if isinstance(choice, Front):
-        return Entrant(choice.solver, lambda stage, limits: choice, is_seeded=False)
-    if callable(choice):
-        name = getattr(choice, "__name__", type(choice).__name__)
-        return Entrant(name, partial(foreign.call_here, choice, name))
-    source, _, function = str(choice).rpartition(":")
-    if not source or not function:
-        raise InputError(
-            f"unknown solver {choice!r}; {suggestion(str(choice), BUILT_IN)} "
-            "(your own is written module:function or path.py:function)"
-        )
-    if source.endswith(".py") and not Path(source).is_file():
-        raise InputError(f"solver {choice}: there is no file {source}")
-    return Entrant(f"{Path(source).name}:{function}", partial(foreign.call_apart, choice))
+    """The entrant for a choice, with options that are all its own."""
+    bare = with_settings(choice, {})
+    if not options:
+        return bare
+    return with_settings(choice, parsed_options(bare.name, _declared(choice), options))
 
 
 def entrants(
     choices: Sequence[SolverChoice], options: Mapping[str, object] | None = None
 ) -> list[Entrant]:
     """Entrants for several choices, with options keyed `solver.key`, or `key` for all with it."""
-    built_in = [choice for choice in choices if isinstance(choice, str) and choice in BUILT_IN]
-    shares: dict[str, dict[str, object]] = {name: {} for name in built_in}
-    for key, value in sorted((options or {}).items(), key=lambda pair: "." in pair[0]):
+    group = [with_settings(choice, {}) for choice in choices]
+    _require_distinct_labels(group)
+    if not options:
+        return group
+    declared, failure = [], None
+    for choice in choices:
+        try:
+            declared.append(_declared(choice))
+        except SolverError as error:  # its runs will fail alike, and the others still count
+            declared.append({})
+            failure = error
+    shares: list[dict[str, object]] = [{} for _ in group]
+    names = {member.name for member in group}
+    # From the general to the particular, which wins.
+    for key in sorted(options, key=lambda key: ("." in key, key.rpartition(".")[0] in names)):
         solver, _, setting = key.rpartition(".")
-        takers = [n for n in shares if solver in ("", n) and setting in options_of(n)]
+        takers = [
+            index
+            for index, member in enumerate(group)
+            if solver in ("", member.name if solver in names else member.spec)
+            and setting in declared[index]
+        ]
+        if failure and not takers:
+            raise failure
         if not takers:
             known = [
-                f"{n}.{option}" if solver else option for n in shares for option in options_of(n)
+                f"{member.name}.{option}" if solver else option
+                for member, own in zip(group, declared, strict=True)
+                for option in own
             ]
             hint = suggestion(key, dict.fromkeys(known)) if known else "see `bss solvers`"
             raise InputError(f"no solver of this run has the option {key!r}; {hint}")
-        for name in takers:
-            shares[name][setting] = value
-    return [entrant(c, shares.get(c) if isinstance(c, str) else None) for c in choices]
+        for index in takers:
+            shares[index][setting] = declared[index][setting].parse(options[key])
+    return list(map(with_settings, choices, shares))
+
+
+def with_settings(choice: SolverChoice, settings: Mapping[str, Any]) -> Entrant:
+    """The entrant for a choice, with options that are already checked and converted."""
+    if isinstance(choice, Front):
+        return Entrant(choice.solver, lambda stage, limits: choice, is_seeded=False)
+    if isinstance(choice, Command):
+        return Entrant(choice.name, choice, spec=choice, is_labelled=True)
+    if callable(choice):
+        name = getattr(choice, "__name__", type(choice).__name__)
+        return Entrant(name, partial(foreign.call_here, choice, name, settings), settings)
+    label, spec = _label_and_spec(str(choice))
+    if spec in BUILT_IN:
+        name, solver = spec, partial(call_built_in, spec, settings)
+    else:
+        name, solver = _own_name(spec), partial(foreign.call_apart, spec, settings)
+    return Entrant(label or name, solver, settings, spec, spec not in PROVERS, bool(label))
+
+
+def _label_and_spec(text: str) -> tuple[str, str]:
+    """Text that names a solver as it stands, as `runs/rate=2/mine.py:solve` may, has no label."""
+    label, equals, spec = text.partition("=")
+    source = text.rpartition(":")[0]
+    file = source if source.endswith(".py") else f"{source.replace('.', '/')}.py"
+    if not equals or os.path.isfile(file):  # noqa: PTH113 - never raises
+        return "", text
+    if not label.strip():
+        raise InputError(f"solver {text}: there is no label before the =")
+    return label.strip(), spec.strip()
+
+
+def _own_name(spec: str) -> str:
+    source, _, function = spec.rpartition(":")
+    if not source or not function:
+        is_file = Path(spec).is_file() and not spec.endswith(".py")
+        raise InputError(
+            f"unknown solver {spec!r}; a program enters `bss gap` as --command NAME='{spec} ...'"
+            if is_file
+            else f"unknown solver {spec!r}; {suggestion(spec, BUILT_IN)} "
+            "(your own is written module:function or path.py:function)"
+        )
+    if source.endswith(".py") and not Path(source).is_file():
+        raise InputError(f"solver {spec}: there is no file {source}")
+    return f"{Path(source).name}:{function}"
+
+
+def _declared(choice: SolverChoice) -> dict[str, Option]:
+    if isinstance(choice, Front | Command):
+        return {}
+    if callable(choice):
+        return declared_options(choice)
+    _, spec = _label_and_spec(choice)
+    return options_of(spec) if spec in BUILT_IN else foreign.options_apart(spec)
+
+
+def _require_distinct_labels(group: Sequence[Entrant]) -> None:
+    """Options, baselines and `--follow` go by a name that the user chose, so it must not shift."""
+    for member in group:
+        if member.is_labelled and any(
+            other.name == member.name and other.spec != member.spec for other in group
+        ):
+            raise InputError(f"two solvers are named {member.name!r}; give each its own name")
 
 
 def with_distinct_names(group: Iterable[Entrant], taken: Iterable[str] = ()) -> list[Entrant]:
@@ -107,5 +181,5 @@ def solve(
     time_limit_s: float | None = None,
     **options: object,
 ) -> Front:
-    """Solve one stage with any solver. `options` are a built-in solver's settings."""
+    """Solve one stage with any solver. `options` are the solver's settings."""
     return entrant(solver, options).solve(stage, Limits(seed, time_limit_s))

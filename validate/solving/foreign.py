@@ -1,16 +1,12 @@
-"""Running a user's solver so that nothing it does can take the report down."""
+"""Running a user's Python function so that nothing it does can take the report down."""
 
 import inspect
 import json
-import os
-import signal
-import subprocess
 import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,17 +16,20 @@ from bss.files.disk import read_json
 from bss.files.front import front_from_document
 from bss.solver import Clock
 from validate.solving.answers import as_front
+from validate.solving.options import Option, takes_limits
+from validate.solving.process import ending, hung, patience_s, run_process
 
-PATIENCE_WITHOUT_LIMIT_S = 120.0
-START_UP_S = 5.0
-HUNG = "timed out"
+Settings = Mapping[str, Any]
 
 
-def call(function: Callable[..., object], name: str, stage: Stage, limits: Limits) -> Front:
+def call(
+    function: Callable[..., object], name: str, options: Settings, stage: Stage, limits: Limits
+) -> Front:
     """Call `function(stage)` or `function(stage, limits)`; any failure is a `SolverError`."""
     clock = Clock()
     try:
-        answer = function(stage, limits) if _takes_limits(function) else function(stage)
+        arguments = (stage, limits) if takes_limits(function) else (stage,)
+        answer = function(*arguments, **options)
         # A generator runs only now, and what it raises is the solver's own failure.
         answer = list(answer) if inspect.isgenerator(answer) else answer
     except (Exception, SystemExit) as error:
@@ -45,92 +44,71 @@ def call(function: Callable[..., object], name: str, stage: Stage, limits: Limit
 
 def describe(error: BaseException) -> str:
     """An exception, and where it was raised, in one line."""
+    if isinstance(error, MemoryError):
+        return "ran out of memory"
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"raised {type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})"
 
 
-def _takes_limits(function: Callable[..., object]) -> bool:
-    """A second argument with a default is the solver's own setting, unless it is named so."""
-    arguments = list(inspect.signature(function).parameters.values())[1:2]
-    return any(
-        argument.kind in (argument.POSITIONAL_ONLY, argument.POSITIONAL_OR_KEYWORD)
-        and (argument.default is argument.empty or argument.name == "limits")
-        for argument in arguments
-    )
-
-
-def _patience_s(limits: Limits) -> float:
-    if limits.time_limit_s is None:
-        return PATIENCE_WITHOUT_LIMIT_S
-    return min(1.1 * limits.time_limit_s + START_UP_S, threading.TIMEOUT_MAX)
-
-
-def _hung(limits: Limits) -> SolverError:
-    return SolverError(
-        f"{HUNG}: no answer within {_patience_s(limits):g} s; a longer time limit allows more"
-    )
-
-
-def call_here(function: Callable[..., object], name: str, stage: Stage, limits: Limits) -> Front:
+def call_here(
+    function: Callable[..., object], name: str, options: Settings, stage: Stage, limits: Limits
+) -> Front:
     """Call a function object. Past a time limit it is abandoned, as no thread can be killed."""
     if limits.time_limit_s is None:
-        return call(function, name, stage, limits)
+        return call(function, name, options, stage, limits)
     outcome: list[Front | SolverError] = []
 
     def work() -> None:
         try:
-            outcome.append(call(function, name, stage, limits))
+            outcome.append(call(function, name, options, stage, limits))
         except SolverError as error:
             outcome.append(error)
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    thread.join(_patience_s(limits))
-    result = outcome[0] if outcome else _hung(limits)
+    thread.join(patience_s(limits))
+    result = outcome[0] if outcome else hung(limits)
     if isinstance(result, SolverError):
         raise result
     return result
 
 
-def call_apart(spec: str, stage: Stage, limits: Limits) -> Front:
+def call_apart(spec: str, options: Settings, stage: Stage, limits: Limits) -> Front:
     """Call `module:function` or `path.py:function` in a process of its own."""
-    with tempfile.TemporaryDirectory(prefix="bss-") as folder:
+    return front_from_document(_ask(spec, limits, stage, options), stage, spec)
+
+
+def options_apart(spec: str) -> dict[str, Option]:
+    """The options of such a function. Even loading it is left to another process."""
+    try:
+        declared = _ask(spec, Limits(), None, {})["options"]
+    except SolverError as error:
+        raise SolverError(f"solver {spec}: {error}") from None
+    return {name: Option(name, tuple(kinds)) for name, kinds in declared.items()}
+
+
+def _ask(spec: str, limits: Limits, stage: Stage | None, options: Settings) -> dict[str, Any]:
+    """The reply of `validate.solving.worker`: a front, or with no stage the function's options."""
+    with tempfile.TemporaryDirectory(prefix="bss-", ignore_cleanup_errors=True) as folder:
         stage_file, reply_file = Path(folder, "stage.json"), Path(folder, "reply.json")
-        write_stage(stage, stage_file)
+        if stage is not None:
+            write_stage(stage, stage_file)
         request = {
             "spec": spec,
-            "stage": str(stage_file),
+            "stage": stage and str(stage_file),
             "reply": str(reply_file),
             "seed": limits.seed,
             "time_limit_s": limits.time_limit_s,
+            "options": dict(options),
         }
-        code = _run_worker(request, limits)
+        # -P keeps a user's own validate.py from shadowing ours.
+        words = [sys.executable, "-P", "-m", "validate.solving.worker", json.dumps(request)]
+        code, _ = run_process(words, limits)
         if not reply_file.exists():
-            raise SolverError(f"its process ended with code {code} before it answered")
+            raise SolverError(f"its process {ending(code)} before it answered")
         reply = read_json(reply_file)
     if "missing" in reply:
         raise InputError(f"solver {spec}: {reply['missing']}")
     if "failure" in reply:
         raise SolverError(reply["failure"])
-    return front_from_document(reply, stage, spec)
-
-
-def _run_worker(request: dict[str, Any], limits: Limits) -> int:
-    # -P keeps a user's own validate.py from shadowing ours; a fixed hash seed makes sets repeat.
-    worker = subprocess.Popen(
-        [sys.executable, "-P", "-m", "validate.solving.worker", json.dumps(request)],
-        stdin=subprocess.DEVNULL,
-        stdout=2,  # what it prints is not one of our results
-        env={"PYTHONHASHSEED": "0"} | dict(os.environ),
-        start_new_session=True,
-    )
-    try:
-        return worker.wait(_patience_s(limits))
-    except subprocess.TimeoutExpired:
-        raise _hung(limits) from None
-    finally:
-        if sys.platform != "win32":
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(worker.pid, signal.SIGKILL)  # with whatever it started
-        worker.kill()
-        worker.wait()
+    return reply

@@ -14,6 +14,7 @@ from bss.errors import suggestion
 from bss.files.disk import write_json
 from bss.files.front import front_document
 from validate.solving.foreign import call, describe
+from validate.solving.options import declared_options
 
 
 def _load(source: str) -> ModuleType | None:
@@ -37,7 +38,7 @@ def _load(source: str) -> ModuleType | None:
 
 
 def _reply(request: dict[str, Any]) -> dict[str, Any]:
-    stage = read_stage(request["stage"])
+    stage = request["stage"] and read_stage(request["stage"])
     source, _, name = request["spec"].rpartition(":")
     try:
         module = _load(source)
@@ -48,9 +49,13 @@ def _reply(request: dict[str, Any]) -> dict[str, Any]:
     functions = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in functions:
         return {"missing": f"no function {name!r}; {suggestion(name, functions)}"}
+    if stage is None:
+        return {"options": {o.name: o.kinds for o in declared_options(functions[name]).values()}}
     limits = Limits(request["seed"], request["time_limit_s"])
     try:
-        return front_document(call(functions[name], request["spec"], stage, limits))
+        return front_document(
+            call(functions[name], request["spec"], request["options"], stage, limits)
+        )
     except SolverError as error:
         return {"failure": str(error)}
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
+from validate.significance import Comparison, compare
 from validate.study.results import SettingResult, Study, Trial
-from validate.study.significance import Comparison, compare
 
 
 @dataclass(frozen=True)

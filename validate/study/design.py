@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from bss import InputError, Limits, Scenario
 from bss.errors import require_count
 from validate.solving.entrant import Entrant, entrants, with_distinct_names
+from validate.text import INSTALL_HINT
 
 STUDIES = ("algorithms", "load", "window", "period", "sweep")
 KEYS = {"load": "fleet.load", "window": "window", "period": "period_min"}
 ALGORITHMS = ("pb-moead", "moead", "nsga2", "ortools", "hybrid")
 MOST_RUNS = 10_000
-INSTALL_HINT = "install it with: pip install 'bss-rebalance[study]'"
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Setting:
 
     label: str
     scenario: Scenario
+    misfits: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Contender:
-    """A solver, and how it is run. `choice` is what the user wrote, which a worker can look up."""
+    """A solver, and how it is run."""
 
-    choice: str
     entrant: Entrant
     seeds: tuple[int, ...]
     time_limit_s: float | None
@@ -47,6 +47,18 @@ class Design:
     contenders: tuple[Contender, ...]
     reference: Contender
     notes: tuple[str, ...] = ()
+
+    @property
+    def misfits(self) -> list[str]:
+        """What does not fit in the scenario, and under which settings if not under all."""
+        lines = []
+        for misfit in dict.fromkeys(m for setting in self.settings for m in setting.misfits):
+            labels = [setting.label for setting in self.settings if misfit in setting.misfits]
+            is_general = len(labels) == len(self.settings)
+            lines.append(
+                misfit if is_general else f"with {self.key} = {', '.join(labels)}, {misfit}"
+            )
+        return lines
 
     def shares_stage(self, number: int) -> bool:
         """Whether everyone solves this stage of the reference's horizon, so that fronts compare.
@@ -96,7 +108,7 @@ def design_study(
         seeds = tuple(range(seed, seed + (runs if entrant.is_seeded else 1)))
         has_own_limit = choice == reference and reference_time_limit_s is not None
         limit_s = reference_time_limit_s if has_own_limit else time_limit_s
-        return Contender(choice, entrant, seeds, limit_s)
+        return Contender(entrant, seeds, limit_s)
 
     contenders = tuple(map(contender, choices, with_distinct_names(entrants(choices, options))))
     return Design(

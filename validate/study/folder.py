@@ -8,17 +8,25 @@ from bss.files.disk import write_file
 from bss.files.table import write_table
 from validate.render.blocks import Block, as_markdown
 from validate.render.html import blocks_html, figure, page
+from validate.render.markdown import within_a_job_summary
+from validate.render.staging import replacing
 from validate.study import algorithms_report, settings_report
 from validate.study.contrasts import contrasts
-from validate.study.design import INSTALL_HINT
 from validate.study.results import Study
 from validate.study.sections import Part, Picture, opening, provenance, title
 from validate.study.tidy import tidy_tables
-from validate.text import markdown
+from validate.text import INSTALL_HINT, markdown
+
+FIGURES = ("fronts.svg", "price.svg", "runs.svg", "totals.svg")
 
 
 def write_study(study: Study, folder: Path) -> list[Block]:
     """Write report.md, report.html, the CSV files and the figures; return the report's summary."""
+    with replacing(folder, ("report.md", "report.html"), FIGURES) as draft:
+        return _write(study, draft)
+
+
+def _write(study: Study, folder: Path) -> list[Block]:
     tests = list(contrasts(study))
     for name, table in tidy_tables(study, tests).items():
         write_table(folder / name, table.headers, table.rows)
@@ -38,7 +46,8 @@ def write_study(study: Study, folder: Path) -> list[Block]:
     summary = [*opening(study), *report.summary(study)]
     parts: list[Part] = [*summary, *report.details(study, tests), provenance(study)]
     parts = [part for part in parts if not isinstance(part, Picture) or part.file in images]
-    write_file(folder / "report.md", "\n".join(filter(str.strip, map(_markdown, parts))))
+    text = "\n".join(filter(str.strip, map(_markdown, parts)))
+    write_file(folder / "report.md", within_a_job_summary(text))
     content = (
         figure(images[part.file], part.caption)
         if isinstance(part, Picture)

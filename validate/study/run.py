@@ -1,34 +1,52 @@
 """Running a design: each solver's own horizon, then the stages that all of them share."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
-from multiprocessing.pool import ThreadPool
 from operator import itemgetter
-from typing import TypeVar
 
-from bss import Front, Limits, Plan, SolverError, Stage
+from bss import Limits, Plan, SolverError, Stage
 from bss.briefing import Briefing, stage_count
 from bss.choice import most_satisfaction
 from bss.horizon import roll
 from bss.replay import has_observed_flows, without_trucks
 from validate.gap.judge import Panel, judge
 from validate.gap.report import Run, StageReport
-from validate.solving.entrant import Entrant
-from validate.study.answers import Answers
+from validate.running.runner import Runner
 from validate.study.design import Contender, Design, Setting
 from validate.study.results import SettingResult, Study, Trial
 
-# A thread here only waits for a worker, so there may be many more of them than cores.
-MOST_AT_ONCE = 256
 
-Result = TypeVar("Result")
+class _Answers:
+    """Each distinct job is asked for once, however many horizons lead to it."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._runs: dict[str, Run] = {}
+        self._lock = threading.Lock()
+        self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
+    def run(self, stage: Stage, contender: Contender, seed: int) -> Run:
+        """The contender's checked answer. Raises `SolverError` if it gives none."""
+        asked = (contender.entrant, stage, Limits(seed, contender.time_limit_s))
+        key = self._runner.job(*asked).key
+        with self._lock:
+            turn = self._turns[key]
+        with turn:
+            if key not in self._runs:
+                self._runs[key] = self._runner.run(*asked)
+        if (failure := self._runs[key].failure) is not None:
+            raise SolverError(failure)
+        return self._runs[key]
 
 
 def run_study(
-    design: Design, answers: Answers, progress: Callable[[str], None] | None = None
+    design: Design, runner: Runner, progress: Callable[[str], None] | None = None
 ) -> Study:
     """Solve, check and measure. The result does not depend on the order in which jobs end."""
+    answers = _Answers(runner)
     say = progress or (lambda message: None)
     # Seed by seed, so that a solver that cannot run at all fails early.
     entries = sorted(((c, seed) for c in design.contenders for seed in c.seeds), key=itemgetter(1))
@@ -48,7 +66,7 @@ def run_study(
             where = f"{design.key} = {setting.label}, " if setting.label else ""
             place = f"{where}{contender.name}, seed {seed}, stage {briefing.number}"
             raise SolverError(f"{place}: {error}") from None
-        say(f"{next(done)} of {total} stages done, {len(answers.reused)} from earlier runs")
+        say(f"{next(done)} of {total} stages done, {len(runner.reused)} from earlier runs")
         return run
 
     def trial(setting: Setting, contender: Contender, seed: int) -> Trial:
@@ -62,7 +80,7 @@ def run_study(
         return Trial(contender.name, seed, horizon, tuple(runs), untouched.get(setting.label))
 
     say(f"0 of {total} stages done")
-    trials = _at_once(trial, [(s, *entry) for s in design.settings for entry in entries])
+    trials = list(runner.map(trial, [(s, *entry) for s in design.settings for entry in entries]))
     results = [
         SettingResult(setting, tuple(trials[i * len(entries) : (i + 1) * len(entries)]), ())
         for i, setting in enumerate(design.settings)
@@ -74,7 +92,7 @@ def run_study(
         if design.shares_stage(briefing.number)
         for entry in entries
     ]
-    _at_once(answer, shared)
+    list(runner.map(answer, shared))
     say("measuring the fronts")
     results = [
         replace(
@@ -82,36 +100,21 @@ def run_study(
         )
         for r in results
     ]
-    answers.forget_own_solvers()
+    runner.forget(ours_too=False)
     return Study(design, tuple(results))
-
-
-def _at_once(function: Callable[..., Result], calls: Sequence[tuple[object, ...]]) -> list[Result]:
-    """The results in the calls' order. The first failure, or Ctrl-C, does not wait for the rest."""
-    with ThreadPool(min(len(calls), MOST_AT_ONCE)) as pool:
-        numbered = pool.imap_unordered(lambda i: (i, function(*calls[i])), range(len(calls)))
-        return [result for _, result in sorted(numbered, key=lambda pair: pair[0])]
 
 
 def _reference_briefings(design: Design, result: SettingResult) -> list[Briefing]:
     return [run.briefing for run in result.trials_of(design.reference.name)[0].horizon.stages]
 
 
-def _judged(design: Design, answers: Answers, briefing: Briefing) -> StageReport:
+def _judged(design: Design, answers: _Answers, briefing: Briefing) -> StageReport:
     """The stage's gap report, from answers that are all in."""
-
-    def answering(contender: Contender) -> Entrant:
-        def solver(stage: Stage, limits: Limits) -> Front:
-            front = answers.run(stage, contender, limits.seed).front
-            assert front is not None  # or `answers.run` would have raised
-            return front
-
-        return replace(contender.entrant, solver=solver)
-
     present = design.contenders if design.shares_stage(briefing.number) else ()
     seeds = max((contender.seeds for contender in design.contenders), key=len)
-    panel = Panel(
-        answering(design.reference), tuple(map(answering, present)), seeds, Limits(), None
-    )
-    report = judge(briefing.stage, briefing.number, panel)
+    solvers = tuple(contender.entrant for contender in present)
+    panel = Panel(design.reference.entrant, solvers, seeds, Limits(), None)
+    entries = [*((c, seed) for c in present for seed in c.seeds), (design.reference, seeds[0])]
+    runs = (answers.run(briefing.stage, *entry) for entry in entries)
+    report = judge(briefing.stage, briefing.number, panel, runs)
     return replace(report, start_min=briefing.start_min, ranking=briefing.ranking)

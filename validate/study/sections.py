@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from validate.gap.provenance import digest, versions
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
+from validate.render.summary import misfit_blocks
+from validate.significance import LEVEL
 from validate.study.contrasts import Contrast
 from validate.study.results import Study
-from validate.study.significance import LEVEL
-from validate.text import counted
+from validate.text import counted, p_value
 
 MOST_PROBLEMS_SHOWN = 10
 HORIZON_TEXT = (
@@ -49,6 +50,7 @@ def opening(study: Study) -> list[Block]:
         Heading(title(study), level=1),
         Paragraph(f"Solvers: {who}.{rule}"),
         Paragraph(_verdict(study), strong=True),
+        *misfit_blocks(design.misfits),
         Bullets([*problems, *_caveats(study), *design.notes]),
     ]
 
@@ -92,7 +94,7 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
             ", ".join(
                 map(test.measure.text, (test.comparison.first_mean, test.comparison.second_mean))
             ),
-            *map(_p_value, (test.comparison.t_test_p, test.comparison.rank_test_p)),
+            *map(p_value, (test.comparison.t_test_p, test.comparison.rank_test_p)),
             f"{test.comparison.a12:.2f}",
             _finding(test),
         )[not has_solver :]
@@ -105,12 +107,6 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
         "Only the seed varies between runs, so it is a finding about this scenario alone."
     )
     return [heading, Paragraph(text), Table((*headers[not has_solver :], "finding"), rows)]
-
-
-def _p_value(p: float | None) -> str:
-    if p is None:
-        return "-"
-    return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
 
 
 def _finding(test: Contrast) -> str:

@@ -8,10 +8,10 @@ from validate.gap.report import Run, SolverReport, StageReport
 from validate.indicators import set_coverage
 from validate.planning.measures import Measures
 from validate.render.blocks import Table
+from validate.significance import Comparison
 from validate.study.contrasts import Contrast
 from validate.study.price import cheapest_earning
 from validate.study.results import Study, pooled
-from validate.study.significance import Comparison
 
 Row = tuple[object, ...]
 

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from validate.render.blocks import Block, Table
 from validate.text import printable
 
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*%?( s| of \d+)?|between [\d.]+% and [\d.]+%|-|")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s| of \d+)?|between [\d.]+% and [\d.]+%|-|")
 _ALARMS = ("FAIL", "FAILED", "INFEASIBLE", "MISREPORTED")
 
 
@@ -69,6 +69,7 @@ def _environment() -> Environment:
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["numeric_columns"] = _numeric_columns
     environment.filters["cell_class"] = _cell_class
+    environment.filters["one_line"] = lambda header: header.replace("\n", " ")
     environment.tests["alarm"] = lambda cell: cell in _ALARMS
     return environment
 
@@ -79,7 +80,10 @@ def _as_text(value: object) -> str:
 
 def _numeric_columns(table: Table) -> list[bool]:
     columns = zip(*table.rows, strict=True)
-    return [all(_NUMBER.fullmatch(str(cell)) for cell in column) for column in columns]
+    return [
+        all(_NUMBER.fullmatch(str(cell)) or cell == "FAILED" for cell in column)
+        for column in columns
+    ]
 
 
 def _cell_class(cell: object, is_numeric: bool) -> Markup:

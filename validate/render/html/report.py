@@ -2,32 +2,38 @@
 
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from validate.gap.report import Report, StageReport
-from validate.render.blocks import Bullets, Details, Heading, Paragraph
+from validate.gap.report import MOST_STAGES_IN_FULL, Report, StageReport, most_telling
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.html.axes import Axis
 from validate.render.html.chart import shortfall_strips, stage_chart
 from validate.render.html.explorer import Data, explorer_data, station_name
 from validate.render.html.frame import blocks_html, page, render
 from validate.render.html.layout import stage_layout
+from validate.render.html.lines import distribution_chart, trend_chart
 from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
 from validate.render.html.priorities import priority_blocks
 from validate.render.html.series import stage_series
+from validate.render.overview import duel_blocks, history_blocks, stages_table, summary_blocks
 from validate.render.summary import (
     gap_text,
     horizon_blocks,
-    problem_text,
+    misfit_blocks,
+    problem_lines,
     provenance_blocks,
     stage_blocks,
     verdict,
 )
+from validate.text import printable
 
 MOST_STOPS = 100_000
 """Over all stages. A stop takes about 30 bytes."""
+MOST_PROBLEMS = 500
 MOST_PROBLEMS_UNFOLDED = 5
+MOST_STAGES_UNFOLDED = 40
 
 # The page is written again after every stage, so each section is kept while its stage lives.
 _sections: dict[tuple[int, int], Markup] = {}
@@ -35,13 +41,18 @@ _sections: dict[tuple[int, int], Markup] = {}
 
 def report_html(report: Report) -> str:
     title = f"Gap report: {report.name}"
-    most_stops = MOST_STOPS // max(1, report.stage_count)
+    stages = most_telling(report.stages) if report.is_set else report.stages
+    most_stops = MOST_STOPS // max(1, MOST_STAGES_IN_FULL if report.is_set else report.stage_count)
     return page(
         title,
         blocks_html([Heading(title, level=1)]),
         _verdict(report),
         blocks_html(map(Paragraph, report.notes)),
-        *(_kept_section(stage, most_stops) for stage in report.stages),
+        *(_summary(report) if report.is_set else ()),
+        blocks_html(history_blocks(report)),
+        trend_chart(report),
+        *([_stage_list(report, stages)] if report.is_set else ()),
+        *(_kept_section(stage, most_stops) for stage in stages),
         blocks_html([*horizon_blocks(report), Heading("This run"), *provenance_blocks(report)]),
         styles=["report.css"],
         scripts=["report.js"],
@@ -49,19 +60,45 @@ def report_html(report: Report) -> str:
 
 
 def _verdict(report: Report) -> Markup:
-    problems = [problem_text(*problem) for problem in report.problems]
+    problems = problem_lines(report, MOST_PROBLEMS)
     first, rest = problems[:MOST_PROBLEMS_UNFOLDED], problems[MOST_PROBLEMS_UNFOLDED:]
-    is_proven = all(stage.reference.proven for stage in report.stages)
+    folded = Details(f"{len(report.problems) - len(first)} more", [Bullets(rest)])
+    is_sound = all(stage.proven for stage in report.scores) and not report.misfits
     word, _, reason = verdict(report).partition(" ")
     return render(
         "verdict.html",
-        tone="bad" if not report.passed else "good" if is_proven else "doubt",
+        tone="bad" if not report.passed else "good" if is_sound else "doubt",
         word=word,
         reason=reason,
-        problems=blocks_html([Bullets(first), Details(f"{len(rest)} more", [Bullets(rest)])]),
-        stages=report.stages if len(report.stages) > 1 else (),
+        problems=blocks_html([*misfit_blocks(report.misfits), Bullets(first), folded]),
+        stages=report.stages if len(report.stages) > 1 and not report.is_set else (),
         gap_text=gap_text,
     )
+
+
+def _summary(report: Report) -> list[Markup]:
+    tables = blocks_html(summary_blocks(report)), blocks_html(duel_blocks(report))
+    return [tables[0], distribution_chart(report), tables[1]]
+
+
+def _stage_list(report: Report, shown: Sequence[StageReport]) -> Markup:
+    """Every stage of a set. Those that are shown in full have a link."""
+    table, numbers = stages_table(report.scores), {stage.number for stage in shown}
+    link = Markup('<a href="#stage-{}">{}</a>')
+    rows = [
+        (number, link.format(number, printable(str(name))) if number in numbers else name, *rest)
+        for number, name, *rest in table.rows
+    ]
+    text = "Each solver's hypervolume gap, as the mean over its seeds."
+    listing: Block = Table(table.headers, rows)
+    if len(shown) < len(rows):
+        text += (
+            f" The {len(shown)} worst stages follow in full. To see another, give its files to "
+            "`bss gap stage-N.json --front stage-N.SOLVER.front.json`."
+        )
+    if len(rows) > MOST_STAGES_UNFOLDED:
+        listing = Details(f"All {len(rows)} stages", [listing])
+    return blocks_html([Heading("Stages"), Paragraph(text), listing])
 
 
 def _kept_section(stage: StageReport, most_stops: int) -> Markup:

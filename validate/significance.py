@@ -1,4 +1,4 @@
-"""Whether two samples of runs differ: Welch's t-test, the Mann-Whitney test, and an effect size."""
+"""Whether two samples differ: tests for independent runs, and for runs paired by stage."""
 
 import math
 import statistics
@@ -61,3 +61,32 @@ def compare(first: Sequence[float], second: Sequence[float]) -> Comparison:
         means[0], spreads[0], len(first), means[1], spreads[1], len(second), equal_var=False
     )
     return Comparison(*means, float(welch.pvalue), rank_test_p, a12)
+
+
+def signed_rank_test(differences: Sequence[float]) -> tuple[float, bool]:
+    """Wilcoxon's two-sided p-value for paired differences, and whether the positive ones lead.
+
+    Zeros are left out, and some difference must remain.
+
+    >>> signed_rank_test([1, 2, 3, 4, 0])
+    (0.125, True)
+    """
+    from scipy import stats
+
+    signed = [difference for difference in differences if difference]
+    ranks = stats.rankdata([abs(difference) for difference in signed])
+    lead = sum(math.copysign(rank, sign) for rank, sign in zip(ranks, signed, strict=True))
+    return float(stats.wilcoxon(signed).pvalue), lead > 0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """The p-values, corrected for their number by Holm's method.
+
+    >>> holm([0.04, 0.01, 0.03])
+    [0.06, 0.03, 0.06]
+    """
+    adjusted, highest = list(p_values), 0.0
+    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        highest = max(highest, min(1.0, (len(p_values) - rank) * p_values[index]))
+        adjusted[index] = highest
+    return adjusted

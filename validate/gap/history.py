@@ -1,0 +1,106 @@
+"""The history of a pipeline: a JSON line for each finished run, `bss-history/1`."""
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO
+
+from bss import InputError
+from bss.files.disk import InputWarning, read_json
+from validate.gap.gates import GATED
+from validate.gap.history_entry import HISTORY_FORMAT, Entry, Figure, Gaps
+from validate.gap.overview import Standing, standings
+from validate.gap.report import Report
+from validate.text import counted, printable
+
+GIT_PATIENCE_S = 10
+
+
+def require_history(path: Path) -> None:
+    """Make sure, before the work, that lines can be added here and would spoil no other file."""
+    with _locked(path) as file:
+        file.seek(0)
+        lines = file.read().split(b"\n")
+    if any(map(_entry, lines)) or not any(line.strip() for line in lines):
+        return
+    # What a crash leaves of a first line, or a stray line, is no reason to stop a pipeline.
+    is_other = path.suffix.lower() in (".py", ".toml", ".csv", ".xlsx", ".md", ".tex")
+    with suppress(InputError):
+        is_other = is_other or (path.suffix.lower() != ".jsonl" and read_json(path) is not None)
+    if is_other:
+        raise InputError(f"{path} exists and is not a history; give --history another name")
+
+
+def add_to_history(path: Path, report: Report) -> tuple[Entry, ...]:
+    """Append the report's line, and give every entry up to it."""
+    line = _entry_for(report).model_dump_json().encode()
+    with _locked(path) as file:
+        file.seek(0)
+        earlier = file.read()
+        is_torn = earlier and not earlier.endswith(b"\n")
+        file.write(b"\n" * bool(is_torn) + line + b"\n")
+    entries = [_entry(each) for each in (*earlier.split(b"\n"), line) if each.strip()]
+    if damaged := entries.count(None):
+        message = f"{path}: passed over {counted(damaged, 'line')} that cannot be read"
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return tuple(entry for entry in entries if entry is not None)
+
+
+def _entry(line: bytes) -> Entry | None:
+    with suppress(ValueError):
+        return Entry.model_validate_json(line.decode("utf-8-sig"))
+    return None
+
+
+def _entry_for(report: Report) -> Entry:
+    return Entry(
+        format=HISTORY_FORMAT,
+        time=datetime.now(UTC).replace(microsecond=0),
+        commit=_commit(),
+        name=printable(report.name),
+        input_sha256=report.digest,
+        passed=report.passed,
+        stages=len(report.scores),
+        proven=sum(stage.proven for stage in report.scores),
+        solvers={printable(each.solver): _gaps(each) for each in standings(report.scores)},
+    )
+
+
+def _gaps(standing: Standing) -> Gaps:
+    spreads = {name: standing.figures[name] for name in GATED}
+    figures = {n: Figure(mean=s.mean, worst=s.worst) if s else None for n, s in spreads.items()}
+    return Gaps(feasible_share=standing.feasible_share, **figures)
+
+
+def _commit() -> str | None:
+    """The commit of the current folder, if it is in a git repository."""
+    with suppress(OSError, subprocess.SubprocessError):
+        words = ["git", "rev-parse", "--verify", "HEAD"]
+        reply = subprocess.run(words, capture_output=True, check=True, timeout=GIT_PATIENCE_S)
+        return reply.stdout.decode().strip()
+    return None
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[IO[bytes]]:
+    """The file, open for appending, while other runs wait their turn. Closing it unlocks it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a+b") as file:
+            if sys.platform == "win32":
+                import msvcrt
+
+                file.seek(0)
+                msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+            else:
+                import fcntl
+
+                with suppress(OSError):  # some network drives have no locks; one append is whole
+                    fcntl.flock(file, fcntl.LOCK_EX)
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

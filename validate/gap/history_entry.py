@@ -1,0 +1,38 @@
+"""One line of a history file."""
+
+from datetime import datetime
+from typing import Final, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+HISTORY_FORMAT: Final = "bss-history/1"
+
+
+class Figure(BaseModel):
+    """An indicator over all of a solver's stages and seeds."""
+
+    mean: float = Field(ge=-1e6, le=1e6)
+    worst: float = Field(ge=-1e6, le=1e6)
+
+
+class Gaps(BaseModel):
+    """A solver's figures. It has one for each indicator that a gate can hold."""
+
+    model_config = ConfigDict(extra="allow")
+
+    feasible_share: float
+    hypervolume_gap: Figure | None
+
+
+class Entry(BaseModel):
+    """A finished run. `proven` counts the stages whose reference is proven."""
+
+    format: Literal["bss-history/1"]
+    time: datetime
+    commit: str | None
+    name: str
+    input_sha256: str
+    passed: bool
+    stages: int
+    proven: int
+    solvers: dict[str, Gaps]

@@ -1,0 +1,87 @@
+"""Charts with a line for each solver: the gaps over a set, and their trend over a history."""
+
+from collections.abc import Mapping, Sequence
+
+from markupsafe import Markup
+
+from validate.gap.overview import gaps_by_stage, solver_names
+from validate.gap.report import Report
+from validate.render.blocks import evenly
+from validate.render.html.axes import Axis
+from validate.render.html.frame import render
+from validate.render.html.series import SOLVER_PENS
+from validate.render.overview import comparable_history, mean_gap
+
+MOST_MARKS = 30
+MOST_RUNS_DRAWN = 200
+
+Points = Sequence[tuple[float, float]]
+
+
+def distribution_chart(report: Report) -> Markup:
+    """The empirical distribution function of each solver's gap."""
+    gaps = {name: gaps_by_stage(report.scores, name) for name in solver_names(report.scores)}
+    lines = {name: _distribution(own) for name, own in gaps.items() if own}
+    if not lines:
+        return Markup()
+    return _chart(
+        lines,
+        Axis.around([0.0, *(line[-1][0] for line in lines.values())], margin=0.03),
+        Axis(-3, 103),
+        titles=("hypervolume gap, %", "stages within that gap, %"),
+        caption="The share of the stages on which a solver's mean gap is at most this much. "
+        "Up and to the left is better.",
+        is_stepped=True,
+    )
+
+
+def _distribution(gaps: Sequence[float]) -> Points:
+    """Each gap, and the share of the stages within it; both in percent.
+
+    >>> _distribution([0.5, 0.0, 0.0, 0.25])
+    [(0.0, 50.0), (25.0, 75.0), (50.0, 100.0)]
+    """
+    within = {100 * gap: 100 * n / len(gaps) for n, gap in enumerate(sorted(gaps), start=1)}
+    return list(within.items())
+
+
+def trend_chart(report: Report) -> Markup:
+    runs = list(enumerate(comparable_history(report), start=1))[-MOST_RUNS_DRAWN:]
+    gaps = {
+        name: [(n, 100 * gap) for n, entry in runs if (gap := mean_gap(entry, name)) is not None]
+        for name in (runs[-1][1].solvers if runs else ())
+    }
+    lines = {name: line for name, line in gaps.items() if line}
+    if not lines:
+        return Markup()
+    return _chart(
+        lines,
+        # Room for at least five runs keeps the ticks on whole numbers.
+        Axis.around([runs[0][0], max(runs[-1][0], 5)], margin=0.03),
+        Axis.around([0.0, *(gap for line in lines.values() for _, gap in line)], margin=0.05),
+        titles=("run, oldest first", "mean hypervolume gap, %"),
+        caption="The trend of each solver's gap over the history. Lower is better.",
+        is_stepped=False,
+    )
+
+
+def _chart(
+    lines: Mapping[str, Points],
+    across: Axis,
+    up: Axis,
+    *,
+    titles: tuple[str, str],
+    caption: str,
+    is_stepped: bool,
+) -> Markup:
+    drawn = []
+    for index, (name, points) in enumerate(lines.items()):
+        spots = [(across.percent(x), round(100 - up.percent(y), 2)) for x, y in points]
+        if is_stepped:
+            steps = "".join(f"H{x:g}V{y:g}" for x, y in spots)
+            path = f"M{spots[0][0]:g} {100 - up.percent(0):g}{steps}H100"
+        else:
+            path = "M" + "L".join(f"{x:g} {y:g}" for x, y in spots)
+        marks = evenly(spots, MOST_MARKS)
+        drawn.append({"name": name, "pen": 1 + index % SOLVER_PENS, "path": path, "marks": marks})
+    return render("lines.html", lines=drawn, across=across, up=up, titles=titles, caption=caption)

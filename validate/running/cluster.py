@@ -1,0 +1,105 @@
+"""Jobs on the workers of a Dask cluster."""
+
+import logging
+import pickle
+import pkgutil
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from bss import Front, InputError, SolverError
+from validate.running.job import Job, perform
+from validate.running.workers import Workers, WorkersError
+from validate.text import INSTALL_HINT
+
+CONNECT_S = 10
+
+
+@dataclass(frozen=True)
+class _Errand:
+    """A job that is done by unpickling it.
+
+    A worker that cannot unpickle a task dies in silence. So the task is `pickle.loads`, and a
+    worker that lacks this package merely raises.
+    """
+
+    job: Job
+
+    def __reduce__(self) -> tuple[Callable[[Job], Front], tuple[Job]]:
+        return perform, (self.job,)
+
+
+@contextmanager
+def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
+    """The workers of a running Dask scheduler, which gives a lost worker's job to another."""
+    if find_spec("distributed") is None:
+        raise InputError(f"--scheduler needs Dask; {INSTALL_HINT}")
+    from distributed import KilledWorker
+
+    def work(job: Job) -> Front:
+        try:
+            return client.submit(pickle.loads, pickle.dumps(_Errand(job)), pure=False).result()
+        except (InputError, SolverError):
+            raise
+        except KilledWorker:
+            raise WorkersError("every worker that tried it died; did memory run out?") from None
+        except (Exception, CancelledError) as error:
+            if isinstance(error, ImportError):  # a worker that joined after the start
+                _require_package(client, address)
+            cause = " ".join(str(error).split()).rstrip(".")
+            raise WorkersError(f"the cluster at {address} failed: {cause}") from None
+
+    with _client(address) as client:
+        _require_package(client, address)
+        threads = client.nthreads().values()
+        if not threads:
+            warn(f"the scheduler at {address} has no workers yet; waiting for one")
+        elif max(threads) > 1:
+            warn("a worker does one job at a time; start them with --nworkers N --nthreads 1")
+        yield work
+
+
+def _require_package(client: Any, address: str) -> None:
+    """Name each machine that cannot load our code. The question needs only Python's own."""
+    question = (pkgutil.resolve_name, f"{perform.__module__}:__name__")
+    replies = {
+        f"the worker at {at}": r for at, r in client.run(*question, on_error="return").items()
+    }
+    try:
+        client.run_on_scheduler(*question)
+    except ImportError as error:
+        replies[f"the scheduler at {address}"] = error
+    if lacking := [f"{who} ({r})" for who, r in replies.items() if isinstance(r, ImportError)]:
+        raise InputError(
+            f"bss-rebalance is missing on {', '.join(lacking)}; install this version of it "
+            "there, and restart Dask"
+        )
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    import asyncio
+
+    from distributed import Client, Security
+    from distributed.comm import connect
+
+    async def knock() -> None:
+        comm = await connect(address, CONNECT_S, **Security().get_connection_args("client"))
+        await comm.close()
+
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    with ExitStack() as stack:
+        # Dask logs tracebacks of the errors that it also raises.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
+        try:
+            asyncio.run(knock())  # a client that never connected hangs when it is collected
+            client = stack.enter_context(Client(address, timeout=CONNECT_S, set_as_default=False))
+        except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            problem = f"cannot reach a Dask scheduler: {error}"
+            raise InputError(f"--scheduler {address}: {problem}") from None
+        yield client
