@@ -17,6 +17,7 @@ PARTS = {
     "equal-time": "hybrid against OR-Tools and pymoo",
     "scale": "hybrid's time and memory from 100 to 900 stations",
     "startup": "start-up and the first compile",
+    "sets": "the cost of `bss gap` itself, on 200 and 2,000 stages",
     "imports": "importing months of trips",
     "riders": "riders lost under each demand rule, in three cities",
 }
