@@ -9,26 +9,32 @@ import numpy as np
 from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
-from milp.exact import completion, neighbourhoods, proof, sources
+from milp.exact import completion, neighbourhoods, on_demand, pricing, proof
 from milp.exact.problem import Tour
 from tests.support import feasible_trips, random_stage, wide_stage
 
-_LABELLED = [(proof, "LISTING_WORK", 0), (proof, "build_greedily", lambda *_: None)]
+_UNLISTED = [(proof, "LISTING_WORK", 0), (proof, "LISTING_PATIENCE", 0)]
+_NO_ARCS = [(proof.Proof, "_search_arcs", lambda _: None)]
+_BEAM = [(on_demand, "NARROW", 1), (on_demand, "_PRICING_SHARE", 0)]
+_LABELLED = [*_UNLISTED, *_NO_ARCS, (proof, "build_greedily", lambda *_: None)]
 PATHS = {
     "usual": [],
     "priced": [(proof, "UNPRICED_WORK", 0)],
     "labelled": _LABELLED,
     "coarse": [
         *_LABELLED,
-        (sources, "first_layers", lambda problem: 2),
+        (on_demand, "first_layers", lambda problem: 2),
         (completion, "_MOST_CELLS", 3),
         (neighbourhoods, "FIRST_SIZE", 1),
     ],
+    "forward": [*_LABELLED, *_BEAM, (neighbourhoods, "FIRST_SIZE", 2)],
+    "arcs": [*_UNLISTED, (proof, "VERY_LONG_ROUTE", 0)],
     "narrow": [
-        (proof, "LISTING_WORK", 0),
-        (sources, "NARROW", 1),
-        (sources, "_PRICING_SHARE", 0),
-        (sources.LabelledRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
+        *_UNLISTED,
+        *_NO_ARCS,
+        *_BEAM,
+        (pricing, "MOST_STATES", 0),
+        (on_demand.LabelledRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
         (neighbourhoods, "FIRST_SIZE", 2),
     ],
 }
@@ -93,6 +99,32 @@ def _no_costs(stage, rng):
 
 def _long_period(stage, rng):
     return replace(stage, period_min=rng.choice([40, 10_000]))
+
+
+def long_route_stage(seed, stations=5):
+    """One of the three kinds of stage for which there is a method of their own."""
+    rng = random.Random(seed)
+    stage = awkward_stage(seed, stations, wide=seed % 2)
+    stage = _never_late(stage, rng) if rng.random() < 0.85 else stage
+    truck, rules = stage.trucks[0], stage.rules
+    if seed % 3 == 0:  # static rebalancing, at times with limits
+        rules = replace(rules, visit=rng.choice(["all", "all", "optional"]), amounts="full")
+        room = max(abs(station.movable) for station in stage.stations) + rng.randrange(4)
+        truck = replace(truck, capacity=room, load=rng.choice(["free", "free", room // 2]))
+        stage = replace(stage, period_min=rng.choice([None, None, stage.period_min]))
+    elif seed % 3 == 1:  # orienteering
+        rules = replace(rules, amounts=rng.choice(["fixed", "full"]))
+        truck = replace(truck, capacity=200_000, load=100_000)
+        stage = replace(stage, period_min=rng.choice([6, 9, 14]))
+    else:  # only the range ends a route
+        truck = replace(truck, range_m=rng.choice([3_500, 5_000]))
+        if rules.amounts == "free":
+            rules = replace(rules, amounts="full")
+        if rng.random() < 0.4:
+            truck = replace(truck, capacity=200_000, load=100_000)
+        stage = replace(stage, period_min=10_000, travel_min=None)
+    trucks = [replace(truck, id=str(number)) for number in range(rng.randint(1, 3))]
+    return replace(stage, trucks=trucks, rules=rules)
 
 
 def padded(stage, count):

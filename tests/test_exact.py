@@ -425,7 +425,7 @@ def test_proven_fronts_end_at_the_published_values(name):
 )
 def test_the_bound_is_never_below_a_published_value(name, seconds, monkeypatch):
     stage, cost, satisfaction = published(name)
-    monkeypatch.setattr(proof, "LISTING_WORK", 0)
+    take_path(monkeypatch, "arcs")
     monkeypatch.setattr(solver, "UNTIMED_WORK", seconds * SECOND)
     front = solve_exact(stage)
     assert not uncovered([(cost, satisfaction)], by=front.bound or front.points)

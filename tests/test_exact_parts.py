@@ -13,12 +13,13 @@ from milp.exact import routes as tables
 from milp.exact.budget import Budget, BudgetSpentError
 from milp.exact.ceilings import Ceilings
 from milp.exact.incumbents import Incumbents
-from milp.exact.kernels.labels import Prices
+from milp.exact.kernels.labels import Prices, layer_of
 from milp.exact.listing import Listing
+from milp.exact.on_demand import LabelledRoutes
 from milp.exact.packing import Packing, class_tops
+from milp.exact.pricing import BackwardPricing, ForwardPricing
 from milp.exact.problem import Problem, Tour
-from milp.exact.sources import LabelledRoutes
-from tests.exact_support import awkward_stage, every_route, take_path, uncovered
+from tests.exact_support import awkward_stage, every_route, long_route_stage, take_path, uncovered
 from tests.support import line_stage
 
 
@@ -33,7 +34,8 @@ def list_routes(problem, budget, most):
 @pytest.fixture(scope="module")
 def cases():
     """Problems, each with all its routes as (tour, cost, satisfaction)."""
-    stages = [awkward_stage(seed) for seed in range(200, 240)]
+    stages = [awkward_stage(seed) for seed in range(200, 235)]
+    stages += [long_route_stage(seed) for seed in range(200, 240)]
     stages += [awkward_stage(seed, 3 + (seed % 3 == 0), wide=True) for seed in range(200, 260)]
     return [
         (problem, [route for c in range(len(problem.classes)) for route in every_route(problem, c)])
@@ -83,6 +85,13 @@ def every_plan(problem, table, trucks):
     return list(grow([], set()))
 
 
+def test_the_cases_reach_every_kind_of_pricing(cases):
+    bounding = [problem.by_range() or problem for problem, _ in cases]
+    assert sum(each is not problem for each, (problem, _) in zip(bounding, cases, strict=True)) > 5
+    assert sum(map(BackwardPricing.suits, bounding)) > 5
+    assert sum(map(ForwardPricing.suits, bounding)) > 50
+
+
 def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
     listed = 0
     for problem, routes in cases:
@@ -102,7 +111,7 @@ def test_a_list_that_does_not_fit_is_not_passed_off_as_complete():
     assert all(list_routes(problem, ample(), most) is None for most in range(1, count))
 
 
-@pytest.mark.parametrize("path", ["labelled", "coarse", "narrow"])
+@pytest.mark.parametrize("path", ["labelled", "coarse", "forward", "narrow"])
 def test_no_route_is_worth_more_than_the_best_value(path, cases, monkeypatch):
     take_path(monkeypatch, path)
     rng = np.random.default_rng(0)
@@ -150,7 +159,7 @@ def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases,
             cost = problem.added_cost(tour.truck_class, trip)
             cost -= problem.terms.cost_per_home_min * trip.home_min
             gain = value(prices, tour, *point) - value(prices, done, cost, trip.satisfaction)
-            layer = min(int(trip.calls[-1].departure_min / table.layer_min), len(table.best) - 1)
+            layer = layer_of(table, trip.calls[-1].departure_min, trip.distance_m)
             state = layer, done.stops[-1], trip.calls[-1].load // table.cell_bikes
             is_best = table.successor[state] == (*tour.stops, -1)[count]
             assert gain <= (table.best if is_best else table.second)[state] + 1e-9

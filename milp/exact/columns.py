@@ -29,26 +29,25 @@ class ColumnGeneration:
 
     def tighten(self, aim: Aim, start: Sequence[Tour], precision: float, effort: float) -> None:
         """Add a certificate within `precision`, in typical stops, of the best for this aim."""
-        self._gap = gap = partial(self._ceilings.distance, aim=aim)
-        known = self._lowest = min(self._ceilings.certificates, key=gap)
+        self._gap = partial(self._ceilings.distance, aim=aim)
+        known = self._lowest = min(self._ceilings.certificates, key=self._gap)
+        # The centre has the best prices so far, but its ceiling may be a guess.
         self._centre, self._confirmed_at = known, self._budget.work
         self._master.aim(aim)
         self._master.add(tables.from_tours(self._problem, start), range(len(start)))
         try:
-            while gap(self._lowest) >= 0 and (solution := self._master.solve()):
+            while self._gap(self._lowest) >= 0 and (solution := self._master.solve()):
                 enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
                 is_due = self._budget.work - self._confirmed_at > 2 * self._source.overhead
-                if self._centre is not self._lowest and (
-                    is_due or gap(self._centre) < max(enough, 0)
-                ):
+                is_guess = self._centre is not self._lowest
+                if is_guess and (is_due or self._gap(self._centre) < max(enough, 0)):
                     self._confirm(self._centre.prices, effort)
-                if gap(self._lowest) < 0 or (
-                    gap(self._lowest) > enough and self._improve(solution, effort)
-                ):
+                gap = self._gap(self._lowest)
+                if gap < 0 or (gap > enough and self._improve(solution, effort)):
                     continue
-                # The program is solved. If it leans on routes with cycles, it can be made tighter.
-                is_cheap = self._source.overhead < 10 * effort
-                if not (is_cheap and self._source.forbid_cycles(solution.used)):
+                # The program is solved. Forbidding its cycles tightens it, but slows the pricing.
+                is_quick = self._source.overhead < 10 * effort
+                if not (is_quick and self._source.forbid_cycles(solution.used)):
                     return
                 self._master.drop_cycles()
         finally:

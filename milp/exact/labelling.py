@@ -45,6 +45,7 @@ class Labelling:
         floor: float,
         width: int,
         neighbours: Bits | None = None,
+        memory_share: float = _MEMORY_SHARE,
     ) -> None:
         self.unexplored = self.missed = self._floor = float(floor)
         self._problem, self._budget = problem, budget
@@ -53,7 +54,8 @@ class Labelling:
         self._relaxed = neighbours is not None
         everything = np.full((problem.stations, problem.words), ~np.uint64(0))
         self._neighbours = everything if neighbours is None else neighbours
-        self._width = min(width, widest(problem, budget))
+        self.widest = widest(problem, budget, memory_share)
+        self._width = min(width, self.widest)
         self._history: list[tuple[NDArray[np.int32], ...]] = []
 
     def routes(self, most: int) -> Routes:
@@ -78,7 +80,7 @@ class Labelling:
         labels["departure_min"], labels["cost"] = truck.ready_min, self._group.opening_cost
         labels["value"] = -self._prices.cost * self._group.opening_cost
         memory = np.zeros((1, problem.words), dtype=np.uint64)
-        history_room = 6 * widest(problem, self._budget)
+        history_room = 6 * self.widest
         for _ in range(problem.most_stops):
             self._width = max(1, min(self._width, history_room // 2))
             labels, memory = self._next_level(labels, memory)
@@ -179,7 +181,7 @@ class Labelling:
         return table, values[rows]
 
 
-def widest(problem: Problem, budget: Budget) -> int:
+def widest(problem: Problem, budget: Budget, memory_share: float = _MEMORY_SHARE) -> int:
     """The most labels of one length that memory allows, with their parents, rivals and copies."""
     label_bytes = LABEL.itemsize + 8 * problem.words
-    return max(1, int(_MEMORY_SHARE * budget.memory_bytes / (5 * label_bytes + 150)))
+    return max(1, int(memory_share * budget.memory_bytes / (5 * label_bytes + 150)))

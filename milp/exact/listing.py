@@ -5,21 +5,28 @@ import math
 import numpy as np
 
 from milp.exact import routes as tables
-from milp.exact.budget import Budget
+from milp.exact.budget import SECOND, Budget
 from milp.exact.kernels.labels import Prices
 from milp.exact.kernels.packing import Routes
 from milp.exact.labelling import Labelling
 from milp.exact.problem import Problem
 
 _LEVEL_WORK = 200_000  # what a level takes however few its labels
+_TELLING_SIZE = 10_000  # smaller levels say little about the later ones
+_MEMORY_SHARE = 0.75
 
 
 class Listing:
-    """A try gives up as soon as it foresees too much work, and `foreseen_work` says how much."""
+    """A try gives up as soon as it foresees too much work, and remembers how much that was."""
 
     def __init__(self, problem: Problem, budget: Budget, most_routes: int) -> None:
         self._problem, self._budget, self._most_routes = problem, budget, most_routes
-        self.foreseen_work = 0.0
+        self._foreseen_work = 0.0
+
+    def is_worth_a_try(self) -> bool:
+        """Whether the other methods have had their chance, and there is time enough."""
+        budget = self._budget
+        return 0 < self._foreseen_work < min(8 * budget.work, 0.3 * SECOND * budget.remaining_s)
 
     def routes(self) -> Routes | None:
         """None if there are too many for the budget's work or memory."""
@@ -27,36 +34,38 @@ class Listing:
         free = Prices(0.0, 0.0, np.zeros(problem.stations))
         unguided = tables.unguided(problem)
         found, started_at = [tables.from_tours(problem, [])], budget.work
+        self._foreseen_work *= 2  # in case this try is cut short
         for truck_class in range(len(problem.classes)):
-            search = Labelling(problem, budget, truck_class, free, unguided, -np.inf, 2**62)
+            search = Labelling(
+                problem, budget, truck_class, free, unguided, -np.inf, 2**62, None, _MEMORY_SHARE
+            )
             sizes, before = [1], budget.work
             for labels, memory in search.levels():
                 found.append(search.finish(labels, memory, most)[0])
                 most -= len(found[-1].cost)
-                if search.missed > -np.inf:
-                    self.foreseen_work = math.inf
-                    return None
-                label_work = max(budget.work - before - _LEVEL_WORK, 0) / sizes[-1]
                 sizes.append(len(labels))
-                to_come = label_work * _labels_to_come(sizes, problem.stations)
-                self.foreseen_work = max(self.foreseen_work, budget.work - started_at + to_come)
-                if to_come > budget.remaining_work:
+                coming = _coming_sizes(sizes, problem.most_stops)
+                if search.missed > -np.inf or max(coming) > search.widest:
+                    self._foreseen_work = math.inf
                     return None
-                before = budget.work
+                label_work = max(budget.work - before - _LEVEL_WORK, 0) / sizes[-2]
+                to_come, before = label_work * sum(coming), budget.work
+                self._foreseen_work = max(self._foreseen_work, before - started_at + to_come)
+                if to_come > min(budget.remaining_work, SECOND * budget.remaining_s):
+                    return None
         return tables.join(found)
 
 
-def _labels_to_come(sizes: list[int], most_levels: int) -> float:
-    """The last level's labels and those of all later ones, if their growth goes on slowing.
+def _coming_sizes(sizes: list[int], most_stops: int) -> list[float]:
+    """The last level's size and those of all later ones, if their growth goes on slowing.
 
     It usually slows less than this assumes, so the guess errs low.
     """
-    size = total = float(sizes[-1])
-    if len(sizes) >= 3:
+    coming = [float(sizes[-1])]
+    if len(sizes) >= 3 and sizes[-1] >= _TELLING_SIZE:
         growth = sizes[-1] / sizes[-2]
-        slowing = min(growth / (sizes[-2] / sizes[-3]), 0.8)
-        for _ in range(most_levels + 1 - len(sizes)):
+        slowing = min(growth / (sizes[-2] / sizes[-3]), 0.7)
+        for _ in range(most_stops + 1 - len(sizes)):
             growth *= slowing
-            size *= growth
-            total += size
-    return total
+            coming.append(coming[-1] * growth)
+    return coming

@@ -13,6 +13,7 @@ from milp.exact.kernels.buckets import (
     KEPT,
     NONE,
     PATH,
+    RIVAL,
     Inbound,
     Paths,
     extend_backward,
@@ -22,9 +23,9 @@ from milp.exact.kernels.labels import Bits, Completions, Prices
 from milp.exact.problem import TOLERANCE, Problem, Tour
 
 MOST_STATES = 4_000
-_RIVALS = 128
+_RIVALS = 256
 _BOUND_LAYERS = 2048
-_NEW_ROUTES = 20
+NEW_ROUTES = 20
 
 
 class OutOfRoomError(Exception):
@@ -64,7 +65,7 @@ class _Buckets:
             neighbours,
             np.full(count, NONE, np.int32),
             max(self._horizon_min, 1e-9) / count,
-            np.empty((states, _RIVALS), np.int32),
+            np.empty((states, _RIVALS), RIVAL),
             np.zeros(states, np.int64),
             np.full((states, count + 1), -np.inf),
             hasty,
@@ -85,7 +86,7 @@ class _Buckets:
 def _chains(labels: Records, ends: Integers, values: Floats) -> list[Records]:
     """For the labels with the highest values: each one, its parent, and so on."""
     chains = []
-    for index in ends[tables.highest(values, _NEW_ROUTES)[0]].tolist():
+    for index in ends[tables.highest(values, NEW_ROUTES)[0]].tolist():
         chain = [index]
         while (index := labels["parent"][index]) != NONE:
             chain.append(index)

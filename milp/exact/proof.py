@@ -16,19 +16,17 @@ from milp.exact.deepening import Deepening
 from milp.exact.incumbents import Goal, Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.listing import Listing
+from milp.exact.on_demand import LabelledRoutes
 from milp.exact.problem import Problem, Tour
 from milp.exact.seeds import adopt, build_greedily
-from milp.exact.sources import (
-    LabelledRoutes,
-    ListedRoutes,
-    RouteSource,
-    most_routes,
-)
+from milp.exact.sources import ListedRoutes, RouteSource, most_routes
 
 if TYPE_CHECKING:
     from milp.exact.columns import ColumnGeneration
 
 LISTING_WORK = 0.5 * SECOND
+LISTING_PATIENCE = 30
+"""A later try at listing may take so many times the work done by then."""
 UNPRICED_WORK = 0.05 * SECOND
 QUICK_WORK = 6 * SECOND
 QUICK_ARC_WORK = 0.5 * SECOND
@@ -94,9 +92,11 @@ class Proof:
                 search.run()
             if not search.finished:
                 self._consult()
-            trucks = len(self.archive.items[0]) if visit_all and self.archive.items else 0
-            is_exact = visit_all and problem.stations >= LONG_ROUTE * trucks
-            share = 0.95 if is_exact else 0.5 if visit_all or problem.most_trucks == 1 else 0.1
+            if visit_all:
+                trucks = len(self.archive.items[0]) if self.archive.items else problem.most_trucks
+                share = 0.95 if problem.stations >= LONG_ROUTE * trucks else 0.4
+            else:  # the arcs know only the sum of the routes' limits
+                share = 0.5 if problem.most_trucks == 1 else 0.1
             with budget.portion(share * budget.remaining_work, share):
                 search.run()
         finally:
@@ -169,11 +169,8 @@ class Proof:
         while self._round < MOST_ROUNDS and (zones := len(self._open_zones())):
             self.limits.report(f"{len(self.archive.items)} plans, {zones} zones still open")
             effort = FIRST_EFFORT * 3**self._round
-            foreseen = self._listing.foreseen_work
-            if not self._is_listed and 0 < foreseen < min(
-                8 * self.budget.work, 0.3 * SECOND * self.budget.remaining_s
-            ):
-                self._list_routes(3 * foreseen, time_share=0.8)
+            if not self._is_listed and self._listing.is_worth_a_try():
+                self._list_routes(LISTING_PATIENCE * self.budget.work, time_share=0.8)
             self._lower_ceilings(effort)
             self._close_zones(effort)
             self._round += 1
@@ -206,12 +203,8 @@ class Proof:
                 trucks = int(np.where(candidates, gaps, -np.inf).argmax())
                 untried[trucks] = False
                 self._tighten(Aim(trucks, *corner), tours, effort)
-                if (
-                    self.archive.minds_cost
-                    and ceilings.is_flat()[
-                        ceilings.distances(trucks, *corner, sideways=False).argmin()
-                    ]
-                ):
+                line = ceilings.distances(trucks, *corner, sideways=False).argmin()
+                if self.archive.minds_cost and ceilings.is_flat()[line]:
                     self._tighten(Aim(trucks, *corner, sideways=True), tours, effort)
 
     def _tighten(self, aim: Aim, start: list[Tour], effort: float) -> None:

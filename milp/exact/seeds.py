@@ -11,15 +11,15 @@ from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.kernels.packing import Routes
 from milp.exact.labelling import Labelling
+from milp.exact.on_demand import NARROW, LabelledRoutes
 from milp.exact.problem import Problem, Tour
-from milp.exact.sources import NARROW, LabelledRoutes
 
 
 def build_greedily(
     problem: Problem, budget: Budget, archive: Incumbents, source: LabelledRoutes, prices: Prices
 ) -> None:
     """Give one truck after another its best route among the stations that are left."""
-    completions = [source.for_labels(table) for table in source.completions(prices)]
+    completions = source.completions(prices)
     prices = prices._replace(stations=prices.stations.copy())
     free = problem.fleet.copy()
     # What a class could get before is the most that it can get now, so few need a second look.

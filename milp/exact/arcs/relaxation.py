@@ -48,6 +48,27 @@ class Relaxation:
         self.precision = 1e-10 * too_much
         self._rebuild(np.zeros_like(graph.allowed), [])
 
+    def _rebuild(self, arcs: Arcs, cuts: list[Exits]) -> None:
+        self._solver = solver = new_program("use_dual_simplex: true")
+        # A plan that meets every row and loses too much to keep, so that there always are duals.
+        self._stand_in = solver.NumVar(0, math.inf, "")
+        solver.Objective().SetCoefficient(self._stand_in, 2 * _TYPICAL_TOTAL)
+        self._fixed = [self._new_row(1.0, 1.0) for _ in range(2 * (len(arcs) - 1))]
+        self._fixed += [self._new_row(0.0, math.inf) for _ in self._limits]
+
+        self.held, self._entries = np.zeros_like(arcs), 0
+        self._flows: list[pywraplp.Variable] = []
+        self._tails = self._heads = np.zeros(0, dtype=int)
+        self._idle = self._times = self._signs = self._anchors = np.zeros(0, dtype=int)
+        self._open = self._applies = np.zeros(0, dtype=bool)
+        self._sets = self._less_leaving = self._less_entering = np.zeros((0, len(arcs)), dtype=bool)
+        self._rows: list[pywraplp.Constraint] = []
+        self._sides: list[float] = []
+        self._index: dict[Exits, int] = {}
+        self._valid: set[Exits] = set()
+        self.add_arcs(arcs)
+        self.add_cuts(cuts)
+
     def add_arcs(self, arcs: Arcs) -> None:
         tails, heads = np.nonzero(arcs & ~self.held)
         first, stations = len(self._flows), len(self._losses) - 1
@@ -165,27 +186,6 @@ class Relaxation:
         for arc, entry in zip(arcs.tolist(), entries[arcs].tolist(), strict=True):
             row.SetCoefficient(self._flows[first + arc], entry)
         self._entries += len(arcs)
-
-    def _rebuild(self, arcs: Arcs, cuts: list[Exits]) -> None:
-        self._solver = solver = new_program("use_dual_simplex: true")
-        # A plan that meets every row and loses too much to keep, so that there always are duals.
-        self._stand_in = solver.NumVar(0, math.inf, "")
-        solver.Objective().SetCoefficient(self._stand_in, 2 * _TYPICAL_TOTAL)
-        self._fixed = [self._new_row(1.0, 1.0) for _ in range(2 * (len(arcs) - 1))]
-        self._fixed += [self._new_row(0.0, math.inf) for _ in self._limits]
-
-        self.held, self._entries = np.zeros_like(arcs), 0
-        self._flows: list[pywraplp.Variable] = []
-        self._tails = self._heads = np.zeros(0, dtype=int)
-        self._idle = self._times = self._signs = self._anchors = np.zeros(0, dtype=int)
-        self._open = self._applies = np.zeros(0, dtype=bool)
-        self._sets = self._less_leaving = self._less_entering = np.zeros((0, len(arcs)), dtype=bool)
-        self._rows: list[pywraplp.Constraint] = []
-        self._sides: list[float] = []
-        self._index: dict[Exits, int] = {}
-        self._valid: set[Exits] = set()
-        self.add_arcs(arcs)
-        self.add_cuts(cuts)
 
     def _new_row(self, least: float, most: float) -> pywraplp.Constraint:
         row = self._solver.Constraint(least, most)

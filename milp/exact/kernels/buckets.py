@@ -42,6 +42,9 @@ PATH = np.dtype(
 )
 KEPT = -2
 
+RIVAL = np.dtype([("value", "f8"), ("taken_min", "f8"), ("folded", "u8"), ("index", "i8")])
+"""A kept label. Its memory's words, folded into one, settle most comparisons without a look-up."""
+
 
 class Paths(NamedTuple):
     """Where a search stands, so that it can pause. A state is a station with a load."""
@@ -51,7 +54,7 @@ class Paths(NamedTuple):
     neighbours: Bits
     buckets: NDArray[np.int32]  # by time: the first label that waits there
     bucket_min: float
-    rivals: NDArray[np.int32]  # by state: kept labels, by falling value
+    rivals: Records  # by state: `RIVAL`s by falling value
     rival_counts: Integers
     forgetful: Floats  # by state and bucket: the best before it that remembers only its station
     hasty: bool  # whether memory is ignored in dominance; the best route may then be missed
@@ -67,6 +70,14 @@ class Inbound(NamedTuple):
 
 
 @inlined
+def _folded(memory: Bits, index: int) -> np.uint64:
+    bits = np.uint64(0)
+    for word in range(memory.shape[1]):
+        bits |= memory[index, word]
+    return bits
+
+
+@inlined
 def _remembers_no_more(memory: Bits, one: int, other: int) -> bool:
     extra = np.uint64(0)
     for word in range(memory.shape[1]):
@@ -76,13 +87,13 @@ def _remembers_no_more(memory: Bits, one: int, other: int) -> bool:
 
 @inlined
 def _is_dominated(paths: Paths, state: int, index: int) -> bool:
-    label = paths.labels[index]
+    label, forgotten = paths.labels[index], ~_folded(paths.memory, index)
     for rank in range(paths.rival_counts[state]):
         rival = paths.rivals[state, rank]
-        if paths.labels[rival].value < label.value:
+        if rival.value < label.value:
             break
-        is_sooner = paths.labels[rival].taken_min <= label.taken_min
-        if is_sooner and _remembers_no_more(paths.memory, rival, index):
+        may_dominate = rival.folded & forgotten == 0 and rival.taken_min <= label.taken_min
+        if may_dominate and _remembers_no_more(paths.memory, rival["index"], index):
             return True
     return False
 
@@ -99,18 +110,18 @@ def _take(paths: Paths, bucket: int, loads: int) -> bool:
         return False
     label.queued = KEPT
     # Labels to come have taken longer, so a rival that is worse in all else is of no more use.
-    rivals, count = paths.rivals[state], 0
+    rivals, count, folded = paths.rivals[state], 0, _folded(paths.memory, index)
     for rank in range(paths.rival_counts[state]):
-        is_worse = paths.labels[rivals[rank]].value <= label.value
-        if not (is_worse and _remembers_no_more(paths.memory, index, rivals[rank])):
+        if rivals[rank].value > label.value or folded & ~rivals[rank].folded:
             rivals[count] = rivals[rank]
             count += 1
     rank = min(count, len(rivals) - 1)
     paths.rival_counts[state] = rank + 1
-    while rank > 0 and paths.labels[rivals[rank - 1]].value < label.value:
+    while rank > 0 and rivals[rank - 1].value < label.value:
         rivals[rank] = rivals[rank - 1]
         rank -= 1
-    rivals[rank] = index
+    new = rivals[rank]
+    new.value, new.taken_min, new.folded, new["index"] = label.value, label.taken_min, folded, index
     return True
 
 

@@ -1,0 +1,189 @@
+"""The methods for long routes: arcs, pricing in buckets, later listing, and aiming at one end."""
+
+import csv
+import math
+import random
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from bss import InputError, Limits, read_stage
+from bss.front import covers
+from bss.importers import read_benchmark
+from bss.solver import Clock
+from milp.exact import proof, solver
+from milp.exact.arcs import graph, relaxation
+from milp.exact.arcs.search import ArcSearch
+from milp.exact.budget import SECOND, Budget, BudgetSpentError
+from milp.exact.incumbents import Incumbents
+from milp.exact.problem import Problem
+from milp.exact.solver import solve_exact
+from tests.exact_support import long_route_stage, take_path, uncovered
+from tests.support import assert_same_points, brute_force, known_stage, line_stage, shared
+from validate import check_front
+from validate.indicators import proven_end
+
+
+@cache
+def solved(seed):
+    stage = long_route_stage(seed, stations=5 + (seed % 7 == 0))
+    return stage, brute_force(stage)
+
+
+def arc_cases(count):
+    cases = [solved(seed) for seed in range(count)]
+    return [(Problem(stage), points) for stage, points in cases if graph.suits(Problem(stage))]
+
+
+def searched(problem, work=math.inf):
+    archive = Incumbents(problem)
+    search = ArcSearch(problem, Budget(Clock(), work, 1e9), archive)
+    with suppress(BudgetSpentError):
+        search.run()
+    return search, archive
+
+
+def assert_bounds(search, problem, points):
+    if problem.terms.visit_all:
+        assert search.bound <= min((cost for cost, _ in points), default=math.inf) + 1e-9
+    else:
+        assert search.bound >= points[-1][1] - 1e-6
+
+
+def published(folder, name):
+    with shared(f"field/{folder}/values.csv").open() as file:
+        row = next(row for row in csv.DictReader(file) if row["instance"] == name)
+    value = float(row["cost" if folder == "brp" else "satisfaction"])
+    return read_benchmark(shared(f"field/{folder}/{name}.txt")), value
+
+
+def test_arcs_alone_find_and_prove_their_end_of_the_front():
+    cases = arc_cases(90)
+    assert {problem.terms.visit_all for problem, _ in cases} == {True, False}
+    assert any(not points for _, points in cases)
+    for problem, points in cases:
+        search, archive = searched(problem)
+        assert search.finished
+        assert_bounds(search, problem, points)
+        if not points:
+            assert (search.bound, archive.items) == (math.inf, [])
+        elif problem.terms.visit_all:
+            assert (archive.costs[0], search.bound) == pytest.approx([points[0][0]] * 2, abs=2e-6)
+        else:
+            best = archive.satisfactions[-1]
+            assert (best, search.bound) == pytest.approx([points[-1][1]] * 2, abs=2e-6)
+
+
+def test_the_arcs_bound_holds_wherever_the_search_is_cut():
+    rng, cut = random.Random(0), 0
+    for problem, points in arc_cases(90):
+        search, _ = searched(problem, work=10 ** rng.uniform(5.7, 7))
+        assert_bounds(search, problem, points)
+        cut += not search.finished
+    assert cut > 10
+
+
+def test_wrong_or_missing_duals_cannot_spoil_the_arcs_bound(monkeypatch):
+    rng, honest = random.Random(0), relaxation.solved
+
+    def sloppy(*arguments):
+        answer = honest(*arguments)
+        if answer is None or rng.random() < 0.2:
+            return None
+        answer.dual_value[:] = [
+            d * rng.uniform(0.8, 1.2) + rng.gauss(0, 5) for d in answer.dual_value
+        ]
+        return answer
+
+    monkeypatch.setattr(relaxation, "solved", sloppy)
+    for problem, points in arc_cases(30):
+        assert_bounds(searched(problem, work=0.05 * SECOND)[0], problem, points)
+
+
+@pytest.mark.parametrize("path", ["arcs", "labelled", "forward"])
+def test_whole_fronts_agree_with_brute_force(path, monkeypatch):
+    take_path(monkeypatch, path)
+    for seed in range(45):
+        stage, points = solved(seed)
+        front = solve_exact(stage)
+        assert front.complete and check_front(stage, front).passed
+        assert_same_points(front.points, points)
+
+
+@pytest.mark.parametrize("path", ["usual", "arcs", "labelled"])
+def test_aiming_at_the_best_proves_that_end_and_bounds_the_rest(path, monkeypatch):
+    take_path(monkeypatch, path)
+    known = [known_stage(f"{kind}-0{number}") for kind in ("small", "wide") for number in range(5)]
+    for stage, points in [*map(solved, range(30)), *((s, front.points) for s, front in known)]:
+        front = solve_exact(stage, aim="best")
+        assert_same_points(front.points[-1:], points[-1:])
+        assert not uncovered(points, by=front.bound or front.points)
+        assert front.complete or proven_end(front.points, front.bound) == "plan"
+
+
+def test_aiming_at_the_best_leaves_the_rest_unproven():
+    front = solve_exact(read_stage(shared("stages/nanjing-28-p30.json")), aim="best")
+    assert not front.complete and not front.timed_out
+    assert front.points[-1][1] == pytest.approx(260)
+
+
+def test_an_unknown_aim_is_refused():
+    with pytest.raises(InputError, match="unknown aim 'worst'"):
+        solve_exact(line_stage(), aim="worst")
+
+
+def test_listing_is_tried_again_as_the_effort_grows(monkeypatch):
+    stage, known = known_stage("small-00")
+    tries, list_routes = [], proof.Proof._list_routes
+
+    def spy(self, work, time_share):
+        tries.append(list_routes(self, work, time_share))
+        return tries[-1]
+
+    monkeypatch.setattr(proof.Proof, "_list_routes", spy)
+    monkeypatch.setattr(proof, "LISTING_WORK", 5e5)
+    assert_same_points(solve_exact(stage).points, known.points)
+    assert tries == [False, True]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("3Bari10", "20BuenosAires20", "32Roma18", "38Guadalajara11"),
+        pytest.param("43Denver20", marks=pytest.mark.slow),
+    ],
+)
+def test_static_rebalancing_is_proven_at_its_published_cost(name):
+    stage, cost = published("brp", name)
+    front = solve_exact(stage)
+    assert front.complete and check_front(stage, front).passed
+    assert [plan.cost for plan in front.plans] == [cost]
+
+
+def test_fractional_costs_are_proven_too():
+    stage, cost = published("brp", "32Roma18")
+    front = solve_exact(replace(stage, distances_m=stage.distances_m / 7))
+    assert front.complete
+    assert front.plans[0].cost == pytest.approx(cost / 7)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("brp", "41Dublin11"), ("brp", "52Torino20"), ("top", "p4.2.m")]
+)
+def test_no_bound_contradicts_a_published_optimum(folder, name, monkeypatch):
+    monkeypatch.setattr(solver, "UNTIMED_WORK", 1.2 * SECOND)
+    stage, value = published(folder, name)
+    bound = solve_exact(stage, Limits(), aim="best").bound
+    if folder == "brp":
+        assert 0.9 * value < bound[0][0] <= value
+    else:
+        assert value <= bound[-1][1] < 1.05 * value
+
+
+def test_orienteering_is_proven_at_its_published_score():
+    stage, score = published("top", "p4.3.f")
+    front = solve_exact(stage, aim="best")
+    assert covers(front.points[-1], (front.bound or front.points)[-1])
+    assert front.points[-1][1] == score
