@@ -1,10 +1,13 @@
 """Why a stage has no feasible plan.
 
 The empty plan meets everything but (11) under `visit = all`, and one truck with no limit on time
-or range can serve every station. So a conflict is (11) with (3), with (15), or with both.
+or range can serve every station, unless it must serve each in full. So a conflict is (11) with some
+of (3), (15) and, under `amounts = full`, (4).
 """
 
+import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from bss.solver import Clock
 from bss.stage import Stage
@@ -33,18 +36,31 @@ def smallest_conflict(stage: Stage, time_limit_s: float) -> Conflict:
     """The conflict of a stage that is known to be infeasible. The limit is for each solve."""
     if not stage.trucks:
         return Conflict((11,), smallest=True)
-    settled = True
-    for equations, dropped in (((3, 11), [15]), ((11, 15), [3]), ((3, 11, 15), [])):
-        looser, clock = loosened(stage, dropped), Clock(time_limit_s)
+    limits = _limits(stage)
+    unsettled = math.inf  # the size of the smallest set that time ran out on
+    for kept in (kept for size in (1, 2, 3) for kept in combinations(limits, size)):
+        looser, clock = loosened(stage, {3, 15} - set(kept)), Clock(time_limit_s)
         assert looser is not None
+        if 4 in limits and 4 not in kept:
+            looser = replace(looser, rules=replace(looser.rules, amounts="free"))
         try:
             program = strong_program(looser, clock)
-            if not dropped or not _has_a_plan(program, clock):
-                found = Conflict(equations, smallest=settled or len(equations) == 2)
+            if kept == limits or not _has_a_plan(program, clock):
+                found = Conflict(tuple(sorted((11, *kept))), smallest=len(kept) <= unsettled)
                 return _with_stations(found, program, Clock(time_limit_s))
         except (TimeoutError, TooLargeError):
-            settled = False
-    return Conflict((3, 11, 15), smallest=False)
+            unsettled = min(unsettled, len(kept))
+    return Conflict(tuple(sorted((11, *limits))), smallest=len(limits) == 1)
+
+
+def _limits(stage: Stage) -> tuple[int, ...]:
+    """The equations that can keep a station from being served."""
+    binds = {
+        3: math.isfinite(stage.period_min),
+        4: stage.rules.amounts == "full",
+        15: any(math.isfinite(truck.range_m) for truck in stage.trucks),
+    }
+    return tuple(number for number, can_bind in binds.items() if can_bind)
 
 
 def _has_a_plan(program: Program, clock: Clock) -> bool:

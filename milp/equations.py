@@ -1,10 +1,12 @@
 """The strong model: equations (1)-(15), (30) and (31) of the paper, one function each.
 
 The paper multiplies x by loads and times. Here the load is an index of x (see `milp.network`),
-and time is a flow that is zero on every link that is not driven, so the products disappear.
+and time is a flow that is zero on every link that is not driven, so the products disappear. Where
+the load does not decide the amount, it is a flow too, and the amount is the index.
 (13), x is binary, stands with the other declarations in `milp.variables`.
 """
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 
@@ -12,27 +14,26 @@ import pulp
 
 from bss.solver import Clock
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
-from bss.stops import satisfied_bikes
-from milp.network import INSTANT_MIN, MARGIN_KM, Arc
-from milp.program import Leg, Program, Rows, place, total
-from milp.variables import Variables, link_name
+from bss.stops import earnings, stop_cost
+from milp.network import INSTANT_MIN, MARGIN_KM, Arc, chooses_amounts
+from milp.program import Amount, Choice, Leg, Program, Rows, place, total
+from milp.variables import Variables, link_name, worth_of
 
 
 def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
     """(1): driving, trucks used, and handling."""
-    stage, prices = model.stage, model.stage.parameters
-    goes_home = stage.rules.home != "none"
-    driven = (arc for arc in model.arcs if arc.head is not None or goes_home)
-    driving = model.sum(driven, lambda arc: arc.travel_min)
-    if goes_home:
-        for trucks, used in zip(model.fleets, model.y, strict=True):
-            home_min = float(stage.distances_m[trucks[0].start, DEPOT]) / prices.speed_m_per_min
-            driving += home_min * (len(trucks) - used)
-    return (
-        prices.travel_cost_per_min * driving
-        + prices.fixed_cost * pulp.lpSum(model.y)
-        + prices.work_cost_per_min * model.sum(model.arcs, lambda arc: arc.work_min)
-    )
+    terms = model.stage.terms
+
+    def price(arc: Arc) -> float:
+        if arc.head is None:
+            return terms.cost_per_home_min * arc.travel_min
+        return stop_cost(terms, arc.travel_min, abs(arc.bikes))
+
+    cost = model.sum(model.arcs, price)
+    for trucks, used in zip(model.fleets, model.y, strict=True):
+        _, home_min = model.stage.leg(trucks[0].start, DEPOT)
+        cost += terms.fixed_cost * used + terms.cost_per_home_min * home_min * (len(trucks) - used)
+    return cost
 
 
 def eq02_satisfaction(model: Variables) -> pulp.LpAffineExpression:
@@ -47,7 +48,7 @@ def eq03_period(model: Variables) -> Rows:
 
 
 def eq04_amount(model: Variables) -> Rows:
-    """(4): an arc knows its load, so the minimum is a number: `bss.evaluation.bikes_moved`."""
+    """(4): an arc knows its amount, one that `bss.stops.allowed_counts` allows for its load."""
     for i, _ in model.stations:
         yield place(i), model.amount[i] == model.sum(model.into[i], lambda arc: arc.bikes)
 
@@ -55,8 +56,7 @@ def eq04_amount(model: Variables) -> Rows:
 def eq05_load_on_leaving(model: Variables) -> Rows:
     """(5): the load that leaves is the load that came, less the amount."""
     for i, _ in model.stations:
-        came = model.sum(model.into[i], lambda arc: arc.load)
-        leaves = model.sum(model.out_of[i], lambda arc: arc.load)
+        came, leaves = model.carried(model.into[i]), model.carried(model.out_of[i])
         yield place(i), leaves == came - model.amount[i]
 
 
@@ -65,11 +65,19 @@ def eq06_load_on_arrival(model: Variables) -> Rows:
     for i, _ in model.stations:
         balance = defaultdict(list)
         for arc in model.into[i]:
-            balance[arc.fleet, arc.load - arc.bikes].append((model.x[arc], 1))
+            balance[arc.fleet, arc.target[1]].append((model.x[arc], 1))
         for arc in model.out_of[i]:
             balance[arc.fleet, arc.load].append((model.x[arc], -1))
         for (k, load), terms in balance.items():
-            yield f"k{k + 1}_{place(i)}_q{load}", total(terms) == 0
+            yield f"k{k + 1}_{place(i)}{'' if load is None else f'_q{load}'}", total(terms) == 0
+
+
+def eq06_load_fits(model: Variables) -> Rows:
+    """(6), where the load is a flow: it fits the truck before and after the work ahead."""
+    for link, load in model.load.items():
+        arcs = model.links[link]
+        yield f"{link_name(link)}_least", load >= model.sum(arcs, lambda arc: arc.loads[0])
+        yield f"{link_name(link)}_most", load <= model.sum(arcs, lambda arc: arc.loads[1])
 
 
 def eq07_stock_on_arrival(station: Station) -> int:
@@ -142,9 +150,11 @@ def eq14_trucks_used(model: Variables) -> Rows:
 def eq15_range(model: Variables) -> Rows:
     """(15), in kilometres, with the way home. A fleet of several trucks has range to spare."""
     for k, trucks in enumerate(model.fleets):
+        if math.isinf(trucks[0].range_m):
+            continue
         arcs = [arc for arc in model.arcs if arc.fleet == k]
         longest_m = (len(model.stations) + 1) * max((arc.metres for arc in arcs), default=0)
-        # An "unlimited" range would be a huge coefficient, which CBC handles badly.
+        # A range that is out of all reach would only be a huge coefficient.
         range_km = min(trucks[0].range_m, max(longest_m, DEFAULT_RANGE_M)) / 1000 + MARGIN_KM
         yield f"k{k + 1}", model.sum(arcs, lambda arc: arc.metres / 1000) <= range_km * model.y[k]
 
@@ -167,16 +177,15 @@ def eq30_lateness(model: Variables) -> Rows:
 
 
 def eq31_bikes(model: Variables) -> Rows:
-    """(31): w adds up the satisfaction of the bikes that are moved, first to last."""
-    for i, _ in model.stations:
+    """(31): w adds up the satisfaction of the bikes that are moved, each times its worth."""
+    for i, station in model.stations:
         late = model.late[i]
-        punctual = total(
-            (model.x[arc], min(abs(arc.bikes), model.punctual[i])) for arc in model.into[i]
-        )
-        yield place(i), model.w[i] == punctual + total((bike.share, bike.count) for bike in late)
+        punctual = {model.x[arc]: min(abs(arc.bikes), model.punctual[i]) for arc in model.into[i]}
+        sure = total((x, worth_of(station, 1, count)) for x, count in punctual.items())
+        yield place(i), model.w[i] == sure + total((bike.share, bike.worth) for bike in late)
         if late:
             earning = total((bike.earns, bike.count) for bike in late)
-            yield f"{place(i)}_moved", punctual + earning <= model.moved(i)
+            yield f"{place(i)}_moved", total(punctual.items()) + earning <= model.moved(i)
         for bike, following in pairwise(late):
             yield f"{place(i)}_b{following.rank}_in_turn", following.earns <= bike.earns
 
@@ -191,13 +200,9 @@ def eq31_at_best(model: Variables) -> Rows:
 
 def _satisfied_at_best(stage: Stage, arc: Arc) -> float:
     assert arc.head is not None
-    return satisfied_bikes(
-        abs(arc.bikes),
-        arc.earliest_min + arc.travel_min,
-        stage.stations[arc.head].expected_min,
-        stage.parameters.handling_min_per_bike,
-        stage.parameters.tardiness_min,
-    )
+    station, arrival_min = stage.stations[arc.head], arc.earliest_min + arc.travel_min
+    without_g = stage.terms._replace(profit=1.0)
+    return earnings(without_g, station.worth, station.expected_min, abs(arc.bikes), arrival_min)
 
 
 CONSTRAINTS = (
@@ -205,6 +210,7 @@ CONSTRAINTS = (
     eq04_amount,
     eq05_load_on_leaving,
     eq06_load_on_arrival,
+    eq06_load_fits,
     eq08_stock_on_leaving,
     eq09_arrival,
     eq09_earliest,
@@ -223,10 +229,13 @@ CONSTRAINTS = (
 def strong_program(stage: Stage, clock: Clock) -> Program:
     """The model that the `milp` solver solves. Raises `TimeoutError` when the clock runs out."""
     model = Variables(stage, clock)
-    legs = defaultdict(list)
+    choices: dict[Choice, list[pulp.LpVariable]] = defaultdict(list)
+    with_amounts = chooses_amounts(stage)
     for arc, binary in model.x.items():
-        legs[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
-    program = Program(stage, model.fleets, legs, eq01_cost(model), eq02_satisfaction(model))
+        choices[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
+        if with_amounts and arc.head is not None and arc.bikes:
+            choices[Amount(arc.head, arc.bikes)].append(binary)
+    program = Program(stage, model.fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, model.served, list(model.x.values())]
     program.add(CONSTRAINTS, model, clock)
     return program

@@ -1,20 +1,26 @@
 """The arcs of the strong model.
 
-A node is a station together with the load that a truck leaves it with. An arc therefore knows
-the load that it brings, which makes the minimum in (4) a constant, and it has a narrow window of
-departure times. Only arcs that no feasible route can use are left out.
+An arc knows the bikes that are moved at its head, and has a narrow window of departure times.
+Under `amounts = fixed` the load decides the amount, so a node is a station together with the load
+that a truck leaves it with, and the minimum in (4) is a constant. Under the other rules a node is
+just a station, and there is an arc for each amount. Only arcs that no feasible route can use are
+left out.
 """
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bss.errors import SolverError
+from bss.front import RELATIVE_TOLERANCE
 from bss.solver import Clock
-from bss.stage import DEPOT, Stage, Truck
-from bss.stops import bikes_moved
+from bss.stage import DEPOT, Matrix, Stage, Truck
+from bss.stops import Terms, allowed_counts, spare_min, stop_times
 
 MARGIN_MIN = MARGIN_KM = 1e-6
 """Limits are this much too generous, so that rounding never loses a plan. Every plan is
@@ -25,8 +31,8 @@ INSTANT_MIN = 1e-3
 
 MOST_ARCS = 100_000
 
-Node = tuple[int | None, int]
-"""A station's index, or None for the truck's start, and the load on leaving."""
+Node = tuple[int | None, int | None]
+"""A station's index, or None for the truck's start, and the load on leaving if arcs know it."""
 
 
 class TooLargeError(SolverError):
@@ -42,17 +48,19 @@ class TooLargeError(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """A drive from `tail` to `head` with `load` bikes on board, and the work at `head`.
+    """A drive from `tail` to `head`, and the work at `head`.
 
     Stations are indices into `Stage.stations`. A route's first arc has no tail. Its last has no
     head, and its `metres` are the way back to the depot, whether or not the truck drives it.
+    `load` is the bikes on board, or None if the arc leaves that open within `loads`.
     `earliest_min` and `latest_min` bound the departure from the tail.
     """
 
     fleet: int
     tail: int | None
     head: int | None
-    load: int
+    load: int | None
+    loads: tuple[int, int]
     bikes: int
     metres: float
     travel_min: float
@@ -66,7 +74,18 @@ class Arc:
 
     @property
     def target(self) -> Node:
-        return (self.head, self.load - self.bikes)
+        return (self.head, None if self.load is None else self.load - self.bikes)
+
+
+def knows_loads(stage: Stage) -> bool:
+    """Whether the load is an index of the arcs."""
+    return stage.rules.amounts == "fixed"
+
+
+def chooses_amounts(stage: Stage) -> bool:
+    """Whether the same order of stops may come with different amounts."""
+    has_free_load = any(truck.load == "free" for truck in stage.trucks)
+    return stage.rules.amounts == "free" or (stage.rules.amounts == "fixed" and has_free_load)
 
 
 def fleets(stage: Stage) -> list[list[Truck]]:
@@ -75,24 +94,27 @@ def fleets(stage: Stage) -> list[list[Truck]]:
     (15) adds up the distance of a whole fleet, so a truck that might run out of range is alone.
     """
     groups: dict[Truck, list[Truck]] = defaultdict(list)
-    longest_way_home = float(stage.distances_m[:, DEPOT].max())
     for truck in stage.trucks:
-        minutes = min(stage.period_min, longest_route_min(stage, truck)) - truck.ready_min
-        reach_m = (minutes + MARGIN_MIN) * stage.parameters.speed_m_per_min + longest_way_home
+        reach_m = _longest_way(stage, truck, stage.distances_m)
+        if stage.travel_min is None:
+            minutes = stage.terms.latest_arrival_min + MARGIN_MIN - truck.ready_min
+            home_m = float(stage.distances_m[:, DEPOT].max())
+            reach_m = min(reach_m, minutes * stage.parameters.speed_m_per_min + home_m)
         groups[replace(truck, id="") if reach_m <= truck.range_m else truck].append(truck)
     return list(groups.values())
 
 
 def longest_route_min(stage: Stage, truck: Truck) -> float:
     """A time by which the truck is home even if it serves every station in the worst order."""
-    stops = [station.location for station in stage.stations]
-    longest_legs = stage.distances_m[np.ix_([truck.start, *stops], [*stops, DEPOT])].max(axis=0)
     bikes = sum(min(abs(station.movable), truck.capacity) for station in stage.stations)
-    return (
-        truck.ready_min
-        + float(longest_legs.sum()) / stage.parameters.speed_m_per_min
-        + bikes * stage.parameters.handling_min_per_bike
-    )
+    driving_min = _longest_way(stage, truck, stage.driving_min)
+    return stop_times(stage.terms, truck.ready_min, driving_min, bikes)[1]
+
+
+def _longest_way(stage: Stage, truck: Truck, matrix: Matrix) -> float:
+    """The sum of the longest leg into each station, and into the depot."""
+    stops = [station.location for station in stage.stations]
+    return float(matrix[np.ix_([truck.start, *stops], [*stops, DEPOT])].max(axis=0).sum())
 
 
 def usable_arcs(stage: Stage, clock: Clock) -> list[Arc]:
@@ -110,18 +132,23 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
     `earliest[node][j]` bounds the departure from the node on routes that have not served station
     j, since only those may go on to j. The last entry is for all routes.
     """
-    start: Node = (None, truck.load)
-    earliest = {start: np.full(len(stage.stations) + 1, float(truck.ready_min))}
-    deadline_min = min(stage.period_min, longest_route_min(stage, truck)) + MARGIN_MIN
+    low, high = truck.loads
+    loads = range(low, high + 1) if knows_loads(stage) else [None]
+    if len(loads) > MOST_ARCS:
+        raise TooLargeError.of(stage)
+    ready = np.full(len(stage.stations) + 1, float(truck.ready_min))
+    earliest: dict[Node, NDArray[np.float64]] = {(None, load): ready for load in loads}
+    terms = _generous_terms(stage, truck)
     leaving: dict[Node, list[Arc]] = {}
-    queue, queued = deque([start]), {start}
+    queue, queued = deque(earliest), set(earliest)
     while queue:
         if clock.expired:
             raise TimeoutError
         node = queue.popleft()
         queued.remove(node)
         room += len(leaving.get(node, ()))
-        leaving[node] = _arcs_from(stage, fleet, truck, node, earliest[node].tolist(), deadline_min)
+        arcs = _arcs_from(stage, terms, fleet, truck, node, earliest[node].tolist())
+        leaving[node] = list(islice(arcs, room + 1))
         room -= len(leaving[node])
         if room < 0:
             raise TooLargeError.of(stage)
@@ -139,34 +166,49 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
     return [arc for arcs in leaving.values() for arc in arcs]
 
 
+def _generous_terms(stage: Stage, truck: Truck) -> Terms:
+    """The stage's deadlines with the margin, and a finite one even if the stage has none."""
+    terms = stage.terms
+    latest_arrival_min = min(terms.latest_arrival_min, longest_route_min(stage, truck))
+    margin_min = max(MARGIN_MIN, RELATIVE_TOLERANCE * latest_arrival_min)
+    return terms._replace(
+        latest_arrival_min=latest_arrival_min + margin_min,
+        latest_departure_min=terms.latest_departure_min + margin_min,
+        latest_home_min=terms.latest_home_min + margin_min,
+    )
+
+
 def _arcs_from(
-    stage: Stage, fleet: int, truck: Truck, node: Node, earliest: list[float], deadline_min: float
-) -> list[Arc]:
-    """The arcs out of one node that (3) and (4) allow."""
+    stage: Stage, terms: Terms, fleet: int, truck: Truck, node: Node, earliest: list[float]
+) -> Iterator[Arc]:
+    """The arcs out of one node that (3), (4) and (15) allow. Their times count from its leaving."""
     tail, load = node
-    rules, speed = stage.rules, stage.parameters.speed_m_per_min
-    distances = stage.distances_m[truck.start if tail is None else stage.stations[tail].location]
-    arcs = []
+    origin = truck.start if tail is None else stage.stations[tail].location
+    low, high = truck.loads if tail is None else (0, truck.capacity)
+    if load is not None:
+        low = high = load
     for head, station in enumerate(stage.stations):
-        bikes = bikes_moved(station.movable, load, truck.capacity)
-        metres = float(distances[station.location])
-        travel, work = metres / speed, abs(bikes) * stage.parameters.handling_min_per_bike
-        latest = deadline_min - travel - (work if rules.deadline == "finish" else 0)
-        if earliest[head] <= latest and (bikes or rules.visit == "all"):
-            arcs.append(
-                Arc(fleet, tail, head, load, bikes, metres, travel, work, earliest[head], latest)
+        metres, travel = stage.leg(origin, station.location)
+        if metres / 1000 > truck.range_m / 1000 + MARGIN_KM:
+            continue
+        fewest, most = allowed_counts(terms, station.movable, low, high, truck.capacity)
+        for count in range(fewest, most + 1):
+            latest = spare_min(terms, *stop_times(terms, 0, travel, count), home_min=0)
+            if earliest[head] > latest:
+                break
+            bikes, work = (count if station.movable > 0 else -count), count * terms.handling_min
+            loads = max(low, bikes), min(high, truck.capacity + bikes)
+            yield Arc(
+                fleet, tail, head, load, loads, bikes, metres, travel, work, earliest[head], latest
             )
     if tail is not None:
-        metres, latest = float(distances[DEPOT]), deadline_min
-        if rules.home == "timed":
-            latest -= metres / speed
-        elif rules.deadline == "arrive":
-            latest += abs(stage.stations[tail].movable) * stage.parameters.handling_min_per_bike
-        if earliest[-1] <= latest:
-            arcs.append(
-                Arc(fleet, tail, None, load, 0, metres, metres / speed, 0, earliest[-1], latest)
+        metres, travel = stage.leg(origin, DEPOT)
+        most_work = abs(stage.stations[tail].movable) * terms.handling_min
+        latest = spare_min(terms, arrival_min=-most_work, departure_min=0, home_min=travel)
+        if earliest[-1] <= latest and metres / 1000 <= truck.range_m / 1000 + MARGIN_KM:
+            yield Arc(
+                fleet, tail, None, load, (low, high), 0, metres, travel, 0, earliest[-1], latest
             )
-    return arcs
 
 
 def _with_a_way_out(arcs: list[Arc]) -> list[Arc]:

@@ -17,7 +17,7 @@ from bss.evaluation import evaluate, is_feasible
 from bss.front import OBJECTIVE_TOLERANCE, Plan
 from bss.solver import Clock
 from milp import cbc
-from milp.program import Leg, Program
+from milp.program import Choices, Program
 
 PRECISION = OBJECTIVE_TOLERANCE / 2
 """How far a plan's value may be from CBC's optimum for it to count as that optimum."""
@@ -56,7 +56,7 @@ class Goal:
         floor = self.floor - _blur(program.satisfaction, self.floor)
         return replace(self, budget=budget, floor=floor)
 
-    def problem(self, program: Program, cut_off: Sequence[frozenset[Leg]] = ()) -> pulp.LpProblem:
+    def problem(self, program: Program, cut_off: Sequence[Choices] = ()) -> pulp.LpProblem:
         """The program with this objective, the ε-constraints, and some plans ruled out."""
         rows = {f"cut_{number}": program.excluding(legs) for number, legs in enumerate(cut_off)}
         if math.isfinite(self.budget):
@@ -73,8 +73,8 @@ class Optimiser:
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program = program
         self.clock = clock
-        self.plans: dict[frozenset[Leg], Plan] = {}
-        self._infeasible: list[frozenset[Leg]] = []
+        self.plans: dict[Choices, Plan] = {}
+        self._infeasible: list[Choices] = []
         self._proofs: list[tuple[Goal, float]] = []
         self._examine(frozenset())
 
@@ -108,7 +108,7 @@ class Optimiser:
         while True:
             problem, branch_first = asked.problem(self.program, cut_off), self.program.branch_first
             answer = cbc.minimise(problem, self.clock, settings=settings, branch_first=branch_first)
-            legs = frozenset(self.program.driven(answer.values))
+            legs = self.program.chosen(answer.values)
             if answer.objective is not None:
                 self._examine(legs)
             if answer.status is cbc.Status.STOPPED:
@@ -125,10 +125,9 @@ class Optimiser:
                 raise cbc.CbcError("CBC returned a plan that had been cut off")
             cut_off.append(legs)
 
-    def _examine(self, legs: frozenset[Leg]) -> None:
+    def _examine(self, legs: Choices) -> None:
         stage, routes = self.program.stage, self.program.routes(legs)
-        has_loop = len(legs) != sum(len(stops) + 1 for stops in routes.values())
-        if has_loop or not is_feasible(stage, routes):
+        if routes is None or not is_feasible(stage, routes):
             if legs:
                 self._infeasible.append(legs)
             return

@@ -1,6 +1,7 @@
 """What every formulation is: two objectives, named rows, and a way from arcs back to routes."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pulp
 
 from bss.solver import Clock
 from bss.stage import Stage, Truck
+from milp.network import chooses_amounts
 
 Rows = Iterator[tuple[str, pulp.LpConstraint]]
 """An equation's rows, each with a label that tells it from the others."""
@@ -22,20 +24,38 @@ class Leg(NamedTuple):
     head: int | None
 
 
+@dataclass(frozen=True)
+class Amount:
+    """The bikes, other than 0, that are delivered (+) or picked up (-) at a station."""
+
+    station: int
+    bikes: int
+
+
+Choice = Leg | Amount
+Choices = frozenset[Choice]
+"""What makes a plan: its legs, and its amounts unless the legs decide them."""
+
+
 @dataclass
 class Program:
     """A stage as a mixed-integer program. A row's name begins with its equation: `eq03_...`.
 
+    A choice is made if one of its binaries is 1.
     `branch_first` lists the decisions that the search should settle before any other, in order.
     """
 
     stage: Stage
     fleets: Sequence[Sequence[Truck]]
-    legs: Mapping[Leg, Sequence[pulp.LpVariable]]
+    choices: Mapping[Choice, Sequence[pulp.LpVariable]]
     cost: pulp.LpAffineExpression
     satisfaction: pulp.LpAffineExpression
     branch_first: Sequence[Sequence[pulp.LpVariable]] = ()
     rows: dict[str, pulp.LpConstraint] = field(default_factory=dict)
+
+    @property
+    def legs(self) -> dict[Leg, Sequence[pulp.LpVariable]]:
+        return {leg: binaries for leg, binaries in self.choices.items() if isinstance(leg, Leg)}
 
     def add(self, equations: Iterable[Callable[[Any], Rows]], model: object, clock: Clock) -> None:
         """Add each equation's rows under its function's name. May raise `TimeoutError`."""
@@ -55,35 +75,46 @@ class Program:
             problem.addConstraint(row, name)
         return problem
 
-    def driven(self, values: Mapping[str, float]) -> set[Leg]:
-        """The legs of a solution."""
-        return {
-            leg
-            for leg, binaries in self.legs.items()
+    def chosen(self, values: Mapping[str, float]) -> Choices:
+        """The choices of a solution."""
+        return frozenset(
+            choice
+            for choice, binaries in self.choices.items()
             if sum(values.get(binary.name, 0) for binary in binaries) > 0.5
-        }
+        )
 
-    def routes(self, driven: Collection[Leg]) -> dict[str, list[str]]:
-        """Station ids by truck id. Loops that no truck's start leads to are left out."""
+    def routes(self, chosen: Choices) -> dict[str, list[tuple[str, int | None]]] | None:
+        """Each truck's stops, as `bss.evaluate` takes them. None if some legs form no route."""
+        amounts = {choice.station: choice.bikes for choice in chosen if isinstance(choice, Amount)}
+        otherwise = 0 if chooses_amounts(self.stage) else None
         routes = {}
         for fleet, trucks in enumerate(self.fleets):
-            legs = [leg for leg in driven if leg.fleet == fleet and leg.head is not None]
-            firsts = sorted(leg.head for leg in legs if leg.tail is None and leg.head is not None)
-            graph = nx.DiGraph([(leg.tail, leg.head) for leg in legs if leg.tail is not None])
-            graph.add_nodes_from(firsts)
-            for truck, first in zip(trucks, firsts, strict=False):
-                stops = nx.dfs_preorder_nodes(graph, first)
-                routes[truck.id] = [self.stage.stations[stop].id for stop in stops]
-        return routes
+            paths, _ = paths_and_loops(chosen, fleet)
+            for truck, path in zip(trucks, paths, strict=False):
+                routes[truck.id] = [
+                    (self.stage.stations[i].id, amounts.get(i, otherwise)) for i in path
+                ]
+        legs = sum(isinstance(choice, Leg) for choice in chosen)
+        return routes if legs == sum(len(stops) + 1 for stops in routes.values()) else None
 
-    def excluding(self, driven: Collection[Leg]) -> pulp.LpConstraint:
-        """A row that every set of legs meets but this one."""
-        differences = total(
-            (binary, -1 if leg in driven else 1)
-            for leg, binaries in self.legs.items()
-            for binary in binaries
-        )
-        return differences >= 1 - len(driven)
+    def excluding(self, chosen: Choices) -> pulp.LpConstraint:
+        """A row that every set of choices meets but this one."""
+        differences: dict[pulp.LpVariable, float] = defaultdict(float)
+        for choice, binaries in self.choices.items():
+            sign = -1 if choice in chosen else 1
+            for binary in binaries:
+                differences[binary] += sign
+        return total(differences.items()) >= 1 - len(chosen)
+
+
+def paths_and_loops(chosen: Choices, fleet: int) -> tuple[list[list[int]], list[list[int]]]:
+    """A fleet's stations: in order from each start, and in rounds that close on themselves."""
+    legs = [leg for leg in chosen if isinstance(leg, Leg) and leg.fleet == fleet]
+    firsts = sorted(leg.head for leg in legs if leg.tail is None and leg.head is not None)
+    graph = nx.DiGraph(sorted(leg[1:] for leg in legs if None not in leg))
+    graph.add_nodes_from(firsts)
+    paths = [list(nx.dfs_preorder_nodes(graph, first)) for first in firsts]
+    return paths, list(nx.simple_cycles(graph))
 
 
 def total(terms: Iterable[tuple[pulp.LpVariable, float]]) -> pulp.LpAffineExpression:

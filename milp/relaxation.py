@@ -1,19 +1,17 @@
 """The model with something taken away: its integrality, or some of its equations."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-import networkx as nx
 import pulp
 
-from bss.errors import LARGEST_NUMBER
 from bss.front import OBJECTIVE_TOLERANCE, Plan, Route, Stop
 from bss.solver import Clock
 from bss.stage import Stage
 from milp import cbc, textbook
-from milp.network import longest_route_min
 from milp.optimum import Goal
-from milp.program import Program
+from milp.program import Program, paths_and_loops
 
 # Nothing is proven from these answers, and the big-M model needs CBC's heuristics to find a plan.
 _SEARCHING = "-ratioGap 0 -allowableGap 0 -preprocess off -cuts off -strong 0"
@@ -28,10 +26,9 @@ def loosened(stage: Stage, dropped: Collection[int]) -> Stage | None:
     """A stage in which these equations cannot bind, if there is one."""
     for number in dropped:
         if number == 3:
-            longest = max((longest_route_min(stage, truck) for truck in stage.trucks), default=0)
-            stage = replace(stage, period_min=min(longest + 1, LARGEST_NUMBER))
+            stage = replace(stage, period_min=math.inf)
         elif number == 15:
-            trucks = tuple(replace(truck, range_m=LARGEST_NUMBER) for truck in stage.trucks)
+            trucks = tuple(replace(truck, range_m=math.inf) for truck in stage.trucks)
             stage = replace(stage, trucks=trucks)
         elif number not in (11, 12) or stage.rules.visit != "all":
             return None
@@ -92,15 +89,12 @@ def _routes(
         return Stop(call.station.id, bikes, values.get(call.arrival.name, 0.0))
 
     routes, loops = [], []
-    driven = program.driven(values)
+    chosen = program.chosen(values)
     for k, truck in enumerate(model.stage.trucks):
-        legs = [leg for leg in model.x if leg in driven and leg.fleet == k and leg.head is not None]
-        graph = nx.DiGraph([(leg.tail, leg.head) for leg in legs if leg.tail is not None])
-        firsts = [leg.head for leg in legs if leg.tail is None]
-        graph.add_nodes_from(firsts)
-        for first in firsts:
-            stops = nx.dfs_preorder_nodes(graph, first)
-            routes.append(Route(truck.id, tuple(stop(model.calls[k, i]) for i in stops)))
-        for cycle in nx.simple_cycles(graph):
-            loops.append(Route(truck.id, tuple(stop(model.calls[k, i]) for i in cycle)))
+        paths, rounds = paths_and_loops(chosen, k)
+        for path in paths:
+            calls = [model.calls[k, i] for i in path]
+            load = round(values.get(calls[0].load_in.name, 0)) if truck.load == "free" else None
+            routes.append(Route(truck.id, tuple(map(stop, calls)), load))
+        loops += [Route(truck.id, tuple(stop(model.calls[k, i]) for i in r)) for r in rounds]
     return routes, loops

@@ -10,6 +10,7 @@ from bss.evaluation import evaluate, is_feasible
 from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, pareto_plans, pareto_points
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
+from bss.stops import earnings
 
 if TYPE_CHECKING:
     from milp.optimum import Optimiser
@@ -88,8 +89,10 @@ def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[P
 
 def _every_bike(stage: Stage) -> float:
     """The satisfaction if every bike that could be moved were on time."""
-    bikes = math.fsum(abs(station.movable) for station in stage.stations)
-    return stage.parameters.profit_per_bike * bikes
+    return math.fsum(
+        earnings(stage.terms, station.worth, math.inf, abs(station.movable), 0)
+        for station in stage.stations
+    )
 
 
 def _idle_plans(stage: Stage) -> list[Plan]:

@@ -4,6 +4,8 @@ It has the same plans as the strong model in `milp.equations`, and a far weaker 
 stays close to the printed equations and assumes none in writing another, so any can be dropped.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 
@@ -17,9 +19,14 @@ from milp.network import (
     MARGIN_MIN,
     MOST_ARCS,
     TooLargeError,
+    chooses_amounts,
     longest_route_min,
 )
-from milp.program import Leg, Program, Rows, place, total
+from milp.program import Amount, Choice, Leg, Program, Rows, place, total
+from milp.variables import worth_of
+
+MAY_BIND = {"fixed": ("demand", "truck", "station"), "full": ("demand", "station"), "free": ()}
+"""The limits in (4) of which the amount must reach one, under each amount rule."""
 
 
 class Call:
@@ -44,6 +51,8 @@ class Call:
         ranks = range(1, min(abs(self.station.demand), capacity) + 1)
         self.earns = {rank: new(f"earns_{label}_b{rank}", cat=pulp.LpBinary) for rank in ranks}
         self.share = {rank: new(f"sat_{label}_b{rank}", 0, 1) for rank in ranks}
+        counts = ranks if model.chooses_amounts else ()
+        self.moves = {n: new(f"moves_{label}_n{n}", cat=pulp.LpBinary) for n in counts}
 
 
 class Variables:
@@ -54,13 +63,19 @@ class Variables:
         bikes = sum(min(abs(s.demand), t.capacity) for s in stage.stations for t in stage.trucks)
         if len(trucks) * len(stations) ** 2 + bikes > MOST_ARCS:
             raise TooLargeError.of(stage)
-        self.stage = stage
+        self.stage, self.chooses_amounts = stage, chooses_amounts(stage)
         self.new = pulp.LpProblem().add_variable
         self.horizon_min = max((longest_route_min(stage, t) for t in stage.trucks), default=0) + 1
         places = [None, *stations]
         legs = (Leg(k, i, j) for k, i, j in product(trucks, places, places) if i != j)
         self.x = {leg: self.eq13_binary(leg) for leg in legs}
         self.y = [self.new(f"y_k{k + 1}", cat=pulp.LpBinary) for k in trucks]
+        self.load = [
+            self.new(f"load_k{k + 1}", *truck.loads, pulp.LpInteger)
+            if truck.load == "free"
+            else truck.load
+            for k, truck in enumerate(stage.trucks)
+        ]
         self.calls = {(k, i): Call(self, k, i) for k, i in product(trucks, stations)}
         self.w = [self.new(f"w_{place(i)}", 0) for i in stations]
 
@@ -68,14 +83,17 @@ class Variables:
         """(13): x is 1 if truck k drives from i to j, and else 0."""
         return self.new(f"x_{leg_name(leg)}", cat=pulp.LpBinary)
 
-    def metres(self, leg: Leg) -> float:
+    def ends(self, leg: Leg) -> tuple[int, int]:
+        """The locations that a leg joins."""
         stations, start = self.stage.stations, self.stage.trucks[leg.fleet].start
         tail = start if leg.tail is None else stations[leg.tail].location
-        head = DEPOT if leg.head is None else stations[leg.head].location
-        return float(self.stage.distances_m[tail, head])
+        return tail, DEPOT if leg.head is None else stations[leg.head].location
+
+    def metres(self, leg: Leg) -> float:
+        return self.stage.metres(*self.ends(leg))
 
     def minutes(self, leg: Leg) -> float:
-        return self.metres(leg) / self.stage.parameters.speed_m_per_min
+        return self.stage.leg(*self.ends(leg))[1]
 
     def around(self, k: int, i: int | None, *, leaving: bool) -> pulp.LpAffineExpression:
         """Σ x over truck k's legs out of i, or into it."""
@@ -102,19 +120,18 @@ def _equal_if(x: pulp.LpVariable, gap: pulp.LpAffineExpression, big_m: float, la
 
 def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
     """(1): driving, trucks used, and handling."""
-    prices, goes_home = model.stage.parameters, model.stage.rules.home != "none"
-    driving = total(
-        (x, model.minutes(leg)) for leg, x in model.x.items() if leg.head is not None or goes_home
+    terms = model.stage.terms
+    cost = total(
+        (x, model.minutes(leg) * terms.cost_per_min)
+        for leg, x in model.x.items()
+        if leg.head is not None
     )
-    if goes_home:
-        for k, used in enumerate(model.y):
-            driving += model.minutes(Leg(k, None, None)) * (1 - used)
-    work = total((call.moved, prices.handling_min_per_bike) for call in model.calls.values())
-    return (
-        prices.travel_cost_per_min * driving
-        + prices.fixed_cost * pulp.lpSum(model.y)
-        + prices.work_cost_per_min * work
-    )
+    for k, used in enumerate(model.y):
+        lasts = (Leg(k, i, None) for i in range(len(model.w)))
+        way_home = total((model.x[leg], model.minutes(leg)) for leg in lasts)
+        way_home += model.minutes(Leg(k, None, None)) * (1 - used)
+        cost += terms.fixed_cost * used + terms.cost_per_home_min * way_home
+    return cost + total((call.moved, terms.cost_per_bike) for call in model.calls.values())
 
 
 def eq02_satisfaction(model: Variables) -> pulp.LpAffineExpression:
@@ -124,12 +141,16 @@ def eq02_satisfaction(model: Variables) -> pulp.LpAffineExpression:
 
 def eq03_period(model: Variables) -> Rows:
     """(3): every stop, and under `home = timed` the way back, is within the period."""
-    rules, period = model.stage.rules, model.stage.period_min + MARGIN_MIN
+    terms = model.stage.terms
     for call in model.calls.values():
-        yield call.label, (call.departure if rules.deadline == "finish" else call.arrival) <= period
-        if rules.home == "timed":
+        if math.isfinite(terms.latest_departure_min):
+            yield call.label, call.departure <= terms.latest_departure_min + MARGIN_MIN
+        elif math.isfinite(terms.latest_arrival_min):
+            yield call.label, call.arrival <= terms.latest_arrival_min + MARGIN_MIN
+        if math.isfinite(terms.latest_home_min):
             home = Leg(call.k, call.i, None)
-            yield leg_name(home), call.departure + model.minutes(home) * model.x[home] <= period
+            back = call.departure + model.minutes(home) * model.x[home]
+            yield leg_name(home), back <= terms.latest_home_min + MARGIN_MIN
 
 
 def eq04_amount(model: Variables) -> Rows:
@@ -142,13 +163,24 @@ def eq04_amount(model: Variables) -> Rows:
             "station": call.docks - call.stock_in if delivers else call.stock_in,
         }
         big_m = max(demand, call.truck.capacity, call.docks)
-        binds = {key: model.new(f"binds_{call.label}_{key}", cat=pulp.LpBinary) for key in limits}
+        keys = MAY_BIND[model.stage.rules.amounts]
+        binds = {key: model.new(f"binds_{call.label}_{key}", cat=pulp.LpBinary) for key in keys}
         for key, limit in limits.items():
             yield f"{call.label}_{key}_most", call.moved <= limit
-            yield f"{call.label}_{key}_least", call.moved >= limit - big_m * (1 - binds[key])
-        yield f"{call.label}_one_binds", pulp.lpSum(binds.values()) == call.made
+            if key in binds:
+                yield f"{call.label}_{key}_least", call.moved >= limit - big_m * (1 - binds[key])
+        if binds:
+            yield f"{call.label}_one_binds", pulp.lpSum(binds.values()) == call.made
         if model.stage.rules.visit == "optional":
             yield f"{call.label}_not_idle", call.moved >= call.made
+
+
+def eq04_choice(model: Variables) -> Rows:
+    """A binary for each amount that a plan may choose, so that a cut can rule out a single plan."""
+    for call in model.calls.values():
+        if call.moves:
+            yield call.label, call.moved == total((x, n) for n, x in call.moves.items())
+            yield f"{call.label}_one", pulp.lpSum(call.moves.values()) <= call.made
 
 
 def eq05_load_on_leaving(model: Variables) -> Rows:
@@ -160,7 +192,7 @@ def eq05_load_on_leaving(model: Variables) -> Rows:
 def eq06_load_on_arrival(model: Variables) -> Rows:
     """(6): along a leg that is driven, the load stays the same."""
     for leg, before, call in model.drives():
-        gap = call.load_in - (before.load_out if before else call.truck.load)
+        gap = call.load_in - (before.load_out if before else model.load[call.k])
         yield from _equal_if(model.x[leg], gap, call.truck.capacity, leg_name(leg))
 
 
@@ -233,8 +265,10 @@ def eq14_trucks_used(model: Variables) -> Rows:
 def eq15_range(model: Variables) -> Rows:
     """(15), in kilometres, with the way home."""
     for k, truck in enumerate(model.stage.trucks):
-        km = total((x, model.metres(leg) / 1000) for leg, x in model.x.items() if leg.fleet == k)
-        yield f"k{k + 1}", km <= truck.range_m / 1000 + MARGIN_KM
+        if math.isfinite(truck.range_m):
+            legs = (leg for leg in model.x if leg.fleet == k)
+            km = total((model.x[leg], model.metres(leg) / 1000) for leg in legs)
+            yield f"k{k + 1}", km <= truck.range_m / 1000 + MARGIN_KM
 
 
 def eq30_lateness(model: Variables) -> Rows:
@@ -242,6 +276,8 @@ def eq30_lateness(model: Variables) -> Rows:
     parameters = model.stage.parameters
     handling, tardiness = parameters.handling_min_per_bike, parameters.tardiness_min
     for call in model.calls.values():
+        if math.isinf(call.station.expected_min):
+            continue
         for rank, share in call.share.items():
             time_left = call.station.expected_min + tardiness - call.arrival - rank * handling
             excuse = (model.horizon_min + rank * handling) * (1 - call.earns[rank])
@@ -249,19 +285,22 @@ def eq30_lateness(model: Variables) -> Rows:
 
 
 def eq31_bikes(model: Variables) -> Rows:
-    """(31): w adds up the satisfaction of the bikes that are moved."""
+    """(31): w adds up the satisfaction of the bikes that are moved, each times its worth."""
     for call in model.calls.values():
         for rank, earns in call.earns.items():
             yield f"{call.label}_b{rank}_moved", rank * earns <= call.moved
             yield f"{call.label}_b{rank}_earns", call.share[rank] <= earns
     for i, earned in enumerate(model.w):
         calls = (model.calls[k, i] for k in range(len(model.y)))
-        yield place(i), earned == pulp.lpSum(s for call in calls for s in call.share.values())
+        shares = (item for call in calls for item in call.share.items())
+        station = model.stage.stations[i]
+        yield place(i), earned == total((s, worth_of(station, rank, rank)) for rank, s in shares)
 
 
 CONSTRAINTS = (
     eq03_period,
     eq04_amount,
+    eq04_choice,
     eq05_load_on_leaving,
     eq06_load_on_arrival,
     eq07_stock_on_arrival,
@@ -286,8 +325,13 @@ def textbook_program(stage: Stage, clock: Clock) -> Program:
 
 def program_of(model: Variables, clock: Clock) -> Program:
     stage = model.stage
-    fleets, legs = [[truck] for truck in stage.trucks], {leg: [x] for leg, x in model.x.items()}
-    program = Program(stage, fleets, legs, eq01_cost(model), eq02_satisfaction(model))
+    choices: dict[Choice, list[pulp.LpVariable]] = defaultdict(list)
+    choices.update({leg: [x] for leg, x in model.x.items()})
+    for call in model.calls.values():
+        for count, binary in call.moves.items():
+            choices[Amount(call.i, call.sign * count)].append(binary)
+    fleets = [[truck] for truck in stage.trucks]
+    program = Program(stage, fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, list(model.x.values())]
     program.add(CONSTRAINTS, model, clock)
     return program

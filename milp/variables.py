@@ -2,18 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import pulp
 
 from bss.solver import Clock
-from bss.stage import Stage
-from milp.network import Arc, fleets, usable_arcs
+from bss.stage import Stage, Station
+from milp.network import Arc, fleets, knows_loads, usable_arcs
 from milp.program import place, total
 
-Link = tuple[int, int | None]
-"""From a station to another, or to the route's end, by any truck with any load."""
+Link = tuple[int | None, int | None]
+"""From a station or a start to a station or an end, by any truck with any load."""
 
 MOST_LATE_BIKES = 100
 """With more at one station, neighbouring bikes are all judged at the first one's time. The model
@@ -26,6 +26,7 @@ class LateBikes:
 
     rank: int
     count: int
+    worth: float  # of them all
     earns: pulp.LpVariable
     share: pulp.LpVariable
 
@@ -40,13 +41,14 @@ class Variables:
         self.stations = list(enumerate(stage.stations))
         self.into: list[list[Arc]] = [[] for _ in stage.stations]
         self.out_of: list[list[Arc]] = [[] for _ in stage.stations]
-        self.along: dict[Link, list[Arc]] = defaultdict(list)
+        self.links: dict[Link, list[Arc]] = defaultdict(list)
         for arc in self.arcs:
+            self.links[arc.tail, arc.head].append(arc)
             if arc.head is not None:
                 self.into[arc.head].append(arc)
             if arc.tail is not None:
                 self.out_of[arc.tail].append(arc)
-                self.along[arc.tail, arc.head].append(arc)
+        self.along = {(i, j): arcs for (i, j), arcs in self.links.items() if i is not None}
 
         self.new = new = pulp.LpProblem().add_variable
         self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
@@ -59,20 +61,33 @@ class Variables:
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
         self.departure = {link: new(f"departure_{link_name(link)}", 0) for link in self.along}
+        open_links = () if knows_loads(stage) else self.links
+        self.load = {link: new(f"load_{link_name(link)}", 0) for link in open_links}
         self.w = [new(f"w_{place(i)}", 0) for i, _ in self.stations]
         self.punctual = [self._punctual_bikes(i) for i, _ in self.stations]
         self.late = [self._late_bikes(i) for i, _ in self.stations]
 
     def eq13_binary(self, arc: Arc) -> pulp.LpVariable:
-        """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0."""
-        tail, head = place(arc.tail, "start"), place(arc.head, "end")
-        return self.new(f"x_k{arc.fleet + 1}_{tail}_{head}_q{arc.load}", cat=pulp.LpBinary)
+        """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0.
+
+        Where the load is no index, the n bikes that it moves at j take the place of q.
+        """
+        index = f"n{abs(arc.bikes)}" if arc.load is None else f"q{arc.load}"
+        name = f"x_k{arc.fleet + 1}_{link_name((arc.tail, arc.head))}_{index}"
+        return self.new(name, cat=pulp.LpBinary)
 
     def sum(
         self, arcs: Iterable[Arc], weight: Callable[[Arc], float] = lambda _: 1
     ) -> pulp.LpAffineExpression:
         """Σ weight(arc) x[arc]: the weight of whichever of these arcs is driven."""
         return total((self.x[arc], weight(arc)) for arc in arcs)
+
+    def carried(self, arcs: Sequence[Arc]) -> pulp.LpAffineExpression:
+        """The bikes on board, on whichever of these arcs' links is driven."""
+        if knows_loads(self.stage):
+            return self.sum(arcs, lambda arc: arc.load or 0)
+        links = dict.fromkeys((arc.tail, arc.head) for arc in arcs)
+        return total((self.load[link], 1) for link in links)
 
     def moved(self, i: int) -> pulp.LpAffineExpression:
         """|l_i|. The demand's sign is known, so this is linear."""
@@ -94,8 +109,8 @@ class Variables:
 
     def _late_bikes(self, i: int) -> list[LateBikes]:
         """The other bikes, as far as any route lets them earn something."""
-        handling = self.stage.parameters.handling_min_per_bike
-        accepted = self.stage.stations[i].expected_min + self.stage.parameters.tardiness_min
+        station, handling = self.stage.stations[i], self.stage.parameters.handling_min_per_bike
+        accepted = station.expected_min + self.stage.parameters.tardiness_min
         counts = set()
         for arc in self.into[i]:
             time_left = accepted - arc.earliest_min - arc.travel_min
@@ -110,10 +125,17 @@ class Variables:
             if last >= rank:
                 earns = self.new(f"earns_{place(i)}_b{rank}", cat=pulp.LpBinary)
                 share = self.new(f"sat_{place(i)}_b{rank}", 0, 1)
-                batches.append(LateBikes(rank, last - rank + 1, earns, share))
+                worth = worth_of(station, rank, last)
+                batches.append(LateBikes(rank, last - rank + 1, worth, earns, share))
                 rank = last + 1
         return batches
 
 
+def worth_of(station: Station, first: int, last: int) -> float:
+    """The worth of a stop's bikes from the first to the last, counted from 1."""
+    listed = station.worth[first - 1 : last]
+    return math.fsum(listed) + (last - first + 1 - len(listed)) * station.worth[-1]
+
+
 def link_name(link: Link) -> str:
-    return f"{place(link[0])}_{place(link[1], 'end')}"
+    return f"{place(link[0], 'start')}_{place(link[1], 'end')}"

@@ -9,10 +9,21 @@ import pytest
 from typer.testing import CliRunner
 
 from bss import InputError, Rules, SolverError, Truck, read_stage, write_stage
+from bss.example import example_scenario
+from bss.files.scenario_writer import write_scenario
 from milp import cbc, network, textbook
 from milp.conflict import Conflict, smallest_conflict
-from tests.support import ROOT, edge_stages, line_stage, run_bss, stage_path
+from tests.support import (
+    ROOT,
+    brute_force,
+    edge_stages,
+    known_stage,
+    line_stage,
+    run_bss,
+    stage_path,
+)
 from validate.cli.app import app
+from validate.explain.catalogue import figure
 
 FOUR = ROOT / "examples" / "four-stations.json"
 
@@ -22,6 +33,11 @@ def explain(*arguments, exit_code=0):
     result = CliRunner().invoke(app, ["explain", *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == exit_code, result.output
     return " ".join(result.stdout.split())
+
+
+def optimum_in(path):
+    log = subprocess.run([cbc.find_cbc(), path, "-solve"], capture_output=True, text=True).stdout
+    return float(re.search(r"Objective value: +(\S+)", log)[1])
 
 
 @pytest.fixture
@@ -126,8 +142,7 @@ def test_cbc_solves_an_exported_file(suffix, arguments, optimum, tmp_path, saved
     stage = replace(stage, stations=(renamed, *stage.stations[1:]))
     explain(saved(stage), "--export", path := tmp_path / f"model{suffix}", *arguments)
     assert "eq04_amount" in path.read_text() and 's2 is station "B"' in path.read_text()
-    log = subprocess.run([cbc.find_cbc(), path, "-solve"], capture_output=True, text=True).stdout
-    assert float(re.search(r"Objective value: +(\S+)", log)[1]) == pytest.approx(-optimum)
+    assert optimum_in(path) == pytest.approx(-optimum)
 
 
 def test_the_papers_first_stage_as_printed_sets_3_against_11():
@@ -201,6 +216,62 @@ def test_edge_stages_get_a_verdict(name, saved, tmp_path):
 def test_bad_usage(arguments, message):
     with pytest.raises(InputError, match=message):
         explain(FOUR, *arguments)
+
+
+def test_set_changes_the_stage_and_the_equations_follow():
+    text = explain(FOUR, "--set", "rules.amounts=free", "--set", "fleet.range_m=none")
+    assert "amounts = free" in text and "the plan chooses the amount" in text
+    assert "x_k1_s2_s3_n5 is 1" in text and "the route fixes the amount" not in text
+    assert "eq15_" not in text and not re.search(r"\binf\b", text)
+    best = brute_force(read_stage(FOUR, {"rules.amounts": "free"}))[-1]
+    assert f"most satisfaction {best[1]:.3f}" in text
+
+
+def test_a_scenario_stands_for_its_first_stage(tmp_path):
+    write_scenario(example_scenario(), tmp_path)
+    text = explain(tmp_path, "--set", "window=3", "--set", "fleet.load=free", "--equation", 6)
+    assert "3 stations, 3 trucks" in text and "first arcs for every q" in text
+
+
+def test_a_walk_through_beyond_the_paper(saved):
+    a, b, _ = line_stage().stations
+    stage = line_stage(
+        period_min=None,
+        stations=[replace(a, worth=[3, 0, 2], expected_min=None), b],
+        trucks=[Truck("1", 10, "free", range_m=None)],
+        rules=Rules(amounts="free", home="timed"),
+        travel_min=[[7 * (i != j) for j in range(4)] for i in range(4)],
+    )
+    plan = saved({"routes": {"1": {"load": 5, "stops": [["a", 3]]}}})
+    text = explain(saved(stage), "--plan", plan)
+    assert "with 5 bikes, by the plan's choice" in text
+    assert "a 7.00 5 +3 within min(4, 5, 9) 8.50 2 5.000" in text
+    assert "a none 1 7.50 3.000 a none 2 8.00 0.000 a none 3 8.50 2.000" in text
+    assert "is back at minute 15.50, with no limit" in text and "1 × 14.00 min driving" in text
+    text = explain(saved(stage), "--plan", plan, "--set", "rules.amounts=full", exit_code=1)
+    assert "+3 is not min(4, 9)" in text
+
+
+@pytest.mark.parametrize("formulation", ["strong", "textbook"])
+@pytest.mark.parametrize("name", ["wide-02", "wide-18", "wide-22"])
+def test_wide_stages_are_solved_exported_and_loosened(name, formulation, tmp_path):
+    best, path = known_stage(name)[1].plans[-1], tmp_path / "model.lp"
+    arguments = stage_path(name), "--formulation", formulation
+    assert f"most satisfaction {figure(best.satisfaction)}" in explain(*arguments)
+    text = explain(*arguments, "--drop", 8, "--export", path)
+    assert f"without (8) {figure(best.cost)} {figure(best.satisfaction)} optimal" in text
+    assert "Nothing goes wrong" in text
+    explain(*arguments, "--export", path)
+    assert optimum_in(path) == pytest.approx(-best.satisfaction, abs=1e-6)
+
+
+def test_serving_in_full_can_conflict_with_serving_all(saved):
+    # Nine bikes are wanted and six can be fetched, so the truck must bring three.
+    stage = line_stage(rules=Rules(visit="all", amounts="full"), trucks=[Truck("1", 10, 2)])
+    text = explain(saved(stage))
+    assert "A smallest conflicting set: (4) against (11)." in text and "all in full." in text
+    stage = replace(stage, trucks=[Truck("1", 10, 3)], period_min=6)
+    assert smallest_conflict(stage, 60).equations == (3, 4, 11)
 
 
 def test_ids_stay_text_in_the_terminal(saved):

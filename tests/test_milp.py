@@ -17,16 +17,19 @@ from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program
 from tests.support import (
     SMALL_STAGES,
+    WIDE_STAGES,
     assert_same_points,
     brute_force,
     edge_stages,
     known_stage,
     line_stage,
     random_stage,
+    wide_stage,
 )
-from validate import check_front
+from validate import check_front, check_plan
 
 QUICK = ["small-02", "small-06", "small-10", "small-12", "small-14", "small-15"]
+QUICK += [f"wide-{number:02}" for number in (1, 2, 7, 8, 9, 13, 15, 18, 20, 21, 22)]
 
 
 def cases(quick, slow):
@@ -76,7 +79,7 @@ def spokes(metres, demands, **changes):
     "name",
     cases(
         [*QUICK, "nanjing-6", "nanjing-8", "nanjing-28-all"],
-        [*sorted(set(SMALL_STAGES) - set(QUICK)), "nanjing-10", "nanjing-14"],
+        [*sorted({*SMALL_STAGES, *WIDE_STAGES} - set(QUICK)), "nanjing-10", "nanjing-14"],
     ),
 )
 def test_known_fronts(name):
@@ -124,6 +127,38 @@ def test_large_prices_lose_no_point(seed, price, profit):
     )
     stage = replace(stage, parameters=prices)
     assert_same_points(proven(stage).points, brute_force(stage))
+
+
+@pytest.mark.parametrize("seed", cases(range(10), range(10, 200)))
+@pytest.mark.parametrize(("build", "stations"), [(strong_program, 4), (textbook_program, 3)])
+def test_both_models_match_brute_force_beyond_the_paper(build, stations, seed):
+    stage = wide_stage(seed, stations)
+    plans = [plan for plan, _ in sweep(Optimiser(build(stage, Clock()), Clock()))][::-1]
+    assert_same_points([plan.point for plan in plans], brute_force(stage))
+    assert all(check_plan(stage, plan).passed for plan in plans)
+
+
+@pytest.mark.parametrize("seed", cases(range(12), range(12, 200)))
+@pytest.mark.parametrize("build", [strong_program, textbook_program])
+def test_the_rows_alone_give_the_optimum_beyond_the_paper(build, seed):
+    stage = wide_stage(seed, stations=3)
+    program, points = build(stage, Clock()), brute_force(stage)
+    for cost, satisfaction in points[len(points) // 2 :][:2]:
+        answer = cbc.minimise(Goal("satisfaction", cost + 1e-5).problem(program), Clock())
+        assert -answer.objective == pytest.approx(satisfaction, abs=1e-5)
+
+
+@pytest.mark.parametrize("build", [strong_program, textbook_program])
+def test_a_cut_rules_out_one_choice_of_amounts_and_not_the_route(build):
+    late = replace(line_stage().stations[0], expected_min=0)
+    stage = line_stage(stations=[late], trucks=[Truck("1", 10, 4)], rules=Rules(amounts="free"))
+    program = build(stage, Clock())
+    program.rows = {
+        name: row for name, row in program.rows.items() if not re.search("eq30_l.*[^t]$|best", name)
+    }
+    found = [plan.point for plan, _ in sweep(Optimiser(program, Clock()))]
+    assert len(found) == 5
+    assert_same_points(found[::-1], brute_force(stage))
 
 
 @pytest.mark.parametrize("seed", cases(range(3), range(3, 60)))
@@ -204,8 +239,9 @@ def test_a_sample_needs_a_point():
 
 
 @pytest.mark.parametrize("solves", [0, 1, 4, 5])
-def test_a_time_limit_gives_the_points_so_far_and_a_bound(solves, monkeypatch):
-    stage, known = known_stage("small-06")
+@pytest.mark.parametrize("name", ["small-06", "wide-10"])
+def test_a_time_limit_gives_the_points_so_far_and_a_bound(name, solves, monkeypatch):
+    stage, known = known_stage(name)
     allowed, minimise = iter(range(solves)), cbc.minimise
 
     def until_time_is_up(*arguments, **keywords):

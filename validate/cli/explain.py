@@ -10,11 +10,13 @@ import typer
 from bss import InputError, SolverError, Stage, read_stage
 from bss.errors import require_number
 from bss.files.disk import write_file
+from bss.horizon import first_briefing
 from validate.checker import check_plan
 from validate.cli import options
-from validate.cli.terminal import ExitCode, show
+from validate.cli.terminal import ExitCode, show, warn_of
 from validate.explain.catalogue import UNBROKEN, constraint_numbers, equation_number
 from validate.explain.walk import walk_through
+from validate.gap.inputs import is_scenario
 from validate.render.blocks import Block, as_text
 from validate.solving.answers import read_answer
 from validate.text import counted
@@ -24,7 +26,12 @@ if TYPE_CHECKING:
 
 
 def explain(
-    stage_file: options.StageFile,
+    stage_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STAGE|SCENARIO", help="A stage (.json), or a scenario (.toml) for its first."
+        ),
+    ],
     equation: Annotated[
         list[str] | None,
         typer.Option("--equation", metavar="N", help="Show one equation in full. Repeatable."),
@@ -70,6 +77,7 @@ def explain(
     time_limit: Annotated[
         float, typer.Option("--time-limit", metavar="S", help="Seconds for each solve.")
     ] = 15,
+    changes: options.Changes = None,
 ) -> None:
     """Show the formulation with this stage's numbers.
 
@@ -87,7 +95,7 @@ def explain(
     for path in export or []:
         if path.suffix.lower() not in (".lp", ".mps"):
             raise InputError(f"{path}: --export takes a file name that ends in .lp or .mps")
-    stage = read_stage(stage_file)
+    stage = _stage_in(stage_file, options.overrides(changes))
     if plan:
         raise typer.Exit(_walk(stage, plan, point))
 
@@ -107,6 +115,14 @@ def explain(
             _show(overview(question))
     except NoModelError as error:
         raise SolverError(f"{stage_file}: {error}") from None
+
+
+def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
+    if is_scenario(path):
+        scenario, misfits = options.checked_scenario(path, keys)
+        warn_of(misfits)
+        return first_briefing(scenario).stage
+    return read_stage(path, keys)
 
 
 def _show(blocks: Iterable[Block]) -> None:

@@ -1,5 +1,6 @@
 """Each equation of the routing model: as the paper prints it, what it means, its linear forms."""
 
+import math
 from dataclasses import dataclass
 
 from bss.errors import InputError
@@ -207,6 +208,15 @@ def figure(value: float) -> str:
     ('0.062', '0.062', '0.000')
     """
     return f"{round(value, 5):z.3f}"
+
+
+def limit_text(value: float, spec: str = "g") -> str:
+    """A limit or an expected time, which may be absent.
+
+    >>> limit_text(2.5), limit_text(math.inf)
+    ('2.5', 'none')
+    """
+    return format(value, spec) if math.isfinite(value) else "none"
 
 
 def listed(numbers: tuple[int, ...]) -> str:

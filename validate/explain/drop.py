@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bss import Limits, Plan
-from bss.evaluation import is_feasible, station_ids
+from bss.evaluation import is_feasible
 from milp import textbook
 from milp.cbc import Status
 from milp.network import TooLargeError
@@ -12,8 +12,9 @@ from milp.optimum import Goal
 from milp.program import Program
 from milp.relaxation import Claim, best_claim, linear_relaxation, loosened, without_rows
 from validate.checker import check_plan
-from validate.explain.catalogue import EQUATIONS, figure, listed
+from validate.explain.catalogue import figure, listed
 from validate.explain.question import NoModelError, Question
+from validate.explain.variants import equations_of
 from validate.explain.walk import routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.solving.builtin import function_of
@@ -41,7 +42,8 @@ def _looser(question: Question, dropped: tuple[int, ...]) -> Question | None:
 def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     """The best plan without some equations, beside the best with them."""
     yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
-    yield Bullets([f"({n}) {EQUATIONS[n].title}. {EQUATIONS[n].meaning}" for n in dropped])
+    equations = equations_of(question.stage)
+    yield Bullets([f"({n}) {equations[n].title}. {equations[n].meaning}" for n in dropped])
     looser = _looser(question, dropped)
     if looser and 11 in dropped:
         yield Paragraph(
@@ -93,9 +95,7 @@ def _optimum(question: Question) -> tuple[Plan | None, bool]:
     plans = [
         candidate
         for candidate in (plan, *found)
-        if candidate
-        and candidate.cost <= question.budget
-        and is_feasible(stage, station_ids(candidate))
+        if candidate and candidate.cost <= question.budget and is_feasible(stage, candidate.routes)
     ]
     return max(plans, key=lambda plan: (plan.satisfaction, -plan.cost), default=None), False
 

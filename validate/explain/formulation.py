@@ -1,64 +1,90 @@
 """The equations, with their rows in one stage's numbers."""
 
+import math
 from collections.abc import Sequence
 
 import pulp
 
 from bss import Stage
 from milp.export import objective_rows
+from milp.network import knows_loads
 from milp.program import Program, place
-from validate.explain.catalogue import EQUATIONS, UNBROKEN
+from validate.explain.catalogue import UNBROKEN, Equation, limit_text
 from validate.explain.question import Formulation
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
 
 SAMPLE_ROWS = 3
 SAMPLE_TERMS = 4
+MOST_WORTHS = 8
 
 _SIGNS = {pulp.LpConstraintLE: "<=", pulp.LpConstraintEQ: "=", pulp.LpConstraintGE: ">="}
-_ARC_NAMES = {
-    "strong": "x_k1_s2_s3_q5 is 1 if a truck of fleet k1 drives from s2 to s3 with 5 bikes.",
-    "textbook": "x_k1_s2_s3 is 1 if truck k1 drives from s2 to s3.",
-}
 
 
 def stage_blocks(stage: Stage, program: Program | None, formulation: Formulation) -> list[Block]:
     """The stage's numbers, and the names that the rows give them."""
     rules, parameters = stage.rules, stage.parameters
     fleet = {t.id: k for k, trucks in enumerate(program.fleets if program else ()) for t in trucks}
+    has_worth = any(station.worth != (1,) for station in stage.stations)
     stations = [
-        (place(i), s.id, f"{s.demand:+}", s.bikes, s.docks, f"{s.expected_min:g}")
+        (
+            *(place(i), s.id, f"{s.demand:+}", s.bikes, s.docks, limit_text(s.expected_min)),
+            *([_worth_text(s.worth)] if has_worth else []),
+        )
         for i, s in enumerate(stage.stations)
     ]
     trucks = [
         (
             f"k{fleet[t.id] + 1}" if program else "-",
-            *(t.id, t.capacity, t.load, t.start, f"{t.ready_min:g}", f"{t.range_m / 1000:g}"),
+            *(t.id, t.capacity, t.load, t.start, f"{t.ready_min:g}", limit_text(t.range_m / 1000)),
         )
         for t in stage.trucks
     ]
+    period = f"a period of {stage.period_min:g} min"
+    driving = f"v = {parameters.speed_m_per_min:g} m/min"
+    headings = ("name", "station", "demand", "bikes", "docks", "expected min")
     return [
         Heading(f"Stage {stage.name}"),
         Paragraph(
-            f"{counted(len(stations), 'station')}, {counted(len(trucks), 'truck')}, a period of "
-            f"{stage.period_min:g} min. Rules: visit = {rules.visit}, deadline = {rules.deadline}, "
-            f"home = {rules.home}. v = {parameters.speed_m_per_min:g} m/min, t_s = "
-            f"{parameters.handling_min_per_bike:.4g} min, Δ = {parameters.tardiness_min:g} min."
+            f"{counted(len(stations), 'station')}, {counted(len(trucks), 'truck')}, "
+            f"{period if math.isfinite(stage.period_min) else 'no period'}. Rules: visit = "
+            f"{rules.visit}, deadline = {rules.deadline}, home = {rules.home}, amounts = "
+            f"{rules.amounts}. {driving if stage.travel_min is None else 'Times from travel_min'}, "
+            f"t_s = {parameters.handling_min_per_bike:.4g} min, Δ = "
+            f"{parameters.tardiness_min:g} min."
         ),
-        Table(("name", "station", "demand", "bikes", "docks", "expected min"), stations),
+        Table((*headings, "worth") if has_worth else headings, stations),
         Table(("name", "truck", "capacity", "load", "start", "ready min", "range km"), trucks),
         Paragraph(
-            f"The rows are the {formulation} model's. {_ARC_NAMES[formulation]} A route runs from "
-            "start to end, and b2 is a stop's second bike."
+            f"The rows are the {formulation} model's. {_arc_name(stage, formulation)} A route "
+            "runs from start to end, and b2 is a stop's second bike."
         ),
     ]
 
 
+def _worth_text(worth: Sequence[float]) -> str:
+    entries = [f"{entry:g}" for entry in worth]
+    if len(entries) > MOST_WORTHS:
+        entries[MOST_WORTHS - 2 : -1] = ["..."]
+    return ", ".join(entries)
+
+
+def _arc_name(stage: Stage, formulation: Formulation) -> str:
+    if formulation == "textbook":
+        return "x_k1_s2_s3 is 1 if truck k1 drives from s2 to s3."
+    index, how = ("q5", "with 5 bikes") if knows_loads(stage) else ("n5", "and moves 5 bikes there")
+    return f"x_k1_s2_s3_{index} is 1 if a truck of fleet k1 drives from s2 to s3 {how}."
+
+
 def equation_blocks(
-    number: int, program: Program | None, formulation: Formulation, *, in_full: bool
+    number: int,
+    equation: Equation,
+    program: Program | None,
+    formulation: Formulation,
+    *,
+    in_full: bool,
 ) -> list[Block]:
     """One equation, with all its rows or with a sample."""
-    equation = EQUATIONS[number]
     forms = {"strong": equation.strong, "textbook": equation.textbook}
     lines = [f"As printed: {equation.printed}", f"Meaning: {equation.meaning}"]
     lines.append(f"Linear form: {forms.pop(formulation)}")

@@ -16,6 +16,7 @@ from milp.relaxation import linear_relaxation
 from validate.explain.catalogue import EQUATIONS, NOTATION, figure, listed
 from validate.explain.formulation import equation_blocks, stage_blocks
 from validate.explain.question import FORMULATIONS, NoModelError, Question
+from validate.explain.variants import equations_of
 from validate.explain.walk import routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
@@ -80,8 +81,11 @@ def _equations(
 ) -> Iterator[Block]:
     yield from stage_blocks(question.stage, program, question.formulation)
     yield Paragraph(NOTATION)
+    equations = equations_of(question.stage)
     for number in numbers:
-        yield from equation_blocks(number, program, question.formulation, in_full=in_full)
+        yield from equation_blocks(
+            number, equations[number], program, question.formulation, in_full=in_full
+        )
 
 
 def _size(program: Program) -> tuple[int, int, int, int]:
@@ -130,17 +134,19 @@ def conflict_blocks(conflict: Conflict) -> Iterator[Block]:
         return
     kind = "A smallest conflicting set" if conflict.smallest else "A conflicting set"
     doubt = "" if conflict.smallest else " Time ran out before a smaller set was ruled out."
-    titles = " and ".join(f"the {EQUATIONS[number].title.lower()}" for number in limits)
+    within = " and ".join(f"the {EQUATIONS[n].title.lower()}" for n in limits if n != 4)
+    how = f"{' in full' if 4 in limits else ''}{f' within {within}' if within else ''}"
     yield Paragraph(
         f"{kind}: {listed(limits)} against (11). Under visit = all, (11) asks for every station, "
-        f"and no plan serves them all within {titles}. The other equations only say how loads "
+        f"and no plan serves them all{how}. The other equations only say how loads "
         f"and times follow from a route.{doubt}"
     )
     if stations := conflict.out_of_reach:
         yield Paragraph(f"No route can serve {_named(stations)}.")
     if stations := conflict.too_many:
         yield Paragraph(f"Even if the rest may be left out, no plan serves {_named(stations)}.")
-    yield Paragraph(f"--drop {limits[0]} or --drop 11 shows the best plan without one of them.")
+    way_out = "--set rules.amounts=free" if limits[0] == 4 else f"--drop {limits[0]}"
+    yield Paragraph(f"{way_out} or --drop 11 shows the best plan without one of them.")
 
 
 def _named(ids: tuple[str, ...]) -> str:

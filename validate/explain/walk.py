@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from bss import Plan, Route, Stage
-from validate.checker import Visit, check_plan, follow
-from validate.explain.catalogue import figure
+from bss.stage import DEPOT
+from validate.checker import Visit, check_plan, driving_min, follow
+from validate.explain.catalogue import figure, limit_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.render.plans import route_text
 from validate.text import counted
@@ -45,9 +46,10 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
     truck, last = visits[0].truck, visits[-1]
     shares = [_shares(stage, visit) for visit in visits]
     profit = stage.parameters.profit_per_bike
+    choice = ", by the plan's choice" if truck.load == "free" else ""
     yield Heading(
         f"Truck {truck.id} sets off at minute {truck.ready_min:g} with "
-        f"{counted(truck.load, 'bike')}, and holds {truck.capacity}.",
+        f"{counted(visits[0].load_before, 'bike')}{choice}, and holds {truck.capacity}.",
         3,
     )
     yield Table(
@@ -55,22 +57,24 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
         [
             (
                 *(visit.station.id, f"{visit.arrival_min:.2f}", visit.load_before),
-                *(_amount(visit), f"{visit.departure_min:.2f}", visit.load_after),
+                *(_amount(stage, visit), f"{visit.departure_min:.2f}", visit.load_after),
                 figure(profit * math.fsum(earned)),
             )
             for visit, earned in zip(visits, shares, strict=True)
         ],
     )
+    has_worth = any(visit.station.worth != (1,) for visit in visits)
+    each = f"each earns (30){' × worth' if has_worth else ''}"
     yield Table(
-        ("station", "expected", "bike", "moved at", "each earns (30)"),
+        ("station", "expected", "bike", "moved at", each),
         [
             row
             for visit, earned in zip(visits, shares, strict=True)
             for row in _bike_rows(stage, visit, earned)
         ],
     )
-    home_m = float(stage.distances_m[last.station.location, 0])
-    back_min = last.departure_min + home_m / stage.parameters.speed_m_per_min
+    home_m = stage.metres(last.station.location, DEPOT)
+    back_min = last.departure_min + driving_min(stage, last.station.location, DEPOT)
     if stage.rules.home == "timed":
         timing = f"is back at minute {back_min:.2f}"
     elif stage.rules.deadline == "finish":
@@ -78,22 +82,28 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
     else:
         timing = f"reaches its last stop at minute {last.arrival_min:.2f}"
     km = (math.fsum(visit.leg_m for visit in visits) + home_m) / 1000
-    yield Paragraph(
-        f"(3) It {timing} of {stage.period_min:g}. (15) With the way back it needs {km:.2f} km "
-        f"of its {truck.range_m / 1000:g}."
+    period = f" of {stage.period_min:g}" if math.isfinite(stage.period_min) else ", with no limit"
+    reach = (
+        f" of its {truck.range_m / 1000:g}" if math.isfinite(truck.range_m) else ", with no limit"
     )
+    yield Paragraph(f"(3) It {timing}{period}. (15) With the way back it needs {km:.2f} km{reach}.")
 
 
-def _amount(visit: Visit) -> str:
-    """The amount beside the three limits of (4): the demand, the truck and the station."""
-    station, bikes = visit.station, visit.stop.bikes
+def _amount(stage: Stage, visit: Visit) -> str:
+    """The amount beside its limits: the demand, the truck unless `amounts = full`, the station."""
+    station, bikes, rule = visit.station, visit.stop.bikes, stage.rules.amounts
     if station.demand > 0:
-        limits = (station.demand, visit.load_before, max(0, station.docks - station.bikes))
+        limits = [station.demand, visit.load_before, max(0, station.docks - station.bikes)]
     else:
-        limits = (-station.demand, visit.truck.capacity - visit.load_before, station.bikes)
+        limits = [-station.demand, visit.truck.capacity - visit.load_before, station.bikes]
+    if rule == "full":
+        del limits[1]
     sign = 1 if station.demand > 0 else -1
-    relation = "=" if bikes == sign * min(limits) else "is not"
-    return f"{bikes:+} {relation} {'' if sign > 0 else '-'}min{limits}"
+    if rule == "free":
+        relation = "within" if 0 <= sign * bikes <= min(limits) else "is not within"
+    else:
+        relation = "=" if bikes == sign * min(limits) else "is not"
+    return f"{bikes:+} {relation} {'' if sign > 0 else '-'}min{tuple(limits)}"
 
 
 def _moved_at(stage: Stage, visit: Visit, bike: int) -> float:
@@ -101,11 +111,12 @@ def _moved_at(stage: Stage, visit: Visit, bike: int) -> float:
 
 
 def _shares(stage: Stage, visit: Visit) -> list[float]:
-    """(30) for each bike of a stop."""
-    tardiness = stage.parameters.tardiness_min
+    """(30) for each bike of a stop, times its worth."""
+    tardiness, worth = stage.parameters.tardiness_min, visit.station.worth
     accepted = visit.station.expected_min + tardiness
     return [
         min(1.0, max(0.0, (accepted - _moved_at(stage, visit, bike)) / tardiness))
+        * worth[min(bike, len(worth)) - 1]
         for bike in range(1, abs(visit.stop.bikes) + 1)
     ]
 
@@ -120,7 +131,8 @@ def _bike_rows(stage: Stage, visit: Visit, shares: list[float]) -> list[Sequence
         bikes = " to ".join(map(str, ends))
         times = " to ".join(f"{_moved_at(stage, visit, bike):.2f}" for bike in ends)
         earns = f"{stage.parameters.profit_per_bike * share:.3f}"
-        rows.append((visit.station.id, f"{visit.station.expected_min:.2f}", bikes, times, earns))
+        expected = limit_text(visit.station.expected_min, ".2f")
+        rows.append((visit.station.id, expected, bikes, times, earns))
         first = last + 1
     if len(rows) > MOST_BIKE_ROWS:
         rows[MOST_BIKE_ROWS // 2 : -MOST_BIKE_ROWS // 2] = [("", "", "...", "...", "")]
@@ -129,14 +141,14 @@ def _bike_rows(stage: Stage, visit: Visit, shares: list[float]) -> list[Sequence
 
 def _cost_sum(stage: Stage, tours: list[list[Visit]]) -> str:
     prices = stage.parameters
-    metres = [visit.leg_m for visits in tours for visit in visits]
+    minutes = [visit.leg_min for visits in tours for visit in visits]
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
         ends |= {visits[-1].truck.id: visits[-1].station.location for visits in tours}
-        metres += [float(stage.distances_m[end, 0]) for end in ends.values()]
+        minutes += [driving_min(stage, end, DEPOT) for end in ends.values()]
     bikes = sum(abs(visit.stop.bikes) for visits in tours for visit in visits)
     return (
-        f"{prices.travel_cost_per_min:g} × {math.fsum(metres) / prices.speed_m_per_min:.2f} min "
+        f"{prices.travel_cost_per_min:g} × {math.fsum(minutes):.2f} min "
         f"driving + {prices.fixed_cost:g} × {counted(len(tours), 'truck')} + "
         f"{prices.work_cost_per_min:g} × {bikes * prices.handling_min_per_bike:.2f} min handling"
     )
