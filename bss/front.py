@@ -59,6 +59,7 @@ class Front:
     `complete` is true only if the plans are proven to be the whole Pareto front; true with no
     plans means that the stage is infeasible. If there is a `bound`, one of its points matches or
     beats each feasible plan. `timed_out` says that the clock ended the run, so it may not repeat.
+    `doubt` is a prover's reason for not vouching for a front that it worked through.
     """
 
     stage: str
@@ -69,6 +70,7 @@ class Front:
     bound: tuple[Point, ...] | None = None
     timed_out: bool = False
     convergence: tuple[Checkpoint, ...] = ()
+    doubt: str | None = None
 
     @property
     def points(self) -> tuple[Point, ...]:

@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import pulp
@@ -37,8 +38,20 @@ SETTINGS = (
 OBJECTIVE_SCALE = 1000.0
 """CBC's tolerances on the objective are absolute, so a larger objective is a more exact one."""
 
+LARGEST_WEIGHT = 1e6
+"""But with larger coefficients in the objective, rounding errors would exceed those tolerances."""
+
+RESOLUTION = 5e-5
+"""How much better than its optimum, as scaled, a solution may be that CBC passes over."""
+
+ROUNDING = 1e-11
+"""Likewise, as a share of the optimum: the model's file holds 13 digits."""
+
 GRACE_S = 1.0
 """How long CBC may overrun its limit, which it checks only now and then, before it is killed."""
+
+START_S = 60.0
+"""How long CBC may take to start at all."""
 
 _PR_SET_PDEATHSIG = 1
 
@@ -55,21 +68,51 @@ class CbcError(SolverError):
 
 @dataclass(frozen=True)
 class Answer:
-    """`objective` is None without a solution. `values` holds the variables that are not zero."""
+    """`objective` is None without a solution. `values` holds the variables that are not zero.
+
+    The true optimum may be lower than `objective` by `resolution`.
+    """
 
     status: Status
     objective: float | None = None
     values: Mapping[str, float] = field(default_factory=dict)
+    resolution: float = field(default=0.0, repr=False)
 
 
 @cache
 def find_cbc() -> str:
-    """The CBC that PuLP ships, or else one on the PATH."""
+    """The CBC that PuLP ships, or else the first on the PATH that starts on this machine."""
     shipped = getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", None)
-    path = (shipped and shutil.which(shipped)) or shutil.which("cbc")
-    if not path:
-        raise SolverError("cannot find CBC; install 'pulp>=3.3.2,<4', or put cbc on the PATH")
-    return str(Path(path).resolve())
+    on_path = (shutil.which("cbc", path=folder) for folder in os.get_exec_path() if folder)
+    faults = []
+    for found in filter(None, chain([shipped], on_path)):
+        path = str(Path(found).resolve())
+        if not (fault := _fault_on_starting(path)):
+            return path
+        faults.append(f"{path}: {fault}")
+    raise _cannot_start("; ".join(dict.fromkeys(faults)) or "there is none")
+
+
+def _fault_on_starting(path: str) -> str | None:
+    try:
+        trial = subprocess.run(
+            [path, "-quit"], stdin=subprocess.DEVNULL, capture_output=True, timeout=START_S
+        )
+    except OSError as error:
+        return error.strerror or str(error)
+    except subprocess.TimeoutExpired:
+        return "no answer"
+    if trial.returncode:
+        return f"exit code {trial.returncode}"
+    return None if b"cbc" in trial.stdout.lower() else "another program of that name"
+
+
+def _cannot_start(cause: str) -> SolverError:
+    return SolverError(
+        f"cannot start CBC ({cause}). Put a `cbc` on the PATH: `brew install cbc` on macOS, "
+        "`apt install coinor-cbc` on Debian or Ubuntu, or `conda install -c conda-forge "
+        "coin-or-cbc`. The exact solver needs no CBC"
+    )
 
 
 @contextmanager
@@ -94,8 +137,9 @@ def minimise(
     if clock.expired:
         return Answer(Status.STOPPED)
     objective = problem.objective
+    scale = min(OBJECTIVE_SCALE, LARGEST_WEIGHT / max([1.0, *map(abs, objective.values())]))
     with scratch_folder() as folder:
-        problem.objective = objective * OBJECTIVE_SCALE
+        problem.objective = objective * scale
         try:
             columns, *_ = problem.writeMPS(str(folder / "model.mps"), rename=True, mip=not relaxed)
         finally:
@@ -112,10 +156,13 @@ def minimise(
         answer = read_solution(
             (folder / "solution.txt").read_text(), [column.name for column in columns]
         )
-    value = answer.objective
-    value = None if value is None else value / OBJECTIVE_SCALE + objective.constant
     # A CBC that runs out of time inside a linear program may take that for infeasibility.
-    return Answer(Status.STOPPED if clock.expired else answer.status, value, answer.values)
+    status = Status.STOPPED if clock.expired else answer.status
+    if answer.objective is None:
+        return Answer(status)
+    value = answer.objective / scale
+    resolution = RESOLUTION / scale + ROUNDING * abs(value)
+    return Answer(status, value + objective.constant, answer.values, resolution)
 
 
 def read_solution(text: str, names: Sequence[str]) -> Answer:
@@ -165,7 +212,7 @@ def _run(arguments: list[str], folder: Path, timeout_s: float) -> bool:
             preexec_fn=_die_with_parent(),
         )
     except OSError as error:
-        raise SolverError(f"cannot start CBC at {find_cbc()}: {error.strerror}") from None
+        raise _cannot_start(f"{find_cbc()}: {error.strerror}") from None
     with process:
         try:
             log, _ = process.communicate(timeout=timeout_s if timeout_s < 1e6 else None)

@@ -14,14 +14,15 @@ from bss.stage import Stage
 from milp import cbc
 from milp.equations import strong_program
 from milp.network import TooLargeError
-from milp.optimum import Goal, Optimiser
+from milp.optimum import DoubtError, Goal, Optimiser
 from milp.program import Program, place, total
 from milp.relaxation import loosened
+from milp.scaling import Scaled
 
 
 @dataclass(frozen=True)
 class Conflict:
-    """Equations that cannot all hold. `smallest` is false if time ran out before that was known.
+    """Equations that cannot all hold. `smallest` is false if that could not be proven.
 
     Under those equations, no plan serves even one of `out_of_reach`, nor all of `too_many`.
     """
@@ -48,7 +49,7 @@ def smallest_conflict(stage: Stage, time_limit_s: float) -> Conflict:
             if kept == limits or not _has_a_plan(program, clock):
                 found = Conflict(tuple(sorted((11, *kept))), smallest=len(kept) <= unsettled)
                 return _with_stations(found, program, Clock(time_limit_s))
-        except (TimeoutError, TooLargeError):
+        except (TimeoutError, TooLargeError, DoubtError):
             unsettled = min(unsettled, len(kept))
     return Conflict(tuple(sorted((11, *limits))), smallest=len(limits) == 1)
 
@@ -67,7 +68,7 @@ def _has_a_plan(program: Program, clock: Clock) -> bool:
     optimiser = Optimiser(program, clock)
     try:
         return optimiser.best(Goal("cost")) is not None
-    except TimeoutError:
+    except (TimeoutError, DoubtError):
         if optimiser.plans:
             return True
         raise
@@ -84,9 +85,12 @@ def _with_stations(conflict: Conflict, program: Program, clock: Clock) -> Confli
         rows = dict(program.rows)
         del rows[f"eq11_leave_once_{place(i)}_required"]
         fewer = replace(program, rows=rows)
-        problem = fewer.problem(total([]), {})
-        answer = cbc.minimise(problem, clock, branch_first=program.branch_first)
-        if answer.status is cbc.Status.INFEASIBLE:
+        scaled = Scaled(fewer)
+        answers = (
+            scaled.minimise(objective, {}, clock, settings=settings)
+            for objective, settings in zip((total([]), fewer.cost), cbc.SETTINGS, strict=False)
+        )
+        if all(answer.status is cbc.Status.INFEASIBLE for answer in answers):
             program = fewer
         else:
             needed.append(name)

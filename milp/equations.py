@@ -15,7 +15,7 @@ import pulp
 from bss.solver import Clock
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
 from bss.stops import earnings, stop_cost
-from milp.network import INSTANT_MIN, MARGIN_KM, Arc, chooses_amounts
+from milp.network import MARGIN_KM, Arc, chooses_amounts, instant_min
 from milp.program import Amount, Choice, Leg, Program, Rows, place, total
 from milp.variables import Variables, link_name, worth_of
 
@@ -112,8 +112,10 @@ def eq09_order(model: Variables) -> Rows:
     count = len(model.stations)
     order = [model.new(f"order_{place(i)}", 1, count) for i, _ in model.stations]
     for (i, j), arcs in model.along.items():
-        instant = [arc for arc in arcs if arc.travel_min + arc.work_min < INSTANT_MIN]
-        if instant and j is not None:
+        instant = [
+            arc for arc in arcs if arc.travel_min + arc.work_min < instant_min(arc.latest_min)
+        ]
+        if instant and i is not None and j is not None:
             yield link_name((i, j)), order[j] >= order[i] + 1 - count * (1 - model.sum(instant))
 
 
@@ -237,5 +239,6 @@ def strong_program(stage: Stage, clock: Clock) -> Program:
             choices[Amount(arc.head, arc.bikes)].append(binary)
     program = Program(stage, model.fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, model.served, list(model.x.values())]
+    program.sizes = model.sizes()
     program.add(CONSTRAINTS, model, clock)
     return program

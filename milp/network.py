@@ -26,9 +26,6 @@ MARGIN_MIN = MARGIN_KM = 1e-6
 """Limits are this much too generous, so that rounding never loses a plan. Every plan is
 evaluated afterwards, and one that needed the margin is cut off."""
 
-INSTANT_MIN = 1e-3
-"""A step this short may be lost in CBC's tolerances."""
-
 MOST_ARCS = 100_000
 
 Node = tuple[int | None, int | None]
@@ -75,6 +72,11 @@ class Arc:
     @property
     def target(self) -> Node:
         return (self.head, None if self.load is None else self.load - self.bikes)
+
+
+def instant_min(latest_min: float) -> float:
+    """A step this short may be lost in CBC's tolerances, among times up to `latest_min`."""
+    return max(1e-3, 1e-5 * latest_min)
 
 
 def knows_loads(stage: Stage) -> bool:

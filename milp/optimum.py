@@ -1,8 +1,9 @@
 """One ε-constraint problem, with CBC's answer checked rather than believed.
 
 CBC works to tolerances, so its plan may break a limit by a hair, or be worth less than it claims.
-Every plan is therefore evaluated. One that fails is cut off, alone, and CBC is asked again. An
-answer that a plan already seen refutes is asked for again with other settings.
+Every plan is therefore evaluated. One that fails is cut off, alone, and CBC is asked again. So are
+plans that tie more closely than CBC can see. "Infeasible" must be confirmed by a second question,
+and an answer that a plan already seen refutes is asked for again with other settings.
 """
 
 import math
@@ -14,19 +15,27 @@ import pulp
 
 from bss.errors import SolverError
 from bss.evaluation import evaluate, is_feasible
-from bss.front import OBJECTIVE_TOLERANCE, Plan
+from bss.front import Plan, tolerance
 from bss.solver import Clock
 from milp import cbc
-from milp.program import Choices, Program
+from milp.program import Choices, Program, total
+from milp.scaling import Scaled, unit_for
 
-PRECISION = OBJECTIVE_TOLERANCE / 2
-"""How far a plan's value may be from CBC's optimum for it to count as that optimum."""
+PRECISION = 0.5
+"""The share of the tolerance by which a plan may miss CBC's optimum and count as that optimum."""
 
 NEARBY = 1e-3
 """A plan that misses a limit by less than this is cut off before it can confuse CBC."""
 
 LARGEST_SHARP = 250.0
 """CBC takes 1 - 1e-9 for 1, so only with numbers up to this can it tell a limit to 1e-6."""
+
+MOST_CUTS = 60
+"""For one goal on a badly scaled program. Cuts alone would go through its plans one by one."""
+
+
+class DoubtError(SolverError):
+    """The numbers span too much for an optimum to be proven. The message is the reason."""
 
 
 @dataclass(frozen=True)
@@ -50,104 +59,193 @@ class Goal:
         If it takes such a plan for feasible at first and not on checking, it drops that whole
         branch of its search. It is safe to let those plans in, and cut them off one by one.
         """
-        budget, cost = self.budget + _blur(program.cost, self.budget), program.cost
+        cost, _ = _affordable(program.cost, self.budget)
+        budget = self.budget + _blur(program, cost, self.budget)
         if math.isfinite(budget) and all(c == int(c) for c in (cost.constant, *cost.values())):
             budget += math.floor(self.budget) + 0.5 - self.budget  # whole costs: keep off them
-        floor = self.floor - _blur(program.satisfaction, self.floor)
+        floor = self.floor - _blur(program, program.satisfaction, self.floor)
         return replace(self, budget=budget, floor=floor)
+
+    def posed(
+        self, program: Program, cut_off: Sequence[Choices] = (), *, relaxed: bool = False
+    ) -> tuple[pulp.LpAffineExpression, dict[str, pulp.LpConstraint]]:
+        """What to minimise, and the rows that hold the ε-constraints and rule out some plans."""
+        rows = {f"cut_{number}": program.excluding(plan) for number, plan in enumerate(cut_off)}
+        cost, too_dear = _affordable(program.cost, math.inf if relaxed else self.budget)
+        if too_dear:
+            rows["epsilon_too_dear"] = total((variable, 1) for variable in too_dear) <= 0
+        if math.isfinite(self.budget):
+            rows["epsilon_budget"] = cost <= self.budget
+        if math.isfinite(self.floor):
+            rows["epsilon_floor"] = program.satisfaction >= self.floor
+        return cost if self.objective == "cost" else -program.satisfaction, rows
 
     def problem(self, program: Program, cut_off: Sequence[Choices] = ()) -> pulp.LpProblem:
         """The program with this objective, the ε-constraints, and some plans ruled out."""
-        rows = {f"cut_{number}": program.excluding(legs) for number, legs in enumerate(cut_off)}
+        return program.problem(*self.posed(program, cut_off))
+
+    def second_question(self) -> tuple["Goal", float]:
+        """Another way to ask whether any plan meets the limits.
+
+        One does if the optimum of the goal returned is at most the number returned.
+        """
         if math.isfinite(self.budget):
-            rows["epsilon_budget"] = program.cost <= self.budget
+            return Goal("cost", floor=self.floor), self.budget
         if math.isfinite(self.floor):
-            rows["epsilon_floor"] = program.satisfaction >= self.floor
-        objective = program.cost if self.objective == "cost" else -program.satisfaction
-        return program.problem(objective, rows)
+            return Goal("satisfaction"), -self.floor
+        return Goal("cost" if self.objective == "satisfaction" else "satisfaction"), math.inf
 
 
 class Optimiser:
-    """Answers goals on one program, and remembers every feasible plan that it meets."""
+    """Answers goals on one program, and remembers every feasible plan that it meets.
 
-    def __init__(self, program: Program, clock: Clock) -> None:
+    Where a proof fails for the size of the numbers, `doubt` gets the reason. From then on `best`
+    raises `DoubtError`, or, if `go_on` is set, gives the best plan that it can find.
+    """
+
+    def __init__(self, program: Program, clock: Clock, *, go_on: bool = False) -> None:
         self.program = program
         self.clock = clock
         self.plans: dict[Choices, Plan] = {}
-        self._infeasible: list[Choices] = []
-        self._proofs: list[tuple[Goal, float]] = []
+        self.doubt: str | None = None
+        self._go_on = go_on
+        self._scaled = Scaled(program)
+        self._is_blurred = False
+        self._cut_off: list[Choices] = []
+        self._proofs: list[tuple[Goal, float]] = []  # no plan for the goal has a lower loss
         self._examine(frozenset())
 
     def best(self, goal: Goal) -> Plan | None:
         """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
-        if not self.program.legs:
-            return self.best_known(goal)
-        for settings in cbc.SETTINGS:
-            try:
-                return self._prove(goal, settings)
-            except cbc.CbcError as error:
-                failure = error
-        raise SolverError(f"stage {self.program.stage.name!r}: {failure}")
+        if self.program.choices:
+            for attempt in range(len(cbc.SETTINGS)):
+                try:
+                    self._prove(goal, attempt)
+                    break
+                except cbc.CbcError as error:
+                    failure = error
+            else:
+                self._distrust(str(failure))
+        if self.doubt and not self._go_on:
+            raise DoubtError(self.doubt)
+        return self.best_known(goal)
 
     def lexicographic(self, budget: float = math.inf) -> Plan | None:
         """The most satisfaction within a budget, and then the least cost for it: a Pareto point."""
         plan = self.best(Goal("satisfaction", budget))
         if plan is None:
             return None
-        floor = plan.satisfaction - OBJECTIVE_TOLERANCE
-        return self.best(Goal("cost", plan.cost + NEARBY, floor))
-
-    def _prove(self, goal: Goal, settings: str) -> Plan | None:
-        asked = goal.widened(self.program)
-        cut_off = [
-            legs
-            for legs, plan in self.plans.items()
-            if goal.excess(plan) > 0 and asked.excess(plan) < NEARBY
-        ]
-        cut_off += self._infeasible
-        while True:
-            problem, branch_first = asked.problem(self.program, cut_off), self.program.branch_first
-            answer = cbc.minimise(problem, self.clock, settings=settings, branch_first=branch_first)
-            legs = self.program.chosen(answer.values)
-            if answer.objective is not None:
-                self._examine(legs)
-            if answer.status is cbc.Status.STOPPED:
-                raise TimeoutError
-            claimed = math.inf if answer.objective is None else answer.objective
-            for known, plan in self.plans.items():
-                if known not in cut_off and _refutes(plan, goal, claimed):
-                    raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
-            best = self.best_known(goal)
-            if answer.objective is None or (best and goal.loss(best) <= claimed + PRECISION):
-                self._proofs.append((goal, goal.loss(best) if best else math.inf))
-                return best
-            if legs in cut_off:
-                raise cbc.CbcError("CBC returned a plan that had been cut off")
-            cut_off.append(legs)
-
-    def _examine(self, legs: Choices) -> None:
-        stage, routes = self.program.stage, self.program.routes(legs)
-        if routes is None or not is_feasible(stage, routes):
-            if legs:
-                self._infeasible.append(legs)
-            return
-        self.plans[legs] = plan = evaluate(stage, routes)
-        if any(_refutes(plan, goal, loss) for goal, loss in self._proofs):
-            raise SolverError(f"stage {stage.name!r}: CBC found a plan that beats its own optimum")
+        # Counted from the plan and not from the proven bound, two tolerances could add up.
+        most = -self._proofs[-1][1] if self._proofs and not self.doubt else plan.satisfaction
+        floor = most - tolerance(plan.satisfaction)
+        return self.best(Goal("cost", plan.cost + max(NEARBY, tolerance(plan.cost)), floor))
 
     def best_known(self, goal: Goal) -> Plan | None:
         """The best of the plans seen so far, proven or not."""
         allowed = (plan for plan in self.plans.values() if goal.excess(plan) <= 0)
         return min(allowed, key=lambda plan: (goal.loss(plan), plan.cost), default=None)
 
+    def _prove(self, goal: Goal, attempt: int) -> None:
+        """Cut off plans until the best one known is as good as any that CBC has left."""
+        asked = goal.widened(self.program)
+        cut_off = self._cut_off + [
+            chosen
+            for chosen, plan in self.plans.items()
+            if goal.excess(plan) > 0 and asked.excess(plan) < NEARBY and chosen not in self._cut_off
+        ]
+        most_cuts = len(cut_off) + MOST_CUTS // (4 if self.doubt else 1)
+        while len(cut_off) < most_cuts or not self._is_badly_scaled:
+            answer = self._ask(asked, cut_off, attempt)
+            if answer.objective is not None:
+                least = answer.objective - answer.resolution
+                self._hold_against_known(goal, least, cut_off)
+                least = answer.objective if self.doubt else least  # ties no longer matter
+            else:
+                second, enough = asked.second_question()
+                answer = self._ask(second, cut_off, attempt + 1)
+                self._hold_against_known(goal, math.inf, cut_off)
+                # If the two disagree over a plan that does not truly meet the goal, cut it off.
+                disagree = answer.objective is not None and answer.objective <= enough
+                least = -math.inf if disagree else math.inf
+            best = self.best_known(goal)
+            loss = goal.loss(best) if best else math.inf
+            if least == math.inf or (best and loss <= least + PRECISION * tolerance(loss)):
+                self._proofs.append((goal, min(loss, least)))
+                return
+            chosen = self.program.chosen(answer.values)
+            if chosen in cut_off:
+                raise cbc.CbcError("CBC returned a plan that had been cut off")
+            cut_off.append(chosen)
+            if chosen not in self._cut_off:
+                self._cut_off.append(chosen)
+        self._distrust("CBC cannot tell the best plans apart")
 
-def _blur(objective: pulp.LpAffineExpression, limit: float) -> float:
+    def _hold_against_known(self, goal: Goal, least: float, cut_off: Sequence[Choices]) -> None:
+        for chosen, plan in self.plans.items():
+            if _refutes(plan, goal, least) and chosen not in cut_off:
+                raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
+
+    def _ask(self, goal: Goal, cut_off: Sequence[Choices], attempt: int) -> cbc.Answer:
+        settings = cbc.SETTINGS[attempt % len(cbc.SETTINGS)]
+        objective, rows = goal.posed(self.program, cut_off)
+        answer = self._scaled.minimise(objective, rows, self.clock, settings=settings)
+        if answer.objective is not None:
+            self._is_blurred |= answer.resolution > PRECISION * tolerance(answer.objective)
+            self._examine(self.program.chosen(answer.values))
+        if answer.status is cbc.Status.STOPPED:
+            raise TimeoutError
+        return answer
+
+    def _examine(self, chosen: Choices) -> None:
+        stage, routes = self.program.stage, self.program.routes(chosen)
+        if routes is None or not is_feasible(stage, routes):
+            return
+        self.plans[chosen] = plan = evaluate(stage, routes)
+        if not self.doubt and any(_refutes(plan, goal, loss) for goal, loss in self._proofs):
+            self._distrust("CBC found a plan that beats its own optimum")
+
+    @property
+    def _is_badly_scaled(self) -> bool:
+        return self._scaled.changed or self._is_blurred
+
+    def _distrust(self, symptom: str) -> None:
+        """Extreme numbers explain a failed proof. Without them, it is an error."""
+        if not self._is_badly_scaled:
+            raise SolverError(f"stage {self.program.stage.name!r}: {symptom}")
+        low, high = self.program.span()
+        self.doubt = self.doubt or (
+            f"the model's coefficients span {low:.3g} to {high:.3g}, more than CBC can be trusted "
+            f"with ({symptom}); use less extreme prices, times and distances, or the exact solver"
+        )
+
+
+def _affordable(
+    cost: pulp.LpAffineExpression, budget: float
+) -> tuple[pulp.LpAffineExpression, list[pulp.LpVariable]]:
+    """The cost less the huge terms that the budget rules out by far, and their variables."""
+    if math.isinf(budget) or max(cost.values(), default=0) <= LARGEST_SHARP:
+        return cost, []
+    least = cost.constant
+    for variable, price in cost.items():
+        end = variable.lowBound if price >= 0 else variable.upBound
+        least += -math.inf if end is None else price * end
+    most_price = LARGEST_SHARP + 2 * max(budget - least, 0)
+    too_dear = {
+        variable: price
+        for variable, price in cost.items()
+        if price > most_price and variable.cat == pulp.LpInteger and variable.lowBound == 0
+    }
+    rest = total(term for term in cost.items() if term[0] not in too_dear)
+    return rest + cost.constant, list(too_dear)
+
+
+def _blur(program: Program, objective: pulp.LpAffineExpression, limit: float) -> float:
     """A margin well beyond what CBC's tolerances can hide in a limit, or 0 if none is needed."""
-    size = max([abs(limit), *map(abs, objective.values())])
+    weights = (abs(w) * unit_for(program.sizes.get(v.name, 1)) for v, w in objective.items())
+    size = max([abs(limit), *weights])
     return 1e-7 * math.sqrt(2) * size if LARGEST_SHARP < size < math.inf else 0.0
 
 
 def _refutes(plan: Plan, goal: Goal, least_loss: float) -> bool:
     """Whether a plan meets the goal's limits and is better than its supposed optimum."""
-    rounding = OBJECTIVE_TOLERANCE + 1e-11 * abs(goal.loss(plan))
-    return goal.excess(plan) <= 0 and goal.loss(plan) < least_loss - rounding
+    return goal.excess(plan) <= 0 and goal.loss(plan) < least_loss - tolerance(goal.loss(plan))

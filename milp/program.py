@@ -43,6 +43,7 @@ class Program:
 
     A choice is made if one of its binaries is 1.
     `branch_first` lists the decisions that the search should settle before any other, in order.
+    `sizes` has, by name, the most that a variable without bounds of its own can be, + or -.
     """
 
     stage: Stage
@@ -52,10 +53,21 @@ class Program:
     satisfaction: pulp.LpAffineExpression
     branch_first: Sequence[Sequence[pulp.LpVariable]] = ()
     rows: dict[str, pulp.LpConstraint] = field(default_factory=dict)
+    sizes: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def legs(self) -> dict[Leg, Sequence[pulp.LpVariable]]:
         return {leg: binaries for leg, binaries in self.choices.items() if isinstance(leg, Leg)}
+
+    def variables(self) -> list[pulp.LpVariable]:
+        """Those that occur in a row."""
+        return list({v.name: v for row in self.rows.values() for v, _ in row.items()}.values())
+
+    def span(self) -> tuple[float, float]:
+        """The sizes of the smallest coefficient that is not 0, and of the largest."""
+        parts = (self.cost, self.satisfaction, *self.rows.values())
+        sizes = [abs(weight) for part in parts for weight in part.values() if weight]
+        return min(sizes, default=1), max(sizes, default=1)
 
     def add(self, equations: Iterable[Callable[[Any], Rows]], model: object, clock: Clock) -> None:
         """Add each equation's rows under its function's name. May raise `TimeoutError`."""

@@ -12,6 +12,7 @@ from bss.stage import Stage
 from milp import cbc, textbook
 from milp.optimum import Goal
 from milp.program import Program, paths_and_loops
+from milp.scaling import Scaled
 
 # Nothing is proven from these answers, and the big-M model needs CBC's heuristics to find a plan.
 _SEARCHING = "-ratioGap 0 -allowableGap 0 -preprocess off -cuts off -strong 0"
@@ -19,7 +20,8 @@ _SEARCHING = "-ratioGap 0 -allowableGap 0 -preprocess off -cuts off -strong 0"
 
 def linear_relaxation(program: Program, goal: Goal, clock: Clock) -> cbc.Answer:
     """The optimum when binaries may take any value from 0 to 1: a bound on the true one."""
-    return cbc.minimise(goal.problem(program), clock, relaxed=True)
+    objective, rows = goal.posed(program, relaxed=True)
+    return Scaled(program).minimise(objective, rows, clock, relaxed=True)
 
 
 def loosened(stage: Stage, dropped: Collection[int]) -> Stage | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bss.errors import require_count
 from bss.evaluation import evaluate, is_feasible
-from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, pareto_plans, pareto_points
+from bss.front import Front, Plan, Point, pareto_plans, tolerance
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
 from bss.stops import earnings
@@ -22,7 +22,8 @@ def solve_milp(
     """The paper's arc model in CBC: a proven front for small windows.
 
     `points` asks for a sample of at most that many Pareto points, spread over the costs. A sample,
-    or a run that the clock ends, is incomplete and carries a bound.
+    or a run that the clock ends, is incomplete and carries a bound. If the stage's numbers span too
+    much for CBC, the front is incomplete too, and its `doubt` says why.
     """
     if points is not None:
         require_count("points", points, least=1)
@@ -36,13 +37,13 @@ def solve_milp(
     optimiser, timed_out, skipped = None, False, False
     try:
         limits.report("building the model")
-        optimiser = Optimiser(strong_program(stage, clock), clock)
+        optimiser = Optimiser(strong_program(stage, clock), clock, go_on=True)
         for plan, next_budget in sweep(optimiser, points):
             proven.append(plan)
             # Whatever lies between the next budget and this plan satisfies no more than it does.
             bound.append((max(next_budget, 0.0), plan.satisfaction))
-            skipped |= max(next_budget, 0.0) < plan.cost - OBJECTIVE_TOLERANCE
-            limits.report(f"point {len(proven)} proven, at cost {plan.cost:.2f}")
+            skipped |= max(next_budget, 0.0) < plan.cost - tolerance(plan.cost)
+            limits.report(f"point {len(proven)}, at cost {plan.cost:.2f}")
     except (TimeoutError, TooLargeError) as error:
         timed_out, skipped = isinstance(error, TimeoutError), True
         if not timed_out:
@@ -50,15 +51,25 @@ def solve_milp(
                 raise
             warnings.warn(str(error), stacklevel=2)
         bound.append((0.0, proven[-1].satisfaction if proven else _every_bike(stage)))
-        proven += optimiser.plans.values() if optimiser else _idle_plans(stage)
+    doubt = optimiser.doubt if optimiser else None
+    if doubt:
+        warnings.warn(f"stage {stage.name!r}: milp proves nothing, as {doubt}", stacklevel=2)
+        skipped, bound = True, [(0.0, _every_bike(stage))]
+    if timed_out or doubt or not optimiser:
+        seen = optimiser.plans.values() if optimiser else _idle_plans(stage)
+        plans = pareto_plans([*proven, *seen])
+    else:  # each stands for others within the tolerance, so merging more could lose those
+        plans = pareto_plans(proven, share=0)
+    corners = pareto_plans((Plan(*point) for point in bound), share=0)
     return Front(
         stage=stage.name,
         solver="milp",
         complete=not skipped,
-        plans=pareto_plans(proven)[-(points or 0) :],
+        plans=plans[-(points or 0) :],
         seconds=clock.elapsed_s,
-        bound=pareto_points(bound) if skipped else None,
+        bound=tuple(corner.point for corner in corners) if skipped else None,
         timed_out=timed_out,
+        doubt=doubt,
     )
 
 
@@ -75,14 +86,14 @@ def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[P
     found = 0
     while plan is not None:
         found += 1
-        budget = plan.cost - OBJECTIVE_TOLERANCE
+        budget = plan.cost - tolerance(plan.cost)
         if points and cheapest and cheapest.cost <= budget:
             left = points - found
             if not left:
                 yield plan, cheapest.cost
                 return
             spread = (plan.cost - cheapest.cost) * (left - 1) / left
-            budget = min(budget, cheapest.cost + spread + OBJECTIVE_TOLERANCE)
+            budget = min(budget, cheapest.cost + spread + tolerance(cheapest.cost))
         yield plan, budget
         plan = optimiser.lexicographic(budget) if budget >= 0 else None
 

@@ -14,12 +14,12 @@ import pulp
 from bss.solver import Clock
 from bss.stage import DEPOT, Stage, Station, Truck
 from milp.network import (
-    INSTANT_MIN,
     MARGIN_KM,
     MARGIN_MIN,
     MOST_ARCS,
     TooLargeError,
     chooses_amounts,
+    instant_min,
     longest_route_min,
 )
 from milp.program import Amount, Choice, Leg, Program, Rows, place, total
@@ -82,6 +82,15 @@ class Variables:
     def eq13_binary(self, leg: Leg) -> pulp.LpVariable:
         """(13): x is 1 if truck k drives from i to j, and else 0."""
         return self.new(f"x_{leg_name(leg)}", cat=pulp.LpBinary)
+
+    def sizes(self) -> dict[str, float]:
+        """The most that each variable without bounds can be."""
+        sizes: dict[str, float] = {}
+        for call in self.calls.values():
+            sizes[call.stock_out.name] = call.docks + call.truck.capacity
+            earned = self.w[call.i].name
+            sizes[earned] = sizes.get(earned, 0) + worth_of(call.station, 1, len(call.share))
+        return sizes
 
     def ends(self, leg: Leg) -> tuple[int, int]:
         """The locations that a leg joins."""
@@ -221,7 +230,7 @@ def eq09_order(model: Variables) -> Rows:
     count = len(model.w)
     order = {call: model.new(f"order_{call.label}", 1, count) for call in model.calls.values()}
     for leg, before, call in model.drives():
-        if before and model.minutes(leg) < INSTANT_MIN:
+        if before and model.minutes(leg) < instant_min(model.horizon_min):
             yield leg_name(leg), order[call] >= order[before] + 1 - count * (1 - model.x[leg])
 
 
@@ -333,5 +342,6 @@ def program_of(model: Variables, clock: Clock) -> Program:
     fleets = [[truck] for truck in stage.trucks]
     program = Program(stage, fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, list(model.x.values())]
+    program.sizes = model.sizes()
     program.add(CONSTRAINTS, model, clock)
     return program

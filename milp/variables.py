@@ -48,7 +48,7 @@ class Variables:
                 self.into[arc.head].append(arc)
             if arc.tail is not None:
                 self.out_of[arc.tail].append(arc)
-        self.along = {(i, j): arcs for (i, j), arcs in self.links.items() if i is not None}
+        self.along = {link: arcs for link, arcs in self.links.items() if link[0] is not None}
 
         self.new = new = pulp.LpProblem().add_variable
         self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
@@ -95,6 +95,20 @@ class Variables:
 
     def latest_arrival_min(self, i: int) -> float:
         return max((arc.latest_min + arc.travel_min for arc in self.into[i]), default=0.0)
+
+    def sizes(self) -> dict[str, float]:
+        """The most that each variable without bounds can be. A smaller time counts as a minute."""
+        sizes: dict[str, float] = {}
+        for i, station in self.stations:
+            most = max((abs(arc.bikes) for arc in self.into[i]), default=0)
+            sizes[self.amount[i].name], sizes[self.stock[i].name] = most, station.bikes + most
+            sizes[self.arrival[i].name] = max(self.latest_arrival_min(i), 1)
+            sizes[self.w[i].name] = worth_of(station, 1, most)
+        for link, departure in self.departure.items():
+            sizes[departure.name] = max(1, *(arc.latest_min for arc in self.links[link]))
+        for link, load in self.load.items():
+            sizes[load.name] = max(arc.loads[1] for arc in self.links[link])
+        return sizes
 
     def _punctual_bikes(self, i: int) -> int:
         """How many of a stop's first bikes are on time on every route."""

@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pulp
 import pytest
 
 from bss import SolverError
@@ -88,6 +89,43 @@ def test_a_missing_cbc_is_a_solver_error(tmp_path, monkeypatch):
     monkeypatch.setattr(cbc, "find_cbc", lambda: str(tmp_path / "cbc"))
     with pytest.raises(SolverError, match="cannot start CBC"):
         solve_milp(line_stage())
+
+
+@pytest.fixture
+def foreign_cbc(tmp_path, monkeypatch):
+    """PuLP's CBC is for another processor, and the PATH has a broken one. Gives the true one."""
+    working = cbc.find_cbc()
+    for name, text in ("shipped", "\xcf\xfa\xed\xfe"), ("cbc", "#!/bin/sh\nexit 127\n"):
+        (tmp_path / name).write_text(text, encoding="latin-1")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", str(tmp_path / "shipped"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    cbc.find_cbc.cache_clear()
+    yield Path(working)
+    cbc.find_cbc.cache_clear()
+
+
+@linux_only
+def test_a_cbc_that_cannot_start_gives_way_to_one_on_the_path(foreign_cbc, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{foreign_cbc.parent}")
+    assert_same_points(solve_milp(line_stage()).points, brute_force(line_stage()))
+
+
+@linux_only
+def test_if_no_cbc_starts_the_error_says_how_to_get_one(foreign_cbc):
+    with pytest.raises(SolverError, match=r"^cannot start CBC.*format error.*127.*brew install"):
+        solve_milp(line_stage())
+
+
+def test_or_tools_is_loaded_before_pulp_can_load_highspy(tmp_path):
+    (tmp_path / "highspy.py").write_text(
+        "import sys\nprint('ortools.linear_solver.pywraplp' in sys.modules)\nraise ImportError"
+    )
+    for module in "milp.cbc", "validate.explain.formulation":
+        command = [sys.executable, "-c", f"import {module}"]
+        environment = os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{tmp_path}"}
+        said = subprocess.run(command, env=environment, capture_output=True, text=True).stdout
+        assert set(said.split()) == {"True"}
 
 
 @linux_only

@@ -84,6 +84,7 @@ class _FrontSchema(Schema):
     bound: list[_Pair] | None = None
     timed_out: bool = False
     convergence: list[_CheckpointSchema] = Field(default_factory=list)
+    doubt: str | None = None
 
 
 def read_front(path: FilePath, stage: Stage) -> Front:
@@ -112,6 +113,7 @@ def front_from_document(document: object, stage: Stage, default_solver: str) -> 
         convergence=tuple(
             Checkpoint(step.evaluations, _points(step.points)) for step in parsed.convergence
         ),
+        doubt=parsed.doubt,
     )
 
 
@@ -176,6 +178,8 @@ def front_document(front: Front) -> dict[str, Any]:
         document["bound"] = [list(point) for point in front.bound]
     if front.timed_out:
         document["timed_out"] = True
+    if front.doubt:
+        document["doubt"] = front.doubt
     if front.convergence:
         document["convergence"] = [
             {"evaluations": step.evaluations, "points": [list(point) for point in step.points]}

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-
-import pulp
+from typing import TYPE_CHECKING
 
 from bss import Stage
 from milp.export import objective_rows
@@ -14,11 +13,14 @@ from validate.explain.question import Formulation
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
 
+if TYPE_CHECKING:  # `milp` must be the one to load PuLP
+    from pulp import LpConstraint
+
 SAMPLE_ROWS = 3
 SAMPLE_TERMS = 4
 MOST_WORTHS = 8
 
-_SIGNS = {pulp.LpConstraintLE: "<=", pulp.LpConstraintEQ: "=", pulp.LpConstraintGE: ">="}
+_SIGNS = {-1: "<=", 0: "=", 1: ">="}
 
 
 def stage_blocks(stage: Stage, program: Program | None, formulation: Formulation) -> list[Block]:
@@ -106,15 +108,16 @@ def equation_blocks(
     return [*blocks, Paragraph(f"{counted(len(rows), noun)} in this stage{more}:"), Bullets(shown)]
 
 
-def rows_of(program: Program, number: int) -> list[tuple[str, pulp.LpConstraint]]:
+def rows_of(program: Program, number: int) -> list[tuple[str, "LpConstraint"]]:
     rows = objective_rows(program) if number <= 2 else program.rows
     prefixes = (f"eq{number:02}_", *(["continuity_"] if number == 12 else []))
     return [(name, row) for name, row in rows.items() if name.startswith(prefixes)]
 
 
-def row_text(row: pulp.LpConstraint, most_terms: int | None = None) -> str:
+def row_text(row: "LpConstraint", most_terms: int | None = None) -> str:
     """A row with each term on the side where it is positive.
 
+    >>> import pulp
     >>> a, b = (pulp.LpProblem().add_variable(name) for name in "ab")
     >>> row_text(a - b + 2.5 <= 0)
     'a + 2.5 <= b'

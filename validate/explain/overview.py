@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import pulp
-
 from bss import Plan
 from bss.front import OBJECTIVE_TOLERANCE
 from milp.cbc import Status
@@ -89,8 +87,8 @@ def _equations(
 
 
 def _size(program: Program) -> tuple[int, int, int, int]:
-    variables = {variable.name: variable for row in program.rows.values() for variable in row}
-    integers = sum(variable.cat == pulp.LpInteger for variable in variables.values())
+    variables = program.variables()
+    integers = sum(variable.isInteger() for variable in variables)
     non_zeros = sum(bool(weight) for row in program.rows.values() for weight in row.values())
     return len(variables), integers, len(program.rows), non_zeros
 

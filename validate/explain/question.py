@@ -1,6 +1,7 @@
 """What is asked about a stage, and the models that answer it."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,7 @@ from bss import Plan, Stage
 from bss.solver import Clock
 from milp.equations import strong_program
 from milp.network import TooLargeError
-from milp.optimum import Goal, Optimiser
+from milp.optimum import DoubtError, Goal, Optimiser
 from milp.program import Program
 from milp.textbook import textbook_program
 
@@ -52,5 +53,7 @@ class Question:
         optimiser, budget = Optimiser(program, self.clock()), self.budget + 1e-9
         try:
             return optimiser.lexicographic(budget), True
-        except TimeoutError:
+        except (TimeoutError, DoubtError) as error:
+            if isinstance(error, DoubtError):
+                warnings.warn(f"nothing is proven, as {error}", stacklevel=2)
             return optimiser.best_known(Goal("satisfaction", budget)), False
