@@ -2,18 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import pulp
 
 from bss.solver import Clock
-from bss.stage import Stage
-from milp.network import Arc, fleets, usable_arcs
+from bss.stage import Stage, Station
+from milp.network import Arc, fleets, knows_loads, usable_arcs
 from milp.program import place, total
 
-Link = tuple[int, int | None]
-"""From a station to another, or to the route's end, by any truck with any load."""
+Link = tuple[int | None, int | None]
+"""From a station or a start to a station or an end, by any truck with any load."""
 
 MOST_LATE_BIKES = 100
 """With more at one station, neighbouring bikes are all judged at the first one's time. The model
@@ -26,6 +26,7 @@ class LateBikes:
 
     rank: int
     count: int
+    worth: float  # of them all
     earns: pulp.LpVariable
     share: pulp.LpVariable
 
@@ -40,13 +41,14 @@ class Variables:
         self.stations = list(enumerate(stage.stations))
         self.into: list[list[Arc]] = [[] for _ in stage.stations]
         self.out_of: list[list[Arc]] = [[] for _ in stage.stations]
-        self.along: dict[Link, list[Arc]] = defaultdict(list)
+        self.links: dict[Link, list[Arc]] = defaultdict(list)
         for arc in self.arcs:
+            self.links[arc.tail, arc.head].append(arc)
             if arc.head is not None:
                 self.into[arc.head].append(arc)
             if arc.tail is not None:
                 self.out_of[arc.tail].append(arc)
-                self.along[arc.tail, arc.head].append(arc)
+        self.along = {link: arcs for link, arcs in self.links.items() if link[0] is not None}
 
         self.new = new = pulp.LpProblem().add_variable
         self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
@@ -59,14 +61,20 @@ class Variables:
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
         self.departure = {link: new(f"departure_{link_name(link)}", 0) for link in self.along}
+        open_links = () if knows_loads(stage) else self.links
+        self.load = {link: new(f"load_{link_name(link)}", 0) for link in open_links}
         self.w = [new(f"w_{place(i)}", 0) for i, _ in self.stations]
         self.punctual = [self._punctual_bikes(i) for i, _ in self.stations]
         self.late = [self._late_bikes(i) for i, _ in self.stations]
 
     def eq13_binary(self, arc: Arc) -> pulp.LpVariable:
-        """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0."""
-        tail, head = place(arc.tail, "start"), place(arc.head, "end")
-        return self.new(f"x_k{arc.fleet + 1}_{tail}_{head}_q{arc.load}", cat=pulp.LpBinary)
+        """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0.
+
+        Where the load is no index, the n bikes that it moves at j take the place of q.
+        """
+        index = f"n{abs(arc.bikes)}" if arc.load is None else f"q{arc.load}"
+        name = f"x_k{arc.fleet + 1}_{link_name((arc.tail, arc.head))}_{index}"
+        return self.new(name, cat=pulp.LpBinary)
 
     def sum(
         self, arcs: Iterable[Arc], weight: Callable[[Arc], float] = lambda _: 1
@@ -74,12 +82,33 @@ class Variables:
         """Σ weight(arc) x[arc]: the weight of whichever of these arcs is driven."""
         return total((self.x[arc], weight(arc)) for arc in arcs)
 
+    def carried(self, arcs: Sequence[Arc]) -> pulp.LpAffineExpression:
+        """The bikes on board, on whichever of these arcs' links is driven."""
+        if knows_loads(self.stage):
+            return self.sum(arcs, lambda arc: arc.load or 0)
+        links = dict.fromkeys((arc.tail, arc.head) for arc in arcs)
+        return total((self.load[link], 1) for link in links)
+
     def moved(self, i: int) -> pulp.LpAffineExpression:
         """|l_i|. The demand's sign is known, so this is linear."""
         return self.amount[i] * (1 if self.stage.stations[i].demand > 0 else -1)
 
     def latest_arrival_min(self, i: int) -> float:
         return max((arc.latest_min + arc.travel_min for arc in self.into[i]), default=0.0)
+
+    def sizes(self) -> dict[str, float]:
+        """The most that each variable without bounds can be. A smaller time counts as a minute."""
+        sizes: dict[str, float] = {}
+        for i, station in self.stations:
+            most = max((abs(arc.bikes) for arc in self.into[i]), default=0)
+            sizes[self.amount[i].name], sizes[self.stock[i].name] = most, station.bikes + most
+            sizes[self.arrival[i].name] = max(self.latest_arrival_min(i), 1)
+            sizes[self.w[i].name] = worth_of(station, 1, most)
+        for link, departure in self.departure.items():
+            sizes[departure.name] = max(1, *(arc.latest_min for arc in self.links[link]))
+        for link, load in self.load.items():
+            sizes[load.name] = max(arc.loads[1] for arc in self.links[link])
+        return sizes
 
     def _punctual_bikes(self, i: int) -> int:
         """How many of a stop's first bikes are on time on every route."""
@@ -94,8 +123,8 @@ class Variables:
 
     def _late_bikes(self, i: int) -> list[LateBikes]:
         """The other bikes, as far as any route lets them earn something."""
-        handling = self.stage.parameters.handling_min_per_bike
-        accepted = self.stage.stations[i].expected_min + self.stage.parameters.tardiness_min
+        station, handling = self.stage.stations[i], self.stage.parameters.handling_min_per_bike
+        accepted = station.expected_min + self.stage.parameters.tardiness_min
         counts = set()
         for arc in self.into[i]:
             time_left = accepted - arc.earliest_min - arc.travel_min
@@ -110,10 +139,17 @@ class Variables:
             if last >= rank:
                 earns = self.new(f"earns_{place(i)}_b{rank}", cat=pulp.LpBinary)
                 share = self.new(f"sat_{place(i)}_b{rank}", 0, 1)
-                batches.append(LateBikes(rank, last - rank + 1, earns, share))
+                worth = worth_of(station, rank, last)
+                batches.append(LateBikes(rank, last - rank + 1, worth, earns, share))
                 rank = last + 1
         return batches
 
 
+def worth_of(station: Station, first: int, last: int) -> float:
+    """The worth of a stop's bikes from the first to the last, counted from 1."""
+    listed = station.worth[first - 1 : last]
+    return math.fsum(listed) + (last - first + 1 - len(listed)) * station.worth[-1]
+
+
 def link_name(link: Link) -> str:
-    return f"{place(link[0])}_{place(link[1], 'end')}"
+    return f"{place(link[0], 'start')}_{place(link[1], 'end')}"
