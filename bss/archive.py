@@ -1,11 +1,13 @@
 """The Pareto archive: what a search has found that nothing else matches, by rising cost."""
 
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Item = TypeVar("Item")
+
+POINT = np.dtype([("cost", "f8"), ("satisfaction", "f8"), ("row", "i4"), ("new", "i4")])
 
 
 def displaced(
@@ -38,6 +40,17 @@ def displaced(
     return first, last
 
 
+def non_dominated(points: NDArray[np.float64], tolerance: float) -> NDArray[np.intp]:
+    """The rows of (cost, satisfaction) that no other beats, by rising cost, for many at once.
+
+    Values are equal if they round to the same multiple of the tolerance, so it cannot add up.
+    """
+    order = np.lexsort((-points[:, 1], points[:, 0]))
+    best_so_far = np.maximum.accumulate(np.rint(points[order, 1] / tolerance))
+    order = order[np.diff(best_so_far, prepend=-np.inf) > 0]
+    return order[np.diff(np.rint(points[order, 0] / tolerance), append=np.inf) > 0]
+
+
 class Archive(Generic[Item]):
     """Items with a cost and a satisfaction. One that is kept matches each that was offered."""
 
@@ -63,3 +76,69 @@ class Archive(Generic[Item]):
                 [self.satisfactions[:first], [satisfaction], self.satisfactions[last:]]
             )
             self.items[first:last] = [item]
+
+
+class Staircase(NamedTuple):
+    """The archive for kernels, which cannot allocate: `size[0]` points, by rising cost.
+
+    Each point names a row of `items`. The points beyond the size hold the rows that are free.
+    """
+
+    points: NDArray[Any]
+    size: NDArray[np.int64]
+    items: NDArray[np.int32]
+
+
+def new_staircase(known: NDArray[np.float64], room: int, item_shape: tuple[int, ...]) -> Staircase:
+    """A staircase that takes only what adds to the `known` rows of (cost, satisfaction)."""
+    points = np.zeros(len(known) + room, POINT)
+    points["row"] = np.arange(len(points))
+    points["cost"][: len(known)], points["satisfaction"][: len(known)] = known.T
+    items = np.empty((len(points), *item_shape), np.int32)
+    return Staircase(points, np.array([len(known)], np.int64), items)
+
+
+def admitted(staircase: Staircase) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    """The points that were added to the known ones and are still kept, and their items."""
+    points = staircase.points[: staircase.size[0]]
+    points = points[points["new"] == 1]
+    return np.column_stack([points["cost"], points["satisfaction"]]), staircase.items[points["row"]]
+
+
+def with_room(staircase: Staircase, offers: int) -> Staircase:
+    """The staircase, or a larger copy if so many new points might not fit."""
+    size, rows = int(staircase.size[0]), len(staircase.points)
+    if size + offers <= rows:
+        return staircase
+    larger = new_staircase(np.empty((0, 2)), 2 * size + offers, staircase.items.shape[1:])
+    larger.points[:rows], larger.size[:], larger.items[:rows] = staircase
+    return larger
+
+
+def admit(staircase: Staircase, cost: float, satisfaction: float, tolerance: float) -> int:
+    """Add a point unless one matches it. Returns the row in which to write its item, or -1."""
+    points, size = staircase.points, staircase.size[0]
+    first, end = displaced(
+        points["cost"], points["satisfaction"], size, cost, satisfaction, tolerance
+    )
+    if first < 0:
+        return -1
+    if first == end and size == len(points):  # full: a neighbour makes way
+        first = max(first - 1, 0)
+        end = first + 1
+
+    if first == end:
+        row = points[size]["row"]
+        for index in range(size, first, -1):
+            points[index] = points[index - 1]
+        points[first]["row"] = row
+    elif end > first + 1:
+        for index in range(end, size):
+            target = index - (end - first - 1)
+            row = points[target]["row"]
+            points[target] = points[index]
+            points[index]["row"] = row
+    staircase.size[0] = size + 1 - (end - first)
+    point = points[first]
+    point["cost"], point["satisfaction"], point["new"] = cost, satisfaction, 1
+    return point["row"]
