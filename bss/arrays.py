@@ -16,6 +16,7 @@ for _, _function in inspect.getmembers(stops, inspect.isfunction):
     if _function.__module__ == stops.__name__:
         inlined(_function)
 inlined(archive.displaced)
+inlined(archive.admit)
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -26,6 +27,7 @@ STATION = np.dtype(
     [
         ("movable", "i8"),
         ("expected_min", "f8"),
+        ("most_earned", "f8"),  # by moving all of that, in time
         ("home_min", "f8"),
         ("home_m", "f8"),
         ("least_home_min", "f8"),  # by way of other stations if that is shorter; 0 if no limit
@@ -67,6 +69,9 @@ def stage_arrays(stage: Stage) -> StageArrays:
     stations = np.zeros(count, STATION)
     stations["movable"] = [station.movable for station in stage.stations]
     stations["expected_min"] = [station.expected_min for station in stage.stations]
+    stations["most_earned"] = [
+        stops.earnings(terms, s.worth, np.inf, abs(s.movable), 0.0) for s in stage.stations
+    ]
     longest_m = max((t.range_m for t in stage.trucks if t.range_m < np.inf), default=np.inf)
     for unit, legs, limit in ("min", minutes, terms.latest_home_min), ("m", metres, longest_m):
         home = stations[f"home_{unit}"] = legs[:count, -1]
