@@ -30,7 +30,7 @@ _SHARED_SOURCES = ("archive.py", "arrays.py", "compiled.py", "front.py", "stage.
 
 def compiled(function: Function) -> Function:
     """Compile a function on its first call. It releases the GIL, so threads may share it."""
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     # numba reads the folder as it makes a cache; other users of numba keep their own setting.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
