@@ -1,4 +1,4 @@
-"""The decoder, the operators, the moves and the archive, each on its own."""
+"""The decoder, the operators, the moves and the external population, each on its own."""
 
 import itertools
 from dataclasses import replace
@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bss import Parameters, Rules, Station, Truck, evaluate
+from bss import Parameters, Rules, Station, Truck
+from bss.archive import admitted
+from bss.evaluation import plan_of, station_ids
 from bss.front import pareto_points
-from heuristics.evolution import archive as archives
 from heuristics.evolution import moves
-from heuristics.evolution.decoder import decode, routes_of
+from heuristics.evolution.decoder import decode, trips_of
 from heuristics.evolution.encoding import encode, random_sequences
+from heuristics.evolution.external import checkpoint, empty_external, offer, score_all
 from heuristics.evolution.local_search import improve, workspace
 from heuristics.evolution.moead import tchebycheff
 from heuristics.evolution.settings import PRIORITY_REPAIR, ROULETTE, SHORTEST_PATH, Settings
 from heuristics.evolution.variation import edge_recombination, edge_table, inversion
-from tests.support import assert_same_points, brute_force, line_stage, random_stage
+from tests.support import assert_same_points, brute_force, line_stage, random_stage, wide_stage
 from validate import check_plan
 
 # The genes of `line_stage`: three stations, a separator, and two end marks.
@@ -28,16 +30,16 @@ def genes(*values):
 
 
 def decoded(stage, *sequence):
-    return routes_of(stage, encode(stage), genes(*sequence))
+    return station_ids(plan_of(trips_of(stage, encode(stage), genes(*sequence))))
 
 
-def score_of(problem, sequence):
-    return decode(problem, sequence, np.empty_like(sequence))
+def score_of(encoding, sequence):
+    return decode(encoding, sequence, np.empty_like(sequence))
 
 
-def parts_of(problem, sequence):
-    starts = np.empty(len(problem.trucks) + 1, np.int32)
-    moves.find_parts(problem, sequence, starts)
+def parts_of(encoding, sequence):
+    starts = np.empty(len(encoding.arrays.trucks) + 1, np.int32)
+    moves.find_parts(len(encoding.priorities), sequence, starts)
     return starts
 
 
@@ -86,13 +88,13 @@ def test_a_route_may_pass_a_station_from_which_it_could_not_get_home():
     assert decoded(stage, A, B, END, C, NEXT, END_2) == {"1": ["a"]}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_the_compiled_evaluation_equals_the_checker(seed):
-    stage = random_stage(seed, stations=8, trucks=1 + seed % 3)
-    problem = encode(stage)
-    for sequence in random_sequences(problem, 15, np.random.default_rng(seed)):
-        cost, satisfaction, missed = score_of(problem, sequence)
-        check = check_plan(stage, evaluate(stage, routes_of(stage, problem, sequence)))
+    stage = (wide_stage if seed % 2 else random_stage)(seed, stations=8, trucks=1 + seed % 3)
+    encoding = encode(stage)._replace(sparing=seed % 5 == 0)
+    for sequence in random_sequences(encoding, 15, np.random.default_rng(seed)):
+        cost, satisfaction, missed = score_of(encoding, sequence)
+        check = check_plan(stage, plan_of(trips_of(stage, encoding, sequence)))
         assert (cost, satisfaction) == pytest.approx((check.cost, check.satisfaction), abs=1e-9)
         assert check.feasible == (missed == 0)
 
@@ -100,32 +102,32 @@ def test_the_compiled_evaluation_equals_the_checker(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_every_pareto_point_has_a_sequence(seed):
     stage = random_stage(seed, stations=4)
-    problem = encode(stage)
-    sequences = np.array(list(itertools.permutations(range(problem.length))), np.int32)
-    archive = archives.with_room(archives.empty_archive(problem), len(sequences))
+    encoding = encode(stage)
+    sequences = np.array(list(itertools.permutations(range(encoding.length))), np.int32)
+    external = empty_external(encoding).ready_for(len(sequences))
     scores = np.empty((len(sequences), 3))
-    archives.score_all(problem, archive, sequences, scores, np.empty_like(sequences[0]))
-    assert_same_points(archives.checkpoint(archive).points, brute_force(stage))
+    score_all(encoding, external, sequences, scores, np.empty_like(sequences[0]))
+    assert_same_points(checkpoint(external).points, brute_force(stage))
 
 
-def test_the_archive_keeps_just_the_non_dominated_points_with_their_sequences():
+def test_the_external_population_keeps_just_the_non_dominated_points_with_their_sequences():
     points = np.random.default_rng(0).integers(0, 40, (300, 2)).cumsum(axis=1).astype(float)
-    archive = archives.empty_archive(encode(line_stage()))
+    external = empty_external(encode(line_stage()))
     for number, (cost, satisfaction) in enumerate(points):
-        archive = archives.with_room(archive, 1)
-        archives.offer(archive, genes(*[number] * 6), (cost, satisfaction, 0.0))
-    size = archives.size_of(archive)
-    assert sorted(map(tuple, archive.points[:size])) == list(pareto_points(map(tuple, points)))
-    assert (points[archive.sequences[:size, 0]] == archive.points[:size]).all()
+        external = external.ready_for(1)
+        offer(external, genes(*[number] * 6), (cost, satisfaction, 0.0))
+    kept, sequences = admitted(external.staircase)
+    assert_same_points(kept, pareto_points(map(tuple, points)))
+    assert (points[sequences[:, 0]] == kept).all()
 
 
 def test_tchebycheff_is_scaled_by_the_ranges_seen():
-    archive = archives.with_room(archives.empty_archive(encode(line_stage())), 3)
+    external = empty_external(encode(line_stage())).ready_for(3)
     for score in (100.0, 0.0, 0.0), (300.0, 10.0, 0.0), (1.0, 99.0, 2.0):  # the last is infeasible
-        archives.offer(archive, genes(*range(6)), score)
+        offer(external, genes(*range(6)), score)
     # A quarter of the way from the least cost, and 0.6 of the way from the most satisfaction.
-    assert tchebycheff(150.0, 4.0, 0.5, archive.tally[0]) == pytest.approx(0.5 * 0.6)
-    assert tchebycheff(150.0, 4.0, 0.8, archive.tally[0]) == pytest.approx(0.8 * 0.25)
+    assert tchebycheff(150.0, 4.0, 0.5, external.tally[0]) == pytest.approx(0.5 * 0.6)
+    assert tchebycheff(150.0, 4.0, 0.8, external.tally[0]) == pytest.approx(0.8 * 0.25)
 
 
 @pytest.mark.parametrize("length", [0, 1, 2, 3, 9, 40])
@@ -167,23 +169,29 @@ def test_a_rare_inversion_reverses_one_run():
     ("draw", "expected"), [(0.0, [0, 1, 2, 3]), (0.3, [3, 2, 1, 0]), (0.5, [3, 0, 1, 2])]
 )
 def test_shortest_path_keeps_the_first_stops_and_goes_on_to_the_nearest(draw, expected):
-    problem = encode(road([1] * 4, trucks=1))
+    encoding = encode(road([1] * 4, trucks=1))
     sequence, served_by = genes(3, 0, 2, 1, 4), genes(*[0] * 5)
-    decode(problem, sequence, served_by)
-    assert moves.shortest_path(problem, sequence, served_by, 0, parts_of(problem, sequence), draw)
+    decode(encoding, sequence, served_by)
+    starts = parts_of(encoding, sequence)
+    assert moves.shortest_path(encoding.arrays.minutes, 100.0, sequence, served_by, 0, starts, draw)
     assert sequence.tolist() == [*expected, 4]
 
 
 def test_priority_repair_deals_out_the_extremes_of_the_two_narrowest_routes():
-    problem = encode(road([9, 8.5, 8, 1, 5, 2, 3, 4], trucks=3))
+    encoding = encode(road([9, 8.5, 8, 1, 5, 2, 3, 4], trucks=3))
     before = genes(0, 1, 2, 8, 3, 4, 9, 5, 6, 7, 10, 11, 12)
-    ranges = [moves.priority_range(problem, before, *part) for part in [(0, 3), (4, 6), (7, 13)]]
+    ranges = [
+        moves.priority_range(encoding.priorities, before, *part)
+        for part in [(0, 3), (4, 6), (7, 13)]
+    ]
     assert ranges == [1, 4, 2]
     places = set()
     for seed in range(30):
         after, rng = before.copy(), np.random.default_rng(seed)
-        assert moves.priority_repair(problem, after, parts_of(problem, after), after.copy(), rng)
-        first, second, third = np.split(after, parts_of(problem, after)[1:3])
+        assert moves.priority_repair(
+            encoding.priorities, after, parts_of(encoding, after), after.copy(), rng
+        )
+        first, second, third = np.split(after, parts_of(encoding, after)[1:3])
         assert sorted(first[:-1]) == [0, 2, 5]  # takes priorities 9 and 2
         assert second.tolist() == [3, 4, 9]
         assert sorted(third) == [1, 6, 7, 10, 11, 12]  # takes priorities 8.5 and 3
@@ -197,25 +205,25 @@ def test_priority_repair_deals_out_the_extremes_of_the_two_narrowest_routes():
 )
 def test_the_roulette_wheel_is_in_proportion_to_priority(spin, expected):
     sequence = genes(0, 1, 2, 3)
-    changed = moves.roulette(encode(road([1, 3, 6], trucks=1)), sequence, 0, 4, spin)
+    changed = moves.roulette(encode(road([1, 3, 6], trucks=1)).priorities, sequence, 0, 4, spin)
     assert (sequence.tolist(), changed) == ([*expected, 3], expected[0] != 0)
 
 
 @pytest.mark.parametrize("move", [SHORTEST_PATH, PRIORITY_REPAIR, ROULETTE])
 def test_local_search_keeps_a_change_only_if_it_dominates(move):
     stage = replace(random_stage(3, stations=12, trucks=3), rules=Rules(), period_min=30)
-    problem, rng = encode(stage), np.random.default_rng(0)
-    archive = archives.with_room(archives.empty_archive(problem), 1100)
+    encoding, rng = encode(stage), np.random.default_rng(0)
+    external = empty_external(encoding).ready_for(1100)
     improved = 0
-    for before in random_sequences(problem, 100, rng):
+    for before in random_sequences(encoding, 100, rng):
         child = before.copy()
-        score = improve(problem, archive, child, genes(*[move] * 10), workspace(problem), rng)
+        score = improve(encoding, external, child, genes(*[move] * 10), workspace(encoding), rng)
         assert sorted(child) == sorted(before)
-        assert score == score_of(problem, child)
+        assert score == score_of(encoding, child)
         if (child != before).any():
             improved += 1
-            assert pareto_points([score_of(problem, before)[:2], score[:2]]) == (score[:2],)
-            assert score != score_of(problem, before)
+            assert pareto_points([score_of(encoding, before)[:2], score[:2]]) == (score[:2],)
+            assert score != score_of(encoding, before)
     assert improved
 
 

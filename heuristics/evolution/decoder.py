@@ -2,11 +2,13 @@
 
 import numpy as np
 
-import bss.arrays  # noqa: F401
+from bss.arrays import earnings_at
 from bss.compiled import compiled
+from bss.evaluation import Trip
 from bss.stage import Stage
-from bss.stops import bikes_moved, satisfied_bikes
-from heuristics.evolution.encoding import Genes, Problem
+from bss.stops import allowed_counts, loads_after, may_end, route_cost, stop_times
+from heuristics.evolution.encoding import Encoding, Genes
+from heuristics.loading import drive_loaded
 
 Score = tuple[float, float, float]
 """Cost, satisfaction, and the number of stations missed under `visit = all`."""
@@ -15,88 +17,81 @@ NOBODY = -1
 
 
 @compiled
-def decode(problem: Problem, sequence: Genes, served_by: Genes) -> Score:
+def decode(encoding: Encoding, sequence: Genes, served_by: Genes) -> Score:
     """Score a sequence, and note for each position the truck that serves it, or `NOBODY`.
 
     A truck takes its part in order. It passes over a station that the rules do not allow, and
     stops at an end mark. Last stops that add cost and earn nothing are left out.
     """
-    stations, distances, speed = problem.stations, problem.distances_m, problem.speed_m_per_min
-    handling, home_weight = problem.handling_min, 1.0 if problem.home_charged else 0.0
-    latest_home = problem.latest_min if problem.home_timed else np.inf
+    arrays = encoding.arrays
+    terms, stations = arrays.terms, arrays.stations
     for position in range(len(sequence)):
         served_by[position] = NOBODY
-    cost = satisfied = 0.0
+    cost = satisfaction = 0.0
     stops = position = 0
-    for number in range(len(problem.trucks)):
-        truck = problem.trucks[number]
-        location, clock, load = truck.start, truck.ready_min, truck.load
-        distance = route_satisfied = 0.0
-        handled = route_stops = 0
+    for number in range(len(arrays.trucks)):
+        truck = arrays.trucks[number]
+        node, clock = np.uint64(len(stations) + number), truck.ready_min
+        low, high = truck.least_load, truck.most_load
+        driven_min = driven_m = earned = 0.0
+        moved = route_stops = 0
         # The last point at which the route may end and is worth ending; at first, an idle truck.
-        kept_cost = problem.cost_per_m * home_weight * truck.home_m
-        kept_satisfied, kept_stops, kept_end = 0.0, 0, position
+        kept_cost, kept_earned, kept_stops, kept_end = truck.idle_cost, 0.0, 0, position
         has_ended = False
         while position < len(sequence):
             gene = sequence[position]
             position += 1
-            if len(stations) <= gene < problem.first_end_mark:
+            if len(stations) <= gene < encoding.first_end_mark:
                 break
-            has_ended |= gene >= problem.first_end_mark
+            has_ended |= gene >= encoding.first_end_mark
             if has_ended:
                 continue
 
-            station = stations[gene]
-            leg = distances[location, station.location]
-            bikes = bikes_moved(station.movable, load, truck.capacity)
-            arrival = clock + leg / speed
-            departure = arrival + handling * abs(bikes)
-            if (
-                (departure if problem.must_finish else arrival) > problem.latest_min
-                or (bikes == 0 and not problem.visit_all)
-                or distance + leg + station.least_home_m > truck.range_m
-                or departure + station.least_home_m / speed > latest_home
+            following = np.uint64(gene)  # unsigned, so numba does not test for a negative index
+            station, leg_min = stations[following], arrays.minutes[node, following]
+            if clock + leg_min > terms.latest_arrival_min:  # most are, so this comes first
+                continue
+            fewest, most = allowed_counts(terms, station.movable, low, high, truck.capacity)
+            count = fewest if encoding.sparing else most
+            arrival, departure = stop_times(terms, clock, leg_min, count)
+            so_far_m = driven_m + arrays.metres[node, following]
+            least_m = so_far_m + station.least_home_m
+            if fewest > most or not may_end(
+                terms, arrival, departure, station.least_home_min, least_m, truck.range_m
             ):
                 continue
             served_by[position - 1] = number
-            location, clock, load = station.location, departure, load - bikes
-            distance += leg
-            handled += abs(bikes)
+            bikes = count if station.movable > 0 else -count
+            low, high = loads_after(terms, station.movable, bikes, low, high, truck.capacity)
+            node, clock, driven_m = following, departure, so_far_m
+            driven_min += leg_min
+            moved += count
             route_stops += 1
-            route_satisfied += satisfied_bikes(
-                abs(bikes), arrival, station.expected_min, handling, problem.tardiness_min
-            )
+            earned += earnings_at(arrays, gene, count, arrival)
 
-            route_cost = (
-                problem.fixed_cost
-                + problem.cost_per_m * (distance + home_weight * station.home_m)
-                + problem.cost_per_bike * handled
-            )
-            if (
-                distance + station.home_m <= truck.range_m
-                and clock + station.home_m / speed <= latest_home
-                and (
-                    problem.visit_all or route_satisfied > kept_satisfied or route_cost < kept_cost
-                )
+            cost_here = route_cost(terms, driven_min, station.home_min, moved)
+            if (terms.visit_all or earned > kept_earned or cost_here < kept_cost) and may_end(
+                terms, arrival, clock, station.home_min, driven_m + station.home_m, truck.range_m
             ):
-                kept_cost, kept_satisfied = route_cost, route_satisfied
+                kept_cost, kept_earned = cost_here, earned
                 kept_stops, kept_end = route_stops, position
         if kept_stops < route_stops:
             for dropped in range(kept_end, position):
                 served_by[dropped] = NOBODY
         cost += kept_cost
-        satisfied += kept_satisfied
+        satisfaction += kept_earned
         stops += kept_stops
-    missed = len(stations) - stops if problem.visit_all else 0
-    return cost, problem.profit_per_bike * satisfied, float(missed)
+    missed = len(stations) - stops if terms.visit_all else 0
+    return cost, satisfaction, float(missed)
 
 
-def routes_of(stage: Stage, problem: Problem, sequence: Genes) -> dict[str, list[str]]:
-    """A sequence's station ids by truck id."""
+def trips_of(stage: Stage, encoding: Encoding, sequence: Genes) -> list[Trip]:
+    """Each truck's trip under a sequence."""
     served_by = np.empty_like(sequence)
-    decode(problem, sequence, served_by)
-    served = served_by != NOBODY
-    routes: dict[str, list[str]] = {}
-    for truck, gene in zip(served_by[served].tolist(), sequence[served].tolist(), strict=True):
-        routes.setdefault(stage.trucks[truck].id, []).append(stage.stations[gene].id)
-    return routes
+    decode(encoding, sequence, served_by)
+    trips = []
+    for number, truck in enumerate(stage.trucks):
+        stations = [stage.stations[gene] for gene in sequence[served_by == number].tolist()]
+        quotas = [0 if encoding.sparing else abs(station.movable) for station in stations]
+        trips.append(drive_loaded(stage, truck, stations, quotas))
+    return trips

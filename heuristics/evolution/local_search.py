@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.compiled import compiled
+from bss.compiled import compiled, inlined
 from bss.front import OBJECTIVE_TOLERANCE
-from heuristics.evolution.archive import Archive, offer
 from heuristics.evolution.decoder import Score, decode
-from heuristics.evolution.encoding import Genes, Problem, copy_genes
+from heuristics.evolution.encoding import Encoding, Genes, copy_genes
+from heuristics.evolution.external import ExternalPopulation, offer
 from heuristics.evolution.moves import find_parts, priority_repair, roulette, shortest_path
 from heuristics.evolution.settings import PRIORITY_REPAIR, SHORTEST_PATH
 from heuristics.evolution.variation import below
@@ -24,13 +24,13 @@ class Workspace(NamedTuple):
     pool: Genes
 
 
-def workspace(problem: Problem) -> Workspace:
-    served_by, trial, trial_served_by, pool = np.empty((4, problem.length), np.int32)
-    starts = np.zeros(len(problem.trucks) + 1, np.int32)
+def workspace(encoding: Encoding) -> Workspace:
+    served_by, trial, trial_served_by, pool = np.empty((4, encoding.length), np.int32)
+    starts = np.zeros(len(encoding.arrays.trucks) + 1, np.int32)
     return Workspace(served_by, trial, trial_served_by, starts, pool)
 
 
-@compiled
+@inlined
 def improves(score: Score, other: Score) -> bool:
     """Whether `score` dominates `other`. Missing fewer stations comes before both objectives."""
     if score[2] != other[2]:
@@ -41,8 +41,8 @@ def improves(score: Score, other: Score) -> bool:
 
 @compiled
 def improve(
-    problem: Problem,
-    archive: Archive,
+    encoding: Encoding,
+    external: ExternalPopulation,
     child: Genes,
     tries: Genes,
     work: Workspace,
@@ -50,25 +50,29 @@ def improve(
 ) -> Score:
     """Score a child, then make the moves in `tries` in turn. Return its final score."""
     served_by, trial, trial_served_by, starts, pool = work
-    score = decode(problem, child, served_by)
-    offer(archive, child, score)
+    arrays, priorities = encoding.arrays, encoding.priorities
+    period_min = arrays.terms.latest_arrival_min
+    score = decode(encoding, child, served_by)
+    offer(external, child, score)
     for move in tries:
         copy_genes(child, trial)
-        find_parts(problem, trial, starts)
+        find_parts(len(priorities), trial, starts)
         if move == SHORTEST_PATH:
-            truck = below(rng, len(problem.trucks))
-            changed = shortest_path(problem, trial, served_by, truck, starts, rng.random())
+            truck = below(rng, len(arrays.trucks))
+            changed = shortest_path(
+                arrays.minutes, period_min, trial, served_by, truck, starts, rng.random()
+            )
         elif move == PRIORITY_REPAIR:
-            changed = priority_repair(problem, trial, starts, pool, rng)
+            changed = priority_repair(priorities, trial, starts, pool, rng)
         else:
             changed = False
-            for truck in range(len(problem.trucks)):
+            for truck in range(len(arrays.trucks)):
                 start, end = starts[truck], starts[truck + 1] - 1
-                changed |= roulette(problem, trial, start, end, rng.random())
+                changed |= roulette(priorities, trial, start, end, rng.random())
         if not changed:
             continue
-        trial_score = decode(problem, trial, trial_served_by)
-        offer(archive, trial, trial_score)
+        trial_score = decode(encoding, trial, trial_served_by)
+        offer(external, trial, trial_score)
         if improves(trial_score, score):
             score = trial_score
             copy_genes(trial, child)

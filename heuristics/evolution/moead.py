@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.compiled import compiled
-from heuristics.evolution.archive import Archive, empty_archive, score_all, with_room
-from heuristics.evolution.encoding import Genes, Problem, copy_genes, random_sequences
+from heuristics.evolution.encoding import Encoding, Genes, copy_genes, random_sequences
+from heuristics.evolution.external import ExternalPopulation, empty_external, score_all
 from heuristics.evolution.local_search import Workspace, improve, workspace
 from heuristics.evolution.settings import Settings
 from heuristics.evolution.variation import below, breed, edge_table
@@ -29,32 +29,34 @@ class _Breeding(NamedTuple):
     edges: Genes
 
 
-def search(problem: Problem, settings: Settings, seed: int) -> Iterator[tuple[int, Archive]]:
-    """The generations done and the archive, at least once a generation and without end."""
+def search(
+    encoding: Encoding, settings: Settings, seed: int
+) -> Iterator[tuple[int, ExternalPopulation]]:
+    """The generations done and the external population, at least once a generation, for ever."""
     rng = np.random.default_rng(seed)
     size = settings.population
     breeding = _Breeding(
         neighbours=min(int(settings.neighbours), int(size)),
         neighbour_mating=float(settings.neighbour_mating),
         crossover_rate=float(settings.crossover_rate),
-        mutation_rate=settings.mutation_rate_for(len(problem.stations)),
-        tries=np.array(settings.tries if len(problem.trucks) else (), np.int32),
-        child=np.empty(problem.length, np.int32),
-        edges=edge_table(problem.length),
+        mutation_rate=settings.mutation_rate_for(len(encoding.arrays.stations)),
+        tries=np.array(settings.tries if len(encoding.arrays.trucks) else (), np.int32),
+        child=np.empty(encoding.length, np.int32),
+        edges=edge_table(encoding.length),
     )
-    work = workspace(problem)
-    population, scores = random_sequences(problem, size, rng), np.empty((size, 3))
-    archive = with_room(empty_archive(problem), size)
-    score_all(problem, archive, population, scores, work.served_by)
-    yield 0, archive
+    work = workspace(encoding)
+    population, scores = random_sequences(encoding, size, rng), np.empty((size, 3))
+    external = empty_external(encoding).ready_for(size)
+    score_all(encoding, external, population, scores, work.served_by)
+    yield 0, external
 
     batch = _EVALUATIONS_PER_CALL // (1 + len(breeding.tries))
     for generation in itertools.count():
         for start in range(0, size, batch):
             end = min(start + batch, size)
-            archive = with_room(archive, _EVALUATIONS_PER_CALL)
-            _evolve(problem, archive, population, scores, start, end, breeding, work, rng)
-            yield generation + (end == size), archive
+            external = external.ready_for(_EVALUATIONS_PER_CALL)
+            _evolve(encoding, external, population, scores, start, end, breeding, work, rng)
+            yield generation + (end == size), external
 
 
 @compiled
@@ -71,8 +73,8 @@ def tchebycheff(cost: float, satisfaction: float, cost_weight: float, tally: np.
 
 @compiled
 def _evolve(
-    problem: Problem,
-    archive: Archive,
+    encoding: Encoding,
+    external: ExternalPopulation,
     population: Genes,
     scores: NDArray[np.float64],
     start: int,
@@ -83,7 +85,7 @@ def _evolve(
 ) -> None:
     """Make a child for each subproblem from `start` to `end`, and offer it to the neighbours."""
     neighbours, neighbour_mating, crossover_rate, mutation_rate, tries, child, edges = breeding
-    size, tally = len(population), archive.tally[0]
+    size, tally = len(population), external.tally[0]
     for subproblem in range(start, end):
         # The weights are evenly spaced on a line, so the nearest ones are a run of indices.
         nearest = min(max(subproblem - neighbours // 2, 0), size - neighbours)
@@ -92,7 +94,7 @@ def _evolve(
         first = population[offset + pick]
         second = population[offset + (pick + 1 + below(rng, count - 1)) % count]
         breed(first, second, child, crossover_rate, mutation_rate, edges, rng)
-        cost, satisfaction, missed = improve(problem, archive, child, tries, work, rng)
+        cost, satisfaction, missed = improve(encoding, external, child, tries, work, rng)
         for other in range(nearest, nearest + neighbours):
             weight = other / (size - 1)
             if missed or scores[other, 2]:

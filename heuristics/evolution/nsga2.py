@@ -8,56 +8,60 @@ import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.infill import InfillCriterion
 from pymoo.core.population import Population
-from pymoo.core.problem import Problem as PymooProblem
+from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
-from heuristics.evolution.archive import Archive, empty_archive, score_all, with_room
-from heuristics.evolution.encoding import Genes, Problem, random_sequences
+from heuristics.evolution.encoding import Encoding, Genes, random_sequences
+from heuristics.evolution.external import ExternalPopulation, empty_external, score_all
 from heuristics.evolution.settings import Settings
 from heuristics.evolution.variation import breed_all, edge_table
 
 
-def search(problem: Problem, settings: Settings, seed: int) -> Iterator[tuple[int, Archive]]:
-    """The generations done and the archive, once a generation and without end."""
+def search(
+    encoding: Encoding, settings: Settings, seed: int
+) -> Iterator[tuple[int, ExternalPopulation]]:
+    """The generations done and the external population, once a generation and without end."""
     rng = np.random.default_rng(seed)
-    rebalancing = _Rebalancing(problem)
+    rebalancing = _Rebalancing(encoding)
     algorithm = NSGA2(
         pop_size=settings.population,
-        sampling=random_sequences(problem, settings.population, rng),
-        mating=_Mating(problem, settings, rng),
+        sampling=random_sequences(encoding, settings.population, rng),
+        mating=_Mating(encoding, settings, rng),
         eliminate_duplicates=False,
     )
     algorithm.setup(rebalancing, termination=NoTermination(), seed=seed)
     for generation in itertools.count():
         algorithm.next()
-        yield generation, rebalancing.archive
+        yield generation, rebalancing.external
 
 
-class _Rebalancing(PymooProblem):
+class _Rebalancing(Problem):
     """Scores a whole generation in one compiled call. pymoo minimises."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(n_var=problem.length, n_obj=2, n_ieq_constr=int(problem.visit_all))
-        self.problem = problem
-        self.archive = empty_archive(problem)
+    def __init__(self, encoding: Encoding) -> None:
+        super().__init__(
+            n_var=encoding.length, n_obj=2, n_ieq_constr=int(encoding.arrays.terms.visit_all)
+        )
+        self.encoding = encoding
+        self.external = empty_external(encoding)
 
     def _evaluate(self, sequences: Genes, out: dict[str, Any], *_: Any, **__: Any) -> None:
         scores = np.empty((len(sequences), 3))
-        self.archive = with_room(self.archive, len(sequences))
-        score_all(self.problem, self.archive, sequences, scores, np.empty_like(sequences[0]))
+        self.external = self.external.ready_for(len(sequences))
+        score_all(self.encoding, self.external, sequences, scores, np.empty_like(sequences[0]))
         out["F"] = scores[:, :2] * (1, -1)
-        if self.problem.visit_all:
+        if self.encoding.arrays.terms.visit_all:
             out["G"] = scores[:, 2:]
 
 
 class _Mating(InfillCriterion):
-    def __init__(self, problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(self, encoding: Encoding, settings: Settings, rng: np.random.Generator) -> None:
         super().__init__()
         self.rates = (
             float(settings.crossover_rate),
-            settings.mutation_rate_for(len(problem.stations)),
+            settings.mutation_rate_for(len(encoding.arrays.stations)),
         )
-        self.edges = edge_table(problem.length)
+        self.edges = edge_table(encoding.length)
         self.rng = rng
         self.selection = NSGA2().mating.selection
 

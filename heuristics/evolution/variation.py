@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss.compiled import compiled
+from bss.compiled import compiled, inlined
 from heuristics.evolution.encoding import Genes, copy_genes
 
 # The columns of the edge table, which has a row for each gene. The first four list its neighbours.
@@ -57,7 +57,7 @@ def edge_recombination(
                     following = neighbour
 
 
-@compiled
+@inlined
 def _link(edges: Genes, gene: int, other: int) -> None:
     for slot in range(edges[gene, _DEGREE]):
         if edges[gene, slot] == other:
@@ -68,7 +68,7 @@ def _link(edges: Genes, gene: int, other: int) -> None:
     edges[other, _DEGREE] += 1
 
 
-@compiled
+@inlined
 def _unlink(edges: Genes, gene: int, other: int) -> int:
     """Strike `other` from a gene's neighbours, and return how many are left."""
     degree = edges[gene, _DEGREE] - 1
