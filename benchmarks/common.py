@@ -14,7 +14,12 @@ from bss import Front, Stage, read_front, read_stage
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 
-_STAGE_FOLDERS = (ROOT / "tests" / "data" / "stages", SHARED / "stages", SHARED / "published")
+_STAGE_FOLDERS = (
+    ROOT / "tests" / "data" / "stages",
+    SHARED / "stages",
+    SHARED / "published",
+    SHARED / "wide",
+)
 
 
 class MissingDataError(Exception):

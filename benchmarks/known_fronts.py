@@ -1,10 +1,14 @@
-"""`hybrid` at its default budget on every stage whose complete front is on file."""
+"""`hybrid` at its default budget on every stage whose complete front is on file.
+
+It should find every point of the small-* and wide-* stages, and leave a hypervolume gap of at most
+0.1% on nanjing-28-free.
+"""
 
 import argparse
 import statistics
 import time
 
-from benchmarks.common import known_front, load_stage, print_table, shared
+from benchmarks.common import known_front, load_stage, percent, print_table, shared
 from benchmarks.trials import require_sound
 from bss import Limits
 from heuristics.hybrid import solve_hybrid
@@ -14,6 +18,7 @@ from validate.indicators import measure
 def measure_family(label: str, names: list[str], seeds: int) -> list[object]:
     """One row of the table, over some stages and seeds."""
     points, missed, seconds, processor_seconds = 0, [0] * seeds, [], []
+    worst_gap = 0.0
     for name in names:
         stage, reference = load_stage(name), known_front(name)
         assert reference is not None
@@ -24,13 +29,15 @@ def measure_family(label: str, names: list[str], seeds: int) -> list[object]:
             processor_seconds.append(time.process_time() - started)
             seconds.append(front.seconds or 0.0)
             require_sound(stage, front)
-            found = measure(front.points, reference.points).exact_points
-            missed[seed] += len(reference.plans) - found
+            indicators = measure(front.points, reference.points)
+            missed[seed] += len(reference.plans) - indicators.exact_points
+            worst_gap = max(worst_gap, indicators.hypervolume_gap or 0.0)
     return [
         label,
         points,
         f"{points - statistics.median(missed):g}",
         points - max(missed),
+        percent(worst_gap),
         f"{statistics.median(seconds):.2f}",
         f"{max(seconds):.2f}",
         f"{statistics.median(processor_seconds):.2f}",
@@ -41,19 +48,31 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5, help="runs on each stage")
     seeds = parser.parse_args().seeds
-    names = [
-        path.name.removesuffix(".front.json") for path in shared("stages").glob("*.front.json")
-    ]
-    small = sorted(name for name in names if name.startswith("small-"))
-    others = sorted(
-        set(names) - set(small), key=lambda name: (len(load_stage(name).stations), name)
+    names = sorted(
+        path.name.removesuffix(".front.json")
+        for folder in ("stages", "wide")
+        for path in shared(folder).glob("*.front.json")
     )
-    solve_hybrid(load_stage(small[0]), effort=0.01)  # compile first
-    rows = [measure_family(f"small-* ({len(small)} stages)", small, seeds)]
-    rows += [measure_family(name, [name], seeds) for name in others]
+    solve_hybrid(load_stage("wide-00"), effort=0.01)  # compile first
+    rows = []
+    for prefix in ("small-", "wide-"):
+        family = [name for name in names if name.startswith(prefix)]
+        rows.append(measure_family(f"{prefix}* ({len(family)} stages)", family, seeds))
+        names = [name for name in names if name not in family]
+    names.sort(key=lambda name: len(load_stage(name).stations))
+    rows += [measure_family(name, [name], seeds) for name in names]
     print_table(
         f"`hybrid` on known fronts, default budget, {seeds} seeds",
-        ["Stage", "Exact points", "Found, median", "Worst", "Seconds", "Slowest", "CPU seconds"],
+        [
+            "Stage",
+            "Exact points",
+            "Found, median",
+            "Worst",
+            "Worst gap",
+            "Seconds",
+            "Slowest",
+            "CPU seconds",
+        ],
         rows,
     )
 

@@ -18,6 +18,7 @@ from heuristics.hybrid import solve_hybrid
 from tests.support import (
     ROOT,
     SMALL_STAGES,
+    WIDE_STAGES,
     assert_same_points,
     brute_force,
     edge_stages,
@@ -26,8 +27,10 @@ from tests.support import (
     random_stage,
     shared,
     stage_path,
+    wide_stage,
 )
 from validate import check_front
+from validate.indicators import measure
 
 
 def checked(stage, limits=None, **options):
@@ -37,7 +40,9 @@ def checked(stage, limits=None, **options):
     return front
 
 
-@pytest.mark.parametrize("name", [*SMALL_STAGES, "nanjing-28", "nanjing-28-all", "nanjing-28-p20"])
+@pytest.mark.parametrize(
+    "name", [*SMALL_STAGES, *WIDE_STAGES, "nanjing-28", "nanjing-28-all", "nanjing-28-p20"]
+)
 def test_finds_every_point_of_a_known_front(name):
     stage, known = known_stage(name)
     assert_same_points(checked(stage).points, known.points)
@@ -53,6 +58,41 @@ def test_degenerate_stages(name):
 def test_matches_brute_force_under_any_rules(seed):
     stage = random_stage(seed, stations=5, trucks=1 + seed % 3)
     assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 200))]
+)
+def test_matches_brute_force_over_amounts_and_loads(seed):
+    stage = wide_stage(seed, trucks=1 + seed % 3)
+    assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
+
+
+def test_comes_within_a_thousandth_under_free_amounts():
+    stage, known = known_stage("nanjing-28-free")
+    assert measure(checked(stage).points, known.points).hypervolume_gap <= 0.001
+
+
+def test_reloads_just_what_it_needs_at_a_station_that_earns_nothing():
+    a, _, c = line_stage().stations
+    depot = Station("depot", 0, demand=-10, bikes=10, docks=10, expected_min=None, worth=[0])
+    stage = line_stage(
+        stations=(a, replace(c, expected_min=None), depot),
+        trucks=(Truck("1", capacity=10, load=0),),
+        rules=Rules(amounts="free"),
+    )
+    (route,) = checked(stage).plans[-1].routes
+    assert [stop.bikes for stop in route.stops] == [-9, 4, 5]
+
+
+def test_free_amounts_too_large_to_tabulate_are_cut_to_fit_the_period():
+    stage = line_stage(
+        stations=[Station("a", 1, demand=50_000, bikes=0, docks=50_000, expected_min=None)],
+        trucks=[Truck("1", 50_000, "free")],
+        parameters=Parameters(100, handling_min_per_bike=0.001),
+        rules=Rules(amounts="free"),
+    )
+    assert checked(stage, effort=0.1).points[-1][1] == 14_000
 
 
 def test_takes_a_stop_from_which_only_another_leads_home():

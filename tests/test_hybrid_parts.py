@@ -11,16 +11,18 @@ from bss import Rules, Truck, evaluate
 from bss.evaluation import drive
 from bss.front import pareto_points
 from heuristics.hybrid.aims import Aims
-from heuristics.hybrid.archive import Archive, non_dominated, routes_of, tour_of
-from heuristics.hybrid.kernels.finds import SEEN_ROUTE, admit, new_staircase
-from heuristics.hybrid.kernels.insertion import NOWHERE, Prices, best_insertion
-from heuristics.hybrid.kernels.problem import problem_of
-from heuristics.hybrid.kernels.routes import load_plan, new_draft
+from heuristics.hybrid.elite import Elite, routes_of, tour_of
+from heuristics.hybrid.instance import instance_of
+from heuristics.hybrid.kernels.insertion import NOWHERE, Criteria, best_insertion
+from heuristics.hybrid.kernels.records import SEEN_ROUTE
+from heuristics.hybrid.kernels.routes import UNLIMITED, load_plan, new_draft
 from heuristics.hybrid.plans import plans_of
 from heuristics.hybrid.pool import Pool
 from heuristics.hybrid.recombination import Packing, recombine
+from heuristics.hybrid.reloading import best_routes
 from heuristics.hybrid.runs import carry_out
-from tests.support import assert_same_points, line_stage, random_stage
+from heuristics.loading import drive_loaded
+from tests.support import assert_same_points, feasible_trips, line_stage, random_stage, wide_stage
 from validate import check_plan
 
 
@@ -35,93 +37,111 @@ def interpreted(arrays):
     )
 
 
-def plan_of(stage, routes):
-    ids = {stage.trucks[truck].id: [stage.stations[i].id for i in stops] for truck, stops in routes}
-    return evaluate(stage, ids)
+def plan_with(stage, routes):
+    """From each truck's rows of (station, bikes moved)."""
+    stops = {
+        stage.trucks[truck].id: [
+            (stage.stations[i].id, count * np.sign(stage.stations[i].movable))
+            for i, count in visits
+        ]
+        for truck, visits in routes
+    }
+    return evaluate(stage, stops)
+
+
+def any_stage(seed, trucks):
+    stage = (wide_stage if seed % 2 else random_stage)(seed, stations=9, trucks=trucks)
+    return replace(stage, period_min=25)
 
 
 def random_walk(stage, seed):
     """What a run finds when it is too hot to refuse any step."""
-    problem = problem_of(stage)
-    start = Archive.at_start(problem)
-    batch = Aims(problem, start, np.random.default_rng(seed)).top_runs(work=3e5)
+    instance = instance_of(stage)
+    start = Elite.at_start(instance)
+    batch = Aims(instance, start, np.random.default_rng(seed)).top_runs(work=3e5)
     batch.runs["hot"] = batch.runs["cold"] = 1e9
-    return problem, carry_out(problem, start, batch, lambda: False)
+    return instance, carry_out(instance, start, batch, lambda: False)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_compiled_evaluation_equals_the_checker(seed):
-    stage = replace(random_stage(seed, stations=9, trucks=3), period_min=25)
-    problem, finds = random_walk(stage, seed)
-    for point, tour in zip(finds.plans.points, finds.plans.tours, strict=True):
-        plan = plan_of(stage, enumerate(routes_of(problem, tour)))
+    stage = any_stage(seed, trucks=3)
+    instance, outcome = random_walk(stage, seed)
+    for point, tour in zip(outcome.plans.points, outcome.plans.tours, strict=True):
+        plan = plan_with(stage, enumerate(routes_of(instance, tour)))
         assert check_plan(stage, replace(plan, cost=point[0], satisfaction=point[1])).passed
 
-    assert len(finds.routes) > 0
+    first_stops = (drive(stage, truck, [s]) for truck in stage.trucks for s in stage.stations)
+    assert len(outcome.routes) > 0 or not any(trip.feasible for trip in first_stops)
     idle_cost = evaluate(stage, {}).cost
-    for row, route in enumerate(finds.routes.routes[:40]):
-        plan = plan_of(stage, [(route["kind"], finds.routes.stations_of(row))])
+    for row, route in enumerate(outcome.routes.routes[:40]):
+        plan = plan_with(stage, [(route["kind"], outcome.routes.visits_of(row))])
         plan = replace(plan, cost=idle_cost + route["cost"], satisfaction=route["satisfaction"])
         served = [stage.station_by_id[stop.station] for stop in plan.routes[0].stops]
         assert check_plan(replace(stage, stations=served), plan).passed
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_best_insertion_is_the_best_of_all_positions(seed):
-    stage = replace(random_stage(seed, stations=9, trucks=1), period_min=25)
-    problem, finds = random_walk(stage, seed)
-    problem, truck = interpreted(problem), stage.trucks[0]
-    draft = interpreted(new_draft(problem))
-    prices = Prices(weight=0.3, rebate=0, minute=0.1, visit=1e9, blinks=0)
-    for row in range(min(len(finds.routes), 6)):
-        route = finds.routes.stations_of(row).tolist()
-        load_plan(problem, draft, tour_of(problem, {0: route}))
-        now = drive(stage, truck, [stage.stations[i] for i in route])
-        for station in set(range(9)) - set(route):
-            scores = []
-            for after in range(len(route) + 1):
-                order = [*route[:after], station, *route[after:]]
-                trip = drive(stage, truck, [stage.stations[i] for i in order])
-                if trip.feasible:
-                    gain, cost = trip.satisfaction - now.satisfaction, trip.cost - now.cost
-                    delay = trip.calls[-1].departure_min - now.calls[-1].departure_min
-                    scores.append(gain - 0.3 * cost - 0.1 * delay)
-            after, score, _, _ = best_insertion(problem, draft, 0, station, prices, np.inf)
-            assert (after != NOWHERE) == bool(scores)
-            assert score == pytest.approx(max(scores, default=-np.inf))
+    stage = any_stage(seed, trucks=1)
+    instance, outcome = random_walk(stage, seed)
+    arrays, truck = interpreted(instance.arrays), stage.trucks[0]
+    draft = interpreted(new_draft(instance))
+    criteria = Criteria(weight=0.3, rebate=0, minute=0.1, visit=1e9, blinks=0, yielding=False)
+
+    def trip_of(visits):
+        stations = [stage.stations[station] for station, _ in visits]
+        return drive_loaded(stage, truck, stations, [quota for _, quota in visits])
+
+    for row in range(min(len(outcome.routes), 6)):
+        load_plan(arrays, draft, tour_of(instance, {0: outcome.routes.visits_of(row)}))
+        route = draft.stops[0, 1 : draft.routes[0].length + 1][["node", "quota"]].tolist()
+        now = trip_of(route)
+
+        def score_of(after, station, quota, route=route, now=now):
+            trip = trip_of([*route[:after], (station, quota), *route[after:]])
+            gain, cost = trip.satisfaction - now.satisfaction, trip.cost - now.cost
+            delay = trip.calls[-1].departure_min - now.calls[-1].departure_min
+            return gain - 0.3 * cost - 0.1 * delay if trip.feasible else -np.inf
+
+        for station in set(range(9)) - {node for node, _ in route}:
+            minutes_in = instance.minutes_to[station]
+            after, count, score, _, _ = best_insertion(
+                arrays, minutes_in, draft, 0, station, criteria, np.inf
+            )
+            found = -np.inf if after == NOWHERE else score_of(after, station, count)
+            assert score == pytest.approx(found)
+            if stage.rules.amounts != "free":  # where it also chooses the amount
+                places = range(len(route) + 1)
+                assert score == pytest.approx(
+                    max(score_of(at, station, UNLIMITED) for at in places)
+                )
 
 
-def test_both_archives_keep_just_the_non_dominated_points():
-    rng = random.Random(0)
-    costs = [rng.randint(0, 60) for _ in range(400)]
-    points = [(cost, cost + rng.randint(0, 12)) for cost in costs]
-    staircase = interpreted(new_staircase(np.zeros((0, 2)), room=70, tour_length=2))
-    for point in points:
-        if (row := admit(staircase, *point)) >= 0:
-            staircase.tours[row] = point
-    archive = Archive.of_new_points(staircase)
-    assert_same_points(archive.points, pareto_points(points))
-    assert_same_points(archive.tours, pareto_points(points))
-    assert_same_points(np.array(points)[non_dominated(np.array(points))], pareto_points(points))
-
-
-def test_a_full_staircase_still_takes_a_new_best():
-    staircase = interpreted(new_staircase(np.zeros((0, 2)), room=3, tour_length=1))
-    for level in range(5):
-        admit(staircase, level, level)
-    assert Archive.of_new_points(staircase).points.tolist() == [[0, 0], [1, 1], [4, 4]]
+@pytest.mark.parametrize("seed", range(40))
+def test_reloading_finds_the_front_of_an_order_over_all_amounts_and_loads(seed):
+    stage = wide_stage(seed, trucks=1)
+    instance, idle_cost = instance_of(stage), evaluate(stage, {}).cost
+    for order in (0,), (1, 0), (2, 0, 3), (3, 2, 1, 0):
+        trips = feasible_trips(stage, stage.trucks[0], [stage.stations[i] for i in order])
+        pool = best_routes(instance, (0, order))
+        points = np.column_stack([pool.routes["cost"] + idle_cost, pool.routes["satisfaction"]])
+        plans = [plan_with(stage, [(0, pool.visits_of(row))]) for row in range(len(pool))]
+        assert_same_points(points.tolist(), [plan.point for plan in plans])
+        expected = pareto_points((trip.cost, trip.satisfaction) for trip in trips)
+        assert_same_points(pareto_points(plan.point for plan in plans), expected)
 
 
 def test_thinning_keeps_the_ends_and_the_knee():
     points = np.array([[0, 0], [1, 0.1], [2, 9], [8, 9.1], [9, 9.2], [10, 10]])
-    thinned = Archive(points, np.arange(6)[:, np.newaxis]).thinned(3)
+    thinned = Elite(points, np.arange(6)[:, np.newaxis]).thinned(3)
     assert thinned.tours.ravel().tolist() == [0, 2, 5]
 
 
 def pool_of(*routes):
     """Routes as (stations, cost, satisfaction), all for the first kind of truck."""
     rows = [(sum(2**i for i in stops), 0, len(stops), *point) for stops, *point in routes]
-    stations = [station for stops, *_ in routes for station in stops]
+    stations = [(station, 1) for stops, *_ in routes for station in stops]
     return Pool(np.array(rows, SEEN_ROUTE), np.array(stations, np.int32))
 
 
@@ -129,7 +149,7 @@ def test_the_pool_keeps_each_order_that_is_cheaper_or_earns_more():
     pool = pool_of(
         ([0, 1, 2], 5, 7), ([2, 1, 0], 6, 7), ([1, 0, 2], 6, 8), ([0], 9, 1), ([0, 1, 2], 5, 7)
     ).sifted(10)
-    kept = [pool.stations_of(row).tolist() for row in range(len(pool))]
+    kept = [pool.visits_of(row)[:, 0].tolist() for row in range(len(pool))]
     assert kept == [[0, 1, 2], [1, 0, 2], [0]]
 
 
@@ -153,16 +173,16 @@ def test_packing_finds_every_non_dominated_choice_of_disjoint_routes(visit):
             if len(served) == len(set(served)) and (visit == "optional" or len(served) == 7):
                 expected.append((sum(r[1] for r in choice), sum(r[2] for r in choice)))
     assert expected
-    problem = problem_of(stage)
-    start = Archive.at_start(problem)
+    instance = instance_of(stage)
+    start = Elite.at_start(instance)
     packing = Packing(np.arange(3), weight=0.5, rebate=0.0, unit=1.0, width=5000)
-    finds = recombine(problem, start, pool_of(*routes), packing, lambda: False)
-    assert_same_points(start.merged(finds.plans).points, pareto_points(expected))
+    outcome = recombine(instance, start, pool_of(*routes), packing, lambda: False)
+    assert_same_points(start.merged(outcome.plans).points, pareto_points(expected))
 
 
 def test_a_tour_that_breaks_a_rule_is_never_returned():
     stage = line_stage(period_min=3)  # time to deliver 3 bikes at a, and no more
-    problem = problem_of(line_stage())
-    tours = np.array([tour_of(problem, {0: route}) for route in ([0], [0, 1])])
-    archive = Archive(np.array([[1.0, 1.0], [2.0, 2.0]]), tours)
-    assert [plan.satisfaction for plan in plans_of(stage, problem, archive, lambda: False)] == [3]
+    instance = instance_of(line_stage())
+    tours = np.array([tour_of(instance, {0: route}) for route in ([(0, 3)], [(0, 3), (1, 6)])])
+    elite = Elite(np.array([[1.0, 1.0], [2.0, 2.0]]), tours)
+    assert [plan.satisfaction for plan in plans_of(stage, instance, elite, lambda: False)] == [3]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.archive import Archive, routes_of, tour_of
+from heuristics.hybrid.elite import Elite, routes_of, tour_of
+from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import RUN
-from heuristics.hybrid.kernels.finds import TIE
-from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.kernels.records import TIE
+from heuristics.hybrid.kernels.routes import NODE
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.recombination import Packing
 from heuristics.hybrid.runs import Batch
@@ -40,98 +41,101 @@ class Scales:
         return np.minimum(weight * self.leg_cost, self.earnings)
 
 
-def scales_of(problem: Problem, archive: Archive) -> Scales:
+def scales_of(instance: Instance, elite: Elite) -> Scales:
     """Measured on the most satisfying plan, or guessed from the stations until there is one."""
-    stations = len(problem.stations)
-    if len(archive) and archive.points[-1, 1] > 0:
-        tour = archive.tours[-1]
-        legs = problem.minutes_from[tour[:-1], tour[1:]][tour[1:] < stations]
-        bikes = archive.points[-1, 1] / problem.profit / len(legs)
+    arrays, stations = instance.arrays, instance.station_count
+    terms, amounts = arrays.terms, np.abs(arrays.stations["movable"])
+    per_bike = arrays.stations["most_earned"].sum() / max(amounts.sum(), 1)
+    if len(elite) and elite.points[-1, 1] > 0:
+        nodes = elite.tours[-1, :, NODE]
+        legs = arrays.minutes[nodes[:-1], nodes[1:]][nodes[1:] < stations]
+        bikes = elite.points[-1, 1] / per_bike / len(legs)
     else:
-        nearest = problem.neighbours[:stations, 1:4]
-        legs = np.take_along_axis(problem.minutes_from[:stations], nearest, axis=1)
-        bikes = np.abs(problem.stations["movable"]).mean()
-    driving, handling = legs.mean() * problem.cost_per_min, bikes * problem.cost_per_bike
+        nearest = instance.neighbours[:stations, 1:4]
+        legs = np.take_along_axis(arrays.minutes[:stations], nearest, axis=1)
+        bikes = amounts.mean()
+    driving, handling = legs.mean() * terms.cost_per_min, bikes * terms.cost_per_bike
     # Any of these may be zero, or nearly so.
     return Scales(
-        earnings=max(float(bikes * problem.profit), TIE),
-        minutes=max(float(legs.mean() + bikes * problem.handling_min), TIE),
-        leg_cost=max(float(driving), float(handling) / 2, problem.fixed_cost / 1000, TIE),
+        earnings=max(float(bikes * per_bike), TIE),
+        minutes=max(float(legs.mean() + bikes * terms.handling_min), TIE),
+        leg_cost=max(float(driving), float(handling) / 2, terms.fixed_cost / 1000, TIE),
     )
 
 
 class Aims:
     """Chooses runs and packings for the front as it stands."""
 
-    def __init__(self, problem: Problem, archive: Archive, random: np.random.Generator) -> None:
-        self.problem, self.archive, self.random = problem, archive, random
-        self.scales = scales_of(problem, archive)
+    def __init__(self, instance: Instance, elite: Elite, random: np.random.Generator) -> None:
+        self.instance, self.elite, self.random = instance, elite, random
+        self.scales = scales_of(instance, elite)
 
     def top_runs(self, work: float) -> Batch:
         """One run for the most satisfaction and the least cost at it: afresh, or from the best."""
-        problem, archive, random = self.problem, self.archive, self.random
-        afresh = not len(archive) or random.random() < 0.4
-        tour = tour_of(problem, {}) if afresh else archive.tours[-1]
+        instance, elite, random = self.instance, self.elite, self.random
+        afresh = not len(elite) or random.random() < 0.4
+        tour = tour_of(instance, {}) if afresh else elite.tours[-1]
         # Some weight on cost keeps routes short, which leaves room for more stops.
         weight = self.scales.slope * 0.3 * 0.1 ** random.random(1) ** 2
         # Trading one station for another takes more heat than shortening the drive to all of them.
-        serves_all = problem.visit_all or archive.top_stops(problem) > 0.95 * len(problem.stations)
+        serves_all = (
+            instance.arrays.terms.visit_all
+            or elite.top_stops(instance) > 0.95 * instance.station_count
+        )
         hot = 1.0 if serves_all else 5 * 0.25 ** random.random() ** 2
         return self._batch(tour[np.newaxis], weight, np.inf, (hot, hot / 7), work)
 
     def hull_runs(self, work: float) -> Batch:
         """For the convex hull: each run weighs cost by the front's slope at its starting plan."""
-        if len(self.archive) < 2:
+        if len(self.elite) < 2:
             return self.top_runs(work)
-        costs, count = self.archive.points[:, 0], 4
+        costs, count = self.elite.points[:, 0], 4
         targets = costs[0] + self._spread(count) * (costs[-1] - costs[0])
         rows = np.searchsorted(costs, targets, side="right") - 1
         weights = self._slopes(rows) * self._between(0.6, 1.2, count)
-        return self._batch(self.archive.tours[rows], weights, np.inf, (0.5, 0.05), work)
+        return self._batch(self.elite.tours[rows], weights, np.inf, (0.5, 0.05), work)
 
     def budget_runs(self, work: float) -> Batch:
         """Hot runs under a budget, half of them afresh, for plans unlike any on the front."""
-        size = len(self.archive)
+        size = len(self.elite)
         if size < 2:
             return self.top_runs(work)
-        count = min(1 + int(work / (10_000 * self.archive.top_stops(self.problem))), MOST_RUNS)
-        if self.problem.visit_all:
+        count = min(1 + int(work / (10_000 * self.elite.top_stops(self.instance))), MOST_RUNS)
+        if self.instance.arrays.terms.visit_all:
             # No stop can be left out to meet a budget, so only the weight leads to cheap plans.
             places, weights = self._spread(count), self._between(0.1, 8, count)
         else:  # dear plans are the hard ones
             places, weights = np.sqrt(self._spread(count)), self._between(0.03, 0.5, count)
         rows = (places * size).astype(np.intp)
-        tours = self.archive.tours[rows]
-        tours[self.random.random(count) < 0.5] = tour_of(self.problem, {})
+        tours = self.elite.tours[rows]
+        tours[self.random.random(count) < 0.5] = tour_of(self.instance, {})
         batch = self._batch(tours, self.scales.slope * weights, self._budgets(rows), (5, 1), work)
         batch.runs["note_all"] = True
         return batch
 
     def gap_runs(self, work: float) -> Batch:
         """Pareto local search: a few steps to beat a plan, or to fit in between it and the next."""
-        size, tour_length = self.archive.tours.shape
+        size, tour_length = self.elite.tours.shape[:2]
         if not size:
             return self.top_runs(work)
         count = min(1 + int(work / (6000 + 200 * tour_length)), MOST_RUNS)
         rows = self._spread_rows(count)
         starts = np.clip(rows + self.random.integers(-1, 3, count), 0, size - 1)
         weights = self.scales.slope * self._between(0.03, 0.7, count)
-        return self._batch(
-            self.archive.tours[starts], weights, self._budgets(rows), (0.3, 0.1), work
-        )
+        return self._batch(self.elite.tours[starts], weights, self._budgets(rows), (0.3, 0.1), work)
 
     def exchanges(self, pool: Pool, work: float) -> Rows:
         """The plans to try the pool's routes in: all, or as many as the work allows."""
-        kinds = self.problem.trucks["kind"]
+        kinds = self.instance.arrays.trucks["kind"]
         each = 1000 + 3 * np.bincount(pool.routes["kind"], minlength=len(kinds))[kinds].sum()
-        return self._spread_rows(min(int(work / each), len(self.archive)))
+        return self._spread_rows(min(int(work / each), len(self.elite)))
 
     def packings(self, pool: Pool, work: float, quiet_rounds: int) -> list[Packing]:
         """One for the top of the front, and others along it, as far as the work allows.
 
         When rounds stop finding plans, the beam widens to reach those far inside the convex hull.
         """
-        fleet = np.arange(len(self.problem.trucks))
+        fleet = np.arange(self.instance.truck_count)
         affordable = max(BEAM_WIDTH, int(work / WORK_PER_LABEL / len(fleet)))
         width = min(BEAM_WIDTH * 2 ** min(quiet_rounds, 4), affordable)
         each = 1e6 + 60 * len(pool.stations) + WORK_PER_LABEL * width * len(fleet)
@@ -140,16 +144,16 @@ class Aims:
             return []
         slope = self.scales.slope
         top = Packing(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
-        packings = (
-            [top] if quiet_rounds < 2 or quiet_rounds % 4 == 0 or not len(self.archive) else []
-        )
-        rows = self._spread_rows(count - len(packings) if len(self.archive) else 0)
+        packings = [top] if quiet_rounds < 2 or quiet_rounds % 4 == 0 or not len(self.elite) else []
+        rows = self._spread_rows(count - len(packings) if len(self.elite) else 0)
         weights = self._slopes(rows) * self._between(0.5, 1, len(rows))
-        for tour, weight in zip(self.archive.tours[rows], weights.tolist(), strict=True):
-            used = np.flatnonzero([len(route) for route in routes_of(self.problem, tour)])
+        for tour, weight in zip(self.elite.tours[rows], weights.tolist(), strict=True):
+            used = np.flatnonzero([len(route) for route in routes_of(self.instance, tour)])
             # No weight leads to the plans just past a step of fixed cost, unless the fleet is set.
             is_set = 1 < len(used) <= 4 and self.random.random() < 0.7
-            trucks, rebate = (used, self.problem.fixed_cost) if is_set else (fleet, 0.0)
+            trucks, rebate = (
+                (used, self.instance.arrays.terms.fixed_cost) if is_set else (fleet, 0.0)
+            )
             packings.append(Packing(trucks, weight, rebate, float(self.scales.unit(weight)), width))
         return packings
 
@@ -162,27 +166,29 @@ class Aims:
         work: float,
     ) -> Batch:
         """One run from each tour. The temperatures are multiples of the weight's unit."""
-        problem, scales = self.problem, self.scales
+        instance, scales = self.instance, self.scales
         runs = np.zeros(len(tours), RUN)
         runs["tour"], runs["work"] = np.arange(len(tours)), work / len(tours)
         runs["weight"], runs["budget"] = weights, budgets
         # A truck's fixed cost is a wall that few steps can climb, so most runs do not weigh it.
-        runs["rebate"] = problem.fixed_cost * (self.random.random(len(tours)) < 0.7)
+        runs["rebate"] = instance.arrays.terms.fixed_cost * (self.random.random(len(tours)) < 0.7)
         runs["overrun_toll"], runs["overrun_weight"] = scales.earnings / 10, scales.slope
         runs["earning_rate"] = scales.earnings / scales.minutes
         runs["hot"], runs["cold"] = (each * scales.unit(weights) for each in temperatures)
-        if problem.visit_all:  # more than any way of serving a station costs, a new truck included
-            dearest = problem.fixed_cost + 10 * scales.leg_cost
+        if (
+            instance.arrays.terms.visit_all
+        ):  # more than any way of serving a station costs, a new truck included
+            dearest = instance.arrays.terms.fixed_cost + 10 * scales.leg_cost
             runs["visit_reward"] = 10 * (scales.earnings + (weights + scales.slope) * dearest)
         return Batch(runs, tours, int(self.random.integers(2**63)))
 
     def _budgets(self, rows: Rows) -> Numbers:
         """For each plan, just short of the next one's cost: more satisfaction there is new."""
-        return np.append(self.archive.points[1:, 0] - 2 * TIE, np.inf)[rows]
+        return np.append(self.elite.points[1:, 0] - 2 * TIE, np.inf)[rows]
 
     def _slopes(self, rows: Rows) -> Numbers:
         """The satisfaction that a unit of cost buys around each of some plans."""
-        points = self.archive.points
+        points = self.elite.points
         if len(points) < 2:
             return np.full(len(rows), self.scales.slope)
         reach = 1 + len(points) // 20
@@ -200,5 +206,5 @@ class Aims:
         return (np.arange(count) + self.random.random(count)) / count
 
     def _spread_rows(self, count: int) -> Rows:
-        """Rows of the archive, evenly spread."""
-        return (self._spread(count) * len(self.archive)).astype(np.intp)
+        """Rows of the elite, evenly spread."""
+        return (self._spread(count) * len(self.elite)).astype(np.intp)

@@ -1,4 +1,4 @@
-"""From the archive's tours to plans."""
+"""From the elite's tours to plans."""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from bss.evaluation import drive, evaluate
+from bss.evaluation import Trip, drive, plan_of
 from bss.front import Plan, pareto_plans
 from bss.stage import Stage
-from heuristics.hybrid.archive import Archive, routes_of
-from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.elite import Elite, routes_of
+from heuristics.hybrid.instance import Instance
 
 MOST_STOPS = 50_000
 """Over all plans. A city's front has thousands of plans that differ by a hair."""
@@ -31,25 +31,26 @@ def _without_cycle_collection() -> Iterator[None]:
 
 @_without_cycle_collection()
 def plans_of(
-    stage: Stage, problem: Problem, archive: Archive, overdue: Callable[[], bool]
+    stage: Stage, instance: Instance, elite: Elite, overdue: Callable[[], bool]
 ) -> tuple[Plan, ...]:
     """The plans, built in order of importance for as long as there is time and room."""
 
     @cache
-    def allowed(truck: int, stops: tuple[int, ...]) -> bool:
-        """The kernels round differently, so `bss` has the last word on each route."""
-        return drive(stage, stage.trucks[truck], [stage.stations[stop] for stop in stops]).feasible
+    def trip(truck: int, visits: bytes) -> Trip:
+        stops = np.frombuffer(visits, np.int32).reshape(-1, 2).tolist()
+        stations = [stage.stations[station] for station, _ in stops]
+        amounts = [count * signs[station] for station, count in stops]
+        return drive(stage, stage.trucks[truck], stations, amounts)
 
-    rows = archive.by_importance()
+    signs = np.sign(instance.arrays.stations["movable"]).tolist()
+    rows = elite.by_importance()
     plans: list[Plan] = []
-    for row, stops_so_far in zip(rows, np.cumsum(archive.stop_counts(problem)[rows]), strict=True):
+    for row, stops_so_far in zip(rows, np.cumsum(elite.stop_counts(instance)[rows]), strict=True):
         if len(plans) >= 2 and (stops_so_far > MOST_STOPS or overdue()):
             break
-        routes = routes_of(problem, archive.tours[row])
-        if all(allowed(truck, tuple(stops)) for truck, stops in enumerate(routes)):
-            station_ids = {
-                truck.id: [stage.stations[stop].id for stop in stops]
-                for truck, stops in zip(stage.trucks, routes, strict=True)
-            }
-            plans.append(evaluate(stage, station_ids))
+        routes = routes_of(instance, elite.tours[row])
+        trips = [trip(truck, visits.tobytes()) for truck, visits in enumerate(routes)]
+        # The kernels round differently, so `bss` has the last word on each route.
+        if all(each.feasible for each in trips):
+            plans.append(plan_of(trips))
     return pareto_plans(plans)

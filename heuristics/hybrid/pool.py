@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.kernels.basics import Records
-from heuristics.hybrid.kernels.finds import SEEN_ROUTE, TIE, RouteTable
+from bss.arrays import Records
+from heuristics.hybrid.kernels.records import SEEN_ROUTE, TIE, RouteTable
+from heuristics.hybrid.kernels.routes import NODE
 
 Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Routes, and all their stations laid end to end."""
+    """Routes, and all their rows of (station, bikes moved) laid end to end."""
 
     routes: Records
-    stations: NDArray[np.int32]
+    visits: NDArray[np.int32]
 
     def __len__(self) -> int:
         return len(self.routes)
@@ -32,42 +33,46 @@ class Pool:
     def of_table(cls, table: RouteTable) -> "Pool":
         """The rows of a kernel's table that are filled."""
         sizes = table.routes["length"]
-        filled = np.arange(table.stations.shape[1]) < sizes[:, np.newaxis]
-        return cls(table.routes[sizes > 0], table.stations[filled])
+        filled = np.arange(table.visits.shape[1]) < sizes[:, np.newaxis]
+        return cls(table.routes[sizes > 0], table.visits.reshape(-1, 2).compress(filled.ravel(), 0))
 
     @classmethod
     def idle(cls, kinds: NDArray[np.int64]) -> "Pool":
         """The route with no stops, for each kind of truck."""
         routes = np.zeros(len(kinds), SEEN_ROUTE)
         routes["kind"] = kinds
-        return cls(routes, np.zeros(0, np.int32))
+        return cls(routes, np.zeros((0, 2), np.int32))
 
     @classmethod
     def joined(cls, pools: Sequence["Pool"]) -> "Pool":
         """One pool after another."""
         routes = np.concatenate([pool.routes for pool in pools])
-        return cls(routes, np.concatenate([pool.stations for pool in pools]))
+        return cls(routes, np.concatenate([pool.visits for pool in pools]))
+
+    @cached_property
+    def stations(self) -> NDArray[np.int32]:
+        return np.ascontiguousarray(self.visits[:, NODE])
 
     @cached_property
     def starts(self) -> Rows:
-        """Where each route begins in `stations`."""
+        """Where each route begins in `visits`."""
         return np.cumsum(self.routes["length"], dtype=np.intp) - self.routes["length"]
 
     @cached_property
     def owners(self) -> Rows:
-        """The route that each entry of `stations` belongs to."""
+        """The route that each entry of `visits` belongs to."""
         return np.repeat(np.arange(len(self)), self.routes["length"])
 
-    def stations_of(self, row: int) -> NDArray[np.int32]:
-        """One route's stations, in order."""
-        return self.stations[self.starts[row] :][: self.routes["length"][row]]
+    def visits_of(self, row: int) -> NDArray[np.int32]:
+        """One route's stops, in order."""
+        return self.visits[self.starts[row] :][: self.routes["length"][row]]
 
     def taken(self, rows: Rows) -> "Pool":
         """The given routes, in the given order."""
         routes = self.routes.take(rows)
         sizes = routes["length"]
         shifts = self.starts[rows] - (np.cumsum(sizes) - sizes)
-        return Pool(routes, self.stations[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
+        return Pool(routes, self.visits.take(np.repeat(shifts, sizes) + np.arange(sizes.sum()), 0))
 
     def sifted(self, size: int) -> "Pool":
         """The first `size` routes that no other order of their stations beats or repeats."""

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.archive import Archive, non_dominated, tour_of
+from bss.archive import admitted, non_dominated
+from heuristics.hybrid.elite import Elite, tour_of
+from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.exchange import exchange_routes
 from heuristics.hybrid.kernels.packing import LABEL, Constraints, balance, extend_beam
-from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.pool import Pool, Rows
-from heuristics.hybrid.runs import Finds
+from heuristics.hybrid.runs import Outcome
 
 PROMISING_ROUTES = 2000
 MOST_COLUMNS = 3000
@@ -37,63 +39,63 @@ class Packing:
 
 
 def recombine(
-    problem: Problem, known: Archive, pool: Pool, packing: Packing, stopped: Callable[[], bool]
-) -> Finds:
+    instance: Instance, known: Elite, pool: Pool, packing: Packing, stopped: Callable[[], bool]
+) -> Outcome:
     """The packings that add to the `known` front, and the routes that came closest to use."""
     if stopped():
-        return Finds.nothing(known)
-    kinds = problem.trucks["kind"][packing.trucks]
+        return Outcome.nothing(known)
+    kinds = instance.arrays.trucks["kind"][packing.trucks]
     usable = pool.taken(np.flatnonzero(np.isin(pool.routes["kind"], kinds)))
     pool = Pool.joined([Pool.idle(np.unique(kinds)), usable])
-    losses = _route_losses(problem, pool, packing)
+    losses = _route_losses(instance, pool, packing)
     trucks = packing.trucks[np.argsort(kinds, kind="stable")]
-    choices = _beam_search(problem, pool, losses, trucks, packing.width, stopped)
-    if problem.visit_all:
-        choices = choices[pool.routes["length"][choices].sum(axis=1) == len(problem.stations)]
-    costs = pool.routes["cost"][choices].sum(axis=1) + problem.trucks["idle_cost"].sum()
+    choices = _beam_search(instance, pool, losses, trucks, packing.width, stopped)
+    if instance.arrays.terms.visit_all:
+        choices = choices[pool.routes["length"][choices].sum(axis=1) == instance.station_count]
+    costs = pool.routes["cost"][choices].sum(axis=1) + instance.arrays.trucks["idle_cost"].sum()
     points = np.column_stack([costs, pool.routes["satisfaction"][choices].sum(axis=1)])
-    new = non_dominated(np.concatenate([known.points, points])) - len(known)
+    new = non_dominated(np.concatenate([known.points, points]), TIE) - len(known)
     new = new[new >= 0]
-    tours = np.empty((len(new), known.tours.shape[1]), np.int32)
+    tours = np.empty((len(new), *known.tours.shape[1:]), np.int32)
     for row, choice in enumerate(choices[new]):
-        routes = map(pool.stations_of, choice)
-        tours[row] = tour_of(problem, dict(zip(trucks.tolist(), routes, strict=True)))
+        routes = map(pool.visits_of, choice)
+        tours[row] = tour_of(instance, dict(zip(trucks.tolist(), routes, strict=True)))
     promising = np.argsort(losses, kind="stable")[:PROMISING_ROUTES]
     promising = promising[pool.routes["length"][promising] > 0]
-    return Finds(Archive(points[new], tours), pool.taken(promising), len(points))
+    return Outcome(Elite(points[new], tours), pool.taken(promising), len(points))
 
 
 def exchange(
-    problem: Problem, known: Archive, pool: Pool, rows: Rows, stopped: Callable[[], bool]
-) -> Finds:
+    instance: Instance, known: Elite, pool: Pool, rows: Rows, stopped: Callable[[], bool]
+) -> Outcome:
     """The plans that add to the `known` front by changing one route in one of its `rows`."""
     if stopped():
-        return Finds.nothing(known)
-    pool = Pool.joined([Pool.idle(np.unique(problem.trucks["kind"])), pool])
+        return Outcome.nothing(known)
+    pool = Pool.joined([Pool.idle(np.unique(instance.arrays.trucks["kind"])), pool])
     order = np.lexsort((pool.routes["cost"], pool.routes["kind"]))
     routes, starts = pool.routes.take(order), pool.starts[order]
-    first_of_kind = np.searchsorted(routes["kind"], np.arange(len(problem.trucks) + 1))
-    draft, staircase = new_draft(problem), known.staircase()
+    first_of_kind = np.searchsorted(routes["kind"], np.arange(instance.truck_count + 1))
+    draft, staircase = new_draft(instance), known.staircase()
     for some in np.array_split(rows, 1 + len(rows) // 32):
         if stopped():
             break
         tours = known.tours[some]
         exchange_routes(
-            problem, draft, staircase, tours, routes, starts, pool.stations, first_of_kind
+            instance.arrays, draft, staircase, tours, routes, starts, pool.visits, first_of_kind
         )
-    return Finds(Archive.of_new_points(staircase), Pool.empty(), len(rows))
+    return Outcome(Elite(*admitted(staircase)), Pool.empty(), len(rows))
 
 
-def _route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.float64]:
+def _route_losses(instance: Instance, pool: Pool, packing: Packing) -> NDArray[np.float64]:
     """What each route gives up, once its stations are paid for, against its truck's best."""
-    kinds, fleet = np.unique(problem.trucks["kind"][packing.trucks], return_counts=True)
+    kinds, fleet = np.unique(instance.arrays.trucks["kind"][packing.trucks], return_counts=True)
     groups = np.searchsorted(kinds, pool.routes["kind"])
     cost = pool.routes["cost"] - packing.rebate * (pool.routes["length"] > 0)
     values = pool.routes["satisfaction"] - packing.weight * cost
-    stations = len(problem.stations)
+    stations = instance.station_count
     limits = np.concatenate([np.ones(stations), fleet], dtype=np.float64)
     floors = np.full(len(limits), -np.inf)
-    floors[:stations] = -np.ptp(values) if problem.visit_all else 0
+    floors[:stations] = -np.ptp(values) if instance.arrays.terms.visit_all else 0
     prices = np.zeros(len(limits))
 
     def losses() -> NDArray[np.float64]:
@@ -118,7 +120,7 @@ def _route_losses(problem: Problem, pool: Pool, packing: Packing) -> NDArray[np.
 
 
 def _beam_search(
-    problem: Problem,
+    instance: Instance,
     pool: Pool,
     losses: NDArray[np.float64],
     trucks: NDArray[np.int64],
@@ -126,9 +128,9 @@ def _beam_search(
     stopped: Callable[[], bool],
 ) -> Rows:
     """Rows of disjoint routes, one for each truck. Like trucks must stand side by side."""
-    kinds = problem.trucks["kind"][trucks]
+    kinds = instance.arrays.trucks["kind"][trucks]
     choices, lost = np.zeros((1, 0), np.intp), np.zeros(1)
-    served = Pool.idle(kinds[:1]).bit_sets(len(problem.stations))
+    served = Pool.idle(kinds[:1]).bit_sets(instance.station_count)
     for level, kind in enumerate(kinds):
         if stopped():
             return np.zeros((0, len(trucks)), np.intp)
@@ -138,7 +140,7 @@ def _beam_search(
             in_reach = np.arange(len(routes)) < min(MOST_COLUMNS, MOST_PAIRS // width)
             # Without the idle route, a crowded fleet might find no packing at all.
             routes = routes[in_reach | (pool.routes["length"][routes] == 0)]
-            sets = pool.taken(routes).bit_sets(len(problem.stations))
+            sets = pool.taken(routes).bit_sets(instance.station_count)
             columns = np.zeros(len(lost), np.int64)
         beam = np.zeros(width, LABEL)
         beam["rank"] = np.inf

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.archive import Archive
+from bss.archive import admitted
+from bss.arrays import Records
+from heuristics.hybrid.elite import Elite
+from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import anneal
-from heuristics.hybrid.kernels.basics import Records
-from heuristics.hybrid.kernels.finds import new_route_table
-from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.kernels.records import new_route_table
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.kernels.ruin import new_scratch
 from heuristics.hybrid.pool import Pool
@@ -32,31 +33,33 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Finds:
+class Outcome:
     """What a job brings back: plans that the front lacked, and routes for the pool."""
 
-    plans: Archive
+    plans: Elite
     routes: Pool
     evaluations: int
 
     @classmethod
-    def nothing(cls, known: Archive) -> "Finds":
+    def nothing(cls, known: Elite) -> "Outcome":
         """For a job whose time was up before it began."""
-        return cls(Archive(known.points[:0], known.tours[:0]), Pool.empty(), 0)
+        return cls(Elite(known.points[:0], known.tours[:0]), Pool.empty(), 0)
 
 
-def carry_out(problem: Problem, known: Archive, batch: Batch, stopped: Callable[[], bool]) -> Finds:
+def carry_out(
+    instance: Instance, known: Elite, batch: Batch, stopped: Callable[[], bool]
+) -> Outcome:
     """Do the runs in turn. They share nothing with other batches, so any thread may do them."""
     if stopped():
-        return Finds.nothing(known)
-    draft, scratch = new_draft(problem), new_scratch(problem, batch.seed)
-    staircase, table = known.staircase(), new_route_table(problem, TABLE_ROWS)
+        return Outcome.nothing(known)
+    draft, scratch = new_draft(instance), new_scratch(instance, batch.seed)
+    staircase, table = known.staircase(), new_route_table(instance, TABLE_ROWS)
     tours, steps = batch.tours.copy(), 0
     for runs in _slices(batch.runs):
         if stopped():
             break
-        steps += anneal(problem, draft, scratch, staircase, table, tours, runs)
-    return Finds(Archive.of_new_points(staircase), Pool.of_table(table), steps)
+        steps += anneal(instance.arrays, draft, scratch, staircase, table, tours, runs)
+    return Outcome(Elite(*admitted(staircase)), Pool.of_table(table), steps)
 
 
 def _slices(runs: Records) -> list[Records]:

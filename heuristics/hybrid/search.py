@@ -11,12 +11,13 @@ import numpy as np
 
 from bss.solver import Clock, Limits
 from heuristics.hybrid.aims import Aims
-from heuristics.hybrid.archive import Archive
-from heuristics.hybrid.kernels.problem import Problem
+from heuristics.hybrid.elite import Elite
+from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.plans import MOST_STOPS
 from heuristics.hybrid.pool import Pool
 from heuristics.hybrid.recombination import Packing, exchange, recombine
-from heuristics.hybrid.runs import Finds, carry_out
+from heuristics.hybrid.reloading import Order, best_routes, orders_to_reload, reload
+from heuristics.hybrid.runs import Outcome, carry_out
 
 MOST_PLANS = 3000
 MOST_ROUTES = 30_000
@@ -29,9 +30,9 @@ FIRST_ROUND_WORK = 2e6
 SMALL_PLAN_STOPS = 40
 
 SECONDS_PER_STOP = 1e-5
-"""About what it takes to turn one stop of the archive into the result."""
+"""About what it takes to turn one stop of the elite into the result."""
 
-Job = Callable[[Callable[[], bool]], Finds]
+Job = Callable[[Callable[[], bool]], Outcome]
 """It is given a function that says when to stop early."""
 
 Round = Callable[[float], list[Job]]
@@ -39,13 +40,14 @@ Round = Callable[[float], list[Job]]
 
 
 class Search:
-    """The archive and the pool, and the rounds that improve them."""
+    """The elite and the pool, and the rounds that improve them."""
 
-    def __init__(self, problem: Problem, limits: Limits, clock: Clock) -> None:
-        self.problem, self.limits, self.clock = problem, limits, clock
-        self.archive = Archive.at_start(problem)
+    def __init__(self, instance: Instance, limits: Limits, clock: Clock) -> None:
+        self.instance, self.limits, self.clock = instance, limits, clock
+        self.elite = Elite.at_start(instance)
         self.evaluations = 0
         self._pool = Pool.empty()
+        self._reloaded: set[Order] = set()
         self._random = np.random.default_rng(limits.seed)
         self._abandoned = Event()
         self._reserve_s = 0.0
@@ -66,15 +68,17 @@ class Search:
 
     def _compile(self) -> None:
         """Call each kernel once in this thread, so that no job mistakes compiling for solving."""
-        problem, known = self.problem, self.archive
-        batch = Aims(problem, known, self._random).top_runs(work=1)
+        instance, known = self.instance, self.elite
+        batch = Aims(instance, known, self._random).top_runs(work=1)
         packing = Packing(np.arange(1), weight=1.0, rebate=0.0, unit=1.0, width=1)
-        recombine(problem, known, self._pool, packing, lambda: False)
-        exchange(problem, known, self._pool, np.arange(0), lambda: False)
-        self.archive = known.merged(carry_out(problem, known, batch, lambda: False).plans)
+        recombine(instance, known, self._pool, packing, lambda: False)
+        exchange(instance, known, self._pool, np.arange(0), lambda: False)
+        if any(instance.has_choice):
+            best_routes(instance, (0, ()))
+        self.elite = known.merged(carry_out(instance, known, batch, lambda: False).plans)
 
     def _rounds_by_work(self, effort: float) -> Iterator[list[Job]]:
-        stations = len(self.problem.stations)
+        stations = self.instance.station_count
         # A unit of work takes a nanosecond or two. The cap keeps a whole city well within a minute.
         work = effort * min(2.5e6 * stations, 8e6 * math.sqrt(stations), 1.5e8)
         yield self._top_round(min(work, FIRST_ROUND_WORK))
@@ -93,7 +97,7 @@ class Search:
             started_s = self.clock.elapsed_s
             yield share_out(work)
             rate = rates[share_out] = work / max(self.clock.elapsed_s - started_s, 1e-4)
-            stops = min(int(self.archive.stop_counts(self.problem).sum()), MOST_STOPS)
+            stops = min(int(self.elite.stop_counts(self.instance).sum()), MOST_STOPS)
             self._reserve_s = min(stops * SECONDS_PER_STOP, limit_s / 10)
             share_out, length = next(schedule)
             seconds = min(round_s * length, self.clock.remaining_s - self._reserve_s)
@@ -108,13 +112,13 @@ class Search:
             )
 
     def _top_round(self, work: float) -> list[Job]:
-        aims = Aims(self.problem, self.archive, self._random)
+        aims = Aims(self.instance, self.elite, self._random)
         batches = [aims.top_runs(work / 2) for _ in range(2)]
-        return [partial(carry_out, self.problem, self.archive, batch) for batch in batches]
+        return [partial(carry_out, self.instance, self.elite, batch) for batch in batches]
 
     def _front_round(self, work: float) -> list[Job]:
-        problem, known, pool = self.problem, self.archive, self._pool
-        aims = Aims(problem, known, self._random)
+        instance, known, pool = self.instance, self.elite, self._pool
+        aims = Aims(instance, known, self._random)
         # Only small plans can be built afresh many times over. Where short runs have run dry,
         # that is what finds the last points.
         explore = aims.budget_runs if self._plans_are_small() else aims.hull_runs
@@ -123,25 +127,33 @@ class Search:
         batches += [polish(0.15 * work), polish(0.15 * work)]
         packings = aims.packings(pool, 0.3 * work, self._quiet_rounds)
         return [
-            *(partial(recombine, problem, known, pool, packing) for packing in packings),
-            partial(exchange, problem, known, pool, aims.exchanges(pool, 0.15 * work)),
-            *(partial(carry_out, problem, known, batch) for batch in batches),
+            *(partial(recombine, instance, known, pool, packing) for packing in packings),
+            *self._reloading(aims, 0.3 * work),
+            partial(exchange, instance, known, pool, aims.exchanges(pool, 0.15 * work)),
+            *(partial(carry_out, instance, known, batch) for batch in batches),
         ]
 
+    def _reloading(self, aims: Aims, work: float) -> list[Job]:
+        instance, known, pool = self.instance, self.elite, self._pool
+        if not any(instance.has_choice):
+            return []
+        orders = orders_to_reload(instance, known, pool, self._reloaded, work, self._random)
+        return [partial(reload, instance, known, orders, aims.exchanges(pool, work / 2))]
+
     def _do_round(self, executor: Executor, jobs: list[Job]) -> None:
-        before, pools = self.archive, []
-        for finds in executor.map(lambda job: job(self._stopped), jobs):
-            self.archive = self.archive.merged(finds.plans)
-            self.evaluations += finds.evaluations
-            pools.append(finds.routes)
-        self._quiet_rounds = self._quiet_rounds + 1 if self.archive.matches(before) else 0
-        self.archive = self.archive.thinned(MOST_PLANS)
+        before, pools = self.elite, []
+        for outcome in executor.map(lambda job: job(self._stopped), jobs):
+            self.elite = self.elite.merged(outcome.plans)
+            self.evaluations += outcome.evaluations
+            pools.append(outcome.routes)
+        self._quiet_rounds = self._quiet_rounds + 1 if self.elite.matches(before) else 0
+        self.elite = self.elite.thinned(MOST_PLANS)
         if not self._stopped():
             # Packings come first among the jobs, so the routes that they liked outlast the others.
             self._pool = Pool.joined([*pools, self._pool]).sifted(MOST_ROUTES)
 
     def _plans_are_small(self) -> bool:
-        return self.archive.top_stops(self.problem) <= SMALL_PLAN_STOPS
+        return self.elite.top_stops(self.instance) <= SMALL_PLAN_STOPS
 
     def _stopped(self) -> bool:
         return self._abandoned.is_set() or self.clock.remaining_s <= self._reserve_s

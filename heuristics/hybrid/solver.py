@@ -30,16 +30,16 @@ def solve_hybrid(
     require_number("effort", effort, positive=True, most=1e6)
     if threads is not None:
         require_count("threads", threads, least=1, most=1024)
-    from heuristics.hybrid.kernels.problem import problem_of
+    from heuristics.hybrid.instance import instance_of
     from heuristics.hybrid.plans import plans_of
     from heuristics.hybrid.search import Search
 
     clock = Clock(limits.time_limit_s)
-    search = Search(problem_of(stage), limits, clock)
+    search = Search(instance_of(stage), limits, clock)
     checkpoints: list[Checkpoint] = []
 
     def after_round() -> None:
-        points = search.archive.points.tolist()
+        points = search.elite.points.tolist()
         limits.report(f"{search.evaluations:,} plans tried, {len(points):,} on the front")
         if record_convergence:
             checkpoints.append(Checkpoint(search.evaluations, pareto_points(map(tuple, points))))
@@ -49,7 +49,7 @@ def solve_hybrid(
         search.run(effort, threads or os.cpu_count() or 1, after_round)
     limit_s = limits.time_limit_s or math.inf
     deadline_s = limit_s + max(OVERTIME * limit_s, LEAST_OVERTIME_S)
-    plans = plans_of(stage, search.problem, search.archive, lambda: clock.elapsed_s > deadline_s)
+    plans = plans_of(stage, search.instance, search.elite, lambda: clock.elapsed_s > deadline_s)
     return Front(
         stage=stage.name,
         solver="hybrid",

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.compiled import compiled
-from heuristics.hybrid.kernels.basics import Records, below, inner, uniform
-from heuristics.hybrid.kernels.finds import RouteTable, Staircase, note_routes
-from heuristics.hybrid.kernels.insertion import Prices
-from heuristics.hybrid.kernels.problem import Problem
+from bss.archive import Staircase
+from bss.arrays import Records, StageArrays
+from bss.compiled import compiled, inlined
+from bss.stops import FREE
+from heuristics.hybrid.kernels.chance import below, uniform
+from heuristics.hybrid.kernels.insertion import Criteria
+from heuristics.hybrid.kernels.records import RouteTable, note_routes
 from heuristics.hybrid.kernels.recreate import list_candidates, recreate
+from heuristics.hybrid.kernels.repair import repair
 from heuristics.hybrid.kernels.routes import Draft, load_plan, save_plan, settle, totals
-from heuristics.hybrid.kernels.ruin import Scratch, ruin
+from heuristics.hybrid.kernels.ruin import NEARBY_TRUCKS, Scratch, enlist_far_trucks, ruin
 
 RUN = np.dtype(
     [
@@ -36,7 +39,7 @@ RUN = np.dtype(
 
 @compiled
 def anneal(
-    problem: Problem,
+    arrays: StageArrays,
     draft: Draft,
     scratch: Scratch,
     staircase: Staircase,
@@ -45,26 +48,30 @@ def anneal(
     runs: Records,
 ) -> int:
     """Do the runs in turn, offering every plan on the way. Returns the number of steps."""
-    generator = scratch.generator
+    generator, terms = scratch.generator, arrays.terms
+    home_counts = terms.cost_per_home_min > 0 or terms.latest_home_min < np.inf
     steps = 0
     for index in range(len(runs)):
         run = runs[index]
-        load_plan(problem, draft, tours[run.tour])
+        load_plan(arrays, draft, tours[run.tour])
         value, keep = _value(draft, run), True
         draft.work[0] = 0
         while True:
             if keep or run.note_all:
-                note_routes(problem, draft, table)
+                note_routes(arrays.trucks, draft, table)
             settle(draft, keep)
             progress = draft.work[0] / run.work
             if progress >= 1:
                 break
             steps += 1
-            centre, nearby = ruin(problem, draft, scratch)
-            count = list_candidates(problem, draft, scratch, centre)
-            budget = np.inf if problem.visit_all else run.budget
-            prices = _draw_prices(run, generator)
-            recreate(problem, draft, scratch, staircase, count, nearby, prices, budget)
+            centre, forced, nearby = ruin(arrays.minutes, draft, scratch, home_counts)
+            repair(arrays, draft, generator, forced)
+            if terms.visit_all or len(draft.routes) <= NEARBY_TRUCKS:
+                nearby = enlist_far_trucks(scratch, nearby, len(draft.routes))
+            count = list_candidates(draft, scratch, centre, terms.visit_all)
+            budget = np.inf if terms.visit_all else run.budget
+            criteria = _draw_criteria(run, generator, terms.amounts == FREE)
+            recreate(arrays, draft, scratch, staircase, count, nearby, criteria, budget)
 
             temperature = run.hot * math.exp(progress * math.log(run.cold / run.hot))
             proposed = _value(draft, run)
@@ -75,7 +82,7 @@ def anneal(
     return steps
 
 
-@inner
+@inlined
 def _value(draft: Draft, run: Any) -> float:
     cost, satisfaction, served = totals(draft)
     value = satisfaction - run.weight * cost + run.visit_reward * served
@@ -87,8 +94,8 @@ def _value(draft: Draft, run: Any) -> float:
     return value
 
 
-@inner
-def _draw_prices(run: Any, generator: NDArray[np.uint64]) -> Prices:
+@inlined
+def _draw_criteria(run: Any, generator: NDArray[np.uint64], are_amounts_free: bool) -> Criteria:
     """Each step judges insertions a little differently, or it would rebuild what it ruined."""
     # Undercharging lets in stations that pay only together.
     weight = run.weight * min(1.0, 2 * uniform(generator))
@@ -96,4 +103,5 @@ def _draw_prices(run: Any, generator: NDArray[np.uint64]) -> Prices:
     blinks = 0
     if uniform(generator) < 0.2:
         blinks = below(generator, 1 << 32) & below(generator, 1 << 32)  # a quarter of the bits
-    return Prices(weight, run.rebate, minute, run.visit_reward, blinks)
+    yielding = are_amounts_free and uniform(generator) < 0.3
+    return Criteria(weight, run.rebate, minute, run.visit_reward, blinks, yielding)

@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.compiled import compiled
-from heuristics.hybrid.kernels.basics import Records, inner
-from heuristics.hybrid.kernels.finds import TIE, Staircase, admit
-from heuristics.hybrid.kernels.problem import Problem
-from heuristics.hybrid.kernels.routes import UNSERVED, Draft, load_plan, totals
+from bss.archive import Staircase, admit
+from bss.arrays import Records, StageArrays
+from bss.compiled import compiled, inlined
+from heuristics.hybrid.kernels.records import TIE
+from heuristics.hybrid.kernels.routes import COUNT, NODE, UNSERVED, Draft, Tour, load_plan, totals
 
 
 @compiled
 def exchange_routes(
-    problem: Problem,
+    arrays: StageArrays,
     draft: Draft,
     staircase: Staircase,
     tours: NDArray[np.int32],
     routes: Records,
     starts: NDArray[np.intp],
-    stations: NDArray[np.int32],
+    visits: NDArray[np.int32],
     first_of_kind: NDArray[np.intp],
 ) -> None:
     """Offer every plan that differs from one of `tours` in a single route.
@@ -28,11 +28,11 @@ def exchange_routes(
     """
     for index in range(len(tours)):
         tour = tours[index]
-        load_plan(problem, draft, tour)
+        load_plan(arrays, draft, tour)
         cost, satisfaction, _ = totals(draft)
         offset = 0
-        for truck in range(len(problem.trucks)):
-            current, vehicle = draft.routes[truck], problem.trucks[truck]
+        for truck in range(len(arrays.trucks)):
+            current, vehicle = draft.routes[truck], arrays.trucks[truck]
             other_cost = cost - current.cost + vehicle.idle_cost
             other_satisfaction = satisfaction - current.satisfaction
             step = 0
@@ -45,34 +45,31 @@ def exchange_routes(
                 rival = staircase.points[step]
                 if rival.cost <= new_cost and rival.satisfaction >= new_satisfaction - TIE:
                     continue
-                if problem.visit_all and route.length != current.length:
+                if arrays.terms.visit_all and route.length != current.length:
                     continue
                 position, end = starts[row], starts[row] + route.length
-                while position < end and draft.truck_of[stations[position]] in (UNSERVED, truck):
+                while position < end and draft.truck_of[visits[position, NODE]] in (
+                    UNSERVED,
+                    truck,
+                ):
                     position += 1
                 if position < end:
                     continue
-                place = admit(staircase, new_cost, new_satisfaction)
+                place = admit(staircase, new_cost, new_satisfaction, TIE)
                 if place >= 0:
-                    stops = stations[starts[row] : end]
-                    _splice(tour, offset + 1, current.length, stops, staircase.tours[place])
+                    stops = visits[starts[row] : end]
+                    _splice(tour, offset + 1, current.length, stops, staircase.items[place])
                     step = 0
             offset += 1 + current.length
 
 
-@inner
-def _splice(
-    tour: NDArray[np.int32],
-    first: int,
-    count: int,
-    stops: NDArray[np.int32],
-    spliced: NDArray[np.int32],
-) -> None:
-    """Copy a tour with `stops` in place of `count` of its nodes."""
-    depot = tour[len(tour) - 1]
+@inlined
+def _splice(tour: Tour, first: int, count: int, stops: NDArray[np.int32], spliced: Tour) -> None:
+    """Copy a tour with `stops` in place of `count` of its rows."""
     for index in range(len(spliced)):
-        source = index if index < first else index - len(stops) + count
-        if first <= index < first + len(stops):
-            spliced[index] = stops[index - first]
-        else:
-            spliced[index] = tour[source] if source < len(tour) else depot
+        rows, source = tour, index
+        if index >= first + len(stops):
+            source = min(index - len(stops) + count, len(tour) - 1)  # the last row is the depot
+        elif index >= first:
+            rows, source = stops, index - first
+        spliced[index, NODE], spliced[index, COUNT] = rows[source, NODE], rows[source, COUNT]

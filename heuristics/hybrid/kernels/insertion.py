@@ -4,108 +4,152 @@ from typing import NamedTuple
 
 import numpy as np
 
-import bss.arrays  # noqa: F401
-from bss.stops import bikes_moved
-from heuristics.hybrid.kernels.basics import Records, inner
-from heuristics.hybrid.kernels.problem import Problem
-from heuristics.hybrid.kernels.routes import Draft, earnings, route_cost, spare_minutes
+from bss.arrays import Floats, Records, StageArrays, earnings_at
+from bss.compiled import inlined
+from bss.stops import (
+    FREE,
+    allowed_counts,
+    loads_after,
+    may_end,
+    route_cost,
+    spare_min,
+    stop_cost,
+    stop_times,
+)
+from heuristics.hybrid.kernels.routes import Draft, widened
 
 NOWHERE = -1
 
 
-class Prices(NamedTuple):
-    """What an insertion is judged by. All are in units of satisfaction."""
+class Criteria(NamedTuple):
+    """What an insertion is judged by. Values are in units of satisfaction."""
 
     weight: float  # of a unit of cost; an insertion must gain more than this charges
     rebate: float  # in units of cost, for a truck's first stop
     minute: float  # of a truck's time; it only ranks insertions
     visit: float  # the reward for serving a station at all
     blinks: int  # bits that mark places to overlook, so that the second best gets its turn
+    yielding: bool  # whether a free amount leaves the later stops the bikes and room that they use
 
 
-@inner
+@inlined
 def best_insertion(
-    problem: Problem, draft: Draft, truck: int, station: int, prices: Prices, allowance: float
-) -> tuple[int, float, float, float]:
-    """The position to insert behind (or NOWHERE), with its score, gain and added cost.
+    arrays: StageArrays,
+    minutes_in: Floats,
+    draft: Draft,
+    truck: int,
+    station: int,
+    criteria: Criteria,
+    allowance: float,
+) -> tuple[int, int, float, float, float]:
+    """The position to insert behind (or NOWHERE), the bikes to move, the score, gain and cost.
 
-    The added cost is at most `allowance`. The fixed cost of a truck is not held against the score
-    if this step has changed its route, or no first stop would ever pay.
+    `minutes_in` leads to the station from each node. The added cost is at most `allowance`. The
+    fixed cost of a truck is not held against the score if this step has changed its route, or no
+    first stop would ever pay.
     """
-    stops, route, vehicle = draft.stops[truck], draft.routes[truck], problem.trucks[truck]
-    movable, size = problem.stations[station].movable, route.length
-    minutes_in, minutes_out = problem.minutes_to[station], problem.minutes_from[station]
-    longest_detour = min(route.spare_min, route.spare_range_min)
-    waived = 0.0 if size else problem.fixed_cost if route.changed else prices.rebate
-    best_after, best_score, best_gain, best_cost = NOWHERE, -np.inf, 0.0, 0.0
+    terms, metres = arrays.terms, arrays.metres
+    stops, route, vehicle = draft.stops[truck], draft.routes[truck], arrays.trucks[truck]
+    movable, size = arrays.stations[station].movable, route.length
+    minutes_out = arrays.minutes[station]
+    waived = 0.0 if size else terms.fixed_cost if route.changed else criteria.rebate
+    best_after, best_count, best_score, best_gain, best_cost = NOWHERE, 0, -np.inf, 0.0, 0.0
     work = 10 + 2 * size
     for after in range(size + 1):
         before = stops[after]
-        leg = minutes_in[np.uint32(before.node)]
+        previous = np.uint32(before.node)
+        leg = minutes_in[previous]
         detour = 0.0
         if after < size:
-            detour = leg + minutes_out[np.uint32(stops[after + 1].node)] - before.next_leg_min
+            following = np.uint32(stops[after + 1].node)
+            detour = leg + minutes_out[following] - before.next_leg_min
             # Later stops move at most as many bikes fewer as this one moves, so no time is won.
-            if detour > longest_detour:
+            if detour > route.spare_min:
                 continue
-        bikes = bikes_moved(movable, before.load, vehicle.capacity)
-        if (bikes == 0 and not problem.visit_all) or prices.blinks >> (station + after & 31) & 1:
+            by_way_m = metres[previous, np.uint32(station)] + metres[np.uint32(station), following]
+            if by_way_m - (stops[after + 1].driven_m - before.driven_m) > route.spare_m:
+                continue
+        low, high = widened(before.low), widened(before.high)
+        fewest, count = allowed_counts(terms, movable, low, high, vehicle.capacity)
+        if fewest > count or criteria.blinks >> (station + after & 31) & 1:
             continue
         work += 6
-        count = abs(bikes)
-        arrival = before.departure_min + leg
-        delay = detour + problem.handling_min * count
+        arrival, departure = stop_times(terms, before.departure_min, leg, count)
+        if terms.amounts == FREE:
+            if after == size:
+                late_min = -spare_min(terms, arrival, departure, arrays.stations[station].home_min)
+            else:
+                late_min = detour + (departure - arrival) - route.spare_min
+            count -= bikes_too_many(late_min, terms.handling_min, count)
+            if criteria.yielding and after < size:
+                count = min(count, before.spare_bikes if movable > 0 else before.spare_room)
+            count = max(count, fewest)
+        bikes = count if movable > 0 else -count
+        delay = detour + terms.handling_min * count
         same_amounts = after < size and -before.spare_room <= bikes <= before.spare_bikes
         if same_amounts and delay > route.spare_min:
             continue
-        gain = earnings(problem, station, count, arrival)
-        cost = problem.cost_per_min * detour + problem.cost_per_bike * count
+        gain = earnings_at(arrays, station, count, arrival)
+        cost = stop_cost(terms, detour, count)
         if not (same_amounts and 0 <= delay <= before.spare_delay_min):
             if after < size:
-                hope = gain + (0.0 if same_amounts and delay >= 0 else before.unearned)
-                if hope - (prices.weight * problem.cost_per_min + prices.minute) * detour <= (
-                    best_score
-                ):
+                most_gain = gain + (0.0 if same_amounts and delay >= 0 else before.unearned)
+                charge = (criteria.weight * terms.cost_per_min + criteria.minute) * detour
+                if most_gain - charge <= best_score:
                     continue
             work += 6 * (size - after)
-            later, cost, finish = _walk_on(problem, stops, size, truck, after, station, bikes)
+            later, cost, finish = _walk_on(arrays, stops, size, truck, after, station, bikes)
             if cost == np.inf:
                 continue
             gain += before.earned + later - route.satisfaction
             cost -= route.cost
             delay = finish - stops[size].departure_min
-        worth = gain - prices.weight * (cost - waived)
-        score = worth - prices.minute * delay
-        if score > best_score and worth + prices.visit > 1e-9 and cost <= allowance:
-            best_after, best_score, best_gain, best_cost = after, score, gain, cost
+        value = gain - criteria.weight * (cost - waived)
+        score = value - criteria.minute * delay
+        if score > best_score and value + criteria.visit > 1e-9 and cost <= allowance:
+            best_after, best_count = after, count
+            best_score, best_gain, best_cost = score, gain, cost
     draft.work[0] += work
-    return best_after, best_score, best_gain, best_cost
+    return best_after, best_count, best_score, best_gain, best_cost
 
 
-@inner
+@inlined
+def bikes_too_many(late_min: float, handling_min: float, count: int) -> int:
+    """How many of a stop's `count` bikes must stay for a late route to end in time, up to all."""
+    if late_min <= 0:
+        return 0
+    return count if late_min >= handling_min * count else int(late_min / handling_min) + 1
+
+
+@inlined
 def _walk_on(
-    problem: Problem, stops: Records, size: int, truck: int, after: int, station: int, bikes: int
+    arrays: StageArrays, stops: Records, size: int, truck: int, after: int, station: int, bikes: int
 ) -> tuple[float, float, float]:
     """Drive on from an inserted stop: the later stops' earnings, the route's cost, and its end.
 
     The cost is infinite if the route is infeasible.
     """
-    vehicle, before = problem.trucks[truck], stops[after]
-    leg = problem.minutes_to[station, before.node]
-    arrival, driven = before.departure_min + leg, before.driven_min + leg
-    clock = arrival + problem.handling_min * abs(bikes)
-    load, moved, earned, node = before.load - bikes, before.moved + abs(bikes), 0.0, station
-    for position in range(after + 1, size + 1):
-        following = stops[position].node
-        bikes = bikes_moved(problem.stations[following].movable, load, vehicle.capacity)
-        if bikes == 0 and not problem.visit_all:
-            return 0.0, np.inf, 0.0
-        leg = problem.minutes_from[node, following]
-        arrival, driven, node = clock + leg, driven + leg, following
-        clock = arrival + problem.handling_min * abs(bikes)
-        load, moved = load - bikes, moved + abs(bikes)
-        earned += earnings(problem, node, abs(bikes), arrival)
-    home = problem.minutes_to[problem.depot, node]
-    if spare_minutes(problem, arrival, clock, home) < 0 or driven + home > vehicle.range_min:
+    terms, vehicle, before = arrays.terms, arrays.trucks[truck], stops[after]
+    node, low, high = widened(before.node), widened(before.low), widened(before.high)
+    clock, driven_min, driven_m = before.departure_min, before.driven_min, before.driven_m
+    arrival, earned, moved, count = 0.0, 0.0, widened(before.moved), abs(bikes)
+    for position in range(after, size + 1):
+        following = station if position == after else widened(stops[position].node)
+        movable = arrays.stations[following].movable
+        if position > after:
+            fewest, most = allowed_counts(terms, movable, low, high, vehicle.capacity)
+            if fewest > most:
+                return 0.0, np.inf, 0.0
+            count = min(max(stops[position].quota, fewest), most)
+            bikes = count if movable > 0 else -count
+        low, high = loads_after(terms, movable, bikes, low, high, vehicle.capacity)
+        leg = arrays.minutes[node, following]
+        arrival, clock = stop_times(terms, clock, leg, count)
+        driven_min, driven_m = driven_min + leg, driven_m + arrays.metres[node, following]
+        node, moved = following, moved + count
+        if position > after:
+            earned += earnings_at(arrays, node, count, arrival)
+    end = arrays.stations[node]
+    if not may_end(terms, arrival, clock, end.home_min, driven_m + end.home_m, vehicle.range_m):
         return 0.0, np.inf, 0.0
-    return earned, route_cost(problem, driven, home, moved), clock
+    return earned, route_cost(terms, driven_min, end.home_min, moved), clock

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.arrays import Records
 from bss.compiled import compiled
-from heuristics.hybrid.kernels.basics import Records
 
 LABEL = np.dtype([("rank", "f8"), ("parent", "i4"), ("column", "i4")])
 

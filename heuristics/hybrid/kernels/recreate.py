@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from heuristics.hybrid.kernels.basics import below, inner, uniform, widened
-from heuristics.hybrid.kernels.finds import Staircase, offer_plan
-from heuristics.hybrid.kernels.insertion import NOWHERE, Prices, best_insertion
-from heuristics.hybrid.kernels.problem import Problem
-from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
+from bss.archive import Staircase
+from bss.arrays import StageArrays
+from bss.compiled import inlined
+from heuristics.hybrid.kernels.chance import below, uniform
+from heuristics.hybrid.kernels.insertion import NOWHERE, Criteria, best_insertion
+from heuristics.hybrid.kernels.records import offer_plan
+from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace, widened
 from heuristics.hybrid.kernels.ruin import Scratch
 
 MOST_NEWCOMERS = 14
@@ -15,10 +17,10 @@ RESTING = 0.1
 """The chance that a removed station is not put straight back on the list."""
 
 
-@inner
-def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: int) -> int:
+@inlined
+def list_candidates(draft: Draft, scratch: Scratch, centre: int, visit_all: bool) -> int:
     """Shuffle the stations just removed with unserved ones near the centre. Returns how many."""
-    generator = scratch.generator
+    generator, stations = scratch.generator, len(scratch.listed)
     count = 0
     anchor = centre
     for truck in range(len(draft.routes)):
@@ -27,25 +29,25 @@ def list_candidates(problem: Problem, draft: Draft, scratch: Scratch, centre: in
             anchor = draft.kept_stops[truck, below(generator, size + 1)].node
             for position in range(1, size + 1):
                 station = widened(draft.kept_stops[truck, position].node)
-                if problem.visit_all or uniform(generator) > RESTING:
+                if visit_all or uniform(generator) > RESTING:
                     count = _list(draft, scratch, count, station)
     wanted = 2 + below(generator, MOST_NEWCOMERS)
     for node, limit in ((centre, count + wanted), (anchor, count + wanted + wanted // 2)):
-        for rank in range(problem.neighbours.shape[1]):
-            station = widened(problem.neighbours[node, rank])
-            if station < len(problem.stations):
+        for rank in range(scratch.neighbours.shape[1]):
+            station = widened(scratch.neighbours[node, rank])
+            if station < stations:
                 count = _list(draft, scratch, count, station)
                 if count >= limit:
                     break
-    if problem.visit_all:  # a station left out anywhere must get its turn
-        count = _list(draft, scratch, count, below(generator, len(problem.stations)))
+    if visit_all:  # a station left out anywhere must get its turn
+        count = _list(draft, scratch, count, below(generator, stations))
     for index in range(count):
         scratch.listed[scratch.candidates[index].station] = False
     draft.work[0] += 100 + 15 * count
     return count
 
 
-@inner
+@inlined
 def _list(draft: Draft, scratch: Scratch, count: int, station: int) -> int:
     """Put a station at a random place among the candidates, unless it is served or listed."""
     if draft.truck_of[station] != UNSERVED or scratch.listed[station]:
@@ -60,15 +62,15 @@ def _list(draft: Draft, scratch: Scratch, count: int, station: int) -> int:
     return count + 1
 
 
-@inner
+@inlined
 def recreate(
-    problem: Problem,
+    arrays: StageArrays,
     draft: Draft,
     scratch: Scratch,
     staircase: Staircase,
     count: int,
     nearby: int,
-    prices: Prices,
+    criteria: Criteria,
     budget: float,
 ) -> None:
     """Insert the best of the last few candidates, again and again. Each plan on the way is offered.
@@ -79,8 +81,9 @@ def recreate(
     candidates = scratch.candidates
     width = count if uniform(scratch.generator) < 0.45 else 1 + below(scratch.generator, 4)
     noise = 1.5 * uniform(scratch.generator)
+    required_stops = len(arrays.stations) if arrays.terms.visit_all else 0
     while True:
-        allowance = budget - offer_plan(problem, draft, staircase)
+        allowance = budget - offer_plan(draft, staircase, required_stops)
         chosen, chosen_slot, best = -1, 0, -np.inf
         while chosen < 0:
             if count == 0:
@@ -93,9 +96,12 @@ def recreate(
                     if candidate.stale >> slot & 1 or (
                         offer.after != NOWHERE and offer.cost > allowance
                     ):
-                        truck = scratch.trucks[slot]
-                        offer.after, offer.score, offer.gain, offer.cost = best_insertion(
-                            problem, draft, truck, candidate.station, prices, allowance
+                        station, truck = candidate.station, scratch.trucks[slot]
+                        minutes_in = scratch.minutes_to[station]
+                        offer.after, offer.bikes, offer.score, offer.gain, offer.cost = (
+                            best_insertion(
+                                arrays, minutes_in, draft, truck, station, criteria, allowance
+                            )
                         )
                     score = offer.score + noise * candidate.luck * offer.gain
                     if score > best:
@@ -106,8 +112,9 @@ def recreate(
                 count = first
 
         station, truck = candidates[chosen].station, scratch.trucks[chosen_slot]
-        insert(draft, truck, scratch.offers[station, chosen_slot].after, station)
-        while not trace(problem, draft, truck):  # only by rounding, at the very edge of a limit
+        offer = scratch.offers[station, chosen_slot]
+        insert(draft, truck, offer.after, station, offer.bikes)
+        while not trace(arrays, draft, truck):  # only by rounding, at the very edge of a limit
             remove(draft, truck, draft.routes[truck].length, 1)
         count -= 1
         candidates[chosen] = candidates[count]

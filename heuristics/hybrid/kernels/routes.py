@@ -1,25 +1,42 @@
 """The plan being changed: its routes, their timetables, and a copy to fall back on."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-import bss.arrays  # noqa: F401
-from bss.stops import bikes_moved, satisfied_bikes
-from heuristics.hybrid.kernels.basics import Records, inner
-from heuristics.hybrid.kernels.problem import Problem
+from bss.arrays import Records, StageArrays, earnings_at
+from bss.compiled import inlined
+from bss.stops import FIXED, allowed_counts, loads_after, route_cost, spare_min, stop_times
+from heuristics.hybrid.instance import Instance
 
 UNSERVED = -1
+
+Tour = NDArray[np.int32]
+"""A plan as rows of (node, bikes moved): each truck's start and then its stops.
+
+The depot ends the tour and pads it. A free starting load is not stored: the amounts imply it.
+"""
+NODE, COUNT = 0, 1
+
+UNLIMITED = 2**31 - 1
+"""The quota of a stop that moves as many bikes as it can."""
+
+widened = cast(Callable[[Any], int], np.int64)
+"""For a stored node or count. Passed on as 32 bits, it would have a function compiled twice."""
 
 STOP = np.dtype(
     [
         ("node", "i4"),
-        ("load", "i4"),  # on leaving
+        ("quota", "i4"),  # the stop moves as near to this many bikes as the rules allow
+        ("low", "i4"),  # the load on leaving; a free starting load leaves it a range
+        ("high", "i4"),
         ("bikes", "i4"),
         ("moved", "i4"),  # so far, in either direction
         ("departure_min", "f8"),
         ("driven_min", "f8"),  # so far
+        ("driven_m", "f8"),  # so far
         ("earned", "f8"),  # so far
         ("next_leg_min", "f8"),
         # What the later stops can absorb with no change to their amounts and earnings:
@@ -37,7 +54,7 @@ ROUTE = np.dtype(
         ("cost", "f8"),
         ("satisfaction", "f8"),
         ("spare_min", "f8"),  # negative if the route is late
-        ("spare_range_min", "f8"),
+        ("spare_m", "f8"),
         ("changed", "i8"),  # since the last `settle`
     ]
 )
@@ -54,119 +71,107 @@ class Draft(NamedTuple):
     work: NDArray[np.int64]  # one counter, in units of roughly a nanosecond or two
 
 
-def new_draft(problem: Problem) -> Draft:
+def new_draft(instance: Instance) -> Draft:
     """Room for one plan; `load_plan` fills it."""
-    trucks = len(problem.trucks)
+    trucks = instance.truck_count
     # Swapped tails and forced stops make a route too long until it is repaired.
-    stops = np.zeros((trucks, min(len(problem.stations), 2 * problem.most_stops + 3) + 1), STOP)
+    longest = min(instance.station_count, 2 * instance.most_stops + 3)
+    stops = np.zeros((trucks, longest + 1), STOP)
     routes = np.zeros(trucks, ROUTE)
-    truck_of = np.full(problem.depot + 1, UNSERVED, np.int32)
+    truck_of = np.full(instance.depot + 1, UNSERVED, np.int32)
     return Draft(stops, routes, truck_of, stops.copy(), routes.copy(), np.zeros(1, np.int64))
 
 
-@inner
-def spare_minutes(problem: Problem, arrival: float, departure: float, home: float) -> float:
-    """How much later a route's last stop could be. If it is on time, so are the others."""
-    if problem.home_timed:
-        return problem.latest_min - departure - home
-    return problem.latest_min - (departure if problem.must_finish else arrival)
+@inlined
+def trace(arrays: StageArrays, draft: Draft, truck: int) -> bool:
+    """Work out a route from its nodes and quotas, and say whether it is feasible.
 
-
-@inner
-def route_cost(problem: Problem, driven: float, home: float, moved: int) -> float:
-    """(1) for a truck that is used."""
-    paid = driven + home if problem.home_charged else driven
-    return problem.fixed_cost + problem.cost_per_min * paid + problem.cost_per_bike * moved
-
-
-@inner
-def earnings(problem: Problem, station: int, count: int, arrival: float) -> float:
-    """(2) for one stop."""
-    expected = problem.stations[station].expected_min
-    return problem.profit * satisfied_bikes(
-        count, arrival, expected, problem.handling_min, problem.tardiness_min
-    )
-
-
-@inner
-def trace(problem: Problem, draft: Draft, truck: int) -> bool:
-    """Work out a route from its nodes, and say whether it is feasible.
-
-    Stops that would move no bike are dropped, unless every station must be visited.
+    Stops at which the load allows no amount are dropped.
     """
-    stops, route, vehicle = draft.stops[truck], draft.routes[truck], problem.trucks[truck]
+    terms = arrays.terms
+    stops, route, vehicle = draft.stops[truck], draft.routes[truck], arrays.trucks[truck]
     draft.work[0] += 20 + 12 * route.length
     route.changed = 1
     size = 0
     arrival = 0.0
     for position in range(1, route.length + 1):
-        station = stops[position].node
-        last = stops[size]
-        bikes = bikes_moved(problem.stations[station].movable, last.load, vehicle.capacity)
-        if bikes == 0 and not problem.visit_all:
+        station, last = widened(stops[position].node), stops[size]
+        movable, low, high = arrays.stations[station].movable, widened(last.low), widened(last.high)
+        fewest, most = allowed_counts(terms, movable, low, high, vehicle.capacity)
+        if fewest > most:
             draft.truck_of[station] = UNSERVED
             continue
+        count = min(max(stops[position].quota, fewest), most)
+        bikes = count if movable > 0 else -count
         draft.truck_of[station] = truck
-        last.next_leg_min = problem.minutes_from[last.node, station]
-        arrival = last.departure_min + last.next_leg_min
+        last.next_leg_min = arrays.minutes[last.node, station]
         size += 1
         stop = stops[size]
-        stop.node = station
-        stop.bikes = bikes
-        stop.load = last.load - bikes
-        stop.moved = last.moved + abs(bikes)
-        stop.departure_min = arrival + problem.handling_min * abs(bikes)
+        stop.node, stop.bikes, stop.moved = station, bikes, last.moved + count
+        stop.quota = count if count < most else UNLIMITED  # so it moves more as soon as it can
+        stop.low, stop.high = loads_after(terms, movable, bikes, low, high, vehicle.capacity)
+        arrival, stop.departure_min = stop_times(
+            terms, last.departure_min, last.next_leg_min, count
+        )
         stop.driven_min = last.driven_min + last.next_leg_min
-        stop.earned = last.earned + earnings(problem, station, abs(bikes), arrival)
+        stop.driven_m = last.driven_m + arrays.metres[last.node, station]
+        stop.earned = last.earned + earnings_at(arrays, station, count, arrival)
 
     last = stops[size]
-    home = problem.minutes_to[problem.depot, last.node]
     route.length = size
     route.satisfaction = last.earned
     route.cost = vehicle.idle_cost
     if size == 0:
         return True
-    route.cost = route_cost(problem, last.driven_min, home, last.moved)
-    route.spare_min = spare_minutes(problem, arrival, last.departure_min, home)
-    route.spare_range_min = vehicle.range_min - last.driven_min - home
-    _trace_spares(problem, stops, size, vehicle.capacity)
-    return route.spare_min >= 0 and route.spare_range_min >= 0
+    end = arrays.stations[last.node]
+    route.cost = route_cost(terms, last.driven_min, end.home_min, widened(last.moved))
+    route.spare_min = spare_min(terms, arrival, last.departure_min, end.home_min)
+    route.spare_m = vehicle.range_m - (last.driven_m + end.home_m)
+    _trace_spares(arrays.stations, stops, size, vehicle.capacity, terms.amounts == FIXED)
+    return route.spare_min >= 0 and route.spare_m >= 0
 
 
-@inner
-def _trace_spares(problem: Problem, stops: Records, size: int, capacity: int) -> None:
+@inlined
+def _trace_spares(
+    stations: Records, stops: Records, size: int, capacity: int, is_fixed: bool
+) -> None:
     """Backwards along a route: what an insertion may disturb and still be priced at a glance."""
-    spare_bikes = spare_room = capacity
-    spare_delay, unearned = np.inf, 0.0
+    least, most = 0, capacity  # the loads with which the later stops can move what they do now
+    spare_delay, unearned, is_pinned = np.inf, 0.0, False
     for position in range(size, 0, -1):
         stop, before = stops[position], stops[position - 1]
-        station = problem.stations[stop.node]
-        if stop.bikes != station.movable:  # cut short by the load, so any change is felt
-            spare_bikes = spare_room = 0
-        spare_bikes = min(spare_bikes, stop.load)
-        spare_room = min(spare_room, capacity - stop.load)
+        station = stations[stop.node]
+        # Once the load has cut a stop short, any change is felt.
+        is_pinned |= stop.bikes != station.movable and (is_fixed or stop.quota == UNLIMITED)
+        least, most = max(least + stop.bikes, 0), min(most + stop.bikes, capacity)
         earned = stop.earned - before.earned
         if earned > 0:
             spare_delay = min(spare_delay, station.expected_min - stop.departure_min)
-        unearned += problem.profit * abs(station.movable) - earned
-        before.spare_bikes = spare_bikes
-        before.spare_room = spare_room
+        unearned += station.most_earned - earned
+        before.spare_bikes = 0 if is_pinned else before.high - least
+        before.spare_room = 0 if is_pinned else most - before.low
         before.spare_delay_min = spare_delay
         before.unearned = unearned
 
 
-@inner
-def insert(draft: Draft, truck: int, after: int, station: int) -> None:
+@inlined
+def copy_visit(source: Any, target: Any) -> None:
+    """All that `trace` reads of a stop."""
+    target.node, target.quota = source.node, source.quota
+
+
+@inlined
+def insert(draft: Draft, truck: int, after: int, station: int, quota: int) -> None:
     """Put a station behind position `after`. The route must then be traced."""
     stops, route = draft.stops[truck], draft.routes[truck]
     for position in range(route.length, after, -1):
-        stops[position + 1].node = stops[position].node
-    stops[after + 1].node = station
+        copy_visit(stops[position], stops[position + 1])
+    stops[after + 1].node, stops[after + 1].quota = station, quota
     route.length += 1
     draft.truck_of[station] = truck
 
 
-@inner
+@inlined
 def remove(draft: Draft, truck: int, first: int, count: int) -> None:
     """Take out `count` stops in a row. The route must then be traced."""
     stops, route = draft.stops[truck], draft.routes[truck]
@@ -175,10 +180,10 @@ def remove(draft: Draft, truck: int, first: int, count: int) -> None:
     route.length -= count
     route.changed = 1
     for position in range(first, route.length + 1):
-        stops[position].node = stops[position + count].node
+        copy_visit(stops[position + count], stops[position])
 
 
-@inner
+@inlined
 def totals(draft: Draft) -> tuple[float, float, int]:
     """The plan's cost, satisfaction and number of stops."""
     cost, satisfaction, served = 0.0, 0.0, 0
@@ -190,7 +195,7 @@ def totals(draft: Draft) -> tuple[float, float, int]:
     return cost, satisfaction, served
 
 
-@inner
+@inlined
 def settle(draft: Draft, keep: bool) -> None:
     """Keep the changes made since the last call, or undo them."""
     if not keep:
@@ -213,38 +218,39 @@ def settle(draft: Draft, keep: bool) -> None:
                 draft.truck_of[draft.stops[truck, position].node] = truck
 
 
-@inner
-def load_plan(problem: Problem, draft: Draft, tour: NDArray[np.int32]) -> None:
-    """Read a tour: each truck's start node and then its stations, with the depot at the end."""
-    stations = len(problem.stations)
+@inlined
+def load_plan(arrays: StageArrays, draft: Draft, tour: Tour) -> None:
+    """Make a tour the draft."""
+    stations = len(arrays.stations)
     for station in range(stations):
         draft.truck_of[station] = UNSERVED
     index = 0
-    for truck in range(len(problem.trucks)):
-        start = draft.stops[truck, 0]
-        start.node = stations + truck
-        start.load = problem.trucks[truck].load
-        start.departure_min = problem.trucks[truck].ready_min
+    for truck in range(len(arrays.trucks)):
+        start, vehicle = draft.stops[truck, 0], arrays.trucks[truck]
+        start.node, start.departure_min = stations + truck, vehicle.ready_min
+        start.low, start.high = vehicle.least_load, vehicle.most_load
         draft.truck_of[start.node] = truck
         size = 0
         index += 1
-        while tour[index] < stations:
+        while tour[index, NODE] < stations:
             size += 1
-            draft.stops[truck, size].node = tour[index]
+            stop = draft.stops[truck, size]
+            stop.node, stop.quota = tour[index, NODE], tour[index, COUNT]
             index += 1
         draft.routes[truck].length = size
-        trace(problem, draft, truck)
+        trace(arrays, draft, truck)
 
 
-@inner
-def save_plan(draft: Draft, tour: NDArray[np.int32]) -> None:
+@inlined
+def save_plan(draft: Draft, tour: Tour) -> None:
     """The inverse of `load_plan`."""
     index = 0
     for truck in range(len(draft.routes)):
         for position in range(draft.routes[truck].length + 1):
-            tour[index] = draft.stops[truck, position].node
+            stop = draft.stops[truck, position]
+            tour[index, NODE], tour[index, COUNT] = stop.node, abs(stop.bikes)
             index += 1
     depot = len(draft.truck_of) - 1
     for padding in range(index, len(tour)):
-        tour[padding] = depot
+        tour[padding, NODE], tour[padding, COUNT] = depot, 0
     draft.work[0] += index

@@ -1,13 +1,23 @@
-"""The first half of a step: disturb a few routes around one spot, and leave them feasible."""
+"""The first half of a step: disturb a few routes around one spot."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.hybrid.kernels.basics import Records, below, inner, uniform, widened
-from heuristics.hybrid.kernels.problem import Problem
-from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace
+from bss.arrays import Floats, Records
+from bss.compiled import inlined
+from heuristics.hybrid.instance import Instance
+from heuristics.hybrid.kernels.chance import below, uniform
+from heuristics.hybrid.kernels.routes import (
+    UNLIMITED,
+    UNSERVED,
+    Draft,
+    copy_visit,
+    insert,
+    remove,
+    widened,
+)
 
 NEARBY_TRUCKS = 6
 MOST_STRINGS = 3
@@ -16,13 +26,17 @@ LONGEST_STRING = 15
 FORCE, SWAP, REORDER = 0.4, 0.2, 0.08
 """The shares of steps that begin with each move. The other steps only remove strings."""
 
-OFFER = np.dtype([("after", "i8"), ("score", "f8"), ("gain", "f8"), ("cost", "f8")])
+OFFER = np.dtype(
+    [("after", "i8"), ("bikes", "i8"), ("score", "f8"), ("gain", "f8"), ("cost", "f8")]
+)
 CANDIDATE = np.dtype([("station", "i8"), ("luck", "f8"), ("stale", "i8")])
 
 
 class Scratch(NamedTuple):
-    """The working memory of one step."""
+    """The working memory of one step, and the tables that it looks things up in."""
 
+    minutes_to: Floats
+    neighbours: NDArray[np.int32]
     generator: NDArray[np.uint64]
     trucks: NDArray[np.int64]  # those that the step may change
     candidates: Records  # the stations that it may insert
@@ -30,10 +44,12 @@ class Scratch(NamedTuple):
     offers: Records  # by station and index into `trucks`
 
 
-def new_scratch(problem: Problem, seed: int) -> Scratch:
+def new_scratch(instance: Instance, seed: int) -> Scratch:
     """Working memory, with a random generator of its own."""
-    stations = len(problem.stations)
+    stations = instance.station_count
     return Scratch(
+        instance.minutes_to,
+        instance.neighbours,
         np.array([seed], np.uint64),
         np.zeros(NEARBY_TRUCKS, np.int64),
         np.zeros(stations, CANDIDATE),
@@ -42,9 +58,14 @@ def new_scratch(problem: Problem, seed: int) -> Scratch:
     )
 
 
-@inner
-def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
-    """Disturb the plan. Returns the node at the centre, and how many trucks are near it."""
+@inlined
+def ruin(
+    minutes: Floats, draft: Draft, scratch: Scratch, home_counts: bool
+) -> tuple[int, int, int]:
+    """Disturb the plan, whose changed routes then need repair.
+
+    Returns the node at the centre, the station forced in last, and how many trucks are near.
+    """
     generator = scratch.generator
     truck = below(generator, len(draft.routes))
     if draft.routes[truck].length == 0:  # idle trucks get fewer turns
@@ -58,30 +79,33 @@ def ruin(problem: Problem, draft: Draft, scratch: Scratch) -> tuple[int, int]:
     if choice < FORCE or draft.routes[truck].length == 0:
         if uniform(generator) < 0.1:  # start the route anew, wherever the forced stop lies
             remove(draft, truck, 1, draft.routes[truck].length)
-        forced = _force_stations(problem, draft, generator, truck, centre)
+        forced = _force_stations(minutes, draft, scratch, truck, centre, home_counts)
         centre = centre if forced == UNSERVED else forced
         strings = below(generator, 2)
     elif choice < FORCE + SWAP:
-        _swap_tails(problem, draft, generator, truck, position)
+        _swap_tails(draft, scratch, truck, position)
         strings = below(generator, 2)
     elif choice < FORCE + SWAP + REORDER:
         _reorder(draft, generator, truck, position)
         strings = below(generator, 2)
 
-    nearby = _remove_strings(problem, draft, scratch, centre, strings, forced)
+    nearby = _remove_strings(draft, scratch, centre, strings, forced)
     for truck in range(len(draft.routes)):
         if draft.routes[truck].changed:
             nearby = _enlist(scratch.trucks, nearby, truck)
-            while not trace(problem, draft, truck):
-                remove(draft, truck, _weakest_stop(problem, draft, generator, truck, forced), 1)
-    if problem.visit_all or len(draft.routes) <= NEARBY_TRUCKS:  # far trucks may help out too
-        first = below(generator, len(draft.routes))
-        for offset in range(min(len(draft.routes), NEARBY_TRUCKS)):
-            nearby = _enlist(scratch.trucks, nearby, (first + offset) % len(draft.routes))
-    return centre, nearby
+    return centre, forced, nearby
 
 
-@inner
+@inlined
+def enlist_far_trucks(scratch: Scratch, nearby: int, fleet: int) -> int:
+    """Fill up the list of the trucks that a step may change. Returns how many it holds."""
+    first = below(scratch.generator, fleet)
+    for offset in range(min(fleet, NEARBY_TRUCKS)):
+        nearby = _enlist(scratch.trucks, nearby, (first + offset) % fleet)
+    return nearby
+
+
+@inlined
 def _enlist(trucks: NDArray[np.int64], count: int, truck: int) -> int:
     """Add a truck to the first `count`, if it is new and there is room. Returns the new count."""
     for index in range(count):
@@ -93,7 +117,7 @@ def _enlist(trucks: NDArray[np.int64], count: int, truck: int) -> int:
     return count + 1
 
 
-@inner
+@inlined
 def _position_of(draft: Draft, node: int) -> int:
     stops = draft.stops[draft.truck_of[node]]
     position = 0
@@ -102,16 +126,14 @@ def _position_of(draft: Draft, node: int) -> int:
     return position
 
 
-@inner
-def _remove_strings(
-    problem: Problem, draft: Draft, scratch: Scratch, centre: int, strings: int, forced: int
-) -> int:
+@inlined
+def _remove_strings(draft: Draft, scratch: Scratch, centre: int, strings: int, forced: int) -> int:
     """Cut a run of stops from each of the routes nearest the centre, and list the trucks met."""
     generator = scratch.generator
     longest = 1 + below(generator, LONGEST_STRING)
     nearby = 0
-    for rank in range(min(problem.neighbours.shape[1], 48)):
-        node = widened(problem.neighbours[centre, rank])
+    for rank in range(min(scratch.neighbours.shape[1], 48)):
+        node = widened(scratch.neighbours[centre, rank])
         truck = widened(draft.truck_of[node])
         if truck == UNSERVED or node == forced:
             continue
@@ -133,21 +155,22 @@ def _remove_strings(
     return nearby
 
 
-@inner
+@inlined
 def _force_stations(
-    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, near: int
+    minutes: Floats, draft: Draft, scratch: Scratch, truck: int, near: int, home_counts: bool
 ) -> int:
     """Put up to three stations into a route, whether or not they pay or fit. Returns the last.
 
     This finds what no single insertion can: a far cluster, a pickup that earns nothing but feeds a
     delivery, a stop from which only another leads home in time.
     """
+    generator, stations, depot = scratch.generator, len(scratch.listed), len(minutes) - 1
     forced = UNSERVED
-    reach = problem.neighbours.shape[1]
+    reach = scratch.neighbours.shape[1]
     for _ in range(3):
-        station = widened(problem.neighbours[near, int(reach * uniform(generator) ** 2)])
-        if station >= len(problem.stations) or uniform(generator) < 0.05:
-            station = below(generator, len(problem.stations))
+        station = widened(scratch.neighbours[near, int(reach * uniform(generator) ** 2)])
+        if station >= stations or uniform(generator) < 0.05:
+            station = below(generator, stations)
         owner = widened(draft.truck_of[station])
         if owner != UNSERVED:
             remove(draft, owner, _position_of(draft, station), 1)
@@ -157,14 +180,14 @@ def _force_stations(
             least = np.inf
             for position in range(size + 1):
                 node = stops[position].node
-                detour = problem.minutes_to[station, node]
-                if position < size or problem.home_charged:
-                    following = stops[position + 1].node if position < size else problem.depot
-                    detour += problem.minutes_from[station, following]
-                    detour -= problem.minutes_from[node, following]
+                detour = scratch.minutes_to[station, node]
+                if position < size or home_counts:
+                    following = stops[position + 1].node if position < size else depot
+                    detour += minutes[station, following]
+                    detour -= minutes[node, following]
                 if detour < least:
                     least, after = detour, position
-        insert(draft, truck, after, station)
+        insert(draft, truck, after, station, widened(UNLIMITED))
         draft.routes[truck].changed = 1
         forced = near = station
         reach = min(reach, 12)
@@ -173,16 +196,14 @@ def _force_stations(
     return forced
 
 
-@inner
-def _swap_tails(
-    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, position: int
-) -> None:
+@inlined
+def _swap_tails(draft: Draft, scratch: Scratch, truck: int, position: int) -> None:
     """Let a route go on with the stops of another that passes near, and the other way round."""
-    node = draft.stops[truck, position].node
+    generator, node = scratch.generator, draft.stops[truck, position].node
     other, cut = below(generator, len(draft.routes)), 0
     if position > 0 or uniform(generator) < 0.5:
-        for rank in range(below(generator, 6), problem.neighbours.shape[1]):
-            neighbour = widened(problem.neighbours[node, rank])
+        for rank in range(below(generator, 6), scratch.neighbours.shape[1]):
+            neighbour = widened(scratch.neighbours[node, rank])
             if draft.truck_of[neighbour] != UNSERVED and draft.truck_of[neighbour] != truck:
                 other = widened(draft.truck_of[neighbour])
                 cut = max(0, _position_of(draft, neighbour) - below(generator, 2))
@@ -196,14 +217,14 @@ def _swap_tails(
     ):
         length = draft.kept_routes[source].length - skipped
         for offset in range(1, length + 1):
-            station = draft.kept_stops[source, skipped + offset].node
-            draft.stops[target, start + offset].node = station
-            draft.truck_of[station] = target
+            stop = draft.kept_stops[source, skipped + offset]
+            copy_visit(stop, draft.stops[target, start + offset])
+            draft.truck_of[stop.node] = target
         draft.routes[target].length = start + length
         draft.routes[target].changed = 1
 
 
-@inner
+@inlined
 def _reorder(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
     """Drive a part of a route backwards, or cut it in two and change the order of the pieces."""
     stops, size = draft.stops[truck], draft.routes[truck].length
@@ -218,29 +239,9 @@ def _reorder(draft: Draft, generator: NDArray[np.uint64], truck: int, position: 
     draft.routes[truck].changed = 1
 
 
-@inner
+@inlined
 def _reverse(stops: Records, first: int, last: int) -> None:
     while first < last:
         stops[first].node, stops[last].node = stops[last].node, stops[first].node
+        stops[first].quota, stops[last].quota = stops[last].quota, stops[first].quota
         first, last = first + 1, last - 1
-
-
-@inner
-def _weakest_stop(
-    problem: Problem, draft: Draft, generator: NDArray[np.uint64], truck: int, forced: int
-) -> int:
-    """The position that saves most time for what it earns, give or take some noise."""
-    stops, size = draft.stops[truck], draft.routes[truck].length
-    weakest, most = 1, -np.inf
-    for position in range(1, size + 1):
-        before, stop = stops[position - 1], stops[position]
-        saved = stop.departure_min - before.departure_min
-        if position < size or problem.home_timed:
-            following = stops[position + 1].node if position < size else problem.depot
-            saved += problem.minutes_from[stop.node, following]
-            saved -= problem.minutes_from[before.node, following]
-        ratio = saved * (0.3 + uniform(generator)) / (stop.earned - before.earned + 1e-9)
-        if ratio > most and stop.node != forced:
-            weakest, most = position, ratio
-    draft.work[0] += 6 * size
-    return weakest
