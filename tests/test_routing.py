@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from bss import InputError, Limits, Parameters, Rules, Station, Truck
-from bss.evaluation import drive
+from heuristics.loading import drive_loaded
 from heuristics.routing import solve_ortools
 from heuristics.routing.model import Model
-from heuristics.routing.nodes import Node, earliest_arrivals
+from heuristics.routing.nodes import Node, nodes_of
+from heuristics.routing.roads import Roads
 from tests.support import (
     assert_same_points,
     brute_force,
@@ -18,6 +19,7 @@ from tests.support import (
     known_stage,
     line_stage,
     random_stage,
+    wide_stage,
 )
 from validate import check_front
 from validate.indicators import measure
@@ -26,14 +28,15 @@ from validate.indicators import measure
 def every_amount(stage):
     fewest = 0 if stage.rules.visit == "all" else 1
     return [
-        Node(station, int(math.copysign(count, station.movable)))
-        for station in stage.stations
+        Node(number, int(math.copysign(count, station.movable)))
+        for number, station in enumerate(stage.stations)
         for count in range(fewest, min(abs(station.movable), stage.trucks[0].capacity) + 1)
+        if stage.rules.amounts != "full" or count == abs(station.movable)
     ]
 
 
 def model_of(stage, nodes, budget=math.inf):
-    return Model(stage, stage.trucks, nodes, earliest_arrivals(stage).min(axis=0), budget)
+    return Model(Roads(stage), range(len(stage.trucks)), nodes, budget)
 
 
 @pytest.mark.parametrize("name", edge_stages())
@@ -66,14 +69,16 @@ def test_a_stop_that_only_pays_later_is_found():
     assert solve_ortools(stage).plans[-1].satisfaction == 4
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_model_admits_a_route_just_when_the_rules_and_the_budget_do(seed):
-    stage, rng = random_stage(seed, trucks=1), np.random.default_rng(seed)
-    nodes = every_amount(stage)
+    stage = (wide_stage if seed % 2 else random_stage)(seed, stations=5, trucks=1)
+    nodes, rng = every_amount(stage), np.random.default_rng(seed)
     for _ in range(8):
         stations = [stage.stations[index] for index in rng.permutation(5)[: rng.integers(1, 5)]]
-        trip = drive(stage, stage.trucks[0], stations)
-        stops = [Node(call.station, call.bikes) for call in trip.calls]
+        trip = drive_loaded(
+            stage, stage.trucks[0], stations, rng.integers(1, 9, len(stations)).tolist()
+        )
+        stops = nodes_of(Roads(stage), trip)
         if not (set(stops) <= set(nodes) and trip.cost):
             continue
         route = [nodes.index(stop) for stop in stops]
@@ -83,10 +88,10 @@ def test_the_model_admits_a_route_just_when_the_rules_and_the_budget_do(seed):
 
 
 @pytest.mark.parametrize(("station", "bikes"), [(0, 2), (0, 4), (1, -5)])
-def test_the_model_does_not_choose_amounts(station, bikes):
+def test_the_model_does_not_choose_fixed_amounts(station, bikes):
     # The truck has 3 bikes and 7 spaces, so it must deliver 3 at a, or pick up 6 at b.
     stage = line_stage(trucks=(Truck("1", 10, 3),))
-    model = model_of(stage, [Node(stage.stations[station], bikes)])
+    model = model_of(stage, [Node(station, bikes)])
     assert model.search([[0]], math.inf) == [((),)]
 
 
@@ -95,7 +100,7 @@ def test_lateness_puts_the_urgent_station_first():
         stations=(Station("near", 1, 8, 0, 9, 60), Station("urgent", 3, 4, 0, 9, 5)),
         trucks=(Truck("1", 20, 20),),
     )
-    model = model_of(stage, [Node(station, station.demand) for station in stage.stations])
+    model = model_of(stage, [Node(0, 8), Node(1, 4)])
     assert model.search([[0, 1]], math.inf)[-1] == ((1, 0),)
 
 
@@ -137,6 +142,40 @@ def test_huge_amounts_and_closed_roads_do_not_overflow():
         parameters=Parameters(100, 0, fixed_cost=1e6, profit_per_bike=1e-3),
     )
     assert solve_ortools(stage).points[-1] == pytest.approx(brute_force(stage)[-1])
+
+
+def one_way_ring(stations, closed):
+    """Only the road to the next station is open, and only the last station leads home."""
+    legs = np.full((stations + 1, stations + 1), closed)
+    np.fill_diagonal(legs, 0)
+    legs[np.arange(stations + 1), np.roll(np.arange(stations + 1), -1)] = 1
+    return legs
+
+
+@pytest.mark.parametrize("closed", [1e4, 1e12])
+@pytest.mark.parametrize("visit", ["optional", "all"])
+@pytest.mark.parametrize("limit", ["range", "timed", "only the cost"])
+def test_a_route_is_found_that_is_open_only_as_a_whole(limit, visit, closed):
+    ring = one_way_ring(7, closed)
+    stage = line_stage(
+        period_min=None if limit == "only the cost" else 30,
+        stations=[Station(str(at), at, 1, 0, 5, expected_min=None) for at in range(1, 8)],
+        trucks=[Truck("1", 9, 9, range_m=50 if limit == "range" else None)],
+        distances_m=ring if limit == "range" else ring.clip(max=1),
+        travel_min=ring.clip(max=1) if limit == "range" else ring,
+        rules=Rules(visit, home="timed" if limit == "timed" else "charged"),
+    )
+    assert solve_ortools(stage, sweeps=2).points[-1] == (10 + 8 + 7, 7)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_best_satisfaction_is_found_where_half_the_roads_are_closed(seed):
+    stage, rng = wide_stage(seed), np.random.default_rng(seed)
+    closed = (rng.random(stage.distances_m.shape) < 0.5) & (stage.distances_m > 0)
+    name = "distances_m" if stage.travel_min is None else "travel_min"
+    stage = replace(stage, **{name: np.where(closed, 10.0 ** (6 + seed % 7), getattr(stage, name))})
+    found, expected = solve_ortools(stage, sweeps=3).points, brute_force(stage)
+    assert [p[1] for p in found[-1:]] == pytest.approx([p[1] for p in expected[-1:]])
 
 
 def test_a_fleet_too_large_for_one_search_visits_every_station():

@@ -6,15 +6,16 @@ up, so a plan that is exactly tight stays in. The archive's exact check keeps ou
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from ortools.constraint_solver import pywrapcp
 from ortools.constraint_solver.routing_enums_pb2 import LocalSearchMetaheuristic
 
-from bss.stage import DEPOT, RANGE_TOLERANCE_M, TIME_TOLERANCE_MIN, Stage, Truck
+from bss.arrays import Floats
+from bss.stops import FIXED, route_cost, spare_min, stop_cost, stop_times
 from heuristics.routing.nodes import Node, earnings, lateness
+from heuristics.routing.roads import Roads
 
 Routes = tuple[tuple[int, ...], ...]
 """Node numbers, by truck."""
@@ -29,14 +30,10 @@ class Model:
     """The library's nodes are `nodes`, then each truck's start, then the depot as their end."""
 
     def __init__(
-        self,
-        stage: Stage,
-        trucks: Sequence[Truck],
-        nodes: Sequence[Node],
-        earliest: NDArray[np.float64],
-        budget: float,
+        self, roads: Roads, trucks: Sequence[int], nodes: Sequence[Node], budget: float
     ) -> None:
-        self.stage, self.trucks, self.nodes = stage, trucks, nodes
+        arrays = self.arrays = roads.arrays
+        self.terms, self.trucks, self.nodes = arrays.terms, arrays.trucks[list(trucks)], nodes
         end = len(nodes) + len(trucks)
         self.starts = slice(len(nodes), end)
         starts = list(range(len(nodes), end))
@@ -46,118 +43,136 @@ class Model:
         self.routing = pywrapcp.RoutingModel(self.manager)
         self.indices = [self.manager.NodeToIndex(node) for node in range(len(nodes))]
 
-        locations = [node.station.location for node in nodes] + [t.start for t in trucks] + [DEPOT]
-        self.legs_m = stage.distances_m[np.ix_(locations, locations)]
+        places = [node.station for node in nodes] + [*map(roads.start_of, trucks), -1]
+        legs = np.ix_(places, places)
         self.bikes = np.array([node.bikes for node in nodes] + [0] * (len(trucks) + 1))
-        self.work_min = stage.parameters.handling_min_per_bike * np.abs(self.bikes)
-        self.latest_min = stage.period_min + TIME_TOLERANCE_MIN
+        self.counts = np.abs(self.bikes)
 
-        time = self._limit_time()
-        self._limit_range()
+        minutes = arrays.minutes[legs]
+        time, step_min = self._limit_time(minutes)
+        self._limit_range(minutes, arrays.metres[legs])
         self._follow_loads()
-        costs = self._costs()
         if budget < math.inf:
-            self._limit_cost(costs, budget)
-        self._set_objective(costs, self._price_nodes(time, earliest))
+            self._limit_cost(self._costs(minutes), budget)
+        prizes = self._price_nodes(time, step_min, roads.earliest[list(trucks)].min(axis=0))
+        self._set_objective(self._costs(roads.capped_minutes[legs]), prizes)
 
-    def _dimension(self, name: str, use: NDArray[np.float64], limit: float) -> Any:
-        """A quantity that adds up along each route from zero, in steps of `limit / _STEPS`."""
+    def _in_steps(self, use: Floats, limit: float) -> int:
+        """Register what each arc uses, in steps of `limit / _STEPS`."""
         steps = np.floor(np.minimum(use, 2 * limit) / limit * _STEPS).astype(np.int64)
-        transit = self.routing.RegisterTransitMatrix(steps.tolist())
-        self.routing.AddDimension(transit, 0, _STEPS + 1, True, name)
+        return self.routing.RegisterTransitMatrix(steps.tolist())
+
+    def _dimension(self, name: str, transits: list[int], most_steps: int = _STEPS + 1) -> Any:
+        """A quantity that adds up along each truck's route from zero."""
+        self.routing.AddDimensionWithVehicleTransits(transits, 0, most_steps, True, name)
         return self.routing.GetDimensionOrDie(name)
 
-    def _limit_time(self) -> Any:
-        """(3), (9), (10). A node's value is the arrival there."""
-        rules = self.stage.rules
-        minutes = self.work_min[:, None] + self.legs_m / self.stage.parameters.speed_m_per_min
-        minutes[self.starts] += np.array([[truck.ready_min] for truck in self.trucks])
-        if rules.home != "timed":
-            minutes[:, -1] = self.work_min if rules.deadline == "finish" else 0
-        minutes[self.starts, -1] = 0  # an idle truck is always feasible
-        return self._dimension("time", minutes, self.latest_min)
+    def _limit_time(self, minutes: Floats) -> tuple[Any, float]:
+        """(3), (9), (10): a dimension whose value at a node is the arrival, and its step."""
+        terms, period_min = self.terms, self.terms.latest_arrival_min
+        standing = np.array([stop_times(terms, 0.0, 0.0, n)[1] for n in self.counts.tolist()])
+        standing[self.starts] = self.trucks["ready_min"]
+        use = standing[:, None] + minutes
+        use[:, -1] = 0  # an idle truck is always feasible
+        if period_min < math.inf:
+            scale_min, most_steps = period_min, _STEPS + 1
+            for node in range(len(self.nodes)):  # what must be left of the period at a last stop
+                use[node, -1] = period_min - spare_min(terms, 0, standing[node], minutes[node, -1])
+        else:  # only lateness needs the clock
+            due = self.arrays.stations["expected_min"]
+            scale_min = due.max(where=due < math.inf, initial=0) + terms.tardiness_min
+            most_steps = 2 * _STEPS * len(use)
+        transits = [self._in_steps(use, scale_min)] * len(self.trucks)
+        return self._dimension("time", transits, most_steps), scale_min / _STEPS
 
-    def _limit_range(self) -> None:
-        """(15), unless no route that ends in time could break it."""
-        ranges = [truck.range_m + RANGE_TOLERANCE_M for truck in self.trucks]
-        longest = self.latest_min * self.stage.parameters.speed_m_per_min + self.legs_m[:, -1].max()
-        if longest < min(ranges):
+    def _limit_range(self, minutes: Floats, metres: Floats) -> None:
+        """(15), unless no route that ends in time could break it. Each range has its own steps."""
+        ranges = self.trucks["range_m"].tolist()
+        with np.errstate(divide="ignore"):
+            top_speed = float((metres[metres > 0] / minutes[metres > 0]).max(initial=1))
+        longest_m = top_speed * self.terms.latest_arrival_min + metres[:, -1].max()
+        if longest_m < min(ranges) or min(ranges) == math.inf:
             return
-        legs = self.legs_m.copy()
-        legs[self.starts, -1] = 0
-        distance = self._dimension("distance", legs, max(ranges))
-        for truck, range_m in enumerate(ranges):
-            limit = int(range_m / max(ranges) * _STEPS) + 1
-            distance.CumulVar(self.routing.End(truck)).SetMax(limit)
+        metres[self.starts, -1] = 0
+        transits = {range_m: self._in_steps(metres, range_m) for range_m in set(ranges)}
+        self._dimension("distance", [transits[range_m] for range_m in ranges])
 
     def _follow_loads(self) -> None:
-        """(4)-(8). A partial amount is open only to a truck with just so many bikes or spaces."""
-        capacities = [truck.capacity for truck in self.trucks]
+        """(4)-(8). Under (4), a partial amount is open only to a truck that it empties or fills."""
+        routing, movable = self.routing, self.arrays.stations["movable"]
+        capacities = self.trucks["capacity"].tolist()
+        at_start = []
         for name, sign in (("bikes", 1), ("spaces", -1)):
             partial = [
                 (index, node)
                 for index, node in zip(self.indices, self.nodes, strict=True)
-                if sign * node.station.movable > sign * node.bikes >= 0
+                if self.terms.amounts == FIXED
+                and sign * movable[node.station] > sign * node.bikes >= 0
             ]
             if name == "spaces" and not partial:
-                continue
-            transit = self.routing.RegisterUnaryTransitVector((-sign * self.bikes).tolist())
-            self.routing.AddDimensionWithVehicleCapacity(transit, 0, capacities, False, name)
-            stock = self.routing.GetDimensionOrDie(name)
-            for number, truck in enumerate(self.trucks):
-                at_start = truck.load if name == "bikes" else truck.capacity - truck.load
-                stock.CumulVar(self.routing.Start(number)).SetValue(at_start)
+                return
+            transit = routing.RegisterUnaryTransitVector((-sign * self.bikes).tolist())
+            routing.AddDimensionWithVehicleCapacity(transit, 0, capacities, False, name)
+            stock = routing.GetDimensionOrDie(name)
+            at_start.append([stock.CumulVar(routing.Start(n)) for n in range(len(capacities))])
+            for variable, truck in zip(at_start[-1], self.trucks, strict=True):
+                loads = np.array([truck["least_load"], truck["most_load"]])
+                variable.SetRange(
+                    *sorted((loads if sign > 0 else truck["capacity"] - loads).tolist())
+                )
             for index, node in partial:
                 stock.CumulVar(index).SetValue(abs(node.bikes))
+        for bikes, spaces, capacity in zip(*at_start, capacities, strict=True):
+            if not bikes.Bound():
+                routing.solver().Add(bikes + spaces == capacity)
 
-    def _costs(self) -> NDArray[np.float64]:
+    def _costs(self, minutes: Floats) -> Floats:
         """(1), arc by arc."""
-        parameters = self.stage.parameters
-        costs = self.legs_m * (parameters.travel_cost_per_min / parameters.speed_m_per_min)
-        if self.stage.rules.home == "none":
-            costs[:, -1] = 0
-        costs += parameters.work_cost_per_min * self.work_min[:, None]
-        costs[self.starts, :-1] += parameters.fixed_cost
+        terms, counts = self.terms, cast(int, self.counts[:, None])  # the formulas take arrays too
+        costs = np.array(stop_cost(terms, cast(float, minutes), counts))
+        costs[self.starts, :-1] += terms.fixed_cost
+        home = route_cost(terms._replace(fixed_cost=0.0), 0.0, cast(float, minutes[:, -1:]), counts)
+        costs[:, -1:] = home
         return costs
 
-    def _limit_cost(self, costs: NDArray[np.float64], budget: float) -> None:
+    def _limit_cost(self, costs: Floats, budget: float) -> None:
         """The ε-constraint."""
-        spent = self._dimension("cost", costs, max(budget, 1e-9))
+        transits = [self._in_steps(costs, max(budget, 1e-9))] * len(self.trucks)
+        spent = self._dimension("cost", transits)
         ends = [spent.CumulVar(self.routing.End(truck)) for truck in range(len(self.trucks))]
         solver = self.routing.solver()
         solver.Add(solver.Sum(ends) <= _STEPS + 1)
-        if fixed_cost := self.stage.parameters.fixed_cost:
+        if fixed_cost := self.terms.fixed_cost:
             # Implied, but the library's fast filters see this and not the sum.
             affordable = min(budget / fixed_cost + 1e-9, len(ends))
             self.routing.SetMaximumNumberOfActiveVehicles(max(int(affordable), 0))
 
-    def _price_nodes(self, time: Any, earliest: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _price_nodes(self, time: Any, step_min: float, earliest: Floats) -> Floats:
         """(2), (11), (12). Return each node's prize: what it earns at its earliest arrival."""
-        stage = self.stage
-        arrivals = [float(earliest[node.station.location]) for node in self.nodes]
+        arrays = self.arrays
+        arrivals = [earliest.item(node.station) for node in self.nodes]
         prizes = np.array(
-            [earnings(stage, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
+            [earnings(arrays, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
         )
-        per_bike = _LARGEST_PRIZE / max(prizes.max(), 1)
-        step_min = self.latest_min / _STEPS
+        scale = _LARGEST_PRIZE / (prizes.max() or 1)
         for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
-            late_from, bikes_per_min = lateness(stage, node, arrival)
-            if bikes_per_min:
-                per_step = round(min(per_bike * bikes_per_min * step_min, _LARGEST_PRIZE))
+            late_from, loss_per_min = lateness(arrays, node, arrival)
+            if loss_per_min:
+                per_step = round(min(scale * loss_per_min * step_min, _LARGEST_PRIZE))
                 time.SetCumulVarSoftUpperBound(index, int(late_from / step_min), per_step)
-        return per_bike * prizes
+        return scale * prizes
 
-    def _set_objective(self, costs: NDArray[np.float64], prizes: NDArray[np.float64]) -> None:
+    def _set_objective(self, costs: Floats, prizes: Floats) -> None:
         """The library minimises: lateness, plus the prizes forgone, plus a little of the cost."""
         routing = self.routing
-        alternatives: dict[str, list[int]] = {}
+        alternatives: dict[int, list[int]] = {}
         for number, node in enumerate(self.nodes):
-            alternatives.setdefault(node.station.id, []).append(number)
+            alternatives.setdefault(node.station, []).append(number)
         forgone = np.zeros(len(costs))
         for numbers in alternatives.values():
             best = prizes[numbers].max()
             forgone[numbers] = best - prizes[numbers]
-            penalty = int(best) + (_MISSED_STATION if self.stage.rules.visit == "all" else 0)
+            penalty = int(best) + (_MISSED_STATION if self.terms.visit_all else 0)
             routing.AddDisjunction([self.indices[number] for number in numbers], penalty)
 
         typical_cost = np.median(costs[self.starts, : len(self.nodes)]) or costs.max() or 1

@@ -26,5 +26,5 @@ def solve_ortools(
     clock = Clock(limits.time_limit_s)
     sweep = Sweep(stage, limits, clock)
     timed_out = not sweep.run(budgets, sweeps)
-    plans = sweep.archive.plans()
+    plans = sweep.schedules.plans()
     return Front(stage.name, "ortools", False, plans, clock.elapsed_s, timed_out=timed_out)

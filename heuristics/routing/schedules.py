@@ -1,13 +1,16 @@
 """The best plans that the routing searches have met, judged by the exact evaluation."""
 
-import bisect
 from typing import NamedTuple
 
 import numpy as np
 
-from bss.evaluation import Trip, drive, evaluate
-from bss.front import OBJECTIVE_TOLERANCE, Plan, covers, pareto_plans
+from bss.archive import Archive, non_dominated
+from bss.evaluation import Trip, drive, plan_of
+from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
 from bss.stage import Stage
+from heuristics.loading import drive_loaded, has_choice
+
+_MOST_LAST_AMOUNTS = 40
 
 
 class Schedule(NamedTuple):
@@ -19,12 +22,20 @@ class Schedule(NamedTuple):
     missed: int
 
 
-class Archive:
+class Schedules:
     """Non-dominated schedules by rising cost, among those that miss the fewest stations."""
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
-        self.schedules = [self._schedule(tuple(drive(stage, t, ()) for t in stage.trucks))]
+        self._start_from(self._schedule(tuple(drive(stage, t, ()) for t in stage.trucks)))
+
+    def _start_from(self, schedule: Schedule) -> None:
+        self._archive = Archive[Schedule](OBJECTIVE_TOLERANCE)
+        self._archive.offer(schedule.cost, schedule.satisfaction, schedule)
+
+    @property
+    def kept(self) -> list[Schedule]:
+        return self._archive.items
 
     def _schedule(self, trips: tuple[Trip, ...]) -> Schedule:
         unserved = len(self.stage.stations) - sum(len(trip.calls) for trip in trips)
@@ -35,32 +46,19 @@ class Archive:
             missed=unserved if self.stage.rules.visit == "all" else 0,
         )
 
-    def _count_within(self, budget: float) -> int:
-        return bisect.bisect_right(self.schedules, budget, key=lambda kept: kept.cost)
-
     def best_within(self, budget: float) -> Schedule:
         """The most satisfying schedule that costs at most `budget`, or else the cheapest."""
-        return self.schedules[max(self._count_within(budget) - 1, 0)]
-
-    def _is_new(self, cost: float, satisfaction: float) -> bool:
-        rival = self.best_within(cost + OBJECTIVE_TOLERANCE)
-        return not covers((rival.cost, rival.satisfaction), (cost, satisfaction))
+        return self.kept[max(int(self._archive.costs.searchsorted(budget, "right")) - 1, 0)]
 
     def offer(self, trips: tuple[Trip, ...]) -> None:
         """Keep trips to distinct stations, if they are feasible and nothing kept is as good."""
-        new, missed = self._schedule(trips), self.schedules[0].missed
+        new, missed = self._schedule(trips), self.kept[0].missed
         if not all(trip.feasible for trip in trips) or new.missed > missed:
             return
         if new.missed < missed:
-            self.schedules = [new]
-        elif self._is_new(new.cost, new.satisfaction):
-            start = end = self._count_within(new.cost - OBJECTIVE_TOLERANCE)
-            while (
-                end < len(self.schedules)
-                and self.schedules[end].satisfaction <= new.satisfaction + OBJECTIVE_TOLERANCE
-            ):
-                end += 1
-            self.schedules[start:end] = [new]
+            self._start_from(new)
+        else:
+            self._archive.offer(new.cost, new.satisfaction, new)
 
     def offer_cut_short(self, trips: tuple[Trip, ...]) -> None:
         """Offer the best ways to end these trips early: the starts for smaller budgets."""
@@ -71,27 +69,30 @@ class Archive:
         for options in endings:
             own = np.array([(trip.cost, trip.satisfaction) for trip in options])
             points = (points[:, None] + own).reshape(-1, 2)
-            order = np.lexsort((-points[:, 1], points[:, 0]))
-            best_so_far = np.maximum.accumulate(points[order, 1])
-            kept = order[np.diff(best_so_far, prepend=-1) > OBJECTIVE_TOLERANCE]
+            kept = non_dominated(points, OBJECTIVE_TOLERANCE)
             points = points[kept]
             choices = np.column_stack((choices[kept // len(own)], kept % len(own)))
         for point, choice in zip(points.tolist(), choices.tolist(), strict=True):
-            if self._is_new(*point):
+            if self._archive.is_new(*point):
                 self.offer(tuple(options[i] for options, i in zip(endings, choice, strict=True)))
 
     def _endings(self, trip: Trip) -> list[Trip]:
+        """The trip up to each of its stops and, if there is a choice, with other amounts there."""
+        stage, truck = self.stage, trip.truck
         stations = [call.station for call in trip.calls]
-        cuts = (drive(self.stage, trip.truck, stations[:end]) for end in range(len(stations) + 1))
+        counts = [abs(call.bikes) for call in trip.calls]
+        cuts = [drive(stage, truck, ())]
+        for last, station in enumerate(stations):
+            options = {counts[last]}
+            if has_choice(stage, truck):
+                most = min(abs(station.movable), truck.capacity)
+                options.update(range(most, 0, -1 - most // _MOST_LAST_AMOUNTS))
+            for count in sorted(options):
+                cuts.append(
+                    drive_loaded(stage, truck, stations[: last + 1], [*counts[:last], count])
+                )
         return [cut for cut in cuts if cut.feasible]
 
     def plans(self) -> tuple[Plan, ...]:
         """The feasible plans found."""
-        return pareto_plans(
-            evaluate(
-                self.stage,
-                {trip.truck.id: [call.station.id for call in trip.calls] for trip in kept.trips},
-            )
-            for kept in self.schedules
-            if not kept.missed
-        )
+        return pareto_plans(plan_of(kept.trips) for kept in self.kept if not kept.missed)

@@ -1,0 +1,56 @@
+"""A stage's roads as the routing searches see them.
+
+Users close a road by giving it a huge length. The rules need no more than that, but a search does:
+such a length swamps every average, and a descent cannot cross to a route that avoids it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.arrays import Floats, shortest_ways, stage_arrays
+from bss.evaluation import Trip
+from bss.stage import Stage
+
+_JUMP = 20
+"""If no leg's length lies between one length and this multiple of it, the longer are closed."""
+
+
+class Roads:
+    """The stage's arrays, with the closed roads marked. Stations and trucks go by number."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.arrays = stage, stage_arrays(stage)
+        self._numbers = {station.id: number for number, station in enumerate(stage.stations)}
+        minutes, metres, stations = self.arrays.minutes, self.arrays.metres, self.arrays.stations
+        longest_min = _longest_open(minutes)
+        self.closed: NDArray[np.bool_] = (minutes > longest_min) | (metres > _longest_open(metres))
+        self.capped_minutes = np.minimum(minutes, 2 * longest_min)
+        # The least way home is zero where nothing limits it.
+        self.has_dead_ends = self.closed.any() or any(
+            ((least > 0) & (stations[f"home_{unit}"] > 2 * least)).any()
+            for unit in ("min", "m")
+            for least in [stations[f"least_home_{unit}"]]
+        )
+
+        count, trucks = len(stations), self.arrays.trucks
+        ways = {
+            kind: shortest_ways(minutes[count + kind, :count], minutes[:count, :count])
+            for kind in set(trucks["kind"].tolist())
+        }
+        self.earliest = np.array([truck["ready_min"] + ways[truck["kind"]] for truck in trucks])
+        """By truck and station, a time before which the truck cannot be there."""
+
+    def stations_of(self, trip: Trip) -> list[int]:
+        return [self._numbers[call.station.id] for call in trip.calls]
+
+    def start_of(self, truck: int) -> int:
+        """The row of a truck's start in the matrices."""
+        return len(self.stage.stations) + truck
+
+
+def _longest_open(legs: Floats) -> float:
+    """The length at which the first jump begins, among the legs of ordinary length or more."""
+    shortest = legs.min(axis=1, where=legs > 0, initial=np.inf)
+    lengths = np.unique(legs[legs >= np.quantile(shortest, 0.25, method="lower")])
+    jumps = np.flatnonzero(lengths[1:] > _JUMP * lengths[:-1])
+    return float(lengths[jumps[0]]) if len(jumps) else np.inf

@@ -1,0 +1,52 @@
+"""What all the heuristics promise, under every rule."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from bss import Rules, Truck
+from bss.evaluation import is_feasible
+from heuristics import solve_hybrid, solve_moead, solve_nsga2, solve_ortools, solve_pb_moead
+from tests.support import badly_scaled_stage, brute_force, line_stage, wide_stage
+from validate import check_front
+
+PAPER_SOLVERS = [
+    partial(solve, population=30, generations=6)
+    for solve in (solve_pb_moead, solve_moead, solve_nsga2)
+]
+SOLVERS = [partial(solve_hybrid, effort=0.05), partial(solve_ortools, sweeps=1), *PAPER_SOLVERS]
+
+
+def name_of(solve):
+    return solve.func.__name__
+
+
+@pytest.mark.parametrize("make", [wide_stage, badly_scaled_stage])
+@pytest.mark.parametrize(
+    "seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 100))]
+)
+def test_plans_pass_the_checker_and_one_is_found_where_one_exists(make, seed):
+    stage = make(seed)
+    if seed % 3 == 0:
+        stage = replace(stage, rules=replace(stage.rules, visit="all"))
+    expected = brute_force(stage)
+    for solve in SOLVERS:
+        front = solve(stage)
+        assert check_front(stage, front).faults == (), name_of(solve)
+        assert bool(front.plans) == bool(expected), name_of(solve)
+
+
+@pytest.mark.parametrize("solve", PAPER_SOLVERS, ids=name_of)
+@pytest.mark.parametrize("load", [3, "free"])
+def test_the_papers_algorithms_keep_equation_4_under_free_amounts(solve, load):
+    stage = line_stage(trucks=[Truck("1", 10, load)])
+    front = solve(replace(stage, rules=Rules(amounts="free")))
+    assert len(front.plans) > 2
+    assert all(is_feasible(stage, plan.routes) for plan in front.plans)
+
+
+@pytest.mark.parametrize("solve", SOLVERS, ids=name_of)
+def test_all_are_visited_when_there_is_time_only_to_drive(solve):
+    stage = line_stage(trucks=[Truck("1", 10, 3)], period_min=3, rules=Rules("all", amounts="free"))
+    assert solve(stage).points == ((13, 0),)
