@@ -66,7 +66,10 @@ def test_light_commands_load_no_heavy_library(arguments):
     assert not heavy & set(result.stderr.split())
 
 
-KERNEL_CALL = "from bss.compiled import bikes_moved; print(bikes_moved(8, 5, 20))"
+KERNEL_CALL = (
+    "from bss.compiled import compiled; from bss.stops import bikes_moved\n"
+    "print(compiled(bikes_moved)(8, 5, 20))"
+)
 
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
@@ -78,3 +81,21 @@ def test_compiling_is_announced_once_and_then_cached(tmp_path):
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache")).stdout == "5\n"
+
+
+@pytest.mark.parametrize("damage", ["empty index", "cut short", "one bit"])
+def test_a_damaged_cache_means_compiling_again(damage, tmp_path):
+    python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path))
+    (file,) = tmp_path.rglob("*.nbi" if damage == "empty index" else "*.nbc")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.write_bytes({"empty index": b"", "cut short": content[:100]}.get(damage, content))
+    again, mended = (python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (again.stdout, "Compiling" in again.stderr) == ("5\n", True)
+    assert (mended.stdout, mended.stderr) == ("5\n", "")
+
+
+def test_a_full_disk_means_running_without_the_cache(tmp_path):
+    pytest.importorskip("resource")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    assert python(limit + KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "5\n"

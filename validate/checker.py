@@ -108,16 +108,16 @@ def amount_rule(visit: Visit, rule: str) -> Iterator[Measurement]:
     """(4), or what takes its place."""
     station, bikes = visit.station, visit.stop.bikes
     if station.demand > 0:
-        movable = min(station.demand, max(0, station.docks - station.bikes))
-        due = min(movable, visit.load_before)
+        wanted = min(station.demand, max(0, station.docks - station.bikes))
+        due = min(wanted, visit.load_before)
     else:
-        movable = -min(-station.demand, station.bikes)
-        due = -min(-movable, visit.truck.capacity - visit.load_before)
+        wanted = -min(-station.demand, station.bikes)
+        due = -min(-wanted, visit.truck.capacity - visit.load_before)
     if rule == "free":
-        yield visit.measured("bikes delivered", bikes, ">=", min(movable, 0))
-        yield visit.measured("bikes delivered", bikes, "<=", max(movable, 0))
+        yield visit.measured("bikes delivered", bikes, ">=", min(wanted, 0))
+        yield visit.measured("bikes delivered", bikes, "<=", max(wanted, 0))
     else:
-        yield visit.measured("bikes delivered", bikes, "=", due if rule == "fixed" else movable)
+        yield visit.measured("bikes delivered", bikes, "=", due if rule == "fixed" else wanted)
 
 
 def true_cost(timetable: Timetable) -> float:

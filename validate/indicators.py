@@ -1,11 +1,13 @@
 """How far a front is from a reference. Cost is minimised and satisfaction maximised."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from bss.front import OBJECTIVE_TOLERANCE, Point, covers, dominates, pareto_points
+from bss.front import OBJECTIVE_TOLERANCE, Point, covers, dominates, pareto_points, tolerance
 
 Points = Sequence[Point]
 
@@ -20,6 +22,8 @@ class Indicators:
 
     `coverage_of_reference` is the share of the reference's points that the front dominates, and
     `coverage_by_reference` the share of the front's points that the reference dominates.
+    `cost_gap` is how much more than the reference it takes to reach its best satisfaction; it is
+    also None if no plan `reaches_best`.
     """
 
     hypervolume_gap: float | None
@@ -30,6 +34,12 @@ class Indicators:
     additive_epsilon: float | None
     coverage_of_reference: float | None
     coverage_by_reference: float | None
+    cost_gap: float | None = None
+    reaches_best: bool = True
+
+    def ranked(self, name: str) -> float | None:
+        """An indicator for comparing runs. Not to reach the best is worse than any cost gap."""
+        return math.inf if name == "cost_gap" and not self.reaches_best else getattr(self, name)
 
     @property
     def exact_share(self) -> float | None:
@@ -73,6 +83,9 @@ def measure(points: Points, reference: Points) -> Indicators:
     front = _snapped(pareto_points(points), reference)
     igd_plus, additive_epsilon = _distances(front, reference)
     ceiling = cost_ceiling(reference) if reference else 0.0
+    best = best_satisfaction(reference)
+    cost, least = least_cost(front, best), least_cost(reference, best)
+    has_cost_gap = cost < math.inf and OBJECTIVE_TOLERANCE < least < math.inf
     return Indicators(
         hypervolume_gap=_gap(hypervolume(front, ceiling), hypervolume(reference, ceiling)),
         exact_points=len(set(front) & set(reference)),
@@ -82,7 +95,28 @@ def measure(points: Points, reference: Points) -> Indicators:
         additive_epsilon=additive_epsilon,
         coverage_of_reference=set_coverage(front, reference),
         coverage_by_reference=set_coverage(reference, front),
+        cost_gap=round(cost / least - 1, _GAP_DECIMALS) + 0.0 if has_cost_gap else None,
+        reaches_best=cost < math.inf or not reference,
     )
+
+
+def least_cost(points: Points, satisfaction: float) -> float:
+    """Of the points that earn so much; infinite if none does."""
+    enough = satisfaction - tolerance(satisfaction)
+    return min((cost for cost, earned in points if earned >= enough), default=math.inf)
+
+
+def proven_end(points: Points, bound: Points) -> Literal["satisfaction", "plan"] | None:
+    """What a bound proves of the most satisfying point: that none earns more, and its cost too.
+
+    >>> proven_end([(9, 5)], bound=[(8, 5)]), proven_end([(9, 5)], bound=[(2, 4), (9, 5)])
+    ('satisfaction', 'plan')
+    """
+    best = best_satisfaction(points)
+    if not points or best_satisfaction(bound) > best + tolerance(best):
+        return None
+    cost = least_cost(points, best)
+    return "plan" if least_cost(bound, best) >= cost - tolerance(cost) else "satisfaction"
 
 
 def _snapped(front: Points, reference: Points) -> list[Point]:

@@ -17,6 +17,7 @@ def assert_gap(
     *,
     max_gap: float | None = None,
     max_satisfaction_gap: float | None = None,
+    max_cost_gap: float | None = None,
     min_exact: float | None = None,
     on: Statistic = "worst",
     allow_unproven: bool = False,
@@ -27,7 +28,14 @@ def assert_gap(
     The limits are those of `Gates`, and `settings` go to `gap_report`.
     """
     __tracebackhide__ = True
-    gates = Gates(max_gap, max_satisfaction_gap, min_exact, on, allow_unproven=allow_unproven)
+    gates = Gates(
+        max_gap,
+        max_satisfaction_gap,
+        min_exact,
+        on,
+        allow_unproven=allow_unproven,
+        max_cost_gap=max_cost_gap,
+    )
     report = gap_report(problem, [solver], gates=gates, **settings)
     if not report.passed:
         raise AssertionError(as_text(verdict_blocks(report)))

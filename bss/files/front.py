@@ -5,7 +5,7 @@ What a plan leaves out is derived; what it states is kept.
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -153,7 +153,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
                 "truck": route.truck,
                 **({} if route.load is None else {"load": route.load}),
                 "stops": [
-                    {key: value for key, value in asdict(stop).items() if value is not None}
+                    {key: value for key, value in vars(stop).items() if value is not None}
                     for stop in route.stops
                 ],
             }

@@ -124,7 +124,9 @@ class ForwardPricing(_Buckets):
             [(group.node, n, NONE, NONE, truck.ready_min, opening) for n in loads], PATH
         )
         extend = partial(extend_forward, network, truck.capacity, prices, completions, floor)
-        labels = self._label(extend, first, np.uint64(0), neighbours, truck.capacity + 1, not guide)
+        labels = self._label(
+            extend, first, np.zeros(1, np.uint64), neighbours, truck.capacity + 1, not guide
+        )
 
         ends = len(first) + np.flatnonzero(labels["queued"][len(first) :] == KEPT)
         home_min = problem.arrays.stations["home_min"][labels["station"][ends]]
@@ -175,7 +177,7 @@ class BackwardPricing(_Buckets):
         self._earnings = problem.most_gains(terms.profit, 0)
 
     def tails(self, prices: Prices, neighbours: Bits, hasty: bool) -> Records:
-        """The ends of ng-routes. Unless `hasty`, one that is `KEPT` dominates each of the others."""
+        """The ends of ng-routes. Unless `hasty`, a `KEPT` one dominates each of the others."""
         problem, terms = self._problem, self._problem.terms
         gains = self._gains(prices)
         way_home = prices.cost * terms.cost_per_home_min * problem.arrays.stations["home_min"]

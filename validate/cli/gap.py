@@ -81,6 +81,10 @@ def gap(
         str | None,
         flag("--max-satisfaction-gap", "X", "Fail above this gap in best satisfaction."),
     ] = None,
+    max_cost_gap: Annotated[
+        str | None,
+        flag("--max-cost-gap", "X", "Fail above this gap in the cost of the best satisfaction."),
+    ] = None,
     min_exact: Annotated[
         str | None, flag("--min-exact", "X", "Fail below this share of exact points.")
     ] = None,
@@ -129,6 +133,7 @@ def gap(
         cast(Statistic, gate_on),
         Gates.tolerance if allowed is None else allowed,
         allow_unproven,
+        options.fraction("--max-cost-gap", max_cost_gap),
     )
     given = _input(files, changes, window, demand_rule)
     commands = _commands(command or [])

@@ -68,7 +68,7 @@ def _result(front: Front) -> str:
             ": time ran out." if front.timed_out else "."
         )
         if front.bound is not None:
-            status += f" {bound_text(front.bound)}"
+            status += f" {bound_text(front.points, front.bound)}"
     return f"{front_text(front.plans)} Every plan is feasible. {status}"
 
 

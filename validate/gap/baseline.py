@@ -1,5 +1,6 @@
 """Regressions: a solver against what it achieved in an earlier report."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -92,11 +93,13 @@ def compare(
     keeps_up = len(earlier) == len(now) and all(map(_covers_all, now, earlier))
     scores = [[measure(front, common) for front in fronts] for fronts in (earlier, now)]
     for indicator, label in GATED.items():
+        if indicator == "cost_gap" and reference.main_gap != indicator:
+            continue
         before, after = (
-            summarised([getattr(score, indicator) for score in seeds], indicator, gates.on)
+            summarised([score.ranked(indicator) for score in seeds], indicator, gates.on)
             for seeds in scores
         )
-        if before is None or after is None:
+        if before is None or after is None or math.inf in (before, after):
             continue
         worse_by = excess(indicator, after, before)
         passed = worse_by <= gates.tolerance + GATE_TOLERANCE

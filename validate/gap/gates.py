@@ -1,5 +1,6 @@
 """Pass or fail: limits on the indicators, for CI."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,6 +28,7 @@ GATED = {
     "hypervolume_gap": "hypervolume gap",
     "satisfaction_gap": "gap in best satisfaction",
     "exact_share": "share of exact points",
+    "cost_gap": "cost gap",
 }
 GATE_TOLERANCE = 1e-9
 OPT_IN = "give the reference more time, or accept it with --allow-unproven"
@@ -50,9 +52,10 @@ class Gates:
     on: Statistic = "worst"
     tolerance: float = 0.001
     allow_unproven: bool = False
+    max_cost_gap: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("max_gap", "max_satisfaction_gap", "min_exact", "tolerance"):
+        for name in ("max_gap", "max_satisfaction_gap", "min_exact", "tolerance", "max_cost_gap"):
             if getattr(self, name) is not None:
                 require_number(name, getattr(self, name), most=1)
         require_choice("statistic to gate on", self.on, get_args(Statistic))
@@ -60,7 +63,7 @@ class Gates:
     @property
     def limits(self) -> dict[str, float]:
         """The limits that are set, by indicator."""
-        values = (self.max_gap, self.max_satisfaction_gap, self.min_exact)
+        values = (self.max_gap, self.max_satisfaction_gap, self.min_exact, self.max_cost_gap)
         return {name: v for name, v in zip(GATED, values, strict=True) if v is not None}
 
 
@@ -108,9 +111,12 @@ def gate_outcome(
         return Outcome(solver.name, check, Severity.FINE, text, is_gate=True)
     worst = max(
         solver.answered,
-        key=lambda run: excess(indicator, getattr(run.indicators, indicator) or 0, 0),
+        key=lambda run: excess(
+            indicator, (run.indicators and run.indicators.ranked(indicator)) or 0, 0
+        ),
     )
-    better = most_missed(worst.points, reference.plans, at_the_top=indicator == "satisfaction_gap")
+    at_the_top = indicator in ("satisfaction_gap", "cost_gap")
+    better = most_missed(worst.points, reference.plans, at_the_top=at_the_top)
     return Outcome(solver.name, check, Severity.CHECK_FAILED, text, better, is_gate=True)
 
 
@@ -119,6 +125,9 @@ def _verdict(
 ) -> tuple[bool, str]:
     reference, value = stage.reference, solver.indicator(indicator, gates.on)
     if value is None:
+        scores = [run.indicators.ranked(indicator) for run in solver.answered if run.indicators]
+        if summarised(scores, indicator, gates.on) == math.inf:
+            return False, "no plan reaches the reference's best satisfaction"
         if solver.indicator("exact_points", gates.on) != len(reference.plans):
             return False, "undefined here, and its plans do not match the reference"
         text = "undefined here, and its plans match the reference"
@@ -154,14 +163,14 @@ def _at_best(stage: StageReport, solver: SolverReport, indicator: str, how: Stat
     """The best that an indicator can be against the true front, of which only part is known."""
     known = stage.reference.points
 
-    def at_best(run: Run) -> float:
+    def at_best(run: Run) -> float | None:
         if interval := (run.intervals or {}).get(indicator):
             return interval[0]
         if indicator == "hypervolume_gap":
             return least_hypervolume_gap(stage.stage, run.points, known)
         if indicator == "exact_share":
             return greatest_exact_share(run.points, known)
-        return getattr(run.indicators, indicator)
+        return run.indicators.ranked(indicator) if run.indicators else None
 
     best = summarised(list(map(at_best, solver.answered)), indicator, how)
     assert best is not None  # as the indicator is defined

@@ -13,7 +13,7 @@ from bss import InputError
 from bss.files.disk import InputWarning, read_json
 from validate.gap.gates import GATED
 from validate.gap.history_entry import HISTORY_FORMAT, Entry, Figure, Gaps
-from validate.gap.overview import Standing, standings
+from validate.gap.overview import MAIN_GAP, Standing, standings
 from validate.gap.report import Report
 from validate.text import counted, printable
 
@@ -71,7 +71,7 @@ def _entry_for(report: Report) -> Entry:
 
 
 def _gaps(standing: Standing) -> Gaps:
-    spreads = {name: standing.figures[name] for name in GATED}
+    spreads = {name: standing.figures[name] for name in (*GATED, MAIN_GAP)}
     figures = {n: Figure(mean=s.mean, worst=s.worst) if s else None for n, s in spreads.items()}
     return Gaps(feasible_share=standing.feasible_share, **figures)
 

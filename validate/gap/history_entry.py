@@ -11,8 +11,8 @@ HISTORY_FORMAT: Final = "bss-history/1"
 class Figure(BaseModel):
     """An indicator over all of a solver's stages and seeds."""
 
-    mean: float = Field(ge=-1e6, le=1e6)
-    worst: float = Field(ge=-1e6, le=1e6)
+    mean: float = Field(ge=-1e30, le=1e30)
+    worst: float = Field(ge=-1e30, le=1e30)
 
 
 class Gaps(BaseModel):
@@ -21,7 +21,7 @@ class Gaps(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     feasible_share: float
-    hypervolume_gap: Figure | None
+    main_gap: Figure | None  # in hypervolume, or in cost where the reference is one plan
 
 
 class Entry(BaseModel):

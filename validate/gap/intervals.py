@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bss.front import OBJECTIVE_TOLERANCE, Point, covers, pareto_points
 from bss.stage import DEPOT, Stage
 from bss.stops import route_cost, stop_cost
-from validate.indicators import best_satisfaction
+from validate.indicators import best_satisfaction, least_cost, proven_end
 
 Interval = tuple[float, float]
 Points = Sequence[Point]
@@ -23,6 +23,16 @@ def satisfaction_gap_interval(points: Points, known: Points, bound: Points) -> I
     if most <= 0:
         return None
     return (_shortfall(found, least), _shortfall(found, most))
+
+
+def cost_gap_interval(points: Points, known: Points, bound: Points) -> Interval | None:
+    """There is one only if the best satisfaction is proven, and the points reach it."""
+    best = best_satisfaction(known)
+    cost, most = least_cost(points, best), least_cost(known, best)
+    least = min(least_cost(bound, best), most)
+    if not proven_end(known, bound) or cost == math.inf or least <= 0:
+        return None
+    return max(0.0, round(cost / most - 1, 12)), max(0.0, round(cost / least - 1, 12))
 
 
 def hypervolume_gap_interval(

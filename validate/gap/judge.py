@@ -7,7 +7,11 @@ from itertools import islice
 from bss import Front, InputError, Limits, Plan, SolverError, Stage
 from bss.front import covers, pareto_plans
 from validate.checker import check_front
-from validate.gap.intervals import hypervolume_gap_interval, satisfaction_gap_interval
+from validate.gap.intervals import (
+    cost_gap_interval,
+    hypervolume_gap_interval,
+    satisfaction_gap_interval,
+)
 from validate.gap.provenance import digest
 from validate.gap.report import Outcome, Reference, Run, Severity, SolverReport, StageReport
 from validate.indicators import measure
@@ -132,7 +136,9 @@ def _refutation(claim: Run, everyone: Sequence[SolverReport]) -> tuple[str, Plan
     """A feasible plan, and whose it is, that a complete front or a bound says cannot exist."""
     if claim.front is None:
         return None
-    limit = claim.points if claim.front.complete else claim.front.bound
+    limit = claim.front.bound
+    if claim.front.complete and claim.check:  # all its points, or the tolerance would count twice
+        limit = tuple((plan.cost, plan.satisfaction) for plan in claim.check.plans if plan.feasible)
     if limit is None:
         return None
     runs = ((r.name, run) for r in everyone for run in r.runs if run.points != limit)
@@ -206,5 +212,6 @@ def _measured(run: Run, stage: Stage, reference: Reference) -> Run:
         intervals = {
             "hypervolume_gap": hypervolume_gap_interval(stage, *fronts),
             "satisfaction_gap": satisfaction_gap_interval(*fronts),
+            "cost_gap": cost_gap_interval(*fronts),
         }
     return replace(run, indicators=measure(run.points, reference.points), intervals=intervals)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from validate.gap.report import INDICATORS, RunScore, StageScore, summarised
+from validate.gap.report import INDICATORS, StageScore, summarised
 from validate.significance import LEVEL, holm, signed_rank_test
 
-COMPARED = "hypervolume_gap"
+MAIN_GAP = "main_gap"
 # Gaps are fractions, so only a difference smaller than this is the noise of their arithmetic.
 _DECIMALS = 9
 
@@ -22,7 +22,7 @@ class Spread:
     worst: float
 
 
-def spread(values: Iterable[float | None], name: str = COMPARED) -> Spread | None:
+def spread(values: Iterable[float | None], name: str = MAIN_GAP) -> Spread | None:
     """The spread of the values that are defined, or None if none is.
 
     >>> spread([1.0, None, 2.0, 3.0])
@@ -38,7 +38,10 @@ def spread(values: Iterable[float | None], name: str = COMPARED) -> Spread | Non
 
 @dataclass(frozen=True)
 class Standing:
-    """A solver over all stages and seeds. `figures` has each indicator, and the seconds."""
+    """A solver over all stages and seeds. `figures` has each indicator, and the seconds.
+
+    Its `MAIN_GAP` takes each stage's own.
+    """
 
     solver: str
     runs: int
@@ -56,26 +59,31 @@ def solver_names(stages: Sequence[StageScore]) -> list[str]:
 
 
 def standings(stages: Sequence[StageScore]) -> list[Standing]:
-    return [
-        _standing(name, [run for stage in stages for run in stage.runs_of(name)])
-        for name in solver_names(stages)
-    ]
+    return [_standing(name, stages) for name in solver_names(stages)]
 
 
-def _standing(name: str, runs: Sequence[RunScore]) -> Standing:
+def gap_kind(stages: Sequence[StageScore]) -> str:
+    """What the stages' main gaps measure: "hypervolume", "cost", or "hypervolume or cost"."""
+    kinds = sorted({stage.main_gap.removesuffix("_gap") for stage in stages}, reverse=True)
+    return " or ".join(kinds) or "hypervolume"
+
+
+def _standing(name: str, stages: Sequence[StageScore]) -> Standing:
+    runs = [run for stage in stages for run in stage.runs_of(name)]
+    main_gap = spread(gap for stage in stages for gap in gaps_on(stage, name))
     figures = {i: spread((getattr(run.indicators, i) for run in runs), i) for i in INDICATORS}
     return Standing(
         name,
         len(runs),
         sum(run.is_feasible for run in runs),
         sum(run.has_failed for run in runs),
-        figures | {"seconds": spread(run.seconds for run in runs)},
+        figures | {MAIN_GAP: main_gap, "seconds": spread(run.seconds for run in runs)},
     )
 
 
 def gaps_on(stage: StageScore, solver: str) -> list[float]:
-    """The solver's hypervolume gap for each seed; none where the reference has no volume."""
-    gaps = (getattr(run.indicators, COMPARED) for run in stage.runs_of(solver))
+    """The solver's main gap for each seed; none where the reference has no volume."""
+    gaps = map(stage.gap_of, stage.runs_of(solver))
     return [gap for gap in gaps if gap is not None]
 
 

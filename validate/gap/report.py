@@ -1,5 +1,6 @@
 """The one report object that every renderer reads."""
 
+import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from operator import attrgetter
 from typing import Any, Literal
 
 from bss.briefing import Candidate
-from bss.front import Front, Plan, Point, unproven
+from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, unproven
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from bss.stage import Stage
@@ -29,6 +30,7 @@ INDICATORS = (
     "additive_epsilon",
     "coverage_of_reference",
     "coverage_by_reference",
+    "cost_gap",
 )
 MORE_IS_BETTER = ("exact_points", "exact_share", "coverage_of_reference")
 MOST_STAGES_IN_FULL = 10
@@ -118,11 +120,15 @@ class SolverReport:
 
     def indicator(self, name: str, how: Statistic = "median") -> float | None:
         """One of `INDICATORS` over the seeds."""
-        return summarised([getattr(run.indicators, name) for run in self.answered], name, how)
+        values = [run.indicators.ranked(name) for run in self.answered if run.indicators]
+        value = summarised(values, name, how)
+        return None if value == math.inf else value
 
     def interval(self, name: str, how: Statistic = "median") -> Interval | None:
         """Where the gap to the true front lies, if the reference is unproven but bounded."""
         intervals = [(run.intervals or {}).get(name) for run in self.answered]
+        if name == "cost_gap" and not all(intervals):  # some seed falls short of the best
+            return None
         low, high = (summarised([i[end] for i in intervals if i], name, how) for end in (0, 1))
         return None if low is None or high is None else (low, high)
 
@@ -141,6 +147,16 @@ class Reference:
     @property
     def points(self) -> tuple[Point, ...]:
         return tuple(plan.point for plan in self.plans)
+
+    @property
+    def main_gap(self) -> str:
+        """The indicator to lead with. Hypervolume says little of a front that is one plan."""
+        is_one_plan = (
+            len(self.plans) == 1
+            and self.plans[0].routes
+            and self.plans[0].cost > OBJECTIVE_TOLERANCE
+        )
+        return "cost_gap" if is_one_plan else "hypervolume_gap"
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +183,12 @@ class StageScore:
     has_plans: bool
     runs: tuple[RunScore, ...]
     outcomes: tuple[Outcome, ...]
+    main_gap: str
+
+    def gap_of(self, run: RunScore) -> float | None:
+        """Its main gap. Falling short of the best satisfaction counts as a cost gap of 100%."""
+        gap = run.indicators.ranked(self.main_gap)
+        return 1.0 if gap == math.inf else gap
 
     @property
     def severity(self) -> Severity:
@@ -218,6 +240,7 @@ class StageReport:
             bool(reference.plans),
             runs,
             self.outcomes,
+            reference.main_gap,
         )
 
 
@@ -280,7 +303,7 @@ def most_telling(stages: Sequence[StageReport]) -> list[StageReport]:
     """The stages of a set that are shown in full: the failed, then those with the largest gaps."""
 
     def badness(stage: StageReport) -> tuple[Severity, float]:
-        gaps = (run.indicators.hypervolume_gap or 0.0 for run in stage.score.runs)
+        gaps = (stage.score.gap_of(run) or 0.0 for run in stage.score.runs)
         return stage.score.severity, max(gaps, default=0.0)
 
     worst = sorted(stages, key=badness, reverse=True)[:MOST_STAGES_IN_FULL]

@@ -117,7 +117,7 @@ def _solver(solver: SolverReport) -> Document:
         how: {name: solver.indicator(name, how) for name in INDICATORS}
         | {
             f"{name}_interval": solver.interval(name, how)
-            for name in ("hypervolume_gap", "satisfaction_gap")
+            for name in ("hypervolume_gap", "satisfaction_gap", "cost_gap")
         }
         for how in get_args(Statistic)
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport, most_telling
 from validate.render.blocks import Block, Details, Heading, Paragraph, as_markdown
 from validate.render.overview import duel_blocks, history_blocks, stages_table, summary_blocks
@@ -62,7 +63,7 @@ def _unfolded(stage: StageReport) -> list[Block]:
 def _stage_list(report: Report) -> Details:
     listed = report.scores[:MOST_STAGES_LISTED]
     which = "Each stage" if len(listed) == report.done else f"The first {len(listed)} stages"
-    return Details(f"{which}, with the mean hypervolume gaps", [stages_table(listed)])
+    return Details(f"{which}, with the mean {gap_kind(listed)} gaps", [stages_table(listed)])
 
 
 def _while_they_fit(sections: Iterable[list[Block]], room: int) -> Iterator[str]:

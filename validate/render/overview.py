@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from validate.gap.history_entry import Entry
 from validate.gap.overview import (
+    MAIN_GAP,
     Duel,
     Spread,
     Standing,
     duels,
+    gap_kind,
     gaps_on,
     solver_names,
     spread,
@@ -20,8 +22,9 @@ from validate.text import counted, p_value, percent
 
 MOST_RUNS_LISTED = 10
 FAILED_RUNS = "A run that failed counts as giving no plan, which is a gap of 100%."
+ONE_PLAN = "Against a reference of one plan the gap is in cost, and to earn less counts as 100%."
 PAIRED_TEST = (
-    "Wilcoxon's signed-rank test, two-sided, on each stage's mean hypervolume gap over the seeds. "
+    "Wilcoxon's signed-rank test, two-sided, on each stage's mean gap over the seeds. "
     f"Ties are left out. A finding needs p < {LEVEL} after Holm's correction, and so at least "
     "eight stages on which the two differ."
 )
@@ -45,10 +48,12 @@ def summary_blocks(report: Report) -> list[Block]:
         text += f" On {cached} it came from the cache, and its plans were checked again."
     if any(standing.failed_runs for standing in everyone):
         text += f" {FAILED_RUNS}"
+    if "cost" in gap_kind(report.scores):
+        text += f" {ONE_PLAN}"
     headers = (
         "solver",
         "feasible\nruns",
-        "hypervolume\ngap, mean",
+        f"{gap_kind(report.scores)}\ngap, mean",
         "worst",
         "satisfaction\ngap, mean",
         "worst",
@@ -63,7 +68,7 @@ def _standing_row(standing: Standing) -> tuple[str, ...]:
     return (
         standing.solver,
         share_text(standing.feasible_share),
-        *_mean_and_worst(figures["hypervolume_gap"]),
+        *_mean_and_worst(figures[MAIN_GAP]),
         *_mean_and_worst(figures["satisfaction_gap"]),
         _mean_and_worst(figures["exact_share"])[0],
         "-" if figures["seconds"] is None else f"{figures['seconds'].mean:.2f}",
@@ -114,7 +119,7 @@ def duel_blocks(report: Report) -> list[Block]:
 
 
 def stages_table(stages: Sequence[StageScore]) -> Table:
-    """A row for each stage, with each solver's mean hypervolume gap."""
+    """A row for each stage, with each solver's mean main gap."""
     solvers = solver_names(stages)
     rows = [
         (
@@ -141,14 +146,16 @@ def comparable_history(report: Report) -> list[Entry]:
 
 
 def mean_gap(entry: Entry, solver: str) -> float | None:
-    figure = entry.solvers[solver].hypervolume_gap if solver in entry.solvers else None
+    gaps = entry.solvers.get(solver)
+    figure = gaps.main_gap if gaps else None
     return None if figure is None else figure.mean
 
 
 def history_blocks(report: Report) -> list[Block]:
     if not (entries := comparable_history(report)):
         return []
-    text = f"The mean hypervolume gap. The history has {counted(len(entries), 'run')} on this input"
+    text = f"The mean {gap_kind(report.scores)} gap. "
+    text += f"The history has {counted(len(entries), 'run')} on this input"
     if others := len(report.history) - len(entries):
         text += f", and {others} on other inputs, which do not compare"
     solvers = list(entries[-1].solvers)

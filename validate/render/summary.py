@@ -15,7 +15,7 @@ from validate.gap.report import (
     StageScore,
     Statistic,
 )
-from validate.indicators import best_satisfaction
+from validate.indicators import best_satisfaction, least_cost, proven_end
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table, evenly
 from validate.render.plans import equations_table, plan_text, plans_table, routes_text, verdict_word
 from validate.text import counted, percent
@@ -97,7 +97,16 @@ def front_text(plans: Sequence[Plan]) -> str:
     )
 
 
-def bound_text(bound: Sequence[Point]) -> str:
+def bound_text(points: Sequence[Point], bound: Sequence[Point]) -> str:
+    """What a bound says of the front's most satisfying end."""
+    bound = [*bound, *points]
+    if (proven := proven_end(points, bound)) == "plan":
+        return "The best satisfaction is proven, and so is its least cost."
+    if proven:
+        rounded_down = math.floor(100 * least_cost(bound, best_satisfaction(points)) + 1e-4) / 100
+        return (
+            f"The best satisfaction is proven; by the bound, it costs at least {rounded_down:.2f}."
+        )
     rounded_up = math.ceil(100 * best_satisfaction(bound) - 1e-4) / 100
     return f"By the bound, no plan earns more than {rounded_up:.2f}."
 
@@ -117,7 +126,7 @@ def reference_text(reference: Reference) -> str:
             return f"{status}. No feasible plan is known."
     text = f"{status}. {front_text(reference.plans)}"
     if reference.bound is not None:
-        text += f" {bound_text([*reference.bound, *reference.points])}"
+        text += f" {bound_text(reference.points, reference.bound)}"
     elif not reference.proven:
         text += " There is no bound, so the true gaps may differ."
     return text
@@ -148,7 +157,7 @@ def _decimal(value: float | None, decimals: int = 4) -> str:
 
 
 def gaps_table(stage: StageReport) -> Table:
-    rows = []
+    rows, main_gap = [], stage.reference.main_gap
     for label, solver, how in _rows_by_statistic(stage):
         exact = solver.indicator("exact_points", how)
         times = [run.seconds for run in solver.runs if run.seconds is not None]
@@ -158,14 +167,15 @@ def gaps_table(stage: StageReport) -> Table:
             (
                 label,
                 "FAILED" if has_failed else verdict_word(solver.check),
-                gap_text(solver, "hypervolume_gap", how),
+                gap_text(solver, main_gap, how),
                 "-" if exact is None else f"{exact:g} of {len(stage.reference.plans)}",
                 gap_text(solver, "satisfaction_gap", how),
                 _decimal(seconds, 2),
             )
         )
     points = "exact points" if stage.reference.proven else "best known points"
-    headers = ("solver", "feasible", "hypervolume gap", points, "satisfaction gap", "seconds")
+    gap = main_gap.replace("_", " ")
+    headers = ("solver", "feasible", gap, points, "satisfaction gap", "seconds")
     return Table(headers, rows)
 
 
@@ -175,13 +185,14 @@ def more_indicators_table(stage: StageReport) -> Table:
             label,
             _decimal(solver.indicator("igd_plus", how)),
             _decimal(solver.indicator("additive_epsilon", how)),
+            gap_text(solver, "cost_gap", how),
             percent(solver.indicator("coverage_by_reference", how)),
             percent(solver.indicator("coverage_of_reference", how)),
         )
         for label, solver, how in _rows_by_statistic(stage)
     ]
     coverage = ("covered by the reference", "covers the reference")
-    return Table(("solver", "IGD+", "additive ε", *coverage), rows)
+    return Table(("solver", "IGD+", "additive ε", "cost gap", *coverage), rows)
 
 
 def _front_line(reference: Reference) -> Paragraph:

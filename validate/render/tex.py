@@ -4,10 +4,19 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from validate.gap.overview import Spread, gaps_on, solver_names, spread, standings
+from validate.gap.overview import (
+    MAIN_GAP,
+    Spread,
+    gap_kind,
+    gaps_on,
+    solver_names,
+    spread,
+    standings,
+)
 from validate.gap.report import Report, StageScore
 from validate.render.overview import (
     FAILED_RUNS,
+    ONE_PLAN,
     PAIRED_TEST,
     duels_table,
     paired_tests,
@@ -21,7 +30,7 @@ MOST_STAGES_LISTED = 40
 LONGEST_NAME = 80
 
 _COLUMNS = {
-    "hypervolume_gap": (r"HV gap (\%)", 100),
+    MAIN_GAP: (r"Gap (\%)", 100),
     "satisfaction_gap": (r"Sat.\ gap (\%)", 100),
     "exact_share": (r"Exact (\%)", 100),
     "seconds": ("Time (s)", 1),
@@ -87,11 +96,13 @@ def _solvers_table(report: Report) -> str:
     stages, everyone = report.scores, standings(report.scores)
     caption = (
         rf"{_name(report.name)}: mean $\pm$ standard deviation over all runs on "
-        f"{counted(len(stages), 'stage')}, of the gaps in hypervolume (HV) and in best "
+        f"{counted(len(stages), 'stage')}, of the gaps in {gap_kind(stages)} and in best "
         f"satisfaction, and of the share of exact points found. {tex(proof_count(stages))}"
     )
     if any(standing.failed_runs for standing in everyone):
         caption += f" {tex(FAILED_RUNS)}"
+    if "cost" in gap_kind(stages):
+        caption += f" {tex(ONE_PLAN)}"
     if not report.finished:
         caption = f"UNFINISHED. {caption}"
     rows = [
@@ -108,7 +119,7 @@ def _solvers_table(report: Report) -> str:
 
 def _stages_table(stages: Sequence[StageScore]) -> str:
     solvers = solver_names(stages)
-    caption = r"The hypervolume gap (\%) on each stage, over the seeds."
+    caption = rf"The {gap_kind(stages)} gap (\%) on each stage, over the seeds."
     if not all(stage.proven for stage in stages):
         caption += " $^*$The reference is the best known front, not proven."
     rows = [

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup
 
-from validate.gap.overview import gaps_by_stage, solver_names
+from validate.gap.overview import gap_kind, gaps_by_stage, solver_names
 from validate.gap.report import Report
 from validate.render.blocks import evenly
 from validate.render.html.axes import Axis
@@ -28,7 +28,7 @@ def distribution_chart(report: Report) -> Markup:
         lines,
         Axis.around([0.0, *(line[-1][0] for line in lines.values())], margin=0.03),
         Axis(-3, 103),
-        titles=("hypervolume gap, %", "stages within that gap, %"),
+        titles=(f"{gap_kind(report.scores)} gap, %", "stages within that gap, %"),
         caption="The share of the stages on which a solver's mean gap is at most this much. "
         "Up and to the left is better.",
         is_stepped=True,
@@ -59,7 +59,7 @@ def trend_chart(report: Report) -> Markup:
         # Room for at least five runs keeps the ticks on whole numbers.
         Axis.around([runs[0][0], max(runs[-1][0], 5)], margin=0.03),
         Axis.around([0.0, *(gap for line in lines.values() for _, gap in line)], margin=0.05),
-        titles=("run, oldest first", "mean hypervolume gap, %"),
+        titles=("run, oldest first", f"mean {gap_kind(report.scores)} gap, %"),
         caption="The trend of each solver's gap over the history. Lower is better.",
         is_stepped=False,
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
+from validate.gap.overview import gap_kind
 from validate.gap.report import MOST_STAGES_IN_FULL, Report, StageReport, most_telling
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.html.axes import Axis
@@ -73,6 +74,7 @@ def _verdict(report: Report) -> Markup:
         problems=blocks_html([*misfit_blocks(report.misfits), Bullets(first), folded]),
         stages=report.stages if len(report.stages) > 1 and not report.is_set else (),
         gap_text=gap_text,
+        gap_kind=gap_kind(report.scores),
     )
 
 
@@ -89,7 +91,7 @@ def _stage_list(report: Report, shown: Sequence[StageReport]) -> Markup:
         (number, link.format(number, printable(str(name))) if number in numbers else name, *rest)
         for number, name, *rest in table.rows
     ]
-    text = "Each solver's hypervolume gap, as the mean over its seeds."
+    text = f"Each solver's {gap_kind(report.scores)} gap, as the mean over its seeds."
     listing: Block = Table(table.headers, rows)
     if len(shown) < len(rows):
         text += (
