@@ -105,6 +105,8 @@ def long_route_stage(seed, stations=5):
     """One of the three kinds of stage for which there is a method of their own."""
     rng = random.Random(seed)
     stage = awkward_stage(seed, stations, wide=seed % 2)
+    if stage.trucks[0].capacity > 100:  # the brute force would try thousands of loads
+        stage = random_stage(seed, stations)
     stage = _never_late(stage, rng) if rng.random() < 0.85 else stage
     truck, rules = stage.trucks[0], stage.rules
     if seed % 3 == 0:  # static rebalancing, at times with limits

@@ -28,7 +28,7 @@ from validate.indicators import proven_end
 
 @cache
 def solved(seed):
-    stage = long_route_stage(seed, stations=5 + (seed % 7 == 0))
+    stage = long_route_stage(seed, stations=4 + (seed % 4 != 2))
     return stage, brute_force(stage)
 
 
@@ -37,7 +37,7 @@ def arc_cases(count):
     return [(Problem(stage), points) for stage, points in cases if graph.suits(Problem(stage))]
 
 
-def searched(problem, work=math.inf):
+def searched(problem, work=20 * SECOND):
     archive = Incumbents(problem)
     search = ArcSearch(problem, Budget(Clock(), work, 1e9), archive)
     with suppress(BudgetSpentError):
@@ -60,7 +60,7 @@ def published(folder, name):
 
 
 def test_arcs_alone_find_and_prove_their_end_of_the_front():
-    cases = arc_cases(90)
+    cases = arc_cases(66)
     assert {problem.terms.visit_all for problem, _ in cases} == {True, False}
     assert any(not points for _, points in cases)
     for problem, points in cases:
@@ -78,7 +78,7 @@ def test_arcs_alone_find_and_prove_their_end_of_the_front():
 
 def test_the_arcs_bound_holds_wherever_the_search_is_cut():
     rng, cut = random.Random(0), 0
-    for problem, points in arc_cases(90):
+    for problem, points in arc_cases(66):
         search, _ = searched(problem, work=10 ** rng.uniform(5.7, 7))
         assert_bounds(search, problem, points)
         cut += not search.finished

@@ -17,7 +17,7 @@ from milp.exact.incumbents import Goal, Incumbents
 from milp.exact.kernels.labels import Prices
 from milp.exact.listing import Listing
 from milp.exact.on_demand import LabelledRoutes
-from milp.exact.problem import Problem, Tour
+from milp.exact.problem import TOLERANCE, Problem, Tour
 from milp.exact.seeds import adopt, build_greedily
 from milp.exact.sources import ListedRoutes, RouteSource, most_routes
 
@@ -92,16 +92,21 @@ class Proof:
                 search.run()
             if not search.finished:
                 self._consult()
-            if visit_all:
-                trucks = len(self.archive.items[0]) if self.archive.items else problem.most_trucks
-                share = 0.95 if problem.stations >= LONG_ROUTE * trucks else 0.4
-            else:  # the arcs know only the sum of the routes' limits
-                share = 0.5 if problem.most_trucks == 1 else 0.1
+            share = self._arc_share(search.has_limits)
             with budget.portion(share * budget.remaining_work, share):
                 search.run()
         finally:
             bound = self.ceilings.bound_cost if visit_all else self.ceilings.bound_satisfaction
             bound(search.bound)
+
+    def _arc_share(self, has_limits: bool) -> float:
+        """Arcs know only the sum of the routes' limits, and nothing of lateness."""
+        problem = self.problem
+        if not problem.terms.visit_all:
+            is_exact = problem.most_trucks == 1 and problem.late_satisfaction <= TOLERANCE
+            return 0.5 if is_exact else 0.1
+        trucks = len(self.archive.items[0]) if self.archive.items else problem.most_trucks
+        return 0.95 if problem.stations >= LONG_ROUTE * trucks and not has_limits else 0.4
 
     def _closing_s(self) -> float:
         """About what it takes to evaluate the plans and to draw the bound."""

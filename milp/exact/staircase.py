@@ -17,7 +17,7 @@ def staircase(problem: Problem, archive: Incumbents, ceilings: Ceilings) -> tupl
 
     def tops(edges: Floats) -> Floats:
         """The most that any plan earns for less than the cost at each stretch's end."""
-        most = ceilings.most_satisfaction(edges[1:] - TOLERANCE)
+        most = ceilings.most_satisfaction(np.minimum(edges[1:] - TOLERANCE, problem.most_cost))
         if problem.satisfaction_unit:
             unit = problem.satisfaction_unit
             most = unit * np.floor((most + 2 * TOLERANCE) / unit)

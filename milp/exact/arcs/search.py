@@ -37,6 +37,7 @@ class ArcSearch:
     def __init__(self, problem: Problem, budget: Budget, archive: Incumbents) -> None:
         self._problem, self._budget, self._archive = problem, budget, archive
         self._graph = graph = Graph(problem)
+        self.has_limits = bool(graph.limits)
         self._branching = Branching(graph.losses)
         self._random = np.random.default_rng(0)
         self._numbers = itertools.count()
