@@ -2,14 +2,17 @@
 
 import argparse
 import importlib
+import os
 import subprocess
 import sys
 from itertools import takewhile
+from pathlib import Path
 
-from benchmarks.common import ROOT, MissingDataError, machine
+from benchmarks.common import DATA_VARIABLE, ROOT, MissingDataError, machine
 
 PARTS = {
     "exact": "the exact solver's proven fronts",
+    "field": "static rebalancing, team orienteering and long routes, against CP-SAT",
     "arc-milp": "the paper's arc model on CBC",
     "evolution": "pb-moead and its relatives against pymoo",
     "known-fronts": "hybrid on the stages with a known front",
@@ -39,14 +42,24 @@ def run_part(part: str, flags: list[str]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
-        usage="%(prog)s [PART ...] | PART [FLAG ...]",
+        usage="%(prog)s [--data DIR] [PART ...] | PART [FLAG ...]",
         description=__doc__,
         epilog="parts (`PART --help` lists its flags):\n"
         + "\n".join(f"  {part:14}{summary}" for part, summary in PARTS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parts = list(takewhile(lambda word: not word.startswith("-"), sys.argv[1:]))
-    flags = sys.argv[1 + len(parts) :]
+    parser.add_argument("--data", metavar="DIR", help="other people's files (default: ../shared)")
+    data_flag = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    data_flag.add_argument("--data", type=Path)
+    given, words = data_flag.parse_known_args()
+    if given.data is not None:  # the parts read it as they are imported, so start afresh
+        if not given.data.is_dir():
+            parser.error(f"--data: {given.data} is not a folder")
+        environment = os.environ | {DATA_VARIABLE: str(given.data.resolve())}
+        command = [sys.executable, "-m", "benchmarks", *words]
+        return subprocess.run(command, env=environment).returncode
+    parts = list(takewhile(lambda word: not word.startswith("-"), words))
+    flags = words[len(parts) :]
     for part in parts:
         if part not in PARTS:
             parser.error(f"unknown part {part!r}; expected one of: {', '.join(PARTS)}")

@@ -10,9 +10,12 @@ from pathlib import Path
 from tabulate import tabulate
 
 from bss import Front, Stage, read_front, read_stage
+from validate.indicators import cost_ceiling, hypervolume
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared"
+DATA_VARIABLE = "BSS_BENCHMARK_DATA"
+"""How `--data` reaches the processes that a benchmark starts."""
+SHARED = Path(os.environ.get(DATA_VARIABLE) or ROOT.parent / "shared")
 
 _STAGE_FOLDERS = (
     ROOT / "tests" / "data" / "stages",
@@ -27,11 +30,18 @@ class MissingDataError(Exception):
 
 
 def shared(relative: str) -> Path:
-    """A path in the data folder beside the checkout."""
+    """A path in the data folder."""
     path = SHARED / relative
     if not path.exists():
-        raise MissingDataError(f"needs ../shared/{relative}")
+        raise MissingDataError(f"needs {relative} in the folder that --data names")
     return path
+
+
+def published_file(name: str) -> Path:
+    """A file as its authors named it, anywhere in the data folder."""
+    for path in sorted(SHARED.rglob(name)):
+        return path
+    raise MissingDataError(f"needs {name} somewhere in the folder that --data names")
 
 
 def stage_path(name: str) -> Path:
@@ -39,7 +49,7 @@ def stage_path(name: str) -> Path:
     for folder in _STAGE_FOLDERS:
         if (path := folder / f"{name}.json").exists():
             return path
-    raise MissingDataError(f"needs the stage {name} in ../shared")
+    raise MissingDataError(f"needs the stage {name} in the folder that --data names")
 
 
 def load_stage(name: str) -> Stage:
@@ -51,6 +61,13 @@ def known_front(name: str) -> Front | None:
     """A stage's complete front, if one is on file."""
     path = stage_path(name).with_suffix(".front.json")
     return read_front(path, load_stage(name)) if path.exists() else None
+
+
+def unproven_volume(front: Front) -> float:
+    """The share of its bound's hypervolume that a front lacks."""
+    ceiling = cost_ceiling(front.points)
+    most = hypervolume(front.bound or front.points, ceiling)
+    return 1 - hypervolume(front.points, ceiling) / most
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

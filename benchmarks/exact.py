@@ -10,15 +10,15 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from benchmarks.common import known_front, load_stage, percent, print_table, shared
+from benchmarks.common import known_front, load_stage, percent, print_table, shared, unproven_volume
 from bss import Front, Limits, Stage
 from bss.front import covers
 from heuristics.hybrid.solver import solve_hybrid
 from milp.exact.solver import solve_exact
 from validate.checker import check_front
-from validate.indicators import best_satisfaction, cost_ceiling, hypervolume
+from validate.indicators import best_satisfaction
 
-SPEED_TARGETS = {"nanjing-28": 200, "nanjing-56": 10, "nanjing-28-p20": 10}
+SPEED_TARGETS = {"nanjing-28": 200, "nanjing-56": 10, "nanjing-28-p20": 10, "nanjing-28-free": 1}
 LARGE_STAGES = {
     "nanjing-28-p30": (120, "proven"),
     "nanjing-28-p45": (60, "within 3%"),
@@ -42,7 +42,8 @@ def speed() -> None:
         solve_exact(stage)
         fronts = [solve_exact(stage) for _ in range(REPEATS)]
         seconds = statistics.median(front.seconds for front in fronts)
-        rival_seconds = rival(stage).seconds
+        # pymoo's decoder follows (4), so it runs on the stage without free amounts.
+        rival_seconds = rival(load_stage(name.removesuffix("-free"))).seconds
         ratio, target = rival_seconds / seconds, SPEED_TARGETS.get(name)
         right = fronts[0].complete and _same_points(fronts[0], known)
         rows.append(
@@ -74,7 +75,7 @@ def large() -> None:
                 f"{best:.1f}",
                 f"{bound:.1f}",
                 percent(bound / best - 1),
-                _volume_gap(front),
+                percent(unproven_volume(front)),
                 f"{memory_gb:.2f}",
                 f"{target} in {limit_s} s: {_verdict(met)}",
             ]
@@ -100,7 +101,7 @@ def published(limit_s: float) -> None:
                 _at(point[1], point[0], row["cost"]),
                 _at(top, top_cost, row["cost"]),
                 _at(_cover(front)[-1][1], min(allowed), row["cost"]) if allowed else "TOO LOW",
-                _volume_gap(front),
+                percent(unproven_volume(front)),
             ]
         )
     headers = ["Instance", "Front", "Points", "Seconds", "Published", "Found", "Bound"]
@@ -143,11 +144,6 @@ def _cover(front: Front) -> tuple[tuple[float, float], ...]:
 
 def _outcome(front: Front) -> list[object]:
     return ["proven" if front.complete else "bounded", len(front.plans), f"{front.seconds:.1f}"]
-
-
-def _volume_gap(front: Front) -> str:
-    ceiling = cost_ceiling(front.points)
-    return percent(1 - hypervolume(front.points, ceiling) / hypervolume(_cover(front), ceiling))
 
 
 def _at(satisfaction: float, cost: float, with_cost: str) -> str:
