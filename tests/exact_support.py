@@ -27,7 +27,12 @@ PATHS = {
         (completion, "_MOST_CELLS", 3),
         (neighbourhoods, "FIRST_SIZE", 1),
     ],
-    "forward": [*_LABELLED, *_BEAM, (neighbourhoods, "FIRST_SIZE", 2)],
+    "forward": [
+        *_LABELLED,
+        *_BEAM,
+        (on_demand, "WORTH_A_GUESS", 0),
+        (neighbourhoods, "FIRST_SIZE", 2),
+    ],
     "arcs": [*_UNLISTED, (proof, "VERY_LONG_ROUTE", 0)],
     "narrow": [
         *_UNLISTED,

@@ -6,7 +6,7 @@ import numpy as np
 
 from bss.arrays import Floats, Records
 from milp.exact import routes as tables
-from milp.exact.budget import Budget
+from milp.exact.budget import SECOND, Budget
 from milp.exact.completion import CompletionTable, first_layers
 from milp.exact.kernels.labels import Completions, Prices
 from milp.exact.kernels.packing import Routes
@@ -17,6 +17,8 @@ from milp.exact.problem import Problem, Tour
 from milp.exact.sources import RouteSource, most_routes
 
 NARROW = 50
+WORTH_A_GUESS = 0.02 * SECOND
+"""Forward pricing that takes less than this is not preceded by a hasty search."""
 _PRICING_SHARE = 2
 _POOL_ROUTES = 20_000
 _TABLES_MEMORY_SHARE = 0.15
@@ -47,7 +49,7 @@ class LabelledRoutes(RouteSource):
         self._forward = ForwardPricing(*parts) if ForwardPricing.suits(bounding) else None
         self._backward = BackwardPricing(*parts) if BackwardPricing.suits(bounding) else None
         self._tails: tuple[Prices, Records] | None = None
-        self._misses = 0.0  # lately, how often the beam was not enough
+        self._forward_work = 0.0  # of a recent call
 
     def best_values(self, prices: Prices, effort: float) -> Floats:
         if (tails := self._exact_tails(prices)) is not None and self._backward:
@@ -58,7 +60,7 @@ class LabelledRoutes(RouteSource):
         found: list[Routes] = []
         for truck_class, completions in enumerate(by_class):
             floor, bound = self._beam(truck_class, prices, completions, best, allowance, found)
-            self._misses += 0.3 * (float(bound > floor) - self._misses)
+            self._forward_work, started_at = 0.7 * self._forward_work, self._budget.work
             # With no prices every cycle pays, and such a ceiling is not worth the many labels.
             if bound > floor and self._forward and prices.stations.any():
                 guide = self._bounds_by_time(prices)[truck_class], floor
@@ -69,6 +71,7 @@ class LabelledRoutes(RouteSource):
                     self._forward = None
                 finally:  # if it is cut short, the next call must be given more
                     self.overhead = max(self.overhead, self._budget.work - before)
+                    self._forward_work = self._budget.work - started_at
             best[truck_class] = max(floor, bound)
         self._refine(self._budget.work - before, effort)
         self._keep(found)
@@ -106,7 +109,7 @@ class LabelledRoutes(RouteSource):
             if self._backward:
                 tails = self._backward.tails(prices, sets, hasty=True)
                 self._adopt(self._backward.priced(prices, tails))
-            elif self._forward and self._misses > 0.5:
+            elif self._forward and self._forward_work > WORTH_A_GUESS:
                 self._adopt([self._forward.priced(each, prices, sets, None) for each in classes])
             else:
                 return None
