@@ -16,6 +16,7 @@ from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program
 
 SMALL = [*(f"small-{number:02}" for number in range(16)), "nanjing-6", "nanjing-8"]
+WIDE = [f"wide-{number:02}" for number in range(24)]
 TARGET_S = 60
 WINDOW_LIMIT_S = 600
 
@@ -99,7 +100,7 @@ def main() -> None:
     if arguments.windows:
         windows(arguments.windows)
     if not arguments.stages and not arguments.windows:
-        fronts(SMALL)
+        fronts([*SMALL, *WIDE])
         formulations()
 
 

@@ -74,10 +74,10 @@ def eq06_load_on_arrival(model: Variables) -> Rows:
 
 def eq06_load_fits(model: Variables) -> Rows:
     """(6), where the load is a flow: it fits the truck before and after the work ahead."""
-    for link, load in model.load.items():
-        arcs = model.links[link]
-        yield f"{link_name(link)}_least", load >= model.sum(arcs, lambda arc: arc.loads[0])
-        yield f"{link_name(link)}_most", load <= model.sum(arcs, lambda arc: arc.loads[1])
+    for key, load in model.load.items():
+        arcs = model.sharing_load[key]
+        yield f"{key}_least", load >= model.sum(arcs, lambda arc: arc.loads[0])
+        yield f"{key}_most", load <= model.sum(arcs, lambda arc: arc.loads[1])
 
 
 def eq07_stock_on_arrival(station: Station) -> int:
@@ -115,7 +115,7 @@ def eq09_order(model: Variables) -> Rows:
         instant = [
             arc for arc in arcs if arc.travel_min + arc.work_min < instant_min(arc.latest_min)
         ]
-        if instant and i is not None and j is not None:
+        if instant and j is not None:
             yield link_name((i, j)), order[j] >= order[i] + 1 - count * (1 - model.sum(instant))
 
 
@@ -239,6 +239,6 @@ def strong_program(stage: Stage, clock: Clock) -> Program:
             choices[Amount(arc.head, arc.bikes)].append(binary)
     program = Program(stage, model.fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, model.served, list(model.x.values())]
-    program.sizes = model.sizes()
+    program.sizes, program.unknowns = model.sizes(), model
     program.add(CONSTRAINTS, model, clock)
     return program

@@ -19,7 +19,7 @@ def objective_rows(program: Program) -> dict[str, pulp.LpConstraint]:
     }
 
 
-def exported(program: Program, suffix: str, budget: float = math.inf, relaxed: bool = False) -> str:
+def exported(program: Program, suffix: str, budget: float = math.inf) -> str:
     """The text of a `.lp` or `.mps` file: the most satisfaction within a budget."""
     rows = objective_rows(program)
     named = {variable.name: variable for row in rows.values() for variable in row}
@@ -30,7 +30,7 @@ def exported(program: Program, suffix: str, budget: float = math.inf, relaxed: b
     write, comment = (problem.writeLP, "\\") if suffix == ".lp" else (problem.writeMPS, "*")
     with scratch_folder() as folder:
         path = folder / f"model{suffix}"
-        write(str(path), mip=not relaxed)
+        write(str(path))
         return "".join(f"{comment} {line}\n" for line in _legend(program)) + path.read_text()
 
 

@@ -7,7 +7,7 @@ and an answer that a plan already seen refutes is asked for again with other set
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -109,6 +109,7 @@ class Optimiser:
         self.plans: dict[Choices, Plan] = {}
         self.doubt: str | None = None
         self._go_on = go_on
+        self._values: dict[Choices, Mapping[str, float]] = {}
         self._scaled = Scaled(program)
         self._is_blurred = False
         self._cut_off: list[Choices] = []
@@ -132,7 +133,7 @@ class Optimiser:
 
     def lexicographic(self, budget: float = math.inf) -> Plan | None:
         """The most satisfaction within a budget, and then the least cost for it: a Pareto point."""
-        plan = self.best(Goal("satisfaction", budget))
+        plan = self.best(Goal("satisfaction", budget)) if budget >= 0 else None
         if plan is None:
             return None
         # Counted from the plan and not from the proven bound, two tolerances could add up.
@@ -144,6 +145,14 @@ class Optimiser:
         """The best of the plans seen so far, proven or not."""
         allowed = (plan for plan in self.plans.values() if goal.excess(plan) <= 0)
         return min(allowed, key=lambda plan: (goal.loss(plan), plan.cost), default=None)
+
+    def below(self, cost: float) -> float:
+        """The sweep's next budget: lower by the tolerance, so that it passes over no point."""
+        return cost - tolerance(cost)
+
+    def values_of(self, plan: Plan) -> Mapping[str, float]:
+        """The variables that are not 0 in the solution that gave one of `plans`."""
+        return next((v for key, v in self._values.items() if self.plans.get(key) is plan), {})
 
     def _prove(self, goal: Goal, attempt: int) -> None:
         """Cut off plans until the best one known is as good as any that CBC has left."""
@@ -191,7 +200,9 @@ class Optimiser:
         answer = self._scaled.minimise(objective, rows, self.clock, settings=settings)
         if answer.objective is not None:
             self._is_blurred |= answer.resolution > PRECISION * tolerance(answer.objective)
-            self._examine(self.program.chosen(answer.values))
+            chosen = self.program.chosen(answer.values)
+            self._values.setdefault(chosen, answer.values)
+            self._examine(chosen)
         if answer.status is cbc.Status.STOPPED:
             raise TimeoutError
         return answer
@@ -212,11 +223,7 @@ class Optimiser:
         """Extreme numbers explain a failed proof. Without them, it is an error."""
         if not self._is_badly_scaled:
             raise SolverError(f"stage {self.program.stage.name!r}: {symptom}")
-        low, high = self.program.span()
-        self.doubt = self.doubt or (
-            f"the model's coefficients span {low:.3g} to {high:.3g}, more than CBC can be trusted "
-            f"with ({symptom}); use less extreme prices, times and distances, or the exact solver"
-        )
+        self.doubt = self.doubt or self.program.too_wide(symptom)
 
 
 def _affordable(

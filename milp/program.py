@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import networkx as nx
 import pulp
@@ -37,6 +37,19 @@ Choices = frozenset[Choice]
 """What makes a plan: its legs, and its amounts unless the legs decide them."""
 
 
+class Unknowns(Protocol):
+    """What every formulation can say of a solution, as expressions."""
+
+    def at_station(self, i: int) -> Sequence[pulp.LpAffineExpression]:
+        """Whether it is served, its amount and the arrival. All are 0 if it is not served."""
+
+    def at_call(self, k: int, i: int) -> Sequence[pulp.LpAffineExpression]:
+        """The amount, the arrival and the load on arrival, if fleet k serves station i."""
+
+    def of_truck(self, k: int) -> Sequence[pulp.LpAffineExpression]:
+        """For a fleet of one truck: whether it is used, and if so its starting load."""
+
+
 @dataclass
 class Program:
     """A stage as a mixed-integer program. A row's name begins with its equation: `eq03_...`.
@@ -54,6 +67,7 @@ class Program:
     branch_first: Sequence[Sequence[pulp.LpVariable]] = ()
     rows: dict[str, pulp.LpConstraint] = field(default_factory=dict)
     sizes: Mapping[str, float] = field(default_factory=dict)
+    unknowns: Unknowns | None = None
 
     @property
     def legs(self) -> dict[Leg, Sequence[pulp.LpVariable]]:
@@ -63,11 +77,15 @@ class Program:
         """Those that occur in a row."""
         return list({v.name: v for row in self.rows.values() for v, _ in row.items()}.values())
 
-    def span(self) -> tuple[float, float]:
-        """The sizes of the smallest coefficient that is not 0, and of the largest."""
+    def too_wide(self, symptom: str) -> str:
+        """The reason to give when the size of the numbers defeats a proof."""
         parts = (self.cost, self.satisfaction, *self.rows.values())
-        sizes = [abs(weight) for part in parts for weight in part.values() if weight]
-        return min(sizes, default=1), max(sizes, default=1)
+        sizes = [abs(weight) for part in parts for weight in part.values() if weight] or [1]
+        return (
+            f"the model's coefficients span {min(sizes):.3g} to {max(sizes):.3g}, more than CBC "
+            f"can be trusted with ({symptom}); use less extreme prices, times and distances, or "
+            "the exact solver"
+        )
 
     def add(self, equations: Iterable[Callable[[Any], Rows]], model: object, clock: Clock) -> None:
         """Add each equation's rows under its function's name. May raise `TimeoutError`."""
@@ -132,6 +150,15 @@ def paths_and_loops(chosen: Choices, fleet: int) -> tuple[list[list[int]], list[
 def total(terms: Iterable[tuple[pulp.LpVariable, float]]) -> pulp.LpAffineExpression:
     """The sum of variables times coefficients, each variable once. Much faster than `lpSum`."""
     return pulp.LpAffineExpression([term for term in terms if term[1]])
+
+
+def equation_of(row_name: str) -> int | None:
+    """The number of the paper's equation that a row belongs to, if any.
+
+    >>> equation_of("eq04_amount_s3"), equation_of("continuity_k1_s1_in")
+    (4, None)
+    """
+    return int(row_name[2:4]) if row_name.startswith("eq") else None
 
 
 def place(station: int | None, otherwise: str = "") -> str:

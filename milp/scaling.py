@@ -42,12 +42,14 @@ class Scaled:
     """Solves a program, with some more rows, in moderate units.
 
     `changed` says that something had to be rescaled or left out. With `widen` off no term is left
-    out, for a caller that has no other way to judge a solution.
+    out, for a caller that has no other way to judge a solution; `is_too_wide` then says that one
+    should have been.
     """
 
     def __init__(self, program: Program, *, widen: bool = True) -> None:
         self._sizes, self._widen = program.sizes, widen
         self._new = pulp.LpProblem().add_variable
+        self.is_too_wide = False
         self._units: dict[str, float] = {}
         self._stand_ins: dict[str, pulp.LpVariable] = {}
         for variable in program.variables():
@@ -101,6 +103,7 @@ class Scaled:
             terms = self._terms(row) if self._units else list(row.items())
             sizes = [abs(weight) for _, weight in terms if weight] or [1.0]
             unit, least = unit_for(max(sizes)), max(sizes) / WIDEST_SPAN if self._widen else 0
+            self.is_too_wide |= not self._widen and max(sizes) > WIDEST_SPAN * min(sizes)
             if unit == 1 and min(sizes) >= least and not self._units:
                 yield name, row
                 continue

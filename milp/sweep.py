@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from bss.errors import require_count
@@ -13,7 +13,10 @@ from bss.stage import Stage
 from bss.stops import earnings
 
 if TYPE_CHECKING:
+    from milp.edited import EditedOptimiser
     from milp.optimum import Optimiser
+
+    AnyOptimiser = Optimiser | EditedOptimiser
 
 
 def solve_milp(
@@ -25,19 +28,30 @@ def solve_milp(
     or a run that the clock ends, is incomplete and carries a bound. If the stage's numbers span too
     much for CBC, the front is incomplete too, and its `doubt` says why.
     """
-    if points is not None:
-        require_count("points", points, least=1)
     from milp.equations import strong_program
-    from milp.network import TooLargeError
     from milp.optimum import Optimiser
 
+    def build(clock: Clock) -> Optimiser:
+        return Optimiser(strong_program(stage, clock), clock, go_on=True)
+
+    return swept_front(stage, build, limits, points)
+
+
+def swept_front(
+    stage: Stage, build: Callable[[Clock], "AnyOptimiser"], limits: Limits, points: int | None
+) -> Front:
+    """Sweep whichever model `build` makes, and claim no more than the sweep has shown."""
+    from milp.network import TooLargeError
+
+    if points is not None:
+        require_count("points", points, least=1)
     clock = Clock(limits.time_limit_s)
     proven: list[Plan] = []
     bound: list[Point] = []
     optimiser, timed_out, skipped = None, False, False
     try:
         limits.report("building the model")
-        optimiser = Optimiser(strong_program(stage, clock), clock, go_on=True)
+        optimiser = build(clock)
         for plan, next_budget in sweep(optimiser, points):
             proven.append(plan)
             # Whatever lies between the next budget and this plan satisfies no more than it does.
@@ -73,11 +87,11 @@ def solve_milp(
     )
 
 
-def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[Plan, float]]:
+def sweep(optimiser: "AnyOptimiser", points: int | None = None) -> Iterator[tuple[Plan, float]]:
     """Pareto points by falling cost, each with the budget that the sweep tries next.
 
-    The full sweep lowers the budget by the tolerance within which two costs are equal, so it
-    passes over no point. A sample spreads its remaining budgets evenly down to the least cost.
+    The full sweep sets the budget just below each cost.
+    A sample spreads its remaining budgets evenly down to the least cost.
     """
     from milp.optimum import Goal
 
@@ -86,7 +100,7 @@ def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[P
     found = 0
     while plan is not None:
         found += 1
-        budget = plan.cost - tolerance(plan.cost)
+        budget = optimiser.below(plan.cost)
         if points and cheapest and cheapest.cost <= budget:
             left = points - found
             if not left:
@@ -95,7 +109,7 @@ def sweep(optimiser: "Optimiser", points: int | None = None) -> Iterator[tuple[P
             spread = (plan.cost - cheapest.cost) * (left - 1) / left
             budget = min(budget, cheapest.cost + spread + tolerance(cheapest.cost))
         yield plan, budget
-        plan = optimiser.lexicographic(budget) if budget >= 0 else None
+        plan = optimiser.lexicographic(budget)
 
 
 def _every_bike(stage: Stage) -> float:

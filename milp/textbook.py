@@ -83,6 +83,21 @@ class Variables:
         """(13): x is 1 if truck k drives from i to j, and else 0."""
         return self.new(f"x_{leg_name(leg)}", cat=pulp.LpBinary)
 
+    def at_station(self, i: int) -> list[pulp.LpAffineExpression]:
+        calls = [self.calls[k, i] for k in range(len(self.y))]
+        return [
+            total((call.made, 1) for call in calls),
+            total((call.moved, call.sign) for call in calls),
+            total((call.arrival, 1) for call in calls),
+        ]
+
+    def at_call(self, k: int, i: int) -> list[pulp.LpAffineExpression]:
+        call = self.calls[k, i]
+        return [call.sign * call.moved, call.arrival + 0, call.load_in + 0]
+
+    def of_truck(self, k: int) -> list[pulp.LpAffineExpression]:
+        return [self.y[k] + 0, total([]) + self.load[k]]
+
     def sizes(self) -> dict[str, float]:
         """The most that each variable without bounds can be."""
         sizes: dict[str, float] = {}
@@ -263,6 +278,7 @@ def continuity(model: Variables) -> Rows:
         yield f"{call.label}_in", model.around(call.k, call.i, leaving=False) == call.made
         yield f"{call.label}_out", model.around(call.k, call.i, leaving=True) == call.made
         yield f"{call.label}_work", call.moved <= call.truck.capacity * call.made
+        yield f"{call.label}_time", call.arrival <= model.horizon_min * call.made
 
 
 def eq14_trucks_used(model: Variables) -> Rows:
@@ -329,11 +345,7 @@ CONSTRAINTS = (
 
 def textbook_program(stage: Stage, clock: Clock) -> Program:
     """The big-M model. Raises `TimeoutError` when the clock runs out."""
-    return program_of(Variables(stage), clock)
-
-
-def program_of(model: Variables, clock: Clock) -> Program:
-    stage = model.stage
+    model = Variables(stage)
     choices: dict[Choice, list[pulp.LpVariable]] = defaultdict(list)
     choices.update({leg: [x] for leg, x in model.x.items()})
     for call in model.calls.values():
@@ -342,6 +354,6 @@ def program_of(model: Variables, clock: Clock) -> Program:
     fleets = [[truck] for truck in stage.trucks]
     program = Program(stage, fleets, choices, eq01_cost(model), eq02_satisfaction(model))
     program.branch_first = [model.y, list(model.x.values())]
-    program.sizes = model.sizes()
+    program.sizes, program.unknowns = model.sizes(), model
     program.add(CONSTRAINTS, model, clock)
     return program

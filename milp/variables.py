@@ -12,8 +12,8 @@ from bss.stage import Stage, Station
 from milp.network import Arc, fleets, knows_loads, usable_arcs
 from milp.program import place, total
 
-Link = tuple[int | None, int | None]
-"""From a station or a start to a station or an end, by any truck with any load."""
+Link = tuple[int, int | None]
+"""From a station to another, or to the route's end, by any truck with any load."""
 
 MOST_LATE_BIKES = 100
 """With more at one station, neighbouring bikes are all judged at the first one's time. The model
@@ -41,14 +41,13 @@ class Variables:
         self.stations = list(enumerate(stage.stations))
         self.into: list[list[Arc]] = [[] for _ in stage.stations]
         self.out_of: list[list[Arc]] = [[] for _ in stage.stations]
-        self.links: dict[Link, list[Arc]] = defaultdict(list)
+        self.along: dict[Link, list[Arc]] = defaultdict(list)
         for arc in self.arcs:
-            self.links[arc.tail, arc.head].append(arc)
             if arc.head is not None:
                 self.into[arc.head].append(arc)
             if arc.tail is not None:
                 self.out_of[arc.tail].append(arc)
-        self.along = {link: arcs for link, arcs in self.links.items() if link[0] is not None}
+                self.along[arc.tail, arc.head].append(arc)
 
         self.new = new = pulp.LpProblem().add_variable
         self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
@@ -61,8 +60,10 @@ class Variables:
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
         self.departure = {link: new(f"departure_{link_name(link)}", 0) for link in self.along}
-        open_links = () if knows_loads(stage) else self.links
-        self.load = {link: new(f"load_{link_name(link)}", 0) for link in open_links}
+        self.sharing_load: dict[str, list[Arc]] = defaultdict(list)
+        for arc in () if knows_loads(stage) else self.arcs:
+            self.sharing_load[_load_key(arc)].append(arc)
+        self.load = {key: new(f"load_{key}", 0) for key in self.sharing_load}
         self.w = [new(f"w_{place(i)}", 0) for i, _ in self.stations]
         self.punctual = [self._punctual_bikes(i) for i, _ in self.stations]
         self.late = [self._late_bikes(i) for i, _ in self.stations]
@@ -86,8 +87,7 @@ class Variables:
         """The bikes on board, on whichever of these arcs' links is driven."""
         if knows_loads(self.stage):
             return self.sum(arcs, lambda arc: arc.load or 0)
-        links = dict.fromkeys((arc.tail, arc.head) for arc in arcs)
-        return total((self.load[link], 1) for link in links)
+        return total((self.load[key], 1) for key in dict.fromkeys(map(_load_key, arcs)))
 
     def moved(self, i: int) -> pulp.LpAffineExpression:
         """|l_i|. The demand's sign is known, so this is linear."""
@@ -95,6 +95,17 @@ class Variables:
 
     def latest_arrival_min(self, i: int) -> float:
         return max((arc.latest_min + arc.travel_min for arc in self.into[i]), default=0.0)
+
+    def at_station(self, i: int) -> list[pulp.LpAffineExpression]:
+        return [part + 0 for part in (self.served[i], self.amount[i], self.arrival[i])]
+
+    def at_call(self, k: int, i: int) -> list[pulp.LpAffineExpression]:
+        return [*self.at_station(i)[1:], self.carried(self.into[i])]
+
+    def of_truck(self, k: int) -> list[pulp.LpAffineExpression]:
+        firsts = [arc for arc in self.arcs if arc.fleet == k and arc.tail is None]
+        load = self.fleets[k][0].load
+        return [self.y[k] + 0, self.carried(firsts) if load == "free" else total([]) + load]
 
     def sizes(self) -> dict[str, float]:
         """The most that each variable without bounds can be. A smaller time counts as a minute."""
@@ -105,9 +116,9 @@ class Variables:
             sizes[self.arrival[i].name] = max(self.latest_arrival_min(i), 1)
             sizes[self.w[i].name] = worth_of(station, 1, most)
         for link, departure in self.departure.items():
-            sizes[departure.name] = max(1, *(arc.latest_min for arc in self.links[link]))
-        for link, load in self.load.items():
-            sizes[load.name] = max(arc.loads[1] for arc in self.links[link])
+            sizes[departure.name] = max(1, *(arc.latest_min for arc in self.along[link]))
+        for key, load in self.load.items():
+            sizes[load.name] = max(arc.loads[1] for arc in self.sharing_load[key])
         return sizes
 
     def _punctual_bikes(self, i: int) -> int:
@@ -151,5 +162,11 @@ def worth_of(station: Station, first: int, last: int) -> float:
     return math.fsum(listed) + (last - first + 1 - len(listed)) * station.worth[-1]
 
 
-def link_name(link: Link) -> str:
+def _load_key(arc: Arc) -> str:
+    """Arcs along one link share its flow of load. Each fleet has a start of its own."""
+    fleet = f"k{arc.fleet + 1}_" if arc.tail is None else ""
+    return fleet + link_name((arc.tail, arc.head))
+
+
+def link_name(link: tuple[int | None, int | None]) -> str:
     return f"{place(link[0], 'start')}_{place(link[1], 'end')}"

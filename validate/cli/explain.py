@@ -14,7 +14,7 @@ from bss.horizon import first_briefing
 from validate.checker import check_plan
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn_of
-from validate.explain.catalogue import UNBROKEN, constraint_numbers, equation_number
+from validate.explain.catalogue import UNBROKEN, equation_number
 from validate.explain.walk import walk_through
 from validate.gap.inputs import is_scenario
 from validate.render.blocks import Block, as_text
@@ -84,7 +84,7 @@ def explain(
     Or walk through a plan, drop a constraint, or export the model.
     """
     numbers = [equation_number("--equation", text) for text in equation or []]
-    dropped = constraint_numbers(drop or [])
+    dropped = _constraints(drop) if drop else ()
     require_number("--time-limit", time_limit, positive=True)
     if budget is not None:
         require_number("--budget", budget)
@@ -117,6 +117,12 @@ def explain(
         raise SolverError(f"{stage_file}: {error}") from None
 
 
+def _constraints(texts: list[str]) -> tuple[int, ...]:
+    from milp.relaxation import constraints_to_drop
+
+    return constraints_to_drop((equation_number("--drop", text) for text in texts), "--drop")
+
+
 def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
     if is_scenario(path):
         scenario, misfits = options.checked_scenario(path, keys)
@@ -146,10 +152,9 @@ def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:
 
 def _export(question: "Question", dropped: tuple[int, ...], paths: list[Path]) -> None:
     from milp.export import exported
-    from validate.explain.drop import INTEGRALITY, program_without
 
-    program = program_without(question, dropped)
+    program = question.model_without(dropped).program()
     for path in paths:
-        text = exported(program, path.suffix.lower(), question.budget, INTEGRALITY in dropped)
+        text = exported(program, path.suffix.lower(), question.budget)
         write_file(path, text)
         show(f"Written to {path}: the most satisfaction{question.within_budget}.")

@@ -175,8 +175,6 @@ EQUATIONS = {
     ),
 }
 
-_OBJECTIVES = (1, 2, 31)
-
 
 def equation_number(flag: str, text: str) -> int:
     """An equation of the routing model, given as 4 or as (4).
@@ -191,14 +189,6 @@ def equation_number(flag: str, text: str) -> int:
             "`bss stations` shows the results of (16)-(29)"
         )
     return number
-
-
-def constraint_numbers(texts: list[str]) -> tuple[int, ...]:
-    """The equations to drop. (11) and (12) go together, as each implies the other."""
-    numbers = {equation_number("--drop", text) for text in texts}
-    for number in numbers.intersection(_OBJECTIVES):
-        raise InputError(f"--drop takes a constraint, 3 to 15 or 30; ({number}) is an objective")
-    return tuple(sorted(numbers | {11, 12} if numbers & {11, 12} else numbers))
 
 
 def figure(value: float) -> str:

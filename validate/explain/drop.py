@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from bss import Limits, Plan
 from bss.evaluation import is_feasible
-from milp import textbook
 from milp.cbc import Status
-from milp.network import TooLargeError
+from milp.edited import Solution
+from milp.model import loosened_for
 from milp.optimum import Goal
 from milp.program import Program
-from milp.relaxation import Claim, best_claim, linear_relaxation, loosened, without_rows
+from milp.relaxation import INTEGRALITY, linear_relaxation
 from validate.checker import check_plan
 from validate.explain.catalogue import figure, listed
 from validate.explain.question import NoModelError, Question
@@ -20,23 +20,8 @@ from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.solving.builtin import function_of
 from validate.text import counted
 
-INTEGRALITY = 13
 MOST_LINES = 12
 FEW_STATIONS = 4
-
-
-def program_without(question: Question, dropped: tuple[int, ...]) -> Program:
-    """The strong model builds loads and times into its arcs, so only the textbook can lose them."""
-    numbers = [number for number in dropped if number != INTEGRALITY]
-    if looser := _looser(question, dropped):
-        return looser.program()
-    return without_rows(question.program("textbook"), numbers)
-
-
-def _looser(question: Question, dropped: tuple[int, ...]) -> Question | None:
-    """The same question on a stage where the equations cannot bind, if the strong model will do."""
-    stage = loosened(question.stage, [number for number in dropped if number != INTEGRALITY])
-    return replace(question, stage=stage) if stage and question.formulation == "strong" else None
 
 
 def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
@@ -44,36 +29,35 @@ def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
     equations = equations_of(question.stage)
     yield Bullets([f"({n}) {equations[n].title}. {equations[n].meaning}" for n in dropped])
-    looser = _looser(question, dropped)
-    if looser and 11 in dropped:
+    is_strong = question.formulation_without(dropped) == "strong"
+    if is_strong and 11 in dropped:
         yield Paragraph(
             "Stations may now be left out, as under visit = optional. With --formulation textbook, "
             "several trucks may also serve the same one."
         )
-    elif not looser and question.formulation == "strong":
+    elif not is_strong and question.formulation == "strong":
         yield Paragraph("The strong model cannot do without that, so this uses the textbook model.")
     if INTEGRALITY in dropped:
-        yield from _fractions(question, program_without(question, dropped))
+        yield from _fractions(question, question.model_without(dropped).program())
         return
     yield from _comparison(question, dropped)
 
 
 def _comparison(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
-    stage, looser = question.stage, _looser(question, dropped)
-    whole, whole_proven = _optimum(question)
-    claim = Claim(*_optimum(looser)) if looser else _textbook_claim(question, dropped)
+    stage, is_strong = question.stage, question.formulation_without(dropped) == "strong"
+    whole, claim = _optimum(question, ()), _optimum(question, dropped)
     rows = [
-        _row("with every constraint", whole, whole_proven),
+        _row("with every constraint", whole.plan, whole.proven),
         _row(f"without {listed(dropped)}", claim.plan, claim.proven),
     ]
     yield Paragraph(f"The most satisfying plan{question.within_budget}, at its least cost:")
     yield Table(("model", "cost", "satisfaction", "status"), rows)
-    if not (whole_proven and claim.proven):
+    if not (whole.proven and claim.proven):
         yield Paragraph(f"Each solve had {question.time_limit_s:g} s; --time-limit gives it more.")
     if claim.plan:
         yield Bullets(routes_text(claim.plan.routes))
         yield from _what_goes_wrong(question, claim.plan, claim)
-    if not looser and not claim.proven and len(stage.stations) > FEW_STATIONS:
+    if not is_strong and not claim.proven and len(stage.stations) > FEW_STATIONS:
         few = replace(stage, stations=stage.stations[:FEW_STATIONS], trucks=stage.trucks[:2])
         yield Paragraph(
             f"The textbook model is slow at this size, so here is the same question for the first "
@@ -82,32 +66,24 @@ def _comparison(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]
         yield from _comparison(replace(question, stage=few), dropped)
 
 
-def _optimum(question: Question) -> tuple[Plan | None, bool]:
+def _optimum(question: Question, dropped: tuple[int, ...]) -> Solution:
     """The optimum, or else a good plan: an unfinished search may have nothing worth showing."""
+    formulation = question.formulation_without(dropped) if dropped else "strong"
     try:
-        plan, proven = question.optimum(question.program("strong"))
+        solution = question.optimum(question.model(formulation, dropped))
     except NoModelError:
-        plan, proven = None, False
-    if proven:
-        return plan, True
-    stage = question.stage
+        solution = Solution(None, proven=False)
+    stage = loosened_for(question.stage, formulation, dropped)
+    if solution.proven or stage is None:
+        return solution
     found = function_of("hybrid")(stage, Limits(time_limit_s=question.time_limit_s / 2)).plans
     plans = [
         candidate
-        for candidate in (plan, *found)
+        for candidate in (solution.plan, *found)
         if candidate and candidate.cost <= question.budget and is_feasible(stage, candidate.routes)
     ]
-    return max(plans, key=lambda plan: (plan.satisfaction, -plan.cost), default=None), False
-
-
-def _textbook_claim(question: Question, dropped: tuple[int, ...]) -> Claim:
-    clock = question.clock()
-    try:
-        model = textbook.Variables(question.stage)
-        program = without_rows(textbook.program_of(model, clock), dropped)
-    except (TooLargeError, TimeoutError):
-        return Claim(None, proven=False)
-    return best_claim(model, program, question.budget, clock)
+    best = max(plans, key=lambda plan: (plan.satisfaction, -plan.cost), default=None)
+    return Solution(best, proven=False)
 
 
 def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
@@ -117,7 +93,7 @@ def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
     return (title, figure(plan.cost), figure(plan.satisfaction), status)
 
 
-def _what_goes_wrong(question: Question, plan: Plan, claim: Claim) -> Iterator[Block]:
+def _what_goes_wrong(question: Question, plan: Plan, claim: Solution) -> Iterator[Block]:
     verdict = check_plan(question.stage, plan)
     loops = routes_text(claim.loops) if claim.loops else []
     faults = [f"a loop that no truck drives to, counted for {line}" for line in loops]

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from bss import Stage
 from milp.export import objective_rows
+from milp.model import Formulation
 from milp.network import knows_loads
 from milp.program import Program, place
 from validate.explain.catalogue import UNBROKEN, Equation, limit_text
-from validate.explain.question import Formulation
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
 

@@ -1,19 +1,21 @@
 """The whole model: every equation, each formulation's size and bounds, and the optimum."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import get_args
 
 from bss import Plan
 from bss.front import OBJECTIVE_TOLERANCE
 from milp.cbc import Status
 from milp.conflict import Conflict, smallest_conflict
+from milp.model import Formulation, Model
 from milp.optimum import Goal
 from milp.program import Program
 from milp.relaxation import linear_relaxation
 from validate.explain.catalogue import EQUATIONS, NOTATION, figure, listed
 from validate.explain.formulation import equation_blocks, stage_blocks
-from validate.explain.question import FORMULATIONS, NoModelError, Question
+from validate.explain.question import NoModelError, Question
 from validate.explain.variants import equations_of
 from validate.explain.walk import routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
@@ -24,15 +26,16 @@ MOST_IDS = 30
 
 def chosen_equations(question: Question, numbers: list[int]) -> Iterator[Block]:
     """Some equations, with all their rows."""
-    programs, notes = _built(question, [question.formulation])
-    yield from _equations(question, programs.get(question.formulation), numbers, in_full=True)
+    models, notes = _built(question, [question.formulation])
+    yield from _equations(question, models.get(question.formulation), numbers, in_full=True)
     yield from notes
 
 
 def overview(question: Question) -> Iterator[Block]:
     """Blocks come as they are ready, so the equations show while CBC works."""
-    programs, notes = _built(question, list(FORMULATIONS))
-    shown = programs.get(question.formulation)
+    models, notes = _built(question, get_args(Formulation))
+    programs = {name: model.program() for name, model in models.items()}
+    shown = models.get(question.formulation)
     yield from _equations(question, shown, list(EQUATIONS), in_full=False)
     yield Heading("Size, bounds and optimum")
     yield from notes
@@ -43,9 +46,10 @@ def overview(question: Question) -> Iterator[Block]:
     if "strong" not in programs:
         yield Paragraph("Nothing was solved. `bss solve --solver exact` handles larger stages.")
         return
-    plan, proven = question.optimum(programs["strong"])
+    solution = question.optimum(models["strong"])
+    plan, proven = solution.plan, solution.proven
     if plan is None and proven:
-        yield from _no_plan(question, programs["strong"])
+        yield from _no_plan(question, models["strong"])
         return
     yield _bounds(question, programs, plan, proven)
     yield Paragraph(
@@ -54,7 +58,7 @@ def overview(question: Question) -> Iterator[Block]:
     )
     if not proven:
         yield Paragraph(
-            f"NOT PROVEN: {question.time_limit_s:g} s did not settle the optimum"
+            f"NOT PROVEN: {question.time_limit_s:g} s of search did not settle the optimum"
             f"{'' if plan else ', nor whether there is a plan'}. Raise --time-limit, or try "
             "`bss solve --solver exact`."
         )
@@ -63,20 +67,23 @@ def overview(question: Question) -> Iterator[Block]:
         yield Bullets(routes_text(plan.routes))
 
 
-def _built(question: Question, names: list[str]) -> tuple[dict[str, Program], list[Block]]:
-    programs: dict[str, Program] = {}
+def _built(
+    question: Question, names: Iterable[Formulation]
+) -> tuple[dict[str, Model], list[Block]]:
+    models: dict[str, Model] = {}
     notes: list[Block] = []
     for name in names:
         try:
-            programs[name] = question.program(name)
+            models[name] = question.model(name)
         except NoModelError as error:
             notes.append(Paragraph(str(error)))
-    return programs, notes
+    return models, notes
 
 
 def _equations(
-    question: Question, program: Program | None, numbers: list[int], *, in_full: bool
+    question: Question, model: Model | None, numbers: list[int], *, in_full: bool
 ) -> Iterator[Block]:
+    program = model.program() if model else None
     yield from stage_blocks(question.stage, program, question.formulation)
     yield Paragraph(NOTATION)
     equations = equations_of(question.stage)
@@ -115,10 +122,10 @@ def _bounds(
     return Table(("goal", "optimum" if proven else "best found", *bounds), rows)
 
 
-def _no_plan(question: Question, program: Program) -> Iterator[Block]:
+def _no_plan(question: Question, model: Model) -> Iterator[Block]:
     if math.isfinite(question.budget):
-        plan, proven = replace(question, budget=math.inf).optimum(program)
-        if plan or not proven:
+        solution = replace(question, budget=math.inf).optimum(model)
+        if solution.plan or not solution.proven:
             yield Paragraph(f"There is provably no plan{question.within_budget}.")
             return
     yield Heading("This stage is proven infeasible")
@@ -131,7 +138,7 @@ def conflict_blocks(conflict: Conflict) -> Iterator[Block]:
         yield Paragraph("A smallest conflicting set: (11) alone, since there is no truck.")
         return
     kind = "A smallest conflicting set" if conflict.smallest else "A conflicting set"
-    doubt = "" if conflict.smallest else " Time ran out before a smaller set was ruled out."
+    doubt = "" if conflict.smallest else " A smaller set could not be ruled out in time."
     within = " and ".join(f"the {EQUATIONS[n].title.lower()}" for n in limits if n != 4)
     how = f"{' in full' if 4 in limits else ''}{f' within {within}' if within else ''}"
     yield Paragraph(

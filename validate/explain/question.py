@@ -1,20 +1,13 @@
 """What is asked about a stage, and the models that answer it."""
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import Literal
 
-from bss import Plan, Stage
+from bss import Stage
 from bss.solver import Clock
-from milp.equations import strong_program
+from milp.edited import Solution
+from milp.model import Formulation, Model, loosened_for
 from milp.network import TooLargeError
-from milp.optimum import DoubtError, Goal, Optimiser
-from milp.program import Program
-from milp.textbook import textbook_program
-
-Formulation = Literal["strong", "textbook"]
-FORMULATIONS = {"strong": strong_program, "textbook": textbook_program}
 
 
 class NoModelError(Exception):
@@ -37,23 +30,24 @@ class Question:
     def within_budget(self) -> str:
         return f" within a cost of {self.budget:g}" if math.isfinite(self.budget) else ""
 
-    def program(self, formulation: str | None = None) -> Program:
-        name = formulation or self.formulation
+    def formulation_without(self, dropped: tuple[int, ...]) -> Formulation:
+        """The one that was asked for, or the textbook model if the strong one needs `dropped`."""
+        return "strong" if loosened_for(self.stage, self.formulation, dropped) else "textbook"
+
+    def model(self, formulation: Formulation, dropped: tuple[int, ...] = ()) -> Model:
         try:
-            return FORMULATIONS[name](self.stage, self.clock())
+            return Model(self.stage, formulation, dropped=dropped, clock=self.clock())
         except TooLargeError:
-            raise NoModelError(f"This stage is too large for the {name} model.") from None
+            raise NoModelError(f"This stage is too large for the {formulation} model.") from None
         except TimeoutError:
             raise NoModelError(
-                f"The {name} model was not built in {self.time_limit_s:g} s; raise --time-limit."
+                f"The {formulation} model was not built in {self.time_limit_s:g} s; "
+                "raise --time-limit."
             ) from None
 
-    def optimum(self, program: Program) -> tuple[Plan | None, bool]:
+    def model_without(self, dropped: tuple[int, ...]) -> Model:
+        return self.model(self.formulation_without(dropped), dropped)
+
+    def optimum(self, model: Model) -> Solution:
         """The most satisfying plan at its least cost, and whether that, or its lack, is proven."""
-        optimiser, budget = Optimiser(program, self.clock()), self.budget + 1e-9
-        try:
-            return optimiser.lexicographic(budget), True
-        except (TimeoutError, DoubtError) as error:
-            if isinstance(error, DoubtError):
-                warnings.warn(f"nothing is proven, as {error}", stacklevel=2)
-            return optimiser.best_known(Goal("satisfaction", budget)), False
+        return model.attempt(self.budget, self.clock())

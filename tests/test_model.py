@@ -1,0 +1,226 @@
+"""The editable model, on the four-station stage that docs/tutorial.md solves by hand."""
+
+import re
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pulp
+import pytest
+
+import milp
+from bss import InputError, Limits, Rules, SolverError, Truck, read_stage
+from bss.solver import Clock
+from milp import cbc, equations, textbook, typeset
+from tests.support import ROOT, assert_same_points, brute_force, line_stage, wide_stage
+from tests.test_milp import cases
+from validate import check_front, check_plan
+
+FOUR = read_stage(ROOT / "examples" / "four-stations.json")
+WITH_A = ((16, 2), (18, 6), (22, 9.625))
+
+
+@pytest.fixture(params=["strong", "textbook"])
+def model(request):
+    return milp.build_model(FOUR, formulation=request.param)
+
+
+def stops(plan):
+    return "".join(stop.station for route in plan.routes for stop in route.stops)
+
+
+def broken(stage, plan):
+    return [check.equation for check in check_plan(stage, plan).equations if not check.passed]
+
+
+def delete_rows(model, prefix):
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        for name in [name for name in model.problem.constraints if name.startswith(prefix)]:
+            del model.problem.constraints[name]
+
+
+def test_an_unedited_model_proves_the_front_even_after_it_was_solved(model):
+    assert model.solve(budget=18).point == (18, 6)
+    assert model.relaxation(budget=18) > 6
+    front = model.front()
+    assert front.complete and front.doubt is None
+    assert_same_points(front.points, brute_force(FOUR))
+
+
+def test_variables_hold_the_solution(model):
+    assert stops(model.solve()) == "CBA"
+    assert [model.amount[name].value() for name in "ABCD"] == [2, -4, 4, 0]
+    assert [model.arrival[name].value() for name in "ABCD"] == pytest.approx([11, 7, 3, 0])
+    assert (model.used["1"].value(), model.load["1"].value(), model.cost.value()) == (1, 4, 22)
+    legs = ("1", None, "C"), ("C", "B"), ("A", None), ("1", "B", "C"), ("D", "A")
+    assert [model.x[leg].value() for leg in legs] == [1, 1, 1, 0, 0]
+
+
+def test_without_the_period_the_optimum_rises_and_the_checker_says_why(model):
+    problem = model.problem
+    model.drop(3)
+    front = model.front()
+    assert front.points[-1] == (26, 11.625) and model.solve().point == (26, 11.625)
+    assert (front.complete, front.bound, front.doubt) == (False, None, "the model was edited")
+    assert broken(FOUR, front.plans[-1]) == ["(3)"] and model.problem is problem
+
+
+def test_a_station_that_must_be_visited(model):
+    model.add(model.served["A"] == 1)
+    front = model.front()
+    assert front.points == WITH_A and not front.complete and check_front(FOUR, front).passed
+    assert model.solve(budget=15) is None and model.served["A"].value() is None
+
+
+@pytest.mark.parametrize(
+    ("edit", "best"),
+    [
+        (lambda m: m.problem.addConstraint(m.served["C"] == 0, "epsilon_floor"), (21, 8)),
+        (lambda m: m.problem.__iadd__(m.x["C", "B"] == 0), (21, 8)),
+        (lambda m: m.add(m.arrival["B"] <= 3), (22, 8)),
+        (lambda m: m.add(m.cost <= 20), (19, 7.625)),
+        (lambda m: m.add(m.used["1"] == 0), (0, 0)),
+        (lambda m: setattr(next(iter(m.served["A"])), "upBound", 0), (21, 8)),
+        (lambda m: setattr(m, "cost", m.cost + 5 * m.served["A"]), (27, 9.625)),
+        (lambda m: setattr(m, "satisfaction", m.satisfaction + 9 * m.served["D"]), (21, 17)),
+        (lambda m: m.problem.setObjective(m.served["A"] + m.served["D"]), (22, 4)),
+        (lambda m: setattr(m.problem, "sense", pulp.LpMinimize), (0, 0)),
+    ],
+)
+def test_every_kind_of_edit_is_honoured(model, edit, best):
+    edit(model)
+    assert model.solve().point == pytest.approx(best)
+    front = model.front(points=1)
+    assert not front.complete and front.points == (pytest.approx(best),)
+
+
+def test_rows_that_are_deleted_or_changed_by_hand():
+    model = milp.build_model(FOUR, "textbook")
+    delete_rows(model, "eq03")
+    assert model.solve().point == (26, 11.625)
+    model = milp.build_model(FOUR, "textbook")
+    for row in model.problem.constraints():
+        if row.name.startswith("eq03"):
+            row.changeRHS(9)
+    assert model.solve().point == (19, 7.625)
+    model = milp.build_model(FOUR)
+    delete_rows(model, "eq03")
+    with pytest.warns(UserWarning, match="its arcs still keep to their equations"):
+        model.solve()
+
+
+def test_pulp_can_solve_the_problem_itself():
+    model = milp.build_model(FOUR, "textbook")
+    model.drop(3, 4)
+    model.problem.solve(pulp.COIN_CMD(path=cbc.find_cbc(), msg=False))
+    assert model.satisfaction.value() == pytest.approx(model.solve().satisfaction, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", cases(range(4), range(4, 80)))
+@pytest.mark.parametrize("formulation", ["strong", "textbook"])
+def test_forbidding_a_station_gives_the_front_without_it(formulation, seed):
+    stage = wide_stage(seed, stations=3)
+    stage = replace(stage, rules=replace(stage.rules, visit="optional"))
+    model = milp.build_model(stage, formulation)
+    model.add(model.served["s3"] == 0)
+    front = model.front()
+    assert_same_points(front.points, brute_force(replace(stage, stations=stage.stations[:2])))
+    assert check_front(stage, front).passed
+
+
+@pytest.mark.parametrize("amounts", ["fixed", "free"])
+@pytest.mark.parametrize("formulation", ["strong", "textbook"])
+def test_a_free_load_can_be_constrained(formulation, amounts):
+    trucks = [Truck("1", 10, "free"), Truck("2", 1, "free")]
+    model = milp.build_model(line_stage(trucks=trucks, rules=Rules(amounts=amounts)), formulation)
+    model.add(model.load["1"] == 7)
+    model.add(model.used["1"] == 1)
+    plan = model.solve()
+    assert plan.routes[0].load == 7 and check_plan(model.stage, plan).passed
+
+
+def test_the_relaxations(model):
+    bound = {"strong": 7.943, "textbook": 16}[model.formulation]
+    assert model.relaxation(budget=18) == pytest.approx(bound, abs=1e-3)
+    assert any(0.01 < x.value() < 0.99 for x in model.x.values())
+    model.drop(13)
+    model.add(model.satisfaction <= 5)
+    assert model.relaxation(budget=18) == pytest.approx(5)
+    with pytest.raises(InputError, match=r"use its relaxation\(\)"):
+        model.front()
+    model.add(model.served["A"] == 2)
+    assert model.relaxation() is None
+
+
+def test_a_front_without_steps_is_refused_rather_than_swept_for_ever():
+    model = milp.build_model(FOUR)
+    bribe = model.problem.add_variable("bribe", 0, 1)
+    model.cost += 0.1 * bribe
+    model.satisfaction += bribe
+    with pytest.raises(InputError, match="points=10"):
+        model.front()
+    assert model.front(points=3).points[-1] == pytest.approx((22.1, 10.625))
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda m: m.drop(4), r"builds \(4\) into its arcs.*textbook"),
+        (lambda m: m.drop(11), "cannot drop it"),
+        (lambda m: m.drop(2), "is an objective"),
+        (lambda m: m.drop("3"), "not '3'"),
+        (lambda m: [m.add(m.served["a"] == 1), m.drop(3)], "drop before you edit"),
+        (lambda m: [old := m.served["a"], m.drop(3), m.add(old == 1), m.solve()], "from before"),
+        (lambda m: m.add(True), "takes a PuLP constraint"),
+        (lambda m: [m.add(m.cost <= 9, "cap"), m.add(m.cost <= 8, "cap")], "overlapping"),
+        (lambda m: m.served["aa"], "no station 'aa'; did you mean 'a'"),
+        (lambda m: m.x["a", "z"], "no station 'z'"),
+        (lambda m: m.used["1"], "shares its variables.*textbook"),
+        (lambda m: m.used["9"], "no truck '9'"),
+        (lambda m: m.solve(budget=float("nan")), "finite number"),
+        (lambda m: milp.build_model(m.stage, "weak"), "unknown formulation"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_the_way_out(action, message):
+    with pytest.raises(InputError, match=message):
+        action(milp.build_model(line_stage()))
+
+
+def test_a_search_that_is_cut_short_is_no_optimum(model):
+    model.add(model.served["A"] == 1)
+    with pytest.raises(SolverError, match="not proven"):
+        model.solve(limits=Limits(time_limit_s=1e-9))
+    front = model.front(Limits(time_limit_s=1e-9))
+    assert (front.plans, front.timed_out, front.complete) == ((), True, False)
+
+
+def test_an_edit_with_extreme_numbers_is_not_called_proven(model):
+    model.add(1e10 * model.served["A"] >= model.amount["B"] + 5)
+    with pytest.warns(UserWarning, match="more than CBC can be trusted with"):
+        assert not model.attempt(30, Clock()).proven
+
+
+def test_a_model_shows_its_equations_and_its_edits():
+    model = milp.build_model(replace(FOUR, name="<b>&"), "textbook")
+    assert r"\text{(3)} & \mathrm{departure}_{i,k}\,\le" in model._repr_latex_()
+    model.drop(3)
+    model.add(model.served["A"] + model.problem.add_variable("<i>$", 0, 2) >= 1)
+    assert re.fullmatch(r"<Model of '<b>&': textbook, .* without \(3\), 1 added>", repr(model))
+    table = ElementTree.fromstring(model._repr_html_())
+    rows = ["".join(row.itertext()) for row in table.iter("tr")]
+    assert table[0].text.startswith("<b>&: textbook") and not any("(3)" in row for row in rows)
+    assert "yourscalls_k1_s1 + _i__ ≥ 1" in rows and "yours0 ≤ _i__ ≤ 2" in rows
+    latex = model._repr_latex_()
+    assert latex.isascii() and latex.count("$") == 4 and latex.count("{") == latex.count("}")
+
+
+def test_every_equation_has_its_typeset_form():
+    for module, formulas in (equations, typeset.STRONG), (textbook, typeset.TEXTBOOK):
+        assert {equation.__name__ for equation in module.CONSTRAINTS} <= set(formulas)
+
+
+def test_importing_the_package_does_not_load_pulp():
+    code = "import milp, sys; assert 'pulp' not in sys.modules; milp.build_model"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
