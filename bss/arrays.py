@@ -113,5 +113,9 @@ def shortest_ways(direct: Floats, legs: Floats) -> Floats:
 @inlined
 def earnings_at(arrays: StageArrays, station: int, count: int, arrival_min: float) -> float:
     """(2) for a stop at a station, by its index."""
-    expected_min = arrays.stations[station].expected_min
-    return stops.earnings(arrays.terms, arrays.worth[station], expected_min, count, arrival_min)
+    terms, place = arrays.terms, arrays.stations[np.uint64(station)]
+    in_time = stops.stop_times(terms, arrival_min, 0.0, count)[1] <= place.expected_min
+    if in_time and count == abs(place.movable):  # as most stops are
+        return place.most_earned
+    worth = arrays.worth[np.uint64(station)]
+    return stops.earnings(terms, worth, place.expected_min, count, arrival_min)
