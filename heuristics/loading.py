@@ -19,6 +19,8 @@ def drive_loaded(
 
     A free starting load is left open until the amounts settle it. The trip may be infeasible.
     """
+    if not has_choice(stage, truck) and truck.load != "free":
+        return drive(stage, truck, stations)
     terms, (low, high) = stage.terms, truck.loads
     amounts = []
     for station, quota in zip(stations, quotas, strict=True):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, StageArrays, stage_arrays
 from bss.stage import Stage
 from heuristics.loading import has_choice
+from heuristics.ranges import without_slack_ranges
 
 NEIGHBOURS = 128
 
@@ -37,7 +38,7 @@ class Instance:
 
 
 def instance_of(stage: Stage) -> Instance:
-    arrays = stage_arrays(stage)
+    arrays = without_slack_ranges(stage_arrays(stage))
     minutes = arrays.minutes
     there_and_back = (minutes + minutes.T)[:-1, :-1]
     np.fill_diagonal(there_and_back, -1)  # a node comes first among its own neighbours

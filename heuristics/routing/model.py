@@ -50,7 +50,7 @@ class Model:
 
         minutes = arrays.minutes[legs]
         time, step_min = self._limit_time(minutes)
-        self._limit_range(minutes, arrays.metres[legs])
+        self._limit_range(arrays.metres[legs])
         self._follow_loads()
         if budget < math.inf:
             self._limit_cost(self._costs(minutes), budget)
@@ -85,13 +85,10 @@ class Model:
         transits = [self._in_steps(use, scale_min)] * len(self.trucks)
         return self._dimension("time", transits, most_steps), scale_min / _STEPS
 
-    def _limit_range(self, minutes: Floats, metres: Floats) -> None:
-        """(15), unless no route that ends in time could break it. Each range has its own steps."""
+    def _limit_range(self, metres: Floats) -> None:
+        """(15). Each range has its own steps."""
         ranges = self.trucks["range_m"].tolist()
-        with np.errstate(divide="ignore"):
-            top_speed = float((metres[metres > 0] / minutes[metres > 0]).max(initial=1))
-        longest_m = top_speed * self.terms.latest_arrival_min + metres[:, -1].max()
-        if longest_m < min(ranges) or min(ranges) == math.inf:
+        if min(ranges) == math.inf:
             return
         metres[self.starts, -1] = 0
         transits = {range_m: self._in_steps(metres, range_m) for range_m in set(ranges)}

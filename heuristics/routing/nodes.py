@@ -66,7 +66,10 @@ def choose_nodes(
 ) -> list[Node]:
     """Nodes at `stations`, with all the stops of `trips`, in random order."""
     terms = roads.arrays.terms
-    planned = {node for trip in trips for node in nodes_of(roads, trip)}
+    planned: dict[int, set[int]] = {station: set() for station in stations}
+    for trip in trips:
+        for node in nodes_of(roads, trip):
+            planned[node.station].add(node.bikes)
     # A truck meets a partial amount when it runs out of bikes or of space.
     loads = {
         (load, trip.truck.capacity)
@@ -89,12 +92,13 @@ def choose_nodes(
             amounts |= {stops.bikes_moved(movable, *load) for load in loads}
         if terms.amounts == stops.FREE and movable:
             amounts.add(int(rng.integers(1, abs(movable) + 1)) * (1 if movable > 0 else -1))
-        amounts |= {node.bikes for node in planned if node.station == station}
-        for bikes in sorted(amounts):
+        for bikes in sorted(amounts | planned[station]):
             node = Node(station, bikes)
-            if node in planned:
+            if bikes in planned[station]:
                 nodes.append(node)
-            elif fewest <= abs(bikes) <= largest and _in_time(terms, earliest[station], abs(bikes)):
+            elif fewest <= abs(bikes) <= largest and _in_time(
+                terms, earliest.item(station), abs(bikes)
+            ):
                 (nodes if bikes == movable else partial).append(node)
     nodes += [partial[index] for index in rng.permutation(len(partial))[:_PARTIAL_AMOUNTS]]
     return [nodes[index] for index in rng.permutation(len(nodes))]
@@ -111,7 +115,9 @@ def promising_stations(
 ) -> list[int]:
     """The unserved stations in reach; if they are many, a draw that favours rich and near ones."""
     arrays = roads.arrays
-    stations = [station for station in unserved if _in_time(arrays.terms, earliest[station], 0)]
+    stations = [
+        station for station in unserved if _in_time(arrays.terms, earliest.item(station), 0)
+    ]
     count = int(rng.integers(_FEWEST_NEW, _MOST_NEW + 1))
     if len(stations) <= count:
         return stations
@@ -119,7 +125,7 @@ def promising_stations(
     on_route += [station for trip in trips.values() for station in roads.stations_of(trip)]
     away = roads.capped_minutes[np.ix_(on_route, stations)].min(axis=0)
     movable = arrays.stations["movable"].tolist()
-    earned = np.array([earnings(arrays, Node(s, movable[s]), earliest[s]) for s in stations])
+    earned = np.array([earnings(arrays, Node(s, movable[s]), earliest.item(s)) for s in stations])
     appeal = (earned + (arrays.terms.profit or 1)) / (away + away.mean() / 10 + 1e-9) ** 2
     order = np.argsort(rng.exponential(size=len(stations)) / appeal)
     return [stations[index] for index in order[:count]]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, shortest_ways, stage_arrays
 from bss.evaluation import Trip
 from bss.stage import Stage
+from heuristics.ranges import without_slack_ranges
 
 _JUMP = 20
 """If no leg's length lies between one length and this multiple of it, the longer are closed."""
@@ -19,7 +20,7 @@ class Roads:
     """The stage's arrays, with the closed roads marked. Stations and trucks go by number."""
 
     def __init__(self, stage: Stage) -> None:
-        self.stage, self.arrays = stage, stage_arrays(stage)
+        self.stage, self.arrays = stage, without_slack_ranges(stage_arrays(stage))
         self._numbers = {station.id: number for number, station in enumerate(stage.stations)}
         minutes, metres, stations = self.arrays.minutes, self.arrays.metres, self.arrays.stations
         longest_min = _longest_open(minutes)

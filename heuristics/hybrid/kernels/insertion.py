@@ -1,6 +1,6 @@
 """The best place for one station in one route, mostly without walking the route."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,15 +8,14 @@ from bss.arrays import Floats, Records, StageArrays, earnings_at
 from bss.compiled import inlined
 from bss.stops import (
     FREE,
-    allowed_counts,
-    loads_after,
+    Terms,
     may_end,
     route_cost,
     spare_min,
     stop_cost,
     stop_times,
 )
-from heuristics.hybrid.kernels.routes import Draft, widened
+from heuristics.hybrid.kernels.routes import Draft, serve, widened
 
 NOWHERE = -1
 
@@ -30,6 +29,18 @@ class Criteria(NamedTuple):
     visit: float  # the reward for serving a station at all
     blinks: int  # bits that mark places to overlook, so that the second best gets its turn
     yielding: bool  # whether a free amount leaves the later stops the bikes and room that they use
+
+
+class Progress(NamedTuple):
+    """How a route stands after a stop."""
+
+    low: int
+    high: int
+    moved: int
+    arrival_min: float
+    departure_min: float
+    driven_min: float
+    driven_m: float
 
 
 @inlined
@@ -50,44 +61,40 @@ def best_insertion(
     """
     terms, metres = arrays.terms, arrays.metres
     stops, route, vehicle = draft.stops[truck], draft.routes[truck], arrays.trucks[truck]
-    movable, size = arrays.stations[station].movable, route.length
+    place, size = arrays.stations[station], route.length
+    movable = place.movable
     minutes_out = arrays.minutes[station]
+    spare, has_range = route.spare_min, vehicle.range_m < np.inf
     waived = 0.0 if size else terms.fixed_cost if route.changed else criteria.rebate
     best_after, best_count, best_score, best_gain, best_cost = NOWHERE, 0, -np.inf, 0.0, 0.0
     work = 10 + 2 * size
-    for after in range(size + 1):
-        before = stops[after]
+    after = -1
+    while after < size:
+        after, leg, detour = _next_place(stops, size, after + 1, minutes_in, minutes_out, spare)
+        before = stops[np.uint32(after)]
         previous = np.uint32(before.node)
-        leg = minutes_in[previous]
-        detour = 0.0
-        if after < size:
-            following = np.uint32(stops[after + 1].node)
-            detour = leg + minutes_out[following] - before.next_leg_min
-            # Later stops move at most as many bikes fewer as this one moves, so no time is won.
-            if detour > route.spare_min:
-                continue
-            by_way_m = metres[previous, np.uint32(station)] + metres[np.uint32(station), following]
-            if by_way_m - (stops[after + 1].driven_m - before.driven_m) > route.spare_m:
+        if has_range and after < size:
+            following = stops[after + 1]
+            by_way_m = metres[previous, station] + metres[station, following.node]
+            if by_way_m - (following.driven_m - before.driven_m) > route.spare_m:
                 continue
         low, high = widened(before.low), widened(before.high)
-        fewest, count = allowed_counts(terms, movable, low, high, vehicle.capacity)
-        if fewest > count or criteria.blinks >> (station + after & 31) & 1:
+        quota = abs(movable)
+        if terms.amounts == FREE:
+            quota = _quota_that_fits(
+                terms, stops, route, after, place, leg, detour, criteria.yielding
+            )
+        is_allowed, bikes, low, high = serve(terms, movable, quota, low, high, vehicle.capacity)
+        if not is_allowed or criteria.blinks >> (station + after & 31) & 1:
             continue
         work += 6
+        count = abs(bikes)
         arrival, departure = stop_times(terms, before.departure_min, leg, count)
-        if terms.amounts == FREE:
-            if after == size:
-                late_min = -spare_min(terms, arrival, departure, arrays.stations[station].home_min)
-            else:
-                late_min = detour + (departure - arrival) - route.spare_min
-            count -= bikes_too_many(late_min, terms.handling_min, count)
-            if criteria.yielding and after < size:
-                count = min(count, before.spare_bikes if movable > 0 else before.spare_room)
-            count = max(count, fewest)
-        bikes = count if movable > 0 else -count
+        if after == size and spare_min(terms, arrival, departure, place.home_min) < 0:
+            break
         delay = detour + terms.handling_min * count
         same_amounts = after < size and -before.spare_room <= bikes <= before.spare_bikes
-        if same_amounts and delay > route.spare_min:
+        if same_amounts and delay > spare:
             continue
         gain = earnings_at(arrays, station, count, arrival)
         cost = stop_cost(terms, detour, count)
@@ -98,7 +105,17 @@ def best_insertion(
                 if most_gain - charge <= best_score:
                     continue
             work += 6 * (size - after)
-            later, cost, finish = _walk_on(arrays, stops, size, truck, after, station, bikes)
+            driven_m = before.driven_m + metres[previous, station] if has_range else 0.0
+            progress = Progress(
+                low,
+                high,
+                before.moved + count,
+                arrival,
+                departure,
+                before.driven_min + leg,
+                driven_m,
+            )
+            later, cost, finish = _walk_on(arrays, vehicle, stops, after, size, station, progress)
             if cost == np.inf:
                 continue
             gain += before.earned + later - route.satisfaction
@@ -114,6 +131,47 @@ def best_insertion(
 
 
 @inlined
+def _next_place(
+    stops: Records, size: int, first: int, minutes_in: Floats, minutes_out: Floats, spare: float
+) -> tuple[int, float, float]:
+    """The next position whose detour fits, or else the last; the leg from it, and the detour.
+
+    Later stops move at most as many bikes fewer as a new one moves, so no time is won there.
+    """
+    for after in range(first, size):
+        before, following = stops[np.uint32(after)], stops[np.uint32(after + 1)]
+        leg = minutes_in[np.uint32(before.node)]
+        detour = leg + minutes_out[np.uint32(following.node)] - before.next_leg_min
+        if detour <= spare:
+            return after, leg, detour
+    return size, minutes_in[np.uint32(stops[np.uint32(size)].node)], 0.0
+
+
+@inlined
+def _quota_that_fits(
+    terms: Terms,
+    stops: Records,
+    route: Any,
+    after: int,
+    place: Any,
+    leg_min: float,
+    detour_min: float,
+    yielding: bool,
+) -> int:
+    """A free amount: all that the station can take or give, less what would make the route late."""
+    before, count = stops[after], abs(place.movable)
+    arrival, departure = stop_times(terms, before.departure_min, leg_min, count)
+    if after == route.length:
+        late_min = -spare_min(terms, arrival, departure, place.home_min)
+    else:
+        late_min = detour_min + (departure - arrival) - route.spare_min
+    count -= bikes_too_many(late_min, terms.handling_min, count)
+    if yielding and after < route.length:
+        return min(count, before.spare_bikes if place.movable > 0 else before.spare_room)
+    return count
+
+
+@inlined
 def bikes_too_many(late_min: float, handling_min: float, count: int) -> int:
     """How many of a stop's `count` bikes must stay for a late route to end in time, up to all."""
     if late_min <= 0:
@@ -123,32 +181,37 @@ def bikes_too_many(late_min: float, handling_min: float, count: int) -> int:
 
 @inlined
 def _walk_on(
-    arrays: StageArrays, stops: Records, size: int, truck: int, after: int, station: int, bikes: int
+    arrays: StageArrays,
+    vehicle: Any,
+    stops: Records,
+    after: int,
+    size: int,
+    station: int,
+    progress: Progress,
 ) -> tuple[float, float, float]:
     """Drive on from an inserted stop: the later stops' earnings, the route's cost, and its end.
 
     The cost is infinite if the route is infeasible.
     """
-    terms, vehicle, before = arrays.terms, arrays.trucks[truck], stops[after]
-    node, low, high = widened(before.node), widened(before.low), widened(before.high)
-    clock, driven_min, driven_m = before.departure_min, before.driven_min, before.driven_m
-    arrival, earned, moved, count = 0.0, 0.0, widened(before.moved), abs(bikes)
-    for position in range(after, size + 1):
-        following = station if position == after else widened(stops[position].node)
+    terms, capacity = arrays.terms, vehicle.capacity
+    low, high, moved, arrival, clock, driven_min, driven_m = progress
+    node, earned = np.uint32(station), 0.0
+    for position in range(after + 1, size + 1):
+        stop = stops[np.uint32(position)]
+        following = np.uint32(stop.node)
         movable = arrays.stations[following].movable
-        if position > after:
-            fewest, most = allowed_counts(terms, movable, low, high, vehicle.capacity)
-            if fewest > most:
-                return 0.0, np.inf, 0.0
-            count = min(max(stops[position].quota, fewest), most)
-            bikes = count if movable > 0 else -count
-        low, high = loads_after(terms, movable, bikes, low, high, vehicle.capacity)
+        is_allowed, bikes, low, high = serve(
+            terms, movable, widened(stop.quota), low, high, capacity
+        )
+        if not is_allowed:
+            return 0.0, np.inf, 0.0
         leg = arrays.minutes[node, following]
-        arrival, clock = stop_times(terms, clock, leg, count)
-        driven_min, driven_m = driven_min + leg, driven_m + arrays.metres[node, following]
-        node, moved = following, moved + count
-        if position > after:
-            earned += earnings_at(arrays, node, count, arrival)
+        arrival, clock = stop_times(terms, clock, leg, abs(bikes))
+        driven_min += leg
+        if vehicle.range_m < np.inf:
+            driven_m += arrays.metres[node, following]
+        node, moved = following, moved + abs(bikes)
+        earned += earnings_at(arrays, widened(node), abs(bikes), arrival)
     end = arrays.stations[node]
     if not may_end(terms, arrival, clock, end.home_min, driven_m + end.home_m, vehicle.range_m):
         return 0.0, np.inf, 0.0

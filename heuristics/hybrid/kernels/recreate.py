@@ -90,20 +90,20 @@ def recreate(
                 return
             first = max(0, count - width)
             for index in range(first, count):
-                candidate = candidates[index]
+                candidate = candidates[np.uint32(index)]
+                station, stale, luck = candidate.station, candidate.stale, noise * candidate.luck
+                offers, minutes_in = scratch.offers[station], scratch.minutes_to[station]
                 for slot in range(nearby):
-                    offer = scratch.offers[candidate.station, slot]
-                    if candidate.stale >> slot & 1 or (
-                        offer.after != NOWHERE and offer.cost > allowance
-                    ):
-                        station, truck = candidate.station, scratch.trucks[slot]
-                        minutes_in = scratch.minutes_to[station]
+                    offer = offers[slot]
+                    if stale >> slot & 1 or (offer.after != NOWHERE and offer.cost > allowance):
+                        truck = scratch.trucks[slot]
                         offer.after, offer.bikes, offer.score, offer.gain, offer.cost = (
                             best_insertion(
                                 arrays, minutes_in, draft, truck, station, criteria, allowance
                             )
                         )
-                    score = offer.score + noise * candidate.luck * offer.gain
+                for slot in range(nearby):
+                    score = offers[slot].score + luck * offers[slot].gain
                     if score > best:
                         chosen, chosen_slot, best = index, slot, score
                 candidate.stale = 0

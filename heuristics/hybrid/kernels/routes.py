@@ -8,7 +8,16 @@ from numpy.typing import NDArray
 
 from bss.arrays import Records, StageArrays, earnings_at
 from bss.compiled import inlined
-from bss.stops import FIXED, allowed_counts, loads_after, route_cost, spare_min, stop_times
+from bss.stops import (
+    FIXED,
+    Terms,
+    allowed_counts,
+    bikes_moved,
+    loads_after,
+    route_cost,
+    spare_min,
+    stop_times,
+)
 from heuristics.hybrid.instance import Instance
 
 UNSERVED = -1
@@ -26,6 +35,8 @@ UNLIMITED = 2**31 - 1
 widened = cast(Callable[[Any], int], np.int64)
 """For a stored node or count. Passed on as 32 bits, it would have a function compiled twice."""
 
+# The busiest loops index by `np.uint32`, which spares numba its test for a negative index.
+
 STOP = np.dtype(
     [
         ("node", "i4"),
@@ -36,7 +47,7 @@ STOP = np.dtype(
         ("moved", "i4"),  # so far, in either direction
         ("departure_min", "f8"),
         ("driven_min", "f8"),  # so far
-        ("driven_m", "f8"),  # so far
+        ("driven_m", "f8"),  # so far; not kept up if there is no range
         ("earned", "f8"),  # so far
         ("next_leg_min", "f8"),
         # What the later stops can absorb with no change to their amounts and earnings:
@@ -83,6 +94,24 @@ def new_draft(instance: Instance) -> Draft:
 
 
 @inlined
+def serve(
+    terms: Terms, movable: int, quota: int, low: int, high: int, capacity: int
+) -> tuple[bool, int, int, int]:
+    """Move as near to `quota` bikes as the rules allow, arriving with a load from `low` to `high`.
+
+    Returns whether any amount is allowed, the bikes delivered, and the range of loads on leaving.
+    """
+    if terms.amounts == FIXED and low == high:  # the same as below, in a third of the time
+        bikes = bikes_moved(movable, low, capacity)
+        return bikes != 0 or terms.visit_all, bikes, low - bikes, low - bikes
+    fewest, most = allowed_counts(terms, movable, low, high, capacity)
+    count = min(max(quota, fewest), most)
+    bikes = count if movable > 0 else -count
+    low, high = loads_after(terms, movable, bikes, low, high, capacity)
+    return fewest <= most, bikes, low, high
+
+
+@inlined
 def trace(arrays: StageArrays, draft: Draft, truck: int) -> bool:
     """Work out a route from its nodes and quotas, and say whether it is feasible.
 
@@ -92,30 +121,32 @@ def trace(arrays: StageArrays, draft: Draft, truck: int) -> bool:
     stops, route, vehicle = draft.stops[truck], draft.routes[truck], arrays.trucks[truck]
     draft.work[0] += 20 + 12 * route.length
     route.changed = 1
-    size = 0
-    arrival = 0.0
+    size, capacity = 0, vehicle.capacity
+    node, low, high = np.uint32(stops[0].node), vehicle.least_load, vehicle.most_load
+    arrival, clock = 0.0, vehicle.ready_min
     for position in range(1, route.length + 1):
-        station, last = widened(stops[position].node), stops[size]
-        movable, low, high = arrays.stations[station].movable, widened(last.low), widened(last.high)
-        fewest, most = allowed_counts(terms, movable, low, high, vehicle.capacity)
-        if fewest > most:
+        visit, last = stops[np.uint32(position)], stops[np.uint32(size)]
+        station = np.uint32(visit.node)
+        movable = arrays.stations[station].movable
+        is_allowed, bikes, new_low, new_high = serve(
+            terms, movable, widened(visit.quota), low, high, capacity
+        )
+        if not is_allowed:
             draft.truck_of[station] = UNSERVED
             continue
-        count = min(max(stops[position].quota, fewest), most)
-        bikes = count if movable > 0 else -count
         draft.truck_of[station] = truck
-        last.next_leg_min = arrays.minutes[last.node, station]
-        size += 1
-        stop = stops[size]
-        stop.node, stop.bikes, stop.moved = station, bikes, last.moved + count
-        stop.quota = count if count < most else UNLIMITED  # so it moves more as soon as it can
-        stop.low, stop.high = loads_after(terms, movable, bikes, low, high, vehicle.capacity)
-        arrival, stop.departure_min = stop_times(
-            terms, last.departure_min, last.next_leg_min, count
-        )
-        stop.driven_min = last.driven_min + last.next_leg_min
-        stop.driven_m = last.driven_m + arrays.metres[last.node, station]
-        stop.earned = last.earned + earnings_at(arrays, station, count, arrival)
+        size, low, high, count = size + 1, new_low, new_high, abs(bikes)
+        stop, leg = stops[np.uint32(size)], arrays.minutes[node, station]
+        # A stop that does all it can will move more as soon as the load allows.
+        is_utmost = bikes == movable or (high == 0 if movable > 0 else low == capacity)
+        stop.node, stop.quota = station, UNLIMITED if is_utmost else count
+        stop.bikes, stop.moved, stop.low, stop.high = bikes, last.moved + count, low, high
+        arrival, clock = stop_times(terms, clock, leg, count)
+        last.next_leg_min, stop.departure_min, stop.driven_min = leg, clock, last.driven_min + leg
+        if vehicle.range_m < np.inf:
+            stop.driven_m = last.driven_m + arrays.metres[node, station]
+        stop.earned = last.earned + earnings_at(arrays, widened(station), count, arrival)
+        node = station
 
     last = stops[size]
     route.length = size
@@ -139,8 +170,8 @@ def _trace_spares(
     least, most = 0, capacity  # the loads with which the later stops can move what they do now
     spare_delay, unearned, is_pinned = np.inf, 0.0, False
     for position in range(size, 0, -1):
-        stop, before = stops[position], stops[position - 1]
-        station = stations[stop.node]
+        stop, before = stops[np.uint32(position)], stops[np.uint32(position - 1)]
+        station = stations[np.uint32(stop.node)]
         # Once the load has cut a stop short, any change is felt.
         is_pinned |= stop.bikes != station.movable and (is_fixed or stop.quota == UNLIMITED)
         least, most = max(least + stop.bikes, 0), min(most + stop.bikes, capacity)
