@@ -13,11 +13,17 @@ from heuristics.hybrid.kernels.routes import NODE
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.recombination import Packing
 from heuristics.hybrid.runs import Batch
+from heuristics.hybrid.touring import Touring
 
 Numbers = NDArray[np.float64]
 
 MOST_RUNS = 5000
 """In one batch. Each run has a tour of its own, so more work makes runs longer instead."""
+
+MOST_TOURINGS = 20
+WORK_PER_ARC = 30_000
+"""A run with more work than this for each pair of stations gains less than a second run."""
+SPARE_TRUCKS = 3
 
 BEAM_WIDTH = 500
 WORK_PER_LABEL = 200
@@ -123,6 +129,40 @@ class Aims:
         starts = np.clip(rows + self.random.integers(-1, 3, count), 0, size - 1)
         weights = self.scales.slope * self._between(0.03, 0.7, count)
         return self._batch(self.elite.tours[starts], weights, self._budgets(rows), (0.3, 0.1), work)
+
+    def tourings(self, work: float) -> list[Touring]:
+        """Runs for the cheapest plan that visits all: afresh, or from the cheapest so far."""
+        instance, random = self.instance, self.random
+        count = min(1 + int(work / (WORK_PER_ARC * instance.station_count**2)), MOST_TOURINGS)
+        runs = []
+        for _ in range(count):
+            routes, is_changed = self._fleet_to_tour()
+            sequence = np.concatenate([*routes, [instance.depot]], dtype=np.int64)
+            if is_changed or random.random() < 0.5:
+                random.shuffle(sequence[1:-1])
+                hot = self._between(0.15, 0.7, 1).item()
+            else:
+                hot = self._between(0.1, 0.3, 1).item()
+            runs.append(Touring(sequence, hot, work / count, int(random.integers(2**63))))
+        return runs
+
+    def _fleet_to_tour(self) -> tuple[list[list[int]], bool]:
+        """Routes that begin with their truck's start, and whether they are just a heap of stops.
+
+        They are the cheapest plan's, with a few idle trucks or, if trucks cost, with one fewer.
+        """
+        instance, stations = self.instance, self.instance.station_count
+        fleet = self.random.permutation(instance.truck_count).tolist()
+        if not len(self.elite):
+            return [*([stations + truck] for truck in fleet), list(range(stations))], True
+        stops = routes_of(instance, self.elite.tours[0])
+        routes = [[stations + truck, *stops[truck][:, NODE].tolist()] for truck in fleet]
+        used = [route for route in routes if len(route) > 1]
+        if len(used) > 1 and instance.arrays.terms.fixed_cost and self.random.random() < 0.5:
+            # Any trucks will do, since the best few need not be among those that are used.
+            starts = [route[:1] for route in (used if self.random.random() < 0.5 else routes)]
+            return [*starts[: len(used) - 1], list(range(stations))], True
+        return used + [route for route in routes if len(route) == 1][:SPARE_TRUCKS], False
 
     def exchanges(self, pool: Pool, work: float) -> Rows:
         """The plans to try the pool's routes in: all, or as many as the work allows."""

@@ -18,6 +18,7 @@ from heuristics.hybrid.pool import Pool
 from heuristics.hybrid.recombination import Packing, exchange, recombine
 from heuristics.hybrid.reloading import Order, best_routes, orders_to_reload, reload
 from heuristics.hybrid.runs import Outcome, carry_out
+from heuristics.hybrid.touring import graph_of, only_cost_counts, tour_all
 
 MOST_PLANS = 3000
 MOST_ROUTES = 30_000
@@ -47,6 +48,7 @@ class Search:
         self.elite = Elite.at_start(instance)
         self.evaluations = 0
         self._pool = Pool.empty()
+        self._graph = graph_of(instance.arrays) if instance.arrays.terms.visit_all else None
         self._reloaded: set[Order] = set()
         self._random = np.random.default_rng(limits.seed)
         self._abandoned = Event()
@@ -73,6 +75,9 @@ class Search:
         packing = Packing(np.arange(1), weight=1.0, rebate=0.0, unit=1.0, width=1)
         recombine(instance, known, self._pool, packing, lambda: False)
         exchange(instance, known, self._pool, np.arange(0), lambda: False)
+        if self._graph is not None:
+            runs = Aims(instance, known, self._random).tourings(work=0)
+            tour_all(instance, self._graph, known, runs, lambda: False)
         if any(instance.has_choice):
             best_routes(instance, (0, ()))
         self.elite = known.merged(carry_out(instance, known, batch, lambda: False).plans)
@@ -105,6 +110,8 @@ class Search:
 
     def _schedule(self) -> Iterator[tuple[Round, float]]:
         """Rounds and their relative lengths. A few long runs beat many short ones at the top."""
+        if only_cost_counts(self.instance.arrays):
+            yield from cycle([*[(self._touring_round, 3)] * 4, (self._top_round, 1)])
         for share_out in cycle([self._top_round, *[self._front_round] * 3]):
             yield (
                 share_out,
@@ -114,7 +121,15 @@ class Search:
     def _top_round(self, work: float) -> list[Job]:
         aims = Aims(self.instance, self.elite, self._random)
         batches = [aims.top_runs(work / 2) for _ in range(2)]
-        return [partial(carry_out, self.instance, self.elite, batch) for batch in batches]
+        jobs: list[Job] = [partial(carry_out, self.instance, self.elite, each) for each in batches]
+        return jobs + self._touring_round(work / 2)
+
+    def _touring_round(self, work: float) -> list[Job]:
+        if self._graph is None:
+            return []
+        aims = Aims(self.instance, self.elite, self._random)
+        job = partial(tour_all, self.instance, self._graph, self.elite)
+        return [partial(job, aims.tourings(work / 2)) for _ in range(2)]
 
     def _front_round(self, work: float) -> list[Job]:
         instance, known, pool = self.instance, self.elite, self._pool

@@ -83,13 +83,18 @@ class Draft(NamedTuple):
 
 
 def new_draft(instance: Instance) -> Draft:
-    """Room for one plan; `load_plan` fills it."""
+    """Room for one plan. At first every truck is idle."""
     trucks = instance.truck_count
     # Swapped tails and forced stops make a route too long until it is repaired.
     longest = min(instance.station_count, 2 * instance.most_stops + 3)
     stops = np.zeros((trucks, longest + 1), STOP)
     routes = np.zeros(trucks, ROUTE)
+    starts, fleet = stops[:, 0], instance.arrays.trucks
+    starts["node"] = instance.station_count + np.arange(trucks)
+    starts["low"], starts["high"] = fleet["least_load"], fleet["most_load"]
+    starts["departure_min"], routes["cost"] = fleet["ready_min"], fleet["idle_cost"]
     truck_of = np.full(instance.depot + 1, UNSERVED, np.int32)
+    truck_of[starts["node"]] = np.arange(trucks)
     return Draft(stops, routes, truck_of, stops.copy(), routes.copy(), np.zeros(1, np.int64))
 
 
@@ -257,10 +262,6 @@ def load_plan(arrays: StageArrays, draft: Draft, tour: Tour) -> None:
         draft.truck_of[station] = UNSERVED
     index = 0
     for truck in range(len(arrays.trucks)):
-        start, vehicle = draft.stops[truck, 0], arrays.trucks[truck]
-        start.node, start.departure_min = stations + truck, vehicle.ready_min
-        start.low, start.high = vehicle.least_load, vehicle.most_load
-        draft.truck_of[start.node] = truck
         size = 0
         index += 1
         while tour[index, NODE] < stations:

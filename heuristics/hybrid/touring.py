@@ -1,0 +1,96 @@
+"""Runs for the cheapest plan that visits every station."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bss.archive import admitted
+from bss.arrays import Floats, Records, StageArrays
+from bss.stops import FULL
+from heuristics.hybrid.elite import Elite
+from heuristics.hybrid.instance import Instance
+from heuristics.hybrid.kernels.records import TIE
+from heuristics.hybrid.kernels.routes import new_draft
+from heuristics.hybrid.kernels.sequencing import PLACE, STATE, Graph, shorten
+from heuristics.hybrid.pool import Pool
+from heuristics.hybrid.runs import SLICE_WORK, Outcome
+
+NEAREST = 16
+COLD = 0.05
+LEAST_COOLING_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Touring:
+    """One run from a sequence of nodes. Temperatures are multiples of a typical leg's cost."""
+
+    sequence: NDArray[np.int64]
+    hot: float
+    work: float
+    seed: int
+
+
+def only_cost_counts(arrays: StageArrays) -> bool:
+    """Whether every plan earns the same, so that the front is one point."""
+    terms = arrays.terms
+    is_never_late = (arrays.stations["expected_min"] >= terms.latest_departure_min).all()
+    return terms.visit_all and terms.amounts == FULL and bool(is_never_late)
+
+
+def graph_of(arrays: StageArrays) -> Graph:
+    """(1) without handling, arc by arc. An arc to a truck's start stands for the way home."""
+    terms, stations = arrays.terms, len(arrays.stations)
+    # Even where driving is free, short arcs lead to plans that end in time.
+    costs = (terms.cost_per_min or TIE) * arrays.minutes
+    costs[:, stations:] = terms.cost_per_home_min * arrays.minutes[:, -1:]
+    costs[stations:, :stations] += terms.fixed_cost
+
+    def nearest(legs: Floats) -> NDArray[np.int32]:
+        legs = legs[:, :stations].copy()
+        np.fill_diagonal(legs, np.inf)
+        return np.argsort(legs, axis=1, kind="stable")[:, :NEAREST].astype(np.int32)
+
+    return Graph(costs, nearest(arrays.minutes), nearest(arrays.minutes.T))
+
+
+def tour_all(
+    instance: Instance, graph: Graph, known: Elite, runs: list[Touring], stopped: Callable[[], bool]
+) -> Outcome:
+    """Do the runs in turn."""
+    if stopped():
+        return Outcome.nothing(known)
+    arrays, staircase, moves = instance.arrays, known.staircase(), 0
+    positions = np.zeros(instance.depot + 1, np.int64)
+    for run in runs:
+        draft, sequence = new_draft(instance), run.sequence.copy()
+        places, generator = np.zeros(len(sequence), PLACE), np.array([run.seed], np.uint64)
+        state, leg_cost = _first_state(arrays, graph)
+        memory = draft, staircase, sequence, places, positions, state, generator
+        steps = max(LEAST_COOLING_STEPS, int(run.work / SLICE_WORK))
+        for temperature in leg_cost * np.geomspace(run.hot, COLD, steps):
+            if stopped():
+                break
+            moves += shorten(arrays, graph, *memory, temperature, run.work / steps)
+    return Outcome(Elite(*admitted(staircase)), Pool.empty(), moves)
+
+
+def _first_state(arrays: StageArrays, graph: Graph) -> tuple[Records, float]:
+    """A run's state, scaled by a typical leg; and that leg's cost."""
+    leg_min, leg_m = (_typical_leg(legs, graph) for legs in (arrays.minutes, arrays.metres))
+    leg_cost = (arrays.terms.cost_per_min or TIE) * leg_min
+    state = np.zeros(1, STATE)
+    state["penalty"], state["least_penalty"] = leg_cost, leg_cost / 1e4
+    state["most_penalty"] = 100 * (leg_cost + arrays.terms.fixed_cost)
+    state["per_min"], state["per_m"] = 2 / leg_min, 2 / leg_m
+    state["best_cost"], state["margin"] = np.inf, 0 if only_cost_counts(arrays) else 3 * leg_cost
+    limits = np.append(arrays.trucks["range_m"], arrays.terms.latest_arrival_min)
+    state["loads_only"] = np.isinf(limits).all() and not np.ptp(arrays.trucks["capacity"])
+    return state, leg_cost
+
+
+def _typical_leg(legs: Floats, graph: Graph) -> float:
+    """The median from a station to its nearest few, which closed roads and twins do not sway."""
+    near = np.take_along_axis(legs, graph.successors[:, :3], axis=1)
+    return float(np.median(near[near > 0])) if near.any() else 1.0
