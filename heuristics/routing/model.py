@@ -27,14 +27,23 @@ _COST_WEIGHT = 0.01  # a typical first leg against a typical prize: enough to br
 
 
 class Model:
-    """The library's nodes are `nodes`, then each truck's start, then the depot as their end."""
+    """The library's nodes are `nodes`, then each truck's start, then the depot as their end.
+
+    A `prize_share` below 1 shrinks the prizes, so that cost does more than break ties.
+    """
 
     def __init__(
-        self, roads: Roads, trucks: Sequence[int], nodes: Sequence[Node], budget: float
+        self,
+        roads: Roads,
+        trucks: Sequence[int],
+        nodes: Sequence[Node],
+        budget: float,
+        prize_share: float = 1.0,
     ) -> None:
         arrays = self.arrays = roads.arrays
         self.terms, self.trucks, self.nodes = arrays.terms, arrays.trucks[list(trucks)], nodes
         end = len(nodes) + len(trucks)
+        self.prize_share = prize_share
         self.starts = slice(len(nodes), end)
         starts = list(range(len(nodes), end))
         self.manager = pywrapcp.RoutingIndexManager(
@@ -151,7 +160,7 @@ class Model:
         prizes = np.array(
             [earnings(arrays, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
         )
-        scale = _LARGEST_PRIZE / (prizes.max() or 1)
+        scale = self.prize_share * _LARGEST_PRIZE / (prizes.max() or 1)
         for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
             late_from, loss_per_min = lateness(arrays, node, arrival)
             if loss_per_min:
@@ -173,7 +182,7 @@ class Model:
             routing.AddDisjunction([self.indices[number] for number in numbers], penalty)
 
         typical_cost = np.median(costs[self.starts, : len(self.nodes)]) or costs.max() or 1
-        weight = _COST_WEIGHT * (prizes.mean() or _LARGEST_PRIZE) / typical_cost
+        weight = _COST_WEIGHT * (prizes.mean() / self.prize_share or _LARGEST_PRIZE) / typical_cost
         arcs = np.minimum(weight * costs, 10 * _LARGEST_PRIZE) + forgone[:, None]
         transit = routing.RegisterTransitMatrix(arcs.astype(np.int64).tolist())
         routing.SetArcCostEvaluatorOfAllVehicles(transit)

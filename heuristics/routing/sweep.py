@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,17 @@ from heuristics.routing.starts import shaken, trip_through
 _TRUCKS_PER_SEARCH = 4
 _ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
 _FRUITLESS_SWEEPS = 12  # in a row; then a generous time limit is not worth using up
+_LEAST_PRIZE_SHARE = 1e-5
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
+
+
+class Aim(NamedTuple):
+    """One search: some of a schedule's trucks are routed anew, and the others keep their routes."""
+
+    start: Schedule
+    trucks: list[int]
+    budget: float = math.inf
+    prize_share: float = 1.0
 
 
 class Sweep:
@@ -34,42 +45,64 @@ class Sweep:
         """Sweep so many times, or for as long as it helps. Return whether time sufficed."""
         if not (self.stage.stations and self.stage.trucks):
             return True
+        along_the_front = self._cheaper if self.stage.rules.visit == "all" else self._bounded
         fruitless = 0
         for sweep in itertools.count() if sweeps is None else range(sweeps):
             before = list(self.schedules.kept)
-            for budget, trucks in itertools.chain(self._unbounded(), self._bounded(budgets)):
+            for aim in itertools.chain(self._unbounded(), along_the_front(budgets)):
                 if self.clock.expired:
                     return False
                 self.limits.report(f"sweep {sweep + 1}")
-                self._search(budget, trucks)
+                self._search(aim)
             fruitless = fruitless + 1 if self.schedules.kept == before else 0
             if sweeps is None and fruitless == _FRUITLESS_SWEEPS:
                 break
         return not self.clock.expired
 
-    def _unbounded(self) -> Iterator[tuple[float, list[int]]]:
+    def _unbounded(self) -> Iterator[Aim]:
         """Searches for the most satisfaction at any cost, which give every truck its turns."""
         for _ in range(_ROUNDS_WITHOUT_BUDGET):
-            waiting = self.rng.permutation(len(self.stage.trucks)).tolist()
+            waiting = self._worth_routing(self.schedules.kept[-1])
             while waiting:
                 trucks = self._neighbours(waiting[0], waiting)
                 waiting = [truck for truck in waiting if truck not in trucks]
-                yield math.inf, trucks
+                yield Aim(self.schedules.kept[-1], trucks)
 
-    def _bounded(self, budgets: int) -> Iterator[tuple[float, list[int]]]:
+    def _bounded(self, budgets: int) -> Iterator[Aim]:
         """Searches just under the cost of some plans found, dearest first."""
         costs = [kept.cost for kept in self.schedules.kept if kept.cost > 0]
-        if self.stage.rules.visit == "all" and costs:
-            # No plan can be cut short here, so ask outright for one with a truck fewer.
-            costs.append(costs[0] - self.stage.parameters.fixed_cost / 2)
         everyone = list(range(len(self.stage.trucks)))
         for cost in sorted(self.rng.permutation(costs)[:budgets].tolist(), reverse=True):
-            trips = self.schedules.best_within(cost * _JUST_UNDER).trips
-            used = [truck for truck in everyone if trips[truck].calls]
-            yield (
-                cost * _JUST_UNDER,
-                self._neighbours(int(self.rng.choice(used or everyone)), everyone),
-            )
+            start = self.schedules.best_within(cost * _JUST_UNDER)
+            used = [truck for truck in everyone if start.trips[truck].calls]
+            trucks = self._neighbours(int(self.rng.choice(used or everyone)), everyone)
+            yield Aim(start, trucks, cost * _JUST_UNDER)
+
+    def _cheaper(self, searches: int) -> Iterator[Aim]:
+        """In place of budgets, when all must be visited: no plan can be cut short to meet one.
+
+        These searches weigh cost more and more heavily, and some do without a truck.
+        """
+        for place in 1 - (np.arange(searches) + self.rng.random(searches)) / searches:
+            kept = self.schedules.kept
+            start = kept[int(place**2 * (len(kept) - 1))]
+            fleet = self._worth_routing(start)
+            used = [truck for truck in fleet if start.trips[truck].calls] or fleet
+            budget = math.inf
+            if len(used) > 1 and self.stage.parameters.fixed_cost and self.rng.random() < 0.25:
+                budget = start.cost - self.stage.parameters.fixed_cost / 2
+            share = _LEAST_PRIZE_SHARE ** (1 - place)
+            yield Aim(start, self._neighbours(used[0], fleet), budget, share)
+
+    def _worth_routing(self, schedule: Schedule) -> list[int]:
+        """The trucks in random order. Once all stations are visited, only a few idle ones."""
+        trucks = self.rng.permutation(len(self.stage.trucks)).tolist()
+        if self.stage.rules.visit != "all" or schedule.missed:
+            return trucks
+        idle = [truck for truck in trucks if not schedule.trips[truck].calls]
+        return [
+            truck for truck in trucks if truck not in idle[1 + (len(trucks) - len(idle)) // 4 :]
+        ]
 
     def _neighbours(self, truck: int, among: list[int]) -> list[int]:
         """A truck and those that start nearest to it, as many as one search can take."""
@@ -78,9 +111,8 @@ class Sweep:
         others.sort(key=lambda other: away[other])
         return sorted([truck, *others[: _TRUCKS_PER_SEARCH - 1]])
 
-    def _search(self, budget: float, trucks: list[int]) -> None:
-        """Route some trucks anew within a budget, while the others keep their routes."""
-        roads, start = self.roads, self.schedules.best_within(budget)
+    def _search(self, aim: Aim) -> None:
+        roads, (start, trucks, budget, prize_share) = self.roads, aim
         trips = {truck: start.trips[truck] for truck in trucks}
         share = budget - start.cost + sum(trip.cost for trip in trips.values())
         served = {station for trip in start.trips for station in roads.stations_of(trip)}
@@ -95,7 +127,8 @@ class Sweep:
 
         numbers = {node: number for number, node in enumerate(nodes)}
         routes = [[numbers[node] for node in nodes_of(roads, trip)] for trip in first]
-        solutions = Model(roads, trucks, nodes, share).search(routes, self.clock.remaining_s)
+        model = Model(roads, trucks, nodes, share, prize_share)
+        solutions = model.search(routes, self.clock.remaining_s)
 
         driven: dict[tuple[int, tuple[int, ...]], Trip] = {}
         found = list(start.trips)
