@@ -140,9 +140,9 @@ class Aims:
             sequence = np.concatenate([*routes, [instance.depot]], dtype=np.int64)
             if is_changed or random.random() < 0.5:
                 random.shuffle(sequence[1:-1])
-                hot = self._between(0.15, 0.7, 1).item()
+                hot = self._between(0.12, 0.6, 1).item()
             else:
-                hot = self._between(0.1, 0.3, 1).item()
+                hot = self._between(0.06, 0.25, 1).item()
             runs.append(Touring(sequence, hot, work / count, int(random.integers(2**63))))
         return runs
 

@@ -18,7 +18,7 @@ from heuristics.hybrid.pool import Pool
 from heuristics.hybrid.runs import SLICE_WORK, Outcome
 
 NEAREST = 16
-COLD = 0.05
+COLD = 0.025
 LEAST_COOLING_STEPS = 20
 
 
@@ -59,11 +59,11 @@ def tour_all(
     instance: Instance, graph: Graph, known: Elite, runs: list[Touring], stopped: Callable[[], bool]
 ) -> Outcome:
     """Do the runs in turn."""
-    if stopped():
-        return Outcome.nothing(known)
     arrays, staircase, moves = instance.arrays, known.staircase(), 0
     positions = np.zeros(instance.depot + 1, np.int64)
     for run in runs:
+        if stopped():
+            break
         draft, sequence = new_draft(instance), run.sequence.copy()
         places, generator = np.zeros(len(sequence), PLACE), np.array([run.seed], np.uint64)
         state, leg_cost = _first_state(arrays, graph)

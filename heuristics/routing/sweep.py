@@ -19,7 +19,7 @@ from heuristics.routing.starts import shaken, trip_through
 _TRUCKS_PER_SEARCH = 4
 _ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
 _FRUITLESS_SWEEPS = 12  # in a row; then a generous time limit is not worth using up
-_LEAST_PRIZE_SHARE = 1e-5
+_LEAST_PRIZE_SHARE = 1e-5  # then even a stop's prize is worth less than a short drive
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
 
 
@@ -91,8 +91,8 @@ class Sweep:
             budget = math.inf
             if len(used) > 1 and self.stage.parameters.fixed_cost and self.rng.random() < 0.25:
                 budget = start.cost - self.stage.parameters.fixed_cost / 2
-            share = _LEAST_PRIZE_SHARE ** (1 - place)
-            yield Aim(start, self._neighbours(used[0], fleet), budget, share)
+            prize_share = _LEAST_PRIZE_SHARE ** (1 - place)
+            yield Aim(start, self._neighbours(used[0], fleet), budget, prize_share)
 
     def _worth_routing(self, schedule: Schedule) -> list[int]:
         """The trucks in random order. Once all stations are visited, only a few idle ones."""
@@ -100,9 +100,8 @@ class Sweep:
         if self.stage.rules.visit != "all" or schedule.missed:
             return trucks
         idle = [truck for truck in trucks if not schedule.trips[truck].calls]
-        return [
-            truck for truck in trucks if truck not in idle[1 + (len(trucks) - len(idle)) // 4 :]
-        ]
+        needless = set(idle[1 + (len(trucks) - len(idle)) // _TRUCKS_PER_SEARCH :])
+        return [truck for truck in trucks if truck not in needless]
 
     def _neighbours(self, truck: int, among: list[int]) -> list[int]:
         """A truck and those that start nearest to it, as many as one search can take."""

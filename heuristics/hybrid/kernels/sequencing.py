@@ -39,7 +39,7 @@ PLACE = np.dtype(
 
 STATE = np.dtype(
     [
-        ("penalty", "f8"),  # the cost of a unit of excess
+        ("penalty", "f8"),  # the cost of an excess of 1
         ("least_penalty", "f8"),
         ("most_penalty", "f8"),
         ("per_min", "f8"),  # the excess that a minute over the period counts as; a bike counts 1
@@ -50,7 +50,7 @@ STATE = np.dtype(
     ]
 )
 
-WORK_PER_ADJUSTMENT = 30_000
+ADJUSTMENT_WORK_PER_NODE = 500
 FEASIBLE_SHARE = 0.3
 """The penalty is adjusted until about this share of the time is spent without excess."""
 
@@ -108,7 +108,7 @@ def shorten(
     """
     state, last = states[0], len(sequence) - 1
     moves = work = 0
-    adjust_at, stale_from = WORK_PER_ADJUSTMENT, 0
+    adjust_at = stale_from = 0
     while stale_from >= 0 or work < most_work:
         if stale_from >= 0:
             _lay_out(arrays, graph.costs, state, sequence, places, positions, stale_from)
@@ -121,7 +121,7 @@ def shorten(
                 _offer(arrays, draft, staircase, places)
             continue
         if work >= adjust_at:
-            adjust_at += WORK_PER_ADJUSTMENT
+            adjust_at += ADJUSTMENT_WORK_PER_NODE * last
             change = FEASIBLE_SHARE - (places[last].excess == 0)
             penalty = state.penalty * (1 + 0.05 * change)
             state.penalty = min(max(penalty, state.least_penalty), state.most_penalty)
@@ -133,19 +133,32 @@ def shorten(
             continue
         dearer = _arc_change(graph.costs, places, move)
         before, after = places[move.a - 1], places[places[move.d - 1].end]
-        relief = state.penalty * (after.excess - before.excess)
+        excess = places[last].excess
+        harm, unchanged = _harm(excess), excess - (after.excess - before.excess)
+        relief = state.penalty * (harm - _harm(unchanged))
         if dearer - relief > 8 * temperature or (abs(dearer) < 1e-9 * temperature and relief == 0):
             continue
         allowance = -temperature * math.log(1 - uniform(generator)) - dearer
         if allowance + relief < 0:
             continue
-        most_excess = after.excess + allowance / state.penalty
+        most_excess = after.excess + _excess_of(harm + allowance / state.penalty) - excess
         is_within, walked = _excess_is_within(arrays, state, places, move, most_excess)
         work += 30 + 5 * walked
         if is_within:
             _apply(sequence, places, move)
             stale_from = move.a
     return moves
+
+
+@inlined
+def _harm(excess: float) -> float:
+    """What the penalty multiplies. Were it linear, a search would give up a route that it needs."""
+    return excess * (excess + 1) / 2
+
+
+@inlined
+def _excess_of(harm: float) -> float:
+    return math.sqrt(2 * max(harm, 0.0) + 0.25) - 0.5
 
 
 @inlined
