@@ -27,14 +27,23 @@ _COST_WEIGHT = 0.01  # a typical first leg against a typical prize: enough to br
 
 
 class Model:
-    """The library's nodes are `nodes`, then each truck's start, then the depot as their end."""
+    """The library's nodes are `nodes`, then each truck's start, then the depot as their end.
+
+    A `prize_share` below 1 shrinks the prizes, so that cost does more than break ties.
+    """
 
     def __init__(
-        self, roads: Roads, trucks: Sequence[int], nodes: Sequence[Node], budget: float
+        self,
+        roads: Roads,
+        trucks: Sequence[int],
+        nodes: Sequence[Node],
+        budget: float,
+        prize_share: float = 1.0,
     ) -> None:
         arrays = self.arrays = roads.arrays
         self.terms, self.trucks, self.nodes = arrays.terms, arrays.trucks[list(trucks)], nodes
         end = len(nodes) + len(trucks)
+        self.prize_share = prize_share
         self.starts = slice(len(nodes), end)
         starts = list(range(len(nodes), end))
         self.manager = pywrapcp.RoutingIndexManager(
@@ -50,7 +59,7 @@ class Model:
 
         minutes = arrays.minutes[legs]
         time, step_min = self._limit_time(minutes)
-        self._limit_range(minutes, arrays.metres[legs])
+        self._limit_range(arrays.metres[legs])
         self._follow_loads()
         if budget < math.inf:
             self._limit_cost(self._costs(minutes), budget)
@@ -85,13 +94,10 @@ class Model:
         transits = [self._in_steps(use, scale_min)] * len(self.trucks)
         return self._dimension("time", transits, most_steps), scale_min / _STEPS
 
-    def _limit_range(self, minutes: Floats, metres: Floats) -> None:
-        """(15), unless no route that ends in time could break it. Each range has its own steps."""
+    def _limit_range(self, metres: Floats) -> None:
+        """(15). Each range has its own steps."""
         ranges = self.trucks["range_m"].tolist()
-        with np.errstate(divide="ignore"):
-            top_speed = float((metres[metres > 0] / minutes[metres > 0]).max(initial=1))
-        longest_m = top_speed * self.terms.latest_arrival_min + metres[:, -1].max()
-        if longest_m < min(ranges) or min(ranges) == math.inf:
+        if min(ranges) == math.inf:
             return
         metres[self.starts, -1] = 0
         transits = {range_m: self._in_steps(metres, range_m) for range_m in set(ranges)}
@@ -154,7 +160,7 @@ class Model:
         prizes = np.array(
             [earnings(arrays, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
         )
-        scale = _LARGEST_PRIZE / (prizes.max() or 1)
+        scale = self.prize_share * _LARGEST_PRIZE / (prizes.max() or 1)
         for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
             late_from, loss_per_min = lateness(arrays, node, arrival)
             if loss_per_min:
@@ -176,7 +182,7 @@ class Model:
             routing.AddDisjunction([self.indices[number] for number in numbers], penalty)
 
         typical_cost = np.median(costs[self.starts, : len(self.nodes)]) or costs.max() or 1
-        weight = _COST_WEIGHT * (prizes.mean() or _LARGEST_PRIZE) / typical_cost
+        weight = _COST_WEIGHT * (prizes.mean() / self.prize_share or _LARGEST_PRIZE) / typical_cost
         arcs = np.minimum(weight * costs, 10 * _LARGEST_PRIZE) + forgone[:, None]
         transit = routing.RegisterTransitMatrix(arcs.astype(np.int64).tolist())
         routing.SetArcCostEvaluatorOfAllVehicles(transit)
