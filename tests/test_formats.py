@@ -61,3 +61,10 @@ def test_an_import_report_keeps_its_keys(tmp_path):
     run_bss("import", "trips", "trips.csv", *flags, "--out", tmp_path, cwd=ROOT / "examples/town")
     written = json.loads((tmp_path / "import.json").read_text(encoding="utf-8"))
     assert key_paths(sample("import-1.json")) <= key_paths(written)
+
+
+def test_a_version_2_scenario_opens_whole():
+    scenario = read_scenario(SAMPLES / "scenario-2.toml")
+    assert (scenario.amounts, scenario.fleet.load) == ("free", ("free", 4))
+    assert scenario.fleet.range_m == float("inf")
+    assert {site.worth for site in scenario.sites} == {(2, 1)}

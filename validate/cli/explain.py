@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bss import InputError, SolverError, Stage, read_stage
+from bss import InputError, SolverError, Stage, fit, read_stage
 from bss.errors import require_number
 from bss.files.disk import write_file
 from bss.horizon import first_briefing
@@ -128,7 +128,9 @@ def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
         scenario, misfits = options.checked_scenario(path, keys)
         warn_of(misfits)
         return first_briefing(scenario).stage
-    return read_stage(path, keys)
+    stage = read_stage(path, keys)
+    warn_of(fit.misfits(stage))
+    return stage
 
 
 def _show(blocks: Iterable[Block]) -> None:

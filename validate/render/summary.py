@@ -125,6 +125,8 @@ def reference_text(reference: Reference) -> str:
         if not reference.plans:
             return f"{status}. No feasible plan is known."
     text = f"{status}. {front_text(reference.plans)}"
+    if (front := reference.run.front) and front.doubt:
+        text += f" {reference.solver} proves nothing, as {front.doubt}."
     if reference.bound is not None:
         text += f" {bound_text(reference.points, reference.bound)}"
     elif not reference.proven:
