@@ -4,14 +4,18 @@ Users close a road by giving it a huge length. The rules need no more than that,
 such a length swamps every average, and a descent cannot cross to a route that avoids it.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bss.arrays import Floats, shortest_ways, stage_arrays
 from bss.evaluation import Trip
 from bss.stage import Stage
+from heuristics.loading import drive_loaded
 from heuristics.ranges import without_slack_ranges
 
+_REMEMBERED_TRIPS = 2000
 _JUMP = 20
 """If no leg's length lies between one length and this multiple of it, the longer are closed."""
 
@@ -22,6 +26,7 @@ class Roads:
     def __init__(self, stage: Stage) -> None:
         self.stage, self.arrays = stage, without_slack_ranges(stage_arrays(stage))
         self._numbers = {station.id: number for number, station in enumerate(stage.stations)}
+        self.trip = lru_cache(_REMEMBERED_TRIPS)(self._trip)  # searches meet the same ones again
         minutes, metres, stations = self.arrays.minutes, self.arrays.metres, self.arrays.stations
         longest_min = _longest_open(minutes)
         self.closed: NDArray[np.bool_] = (minutes > longest_min) | (metres > _longest_open(metres))
@@ -40,6 +45,12 @@ class Roads:
         }
         self.earliest = np.array([truck["ready_min"] + ways[truck["kind"]] for truck in trucks])
         """By truck and station, a time before which the truck cannot be there."""
+
+    def _trip(self, truck: int, stops: tuple[tuple[int, int], ...]) -> Trip:
+        """The trip that comes as near to these (station, bikes) as the rules allow."""
+        stations = [self.stage.stations[station] for station, _ in stops]
+        quotas = [abs(bikes) for _, bikes in stops]
+        return drive_loaded(self.stage, self.stage.trucks[truck], stations, quotas)
 
     def stations_of(self, trip: Trip) -> list[int]:
         return [self._numbers[call.station.id] for call in trip.calls]

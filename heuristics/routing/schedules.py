@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bss.archive import Archive, non_dominated
-from bss.evaluation import Trip, drive, plan_of
+from bss.evaluation import Trip, plan_of
 from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
-from bss.stage import Stage
-from heuristics.loading import drive_loaded, has_choice
+from heuristics.loading import has_choice
+from heuristics.routing.nodes import Node, nodes_of
+from heuristics.routing.roads import Roads
 
 _MOST_LAST_AMOUNTS = 40
 
@@ -25,9 +26,10 @@ class Schedule(NamedTuple):
 class Schedules:
     """Non-dominated schedules by rising cost, among those that miss the fewest stations."""
 
-    def __init__(self, stage: Stage) -> None:
-        self.stage = stage
-        self._start_from(self._schedule(tuple(drive(stage, t, ()) for t in stage.trucks)))
+    def __init__(self, roads: Roads) -> None:
+        self.roads, self.stage = roads, roads.stage
+        idle = tuple(roads.trip(truck, ()) for truck in range(len(self.stage.trucks)))
+        self._start_from(self._schedule(idle))
 
     def _start_from(self, schedule: Schedule) -> None:
         self._archive = Archive[Schedule](OBJECTIVE_TOLERANCE)
@@ -64,7 +66,7 @@ class Schedules:
         """Offer the best ways to end these trips early: the starts for smaller budgets."""
         if self.stage.rules.visit == "all":
             return
-        endings = [self._endings(trip) for trip in trips]
+        endings = [self._endings(truck, trip) for truck, trip in enumerate(trips)]
         points, choices = np.zeros((1, 2)), np.zeros((1, 0), dtype=int)
         for options in endings:
             own = np.array([(trip.cost, trip.satisfaction) for trip in options])
@@ -76,21 +78,18 @@ class Schedules:
             if self._archive.is_new(*point):
                 self.offer(tuple(options[i] for options, i in zip(endings, choice, strict=True)))
 
-    def _endings(self, trip: Trip) -> list[Trip]:
+    def _endings(self, truck: int, trip: Trip) -> list[Trip]:
         """The trip up to each of its stops and, if there is a choice, with other amounts there."""
-        stage, truck = self.stage, trip.truck
-        stations = [call.station for call in trip.calls]
-        counts = [abs(call.bikes) for call in trip.calls]
-        cuts = [drive(stage, truck, ())]
-        for last, station in enumerate(stations):
-            options = {counts[last]}
-            if has_choice(stage, truck):
-                most = min(abs(station.movable), truck.capacity)
-                options.update(range(most, 0, -1 - most // _MOST_LAST_AMOUNTS))
-            for count in sorted(options):
-                cuts.append(
-                    drive_loaded(stage, truck, stations[: last + 1], [*counts[:last], count])
-                )
+        stops = nodes_of(self.roads, trip)
+        cuts = [self.roads.trip(truck, ())]
+        for last, call in enumerate(trip.calls):
+            counts = {abs(call.bikes)}
+            if has_choice(self.stage, trip.truck):
+                most = min(abs(call.station.movable), trip.truck.capacity)
+                counts.update(range(most, 0, -1 - most // _MOST_LAST_AMOUNTS))
+            for count in sorted(counts):
+                end = Node(stops[last].station, count if call.bikes > 0 else -count)
+                cuts.append(self.roads.trip(truck, (*stops[:last], end)))
         return [cut for cut in cuts if cut.feasible]
 
     def plans(self) -> tuple[Plan, ...]:

@@ -6,20 +6,13 @@ import numpy as np
 
 from bss.evaluation import Trip
 from bss.stops import allowed_counts, may_end
-from heuristics.loading import drive_loaded, has_choice
+from heuristics.loading import has_choice
 from heuristics.routing.nodes import Node, Trips, nodes_of
 from heuristics.routing.roads import Roads
 
 _MOST_RANDOM_STOPS = 2
 _SHORT_PLAN = 8  # stops; a plan of this size is dropped for a fresh start one time in four
 _MOST_WALK_STEPS = 60
-
-
-def trip_through(roads: Roads, truck: int, nodes: Sequence[Node]) -> Trip:
-    """The trip that comes as near to the nodes' amounts as the rules allow."""
-    stage = roads.stage
-    stations = [stage.stations[node.station] for node in nodes]
-    return drive_loaded(stage, stage.trucks[truck], stations, [abs(node.bikes) for node in nodes])
 
 
 def shaken(
@@ -30,7 +23,7 @@ def shaken(
     stops = sum(len(trip.calls) for trip in starts)
     if rng.random() * (stops + _SHORT_PLAN) < _SHORT_PLAN / 2:
         # Starting afresh lets trucks trade places, and costs little when routes are short.
-        starts = [trip_through(roads, truck, ()) for truck in trucks]
+        starts = [roads.trip(truck, ()) for truck in trucks]
     for number in rng.permutation(len(starts)).tolist():
         if rng.random() < 0.5:
             continue
@@ -48,7 +41,7 @@ def shaken(
             route += free[:added]
         spare = budget - sum(other.cost for other in others)
         for end in range(len(route), -1, -1):
-            starts[number] = trip_through(roads, truck, route[:end])
+            starts[number] = roads.trip(truck, tuple(route[:end]))
             if starts[number].feasible and starts[number].cost <= spare:
                 break
     return starts
@@ -80,7 +73,7 @@ def _walk(
         if not stack:
             break
         nodes = stack.pop()
-        trip, here = trip_through(roads, truck, nodes), roads.start_of(truck)
+        trip, here = roads.trip(truck, tuple(nodes)), roads.start_of(truck)
         if nodes:
             here, call = nodes[-1].station, trip.calls[-1]
             station, before = roads.arrays.stations[here], call.load + call.bikes

@@ -14,7 +14,7 @@ from heuristics.routing.model import Model
 from heuristics.routing.nodes import choose_nodes, nodes_of, promising_stations
 from heuristics.routing.roads import Roads
 from heuristics.routing.schedules import Schedule, Schedules
-from heuristics.routing.starts import shaken, trip_through
+from heuristics.routing.starts import shaken
 
 _TRUCKS_PER_SEARCH = 4
 _ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
@@ -38,8 +38,8 @@ class Sweep:
     def __init__(self, stage: Stage, limits: Limits, clock: Clock) -> None:
         self.stage, self.limits, self.clock = stage, limits, clock
         self.rng = np.random.default_rng(limits.seed)
-        self.schedules = Schedules(stage)
         self.roads = Roads(stage)
+        self.schedules = Schedules(self.roads)
 
     def run(self, budgets: int, sweeps: int | None) -> bool:
         """Sweep so many times, or for as long as it helps. Return whether time sufficed."""
@@ -83,6 +83,8 @@ class Sweep:
 
         These searches weigh cost more and more heavily, and some do without a truck.
         """
+        if self.schedules.kept[0].missed:  # cost matters only as a way to save time
+            searches = min(searches, 2)
         for place in 1 - (np.arange(searches) + self.rng.random(searches)) / searches:
             kept = self.schedules.kept
             start = kept[int(place**2 * (len(kept) - 1))]
@@ -134,7 +136,7 @@ class Sweep:
         for solution in solutions:
             for truck, stops in zip(trucks, solution, strict=True):
                 if (truck, stops) not in driven:
-                    driven[truck, stops] = trip_through(roads, truck, [nodes[n] for n in stops])
+                    driven[truck, stops] = roads.trip(truck, tuple(nodes[n] for n in stops))
                 found[truck] = driven[truck, stops]
             self.schedules.offer(tuple(found))
         self.schedules.offer_cut_short(tuple(found))
