@@ -149,7 +149,7 @@ class Aims:
     def _fleet_to_tour(self) -> tuple[list[list[int]], bool]:
         """Routes that begin with their truck's start, and whether they are just a heap of stops.
 
-        They are the cheapest plan's, with a few idle trucks or, if trucks cost, with one fewer.
+        They are the cheapest plan's, with a few idle trucks or, if trucks cost, none or one fewer.
         """
         instance, stations = self.instance, self.instance.station_count
         fleet = self.random.permutation(instance.truck_count).tolist()
@@ -162,6 +162,8 @@ class Aims:
             # Any trucks will do, since the best few need not be among those that are used.
             starts = [route[:1] for route in (used if self.random.random() < 0.5 else routes)]
             return [*starts[: len(used) - 1], list(range(stations))], True
+        if instance.arrays.terms.fixed_cost and self.random.random() < 0.7:
+            return used, False  # a spare truck would be an easy way out of a tight route
         return used + [route for route in routes if len(route) == 1][:SPARE_TRUCKS], False
 
     def exchanges(self, pool: Pool, work: float) -> Rows:

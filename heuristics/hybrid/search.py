@@ -120,7 +120,8 @@ class Search:
 
     def _top_round(self, work: float) -> list[Job]:
         aims = Aims(self.instance, self.elite, self._random)
-        batches = [aims.top_runs(work / 2) for _ in range(2)]
+        share = 1 if self._graph is None else 0.7  # touring takes the rest, and a little more
+        batches = [aims.top_runs(share * work / 2) for _ in range(2)]
         jobs: list[Job] = [partial(carry_out, self.instance, self.elite, each) for each in batches]
         return jobs + self._touring_round(work / 2)
 

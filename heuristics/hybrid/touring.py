@@ -11,9 +11,11 @@ from bss.arrays import Floats, Records, StageArrays
 from bss.stops import FULL
 from heuristics.hybrid.elite import Elite
 from heuristics.hybrid.instance import Instance
+from heuristics.hybrid.kernels.excess import PLACE, STATE
 from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import new_draft
-from heuristics.hybrid.kernels.sequencing import PLACE, STATE, Graph, shorten
+from heuristics.hybrid.kernels.sequencing import shorten
+from heuristics.hybrid.kernels.stretches import Graph
 from heuristics.hybrid.pool import Pool
 from heuristics.hybrid.runs import SLICE_WORK, Outcome
 
