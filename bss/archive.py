@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 Item = TypeVar("Item")
 
+TIE = 1e-7
+"""A search's tolerance: well inside a front's own, which is applied to the result on top."""
+
 POINT = np.dtype([("cost", "f8"), ("satisfaction", "f8"), ("row", "i4"), ("new", "i4")])
 
 

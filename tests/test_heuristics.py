@@ -5,8 +5,9 @@ from functools import partial
 
 import pytest
 
-from bss import Rules, Truck
+from bss import Parameters, Rules, Station, Truck
 from bss.evaluation import is_feasible
+from bss.front import covers
 from heuristics import solve_hybrid, solve_moead, solve_nsga2, solve_ortools, solve_pb_moead
 from tests.support import badly_scaled_stage, brute_force, line_stage, wide_stage
 from validate import check_front
@@ -50,3 +51,15 @@ def test_the_papers_algorithms_keep_equation_4_under_free_amounts(solve, load):
 def test_all_are_visited_when_there_is_time_only_to_drive(solve):
     stage = line_stage(trucks=[Truck("1", 10, 3)], period_min=3, rules=Rules("all", amounts="free"))
     assert solve(stage).points == ((13, 0),)
+
+
+@pytest.mark.parametrize("solve", SOLVERS, ids=name_of)
+def test_the_tolerance_does_not_add_up_along_the_front(solve):
+    """Each bike costs 0.8 of the tolerance, and the stations' amounts give every total."""
+    stage = line_stage(
+        stations=[Station(str(n), 0, n, 0, 9, expected_min=None) for n in (1, 2, 4)],
+        trucks=[Truck("1", 7, 7)],
+        parameters=Parameters(100, 1, fixed_cost=0, work_cost_per_min=8e-7),
+    )
+    found = solve(stage).points
+    assert all(any(covers(point, (8e-7 * n, n)) for point in found) for n in range(8))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.archive import Staircase, admit, admitted, new_staircase, with_room
+from bss.archive import TIE, Staircase, admit, admitted, new_staircase, with_room
 from bss.compiled import compiled
-from bss.front import OBJECTIVE_TOLERANCE, Checkpoint, Point, pareto_points
+from bss.front import Checkpoint, Point, pareto_points
 from heuristics.evolution.decoder import Score, decode
 from heuristics.evolution.encoding import Encoding, Genes, copy_genes
 
@@ -58,7 +58,7 @@ def offer(external: ExternalPopulation, sequence: Genes, score: Score) -> None:
     tally.most_cost = max(tally.most_cost, cost)
     tally.least_satisfaction = min(tally.least_satisfaction, satisfaction)
     tally.most_satisfaction = max(tally.most_satisfaction, satisfaction)
-    row = admit(external.staircase, cost, satisfaction, OBJECTIVE_TOLERANCE)
+    row = admit(external.staircase, cost, satisfaction, TIE)
     if row >= 0:
         copy_genes(sequence, external.staircase.items[row])
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.archive import TIE
 from heuristics.hybrid.elite import Elite, routes_of, tour_of
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import RUN
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import NODE
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.recombination import Packing

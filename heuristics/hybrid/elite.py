@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import Staircase, new_staircase, non_dominated
+from bss.archive import TIE, Staircase, new_staircase, non_dominated
 from heuristics.hybrid.instance import Instance
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import NODE, Tour
 
 MOST_NEW_PLANS = 1000

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.archive import TIE
 from bss.arrays import Records
-from heuristics.hybrid.kernels.records import SEEN_ROUTE, TIE, RouteTable
+from heuristics.hybrid.kernels.records import SEEN_ROUTE, RouteTable
 from heuristics.hybrid.kernels.routes import NODE
 
 Rows = NDArray[np.intp]

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import admitted, non_dominated
+from bss.archive import TIE, admitted, non_dominated
 from heuristics.hybrid.elite import Elite, tour_of
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.exchange import exchange_routes
 from heuristics.hybrid.kernels.packing import LABEL, Constraints, balance, extend_beam
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.runs import Outcome

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import admitted
+from bss.archive import TIE, admitted
 from bss.arrays import Floats, Records, StageArrays
 from bss.stops import FULL
 from heuristics.hybrid.elite import Elite
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.excess import PLACE, STATE
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.kernels.sequencing import shorten
 from heuristics.hybrid.kernels.stretches import Graph

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.archive import Archive, non_dominated
+from bss.archive import TIE, Archive, non_dominated
 from bss.evaluation import Trip, plan_of
-from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
+from bss.front import Plan, pareto_plans
 from heuristics.loading import has_choice
 from heuristics.routing.nodes import Node, nodes_of
 from heuristics.routing.roads import Roads
@@ -32,7 +32,7 @@ class Schedules:
         self._start_from(self._schedule(idle))
 
     def _start_from(self, schedule: Schedule) -> None:
-        self._archive = Archive[Schedule](OBJECTIVE_TOLERANCE)
+        self._archive = Archive[Schedule](TIE)
         self._archive.offer(schedule.cost, schedule.satisfaction, schedule)
 
     @property
@@ -71,7 +71,7 @@ class Schedules:
         for options in endings:
             own = np.array([(trip.cost, trip.satisfaction) for trip in options])
             points = (points[:, None] + own).reshape(-1, 2)
-            kept = non_dominated(points, OBJECTIVE_TOLERANCE)
+            kept = non_dominated(points, TIE)
             points = points[kept]
             choices = np.column_stack((choices[kept // len(own)], kept % len(own)))
         for point, choice in zip(points.tolist(), choices.tolist(), strict=True):

@@ -8,10 +8,10 @@ moved, the one that has earned most will do.
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.archive import TIE
 from bss.arrays import Floats, StageArrays, earnings_at
 from bss.compiled import compiled
 from bss.stops import allowed_counts, may_end, route_cost, stop_times
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import widened
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import Staircase, admit
+from bss.archive import TIE, Staircase, admit
 from bss.arrays import Records, StageArrays
 from bss.compiled import compiled, inlined
-from heuristics.hybrid.kernels.records import TIE
 from heuristics.hybrid.kernels.routes import COUNT, NODE, UNSERVED, Draft, Tour, load_plan, totals
 
 

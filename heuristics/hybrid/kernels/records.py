@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import Staircase, admit
+from bss.archive import TIE, Staircase, admit
 from bss.arrays import Records
 from bss.compiled import inlined
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.routes import COUNT, NODE, Draft, save_plan, totals
-
-TIE = 1e-7
-"""Objective values this close differ by rounding alone."""
 
 SEEN_ROUTE = np.dtype(
     [("key", "i8"), ("kind", "i4"), ("length", "i4"), ("cost", "f8"), ("satisfaction", "f8")]
