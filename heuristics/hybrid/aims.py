@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.archive import TIE
+from bss.stops import FREE
 from heuristics.hybrid.elite import Elite, routes_of, tour_of
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import RUN
@@ -13,7 +14,7 @@ from heuristics.hybrid.kernels.routes import NODE
 from heuristics.hybrid.pool import Pool, Rows
 from heuristics.hybrid.recombination import Packing
 from heuristics.hybrid.runs import Batch
-from heuristics.hybrid.touring import Touring
+from heuristics.hybrid.touring import Touring, only_cost_counts
 
 Numbers = NDArray[np.float64]
 
@@ -134,6 +135,10 @@ class Aims:
         """Runs for the cheapest plan that visits all: afresh, or from the cheapest so far."""
         instance, random = self.instance, self.random
         count = min(1 + int(work / (WORK_PER_ARC * instance.station_count**2)), MOST_TOURINGS)
+        # Touring leaves free amounts at 0.
+        weighs_earnings = instance.arrays.terms.amounts != FREE and not only_cost_counts(
+            instance.arrays
+        )
         runs = []
         for _ in range(count):
             routes, is_changed = self._fleet_to_tour()
@@ -143,7 +148,11 @@ class Aims:
                 hot = self._between(0.12, 0.6, 1).item()
             else:
                 hot = self._between(0.06, 0.25, 1).item()
-            runs.append(Touring(sequence, hot, work / count, int(random.integers(2**63))))
+            reward = 0.0
+            if weighs_earnings and not is_changed and random.random() < 0.6:
+                reward = self._between(0.3, 2, 1).item() / self.scales.slope
+            most_reward, seed = 2 * reward * self.scales.earnings, int(random.integers(2**63))
+            runs.append(Touring(sequence, hot, reward, most_reward, work / count, seed))
         return runs
 
     def _fleet_to_tour(self) -> tuple[list[list[int]], bool]:

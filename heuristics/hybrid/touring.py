@@ -1,4 +1,4 @@
-"""Runs for the cheapest plan that visits every station."""
+"""Runs for the cheapest plans that visit every station."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class Touring:
 
     sequence: NDArray[np.int64]
     hot: float
+    reward: float  # the cost that a unit of satisfaction is worth
+    most_reward: float  # about the most that one move gains by it
     work: float
     seed: int
 
@@ -67,7 +69,7 @@ def tour_all(
             break
         draft, sequence = new_draft(instance), run.sequence.copy()
         places, generator = np.zeros(len(sequence), PLACE), np.array([run.seed], np.uint64)
-        state, leg_cost = _first_state(arrays, graph)
+        state, leg_cost = _first_state(arrays, graph, run)
         memory = draft, staircase, sequence, places, positions, state, generator
         steps = max(LEAST_COOLING_STEPS, int(run.work / SLICE_WORK))
         for temperature in leg_cost * np.geomspace(run.hot, COLD, steps):
@@ -77,7 +79,7 @@ def tour_all(
     return Outcome(Elite(*admitted(staircase)), Pool.empty(), moves)
 
 
-def _first_state(arrays: StageArrays, graph: Graph) -> tuple[Records, float]:
+def _first_state(arrays: StageArrays, graph: Graph, run: Touring) -> tuple[Records, float]:
     """A run's state, scaled by a typical leg; and that leg's cost."""
     leg_min, leg_m = (_typical_leg(legs, graph) for legs in (arrays.minutes, arrays.metres))
     leg_cost = (arrays.terms.cost_per_min or TIE) * leg_min
@@ -88,6 +90,9 @@ def _first_state(arrays: StageArrays, graph: Graph) -> tuple[Records, float]:
     state["best_cost"], state["margin"] = np.inf, 0 if only_cost_counts(arrays) else 3 * leg_cost
     limits = np.append(arrays.trucks["range_m"], arrays.terms.latest_arrival_min)
     state["loads_only"] = np.isinf(limits).all() and not np.ptp(arrays.trucks["capacity"])
+    if run.reward:
+        state["reward"], state["most_reward"] = run.reward, run.most_reward
+        state["margin"], state["loads_only"] = np.inf, False
     return state, leg_cost
 
 

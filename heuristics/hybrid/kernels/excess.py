@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.arrays import Floats, Records, StageArrays
+from bss.arrays import Floats, Records, StageArrays, earnings_at
 from bss.compiled import inlined
 from bss.stops import FREE, FULL, Terms, spare_min, stop_times
 from heuristics.hybrid.kernels.routes import UNLIMITED, serve
@@ -26,6 +26,7 @@ PLACE = np.dtype(
         ("departure_min", "f8"),
         ("driven_m", "f8"),
         ("excess", "f8"),
+        ("earned", "f8"),
     ]
 )
 
@@ -37,6 +38,8 @@ STATE = np.dtype(
         ("most_penalty", "f8"),
         ("per_min", "f8"),  # the excess that a minute over the period counts as; a bike counts 1
         ("per_m", "f8"),
+        ("reward", "f8"),  # the cost that a unit of satisfaction is worth; often 0
+        ("most_reward", "f8"),  # a move that is dearer by more is not walked
         ("best_cost", "f8"),  # of a sequence with no excess
         ("margin", "f8"),  # a plan that is dearer by less may be worth offering for what it earns
         ("loads_only", "i8"),  # whether there is no period, no range, and one capacity
@@ -45,7 +48,7 @@ STATE = np.dtype(
 
 
 class Walk(NamedTuple):
-    """How things stand on leaving a node. The excess is that of the whole sequence so far."""
+    """How things stand on leaving a node. Excess and earnings are of the whole sequence."""
 
     node: int
     truck: int
@@ -55,6 +58,7 @@ class Walk(NamedTuple):
     departure_min: float
     driven_m: float
     excess: float
+    earned: float
 
 
 @inlined
@@ -69,7 +73,7 @@ def lay_out(
 ) -> None:
     """Work out the places from a position on."""
     stations, before = len(arrays.stations), places[max(stale_from - 1, 0)]
-    walk, first = _walk_at(before, before.excess), before.first
+    walk, first = _walk_at(before, before.excess, before.earned), before.first
     forwards, backwards = before.forwards, before.backwards
     for position in range(stale_from, len(sequence)):
         node, place = sequence[position], places[position]
@@ -85,16 +89,19 @@ def lay_out(
         place.first, place.forwards, place.backwards = first, forwards, backwards
         place.node, place.truck, place.low, place.high = node, walk.truck, walk.low, walk.high
         place.arrival_min, place.departure_min = walk.arrival_min, walk.departure_min
-        place.driven_m, place.excess = walk.driven_m, walk.excess
+        place.driven_m, place.excess, place.earned = walk.driven_m, walk.excess, walk.earned
 
 
 @inlined
-def excess_is_within(
+def walk_move(
     arrays: StageArrays, state: Any, places: Records, move: Move, most_excess: float
-) -> tuple[bool, int]:
-    """Walk the routes that a move changes, until their excess is too much. Counts the steps too."""
+) -> tuple[float, float, int]:
+    """The excess and earnings at the end of the routes that a move changes, and the steps taken.
+
+    The excess is infinite if it passes `most_excess`.
+    """
     before = places[move.a - 1]
-    walk, steps = _walk_at(before, before.excess), 0
+    walk, steps = _walk_at(before, before.excess, before.earned), 0
     for index in range(4):
         first, end, turns = stretch(move, index)
         if index == 3:
@@ -108,15 +115,16 @@ def excess_is_within(
             if not turns and (place.first == position or (state.loads_only and is_same_load)):
                 position = end - 1  # the rest of the stretch goes as it did
                 known = places[position]
-                walk = _walk_at(known, walk.excess + (known.excess - place.excess))
+                excess, earned = known.excess - place.excess, known.earned - place.earned
+                walk = _walk_at(known, walk.excess + excess, walk.earned + earned)
             if walk.excess > most_excess:
-                return False, steps
+                return np.inf, 0.0, steps
             position += 1
-    return True, steps
+    return walk.excess, walk.earned, steps
 
 
 @inlined
-def _walk_at(place: Any, excess: float) -> Walk:
+def _walk_at(place: Any, excess: float, earned: float) -> Walk:
     return Walk(
         place.node,
         place.truck,
@@ -126,6 +134,7 @@ def _walk_at(place: Any, excess: float) -> Walk:
         place.departure_min,
         place.driven_m,
         excess,
+        earned,
     )
 
 
@@ -141,11 +150,14 @@ def _walk_to(arrays: StageArrays, state: Any, walk: Walk, node: int) -> Walk:
         if terms.amounts == FULL:
             excess += abs(movable - bikes)
         if state.loads_only:
-            return Walk(node, walk.truck, low, high, 0.0, 0.0, 0.0, excess)
+            return Walk(node, walk.truck, low, high, 0.0, 0.0, 0.0, excess, walk.earned)
         arc = np.uint32(walk.node), np.uint32(node)
         arrival, departure = stop_times(terms, walk.departure_min, arrays.minutes[arc], abs(bikes))
         driven_m = walk.driven_m + arrays.metres[arc] if vehicle.range_m < np.inf else 0.0
-        return Walk(node, walk.truck, low, high, arrival, departure, driven_m, excess)
+        earned = walk.earned
+        if state.reward:
+            earned += earnings_at(arrays, node, abs(bikes), arrival)
+        return Walk(node, walk.truck, low, high, arrival, departure, driven_m, excess, earned)
     if walk.node < stations:
         end = arrays.stations[walk.node]
         late_min = -spare_min(terms, walk.arrival_min, walk.departure_min, end.home_min)
@@ -154,7 +166,7 @@ def _walk_to(arrays: StageArrays, state: Any, walk: Walk, node: int) -> Walk:
     truck = min(node - stations, len(arrays.trucks) - 1)  # the depot starts no route
     vehicle = arrays.trucks[truck]
     low, high = vehicle.least_load, vehicle.most_load
-    return Walk(node, truck, low, high, 0.0, vehicle.ready_min, 0.0, excess)
+    return Walk(node, truck, low, high, 0.0, vehicle.ready_min, 0.0, excess, walk.earned)
 
 
 @inlined

@@ -13,7 +13,7 @@ from bss.archive import Staircase
 from bss.arrays import Records, StageArrays
 from bss.compiled import compiled, inlined
 from heuristics.hybrid.kernels.chance import uniform
-from heuristics.hybrid.kernels.excess import excess_is_within, lay_out, least_quota
+from heuristics.hybrid.kernels.excess import lay_out, least_quota, walk_move
 from heuristics.hybrid.kernels.records import offer_plan
 from heuristics.hybrid.kernels.routes import Draft, trace
 from heuristics.hybrid.kernels.stretches import Graph, arc_change, draw_move, make_move
@@ -71,16 +71,18 @@ def shorten(
         before, after = places[move.a - 1], places[places[move.d - 1].end]
         excess = places[last].excess
         harm, unchanged = _harm(excess), excess - (after.excess - before.excess)
-        relief = state.penalty * (harm - _harm(unchanged))
+        relief = state.penalty * (harm - _harm(unchanged)) + state.most_reward
         if dearer - relief > 8 * temperature or (abs(dearer) < 1e-9 * temperature and relief == 0):
             continue
         allowance = -temperature * math.log(1 - uniform(generator)) - dearer
         if allowance + relief < 0:
             continue
-        most_excess = after.excess + _excess_of(harm + allowance / state.penalty) - excess
-        is_within, walked = excess_is_within(arrays, state, places, move, most_excess)
-        work += 30 + 5 * walked
-        if is_within:
+        most_harm = harm + (allowance + state.most_reward) / state.penalty
+        most_excess = after.excess + _excess_of(most_harm) - excess
+        new_excess, earned, walked = walk_move(arrays, state, places, move, most_excess)
+        work += 30 + (10 if state.reward else 5) * walked
+        more_harm = _harm(excess + (new_excess - after.excess)) - harm
+        if state.penalty * more_harm - state.reward * (earned - after.earned) <= allowance:
             make_move(sequence, places, move)
             stale_from = move.a
     return moves
