@@ -106,8 +106,8 @@ def stop_cost(terms: Terms, driven_min: float, count: int) -> float:
 
 def route_cost(terms: Terms, driven_min: float, home_min: float, moved: int) -> float:
     """(1) for a truck that is used."""
-    way_home = terms.cost_per_home_min * home_min
-    return terms.fixed_cost + stop_cost(terms, driven_min, moved) + way_home
+    paid_min = driven_min + home_min if terms.cost_per_home_min else driven_min
+    return terms.fixed_cost + terms.cost_per_min * paid_min + terms.cost_per_bike * moved
 
 
 def satisfied_bikes(

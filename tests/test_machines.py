@@ -157,7 +157,7 @@ def test_an_open_sheet_is_named_before_solving_and_costs_no_plan_after(tmp_path,
     assert sheet.with_name("truck-1.new.csv").exists() and sheet.with_name("plan.json").exists()
 
 
-@pytest.mark.parametrize(("most", "stages"), [(9_000, 4), (4_500, 1), (300, 0)])
+@pytest.mark.parametrize(("most", "stages"), [(9_000, 4), (5_500, 1), (300, 0)])
 def test_the_whole_of_report_md_fits_a_job_summary(most, stages, monkeypatch):
     report = gap_report(replace(example_scenario(), window=5), ["exact"])
     assert len(markdown.report_markdown(report).encode()) > most

@@ -69,7 +69,10 @@ def decode(encoding: Encoding, sequence: Genes, served_by: Genes) -> Score:
             route_stops += 1
             earned += earnings_at(arrays, gene, count, arrival)
 
-            cost_here = route_cost(terms, driven_min, station.home_min, moved)
+            if encoding.by_metre:
+                cost_here = route_cost(encoding.per_metre, driven_m, station.home_m, moved)
+            else:
+                cost_here = route_cost(terms, driven_min, station.home_min, moved)
             if (terms.visit_all or earned > kept_earned or cost_here < kept_cost) and may_end(
                 terms, arrival, clock, station.home_min, driven_m + station.home_m, truck.range_m
             ):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, StageArrays, stage_arrays
 from bss.compiled import compiled
 from bss.stage import Stage
+from bss.stops import Terms
 
 Genes = NDArray[np.int32]
 """One sequence, or one a row."""
@@ -22,6 +23,8 @@ class Encoding(NamedTuple):
     """A stage, and what the genes of its sequences stand for."""
 
     arrays: StageArrays
+    per_metre: Terms  # with the price of a metre for that of a minute, if `by_metre`
+    by_metre: bool
     priorities: Floats  # by station
     first_end_mark: int
     length: int
@@ -33,9 +36,15 @@ def encode(stage: Stage) -> Encoding:
     priorities = np.array([station.priority for station in stage.stations], dtype=np.float64)
     first_end_mark = len(stage.stations) + max(len(stage.trucks) - 1, 0)
     end_marks = 0 if stage.rules.visit == "all" else len(stage.trucks)
-    return Encoding(
-        stage_arrays(stage), priorities, first_end_mark, first_end_mark + end_marks, sparing=False
-    )
+    # The last bit of a cost breaks ties, and so steers a seeded run. Unless the stage has its own
+    # minutes, costs are summed in metres, so that a seed gives the same front in every release.
+    arrays, by_metre = stage_arrays(stage), stage.travel_min is None
+    price = arrays.terms.cost_per_min / stage.parameters.speed_m_per_min
+    if by_metre and arrays.terms.cost_per_home_min:
+        arrays.trucks["idle_cost"] = price * arrays.metres[len(stage.stations) : -1, -1]
+    per_metre = arrays.terms._replace(cost_per_min=price)
+    length = first_end_mark + end_marks
+    return Encoding(arrays, per_metre, by_metre, priorities, first_end_mark, length, sparing=False)
 
 
 def random_sequences(encoding: Encoding, count: int, rng: np.random.Generator) -> Genes:

@@ -43,7 +43,7 @@ class Priced:
 class _Buckets:
     def __init__(self, problem: Problem, budget: Budget, memory_bytes: float) -> None:
         self._problem, self._budget = problem, budget
-        self._most_labels = int(memory_bytes / (PATH.itemsize + 8 * problem.words + 9))
+        self._memory_bytes = memory_bytes
         self._horizon_min = min(problem.terms.latest_arrival_min, problem.longest_route_min)
 
     def _label(
@@ -58,7 +58,11 @@ class _Buckets:
         """Every label that grows from the `first`, which it marks as `KEPT` unless dominated."""
         problem = self._problem
         states, count = len(problem.arrays.minutes) * loads, 512 if loads == 1 else 128
-        room = self._most_labels + len(first) + problem.stations * loads
+        spare_bytes = self._memory_bytes - states * (_RIVALS * RIVAL.itemsize + 8 * count)
+        most_labels = int(spare_bytes / (PATH.itemsize + 8 * problem.words + 9))
+        if most_labels < len(first):
+            raise OutOfRoomError
+        room = most_labels + problem.stations * loads
         paths = Paths(
             np.empty(room, PATH),  # pages that are never used cost nothing
             np.empty((room, problem.words), np.uint64),
@@ -76,7 +80,7 @@ class _Buckets:
         for index, start in enumerate(starts.tolist()):
             paths.labels["queued"][index], paths.buckets[start] = paths.buckets[start], index
         while bucket < count:
-            if size > self._most_labels:
+            if size > most_labels:
                 raise OutOfRoomError
             bucket, size, steps = extend(paths, bucket, size)
             self._budget.spend(500_000 + 12 * steps)
