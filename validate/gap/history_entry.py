@@ -21,7 +21,8 @@ class Gaps(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     feasible_share: float
-    main_gap: Figure | None  # in hypervolume, or in cost where the reference is one plan
+    hypervolume_gap: Figure | None
+    main_gap: Figure | None = None  # in cost where the reference is one plan
 
 
 class Entry(BaseModel):

@@ -147,7 +147,7 @@ def comparable_history(report: Report) -> list[Entry]:
 
 def mean_gap(entry: Entry, solver: str) -> float | None:
     gaps = entry.solvers.get(solver)
-    figure = gaps.main_gap if gaps else None
+    figure = (gaps.main_gap or gaps.hypervolume_gap) if gaps else None
     return None if figure is None else figure.mean
 
 
