@@ -25,6 +25,7 @@ def plain_cp_sat(stage: Stage, limits: Limits) -> Front:
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
+    solver.parameters.linearization_level = 2  # or a lone worker makes no routing cuts
     solver.parameters.max_time_in_seconds = limits.time_limit_s
     status = solver.solve(model)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -187,3 +187,16 @@ def test_orienteering_is_proven_at_its_published_score():
     front = solve_exact(stage, aim="best")
     assert covers(front.points[-1], (front.bound or front.points)[-1])
     assert front.points[-1][1] == score
+
+
+def test_one_failed_solve_does_not_cost_the_root_its_cuts(monkeypatch):
+    stage, cost = published("brp", "32Roma18")
+    calls, honest = [], relaxation.solved
+
+    def stumbling(*arguments):
+        calls.append(len(calls))
+        return None if calls[-1] == 4 else honest(*arguments)
+
+    monkeypatch.setattr(relaxation, "solved", stumbling)
+    search, _ = searched(Problem(stage))
+    assert search._root.bound > 0.97 * cost

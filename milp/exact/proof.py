@@ -106,7 +106,10 @@ class Proof:
             is_exact = problem.most_trucks == 1 and problem.late_satisfaction <= TOLERANCE
             return 0.5 if is_exact else 0.1
         trucks = len(self.archive.items[0]) if self.archive.items else problem.most_trucks
-        return 0.95 if problem.stations >= LONG_ROUTE * trucks and not has_limits else 0.4
+        movable = problem.arrays.stations["movable"]
+        # With both pickups and deliveries, the capacity does not keep routes short either.
+        is_long = problem.stations >= LONG_ROUTE * trucks or movable.min() < 0 < movable.max()
+        return 0.95 if is_long and not has_limits else 0.4
 
     def _closing_s(self) -> float:
         """About what it takes to evaluate the plans and to draw the bound."""

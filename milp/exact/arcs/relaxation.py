@@ -24,8 +24,6 @@ from milp.exact.glop import new_program, solved
 
 _TYPICAL_TOTAL = 1e4
 """The solver sees losses scaled so that a plan's is about this."""
-_PATIENCE = 25
-"""A row may leave the program once it has had no dual price in so many solves."""
 
 
 @dataclass(frozen=True)
@@ -93,15 +91,29 @@ class Relaxation:
         self._valid.update(cuts)
         self._add_rows(cuts)
 
-    def tidy(self, useful: Arcs) -> None:
-        """Drop the idle rows and the arcs that are not `useful`, if there are enough of them."""
-        idle, useless = self._idle > _PATIENCE, self.held & ~useful
+    def tidy(self, useful: Arcs, patience: int) -> None:
+        """Drop the arcs that are not `useful` and the idle rows, if there are enough of them.
+
+        A row is idle once it has had no dual price in more than `patience` solves.
+        """
+        idle, useless = self._idle > patience, self.held & ~useful
         if idle.sum() > 30 + len(idle) / 2 or useless.sum() > self.held.sum() / 4:
-            kept = [row for row, index in self._index.items() if not idle[index]]
-            self._rebuild(self.held & useful, [row for row in kept if row in self._valid])
+            self._rebuild(self.held & useful, self._recent_cuts(patience))
+
+    def _recent_cuts(self, patience: int) -> list[Exits]:
+        recent = (row for row, index in self._index.items() if self._idle[index] <= patience)
+        return [row for row in recent if row in self._valid]
 
     def solve(self, allowed: Arcs, branches: Collection[Exits]) -> Solution | None:
         """The program for one node of the search; None if the solver fails."""
+        if (solution := self._solve(allowed, branches)) is None:
+            # After many changes the solver can lose its way; from a fresh start it seldom does.
+            self._rebuild(self.held, self._recent_cuts(patience=1))
+            if (solution := self._solve(allowed, branches)) is None:
+                self._rebuild(self.held, [])
+        return solution
+
+    def _solve(self, allowed: Arcs, branches: Collection[Exits]) -> Solution | None:
         self._add_rows(branches)
         is_open = allowed[self._tails, self._heads]
         for arc in np.flatnonzero(is_open != self._open).tolist():
@@ -113,7 +125,6 @@ class Relaxation:
 
         answer = solved(self._solver, self._budget, 500_000 + 60 * self._entries, 4 * self._entries)
         if answer is None:
-            self._rebuild(self.held, [])
             return None
         flows = np.zeros(allowed.shape)
         flows[self._tails, self._heads] = np.array(answer.variable_value)[1:]

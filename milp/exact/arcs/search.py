@@ -19,6 +19,9 @@ from milp.exact.problem import TOLERANCE, Problem
 
 _FIRST_ARCS = 6
 _CUTS_A_ROUND = 30
+_PATIENCE = 25
+_ROOT_PATIENCE = 5
+"""The solves for which an idle cut is kept. In the tree, another node may well need it."""
 
 
 @dataclass(order=True)
@@ -85,7 +88,7 @@ class ArcSearch:
         if self._root is not None:
             useful = self._root.bound + self._root.reduced_costs <= self._cutoff
             allowed &= useful
-            self._program.tidy(useful)
+            self._program.tidy(useful, _PATIENCE)
         solution = self._relax(node, allowed)
         if solution is None:
             return self._split_an_arc(node, node.bound, allowed, np.zeros(shape))
@@ -143,7 +146,7 @@ class ArcSearch:
                 break
             if not (cuts := self._cuts(solution, tries=6 if is_root else 1)):
                 break
-            self._program.tidy(self._program.held)
+            self._program.tidy(self._program.held, _ROOT_PATIENCE if is_root else _PATIENCE)
             self._program.add_cuts(cuts[:_CUTS_A_ROUND])
         return solution
 
