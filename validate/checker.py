@@ -21,7 +21,7 @@ RELATIVE_TOLERANCE = 1e-12
 STATED_ARRIVAL_TOLERANCE_MIN = 0.005 + TIME_TOLERANCE_MIN
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Visit:
     """The state of a truck at one stop."""
 
@@ -47,7 +47,7 @@ class Timetable:
     plan: Plan
     tours: tuple[tuple[Visit, ...], ...]
 
-    @property
+    @cached_property
     def visits(self) -> list[Visit]:
         return [visit for tour in self.tours for visit in tour]
 

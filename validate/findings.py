@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 _WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
 
 
-@dataclass(frozen=True)
+# These two are made by the million, and a frozen class takes three times as long to make.
+@dataclass(slots=True, unsafe_hash=True)
 class Measurement:
     """One row of one equation: `value` should stand in `relation` to `limit`."""
 
@@ -32,7 +33,7 @@ class Measurement:
         return f"{place}{self.what}: {self.value:.12g}, but {limit}"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class EquationCheck:
     """One equation's verdict. `smallest_slack` is None where it has no row."""
 
@@ -50,11 +51,17 @@ class EquationCheck:
 def summarise(
     equation: str, meaning: str, is_constraint: bool, rows: Iterable[Measurement], tolerance: float
 ) -> EquationCheck:
-    measurements = [row for row in rows if row.limit != math.inf]  # an absent limit has no row
-    # Written so that a value that is not a number counts as a violation.
-    violations = tuple(row for row in measurements if not row.slack >= -tolerance)
-    slacks = [row.slack if row in violations else max(row.slack, 0.0) for row in measurements]
-    return EquationCheck(equation, meaning, is_constraint, min(slacks, default=None), violations)
+    violations, slacks = [], []
+    for row in rows:
+        if row.limit == math.inf:  # an absent limit has no row
+            continue
+        if (slack := row.slack) >= -tolerance:  # so a value that is not a number is a violation
+            slacks.append(max(slack, 0.0))
+        else:
+            violations.append(row)
+            slacks.append(slack)
+    smallest = min(slacks, default=None)
+    return EquationCheck(equation, meaning, is_constraint, smallest, tuple(violations))
 
 
 @dataclass(frozen=True)
