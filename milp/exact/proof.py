@@ -115,7 +115,7 @@ class Proof:
         """About what it takes to evaluate the plans and to draw the bound."""
         plans = self.archive.items
         stops = sum(len(tour.stops) for tour in plans[len(plans) // 2]) if plans else 0
-        plan_s = 6e-6 * (stops + len(self.problem.stage.trucks) + 5)
+        plan_s = 1.2e-5 * (stops + len(self.problem.stage.trucks) + 5)
         return len(plans) * plan_s + 1e-5 * self.ceilings.levels.size
 
     def _start(self, time_share: float) -> None:
