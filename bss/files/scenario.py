@@ -24,6 +24,7 @@ from bss.files.schema import (
     ParametersSchema,
     RulesSchema,
     Schema,
+    as_list,
     described,
     overridden,
     parse,
@@ -158,7 +159,7 @@ def _with_worth(sites: tuple[Site, ...], worth: object) -> tuple[Site, ...]:
     for station in by_id:
         if station not in ids:
             raise InputError(f"there is no station {station!r}; {suggestion(station, ids)}")
-    lists: Any = {i: w if isinstance(w, list | tuple) else [w] for i, w in by_id.items()}
+    lists: Any = {station: as_list(given) for station, given in by_id.items()}
     return tuple(replace(site, worth=lists.get(site.id, site.worth)) for site in sites)
 
 

@@ -25,11 +25,11 @@ def _none_as_null(value: object) -> object:
     return None if value in ("none", math.inf) else value
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> object:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-Listed = BeforeValidator(_as_list)
+Listed = BeforeValidator(as_list)
 """For a list that may be given as its only entry."""
 
 Id = Annotated[str, BeforeValidator(_id_as_text)]
