@@ -141,7 +141,7 @@ def test_a_time_limit_ends_cbc_whether_or_not_it_obeys(obeys, tmp_path, monkeypa
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_no_cbc_outlives_its_parent(name, tmp_path):
     code = (
-        "import signal; from tests.test_cbc import Clock, cbc, hard_problem\n"
+        "import signal; from tests.milp.test_cbc import Clock, cbc, hard_problem\n"
         "for s in signal.SIGINT, signal.SIGTERM: signal.signal(s, signal.default_int_handler)\n"
         "cbc.minimise(hard_problem(), Clock(120))"
     )

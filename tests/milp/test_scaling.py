@@ -18,8 +18,8 @@ from milp.program import Program
 from milp.scaling import Scaled
 from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program
+from tests.milp.test_sweep import cases, proven, spokes
 from tests.support import DATA, badly_scaled_stage, brute_force, line_stage, random_stage
-from tests.test_milp import cases, proven, spokes
 from validate import check_front
 
 CASES = DATA / "scaling"

@@ -14,8 +14,8 @@ import milp
 from bss import InputError, Limits, Rules, SolverError, Truck, read_stage
 from bss.solver import Clock
 from milp import cbc, equations, textbook, typeset
+from tests.milp.test_sweep import cases
 from tests.support import ROOT, assert_same_points, brute_force, line_stage, wide_stage
-from tests.test_milp import cases
 from validate import check_front, check_plan
 
 FOUR = read_stage(ROOT / "examples" / "four-stations.json")
