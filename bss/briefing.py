@@ -12,8 +12,7 @@ from bss.flows import TIME_DECIMALS, Outlook, outlooks
 from bss.geometry import Position, great_circle_matrix
 from bss.needs import Need, Situation
 from bss.priority import criteria, priority, rank_order, window_size
-from bss.reissues import reconciled
-from bss.scenario import Scenario, Window
+from bss.scenario import Scenario, Window, entry
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
 
@@ -96,6 +95,7 @@ def brief(
     chosen = ranking[: window_size(service_window(scenario), len(ranking))]
     places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
     home = scenario.home or ("charged" if number == stage_count(scenario) else "none")
+    amounts = scenario.amounts or RULES[scenario.demand.rule].amounts
     stage = Stage(
         name=f"{scenario.name}, stage {number}",
         period_min=math.inf if scenario.period_min == math.inf else situation.period_min,
@@ -109,26 +109,30 @@ def brief(
                 expected_min=candidate.need.expected_min,
                 priority=candidate.priority,
                 name=scenario.sites[candidate.place - 1].name,
-                worth=scenario.sites[candidate.place - 1].worth,
+                worth=_product(scenario.sites[candidate.place - 1].worth, candidate.need.worth),
             )
             for location, candidate in enumerate(chosen, start=1)
         ),
         trucks=tuple(replace(truck, start=places.index(truck.start)) for truck in trucks),
         distances_m=distances(scenario, places, places),
         parameters=scenario.parameters,
-        rules=Rules(scenario.visit, scenario.deadline, home, scenario.amounts),
+        rules=Rules(scenario.visit, scenario.deadline, home, amounts),
         coordinates=tuple(position(scenario, place) for place in places),
         travel_min=None if scenario.travel_min is None else driving_min(scenario, places, places),
     )
     return Briefing(number, start_min, stage, ranking, tuple(places))
 
 
+def _product(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
+    """Of two worth lists, each of which extends by its last entry."""
+    bikes = range(max(len(first), len(second)))
+    return tuple(entry(first, bike) * entry(second, bike) for bike in bikes)
+
+
 def _situation(
     scenario: Scenario, start_min: float, stock: dict[str, int], trucks: Sequence[Truck]
 ) -> Situation:
     city = outlooks(scenario, stock, start_min)
-    if RULES[scenario.demand.rule].doubts_reissues:
-        city = reconciled(scenario, city, start_min)
     arrivals_min = np.zeros((len(trucks), len(city)))
     if arrivals_min.size:
         minutes = driving_min(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
@@ -160,9 +164,10 @@ def _ranking(
     places, asking, needs = zip(*rows, strict=True)
     starts = [truck.start for truck in situation.trucks] or [DEPOT]
     nearest = distances(scenario, starts, places).min(axis=0).tolist()
-    shares = criteria([n.demand for n in needs], [n.expected_min for n in needs], nearest)
+    due_min = [min(need.expected_min, scenario.horizon_min) for need in needs]
+    shares = criteria([need.demand for need in needs], due_min, nearest)
     order = rank_order([outlook.station for outlook in asking], shares)
-    order.sort(key=lambda row: needs[row].is_buffer)
+    order.sort(key=lambda row: (needs[row].is_buffer, -sum(needs[row].worth)))
     return tuple(
         Candidate(*rows[row], nearest[row], priority(rank, len(rows)))
         for rank, row in enumerate(order, start=1)

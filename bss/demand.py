@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from bss.expected_loss import expected_loss_needs
 from bss.flows import Outlook
 from bss.needs import Need, Situation
 from bss.scenario import Demand, Window
 from bss.shortfall import shortfall_needs
+from bss.stage import AmountRule
 
 TOLERANCE = 1e-9
 
@@ -75,15 +77,12 @@ def _below(smaller: float, larger: float) -> bool:
 
 @dataclass(frozen=True)
 class Rule:
-    """A demand rule, and the window that suits it.
-
-    It may serve a station again in a later stage, and may doubt reissues: see `bss.reissues`.
-    """
+    """A demand rule, and the settings that suit it. One that `revisits` serves a station again."""
 
     needs: Callable[[Situation], list[Need]]
     window: Window
     revisits: bool = False
-    doubts_reissues: bool = False
+    amounts: AmountRule = "fixed"
 
 
 def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation], list[Need]]:
@@ -93,5 +92,6 @@ def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation]
 RULES = {
     "safe-range": Rule(_one_by_one(safe_range_need), window=0.5),
     "snapshot": Rule(_one_by_one(snapshot_need), window="all"),
-    "shortfall": Rule(shortfall_needs, window="all", revisits=True, doubts_reissues=True),
+    "shortfall": Rule(shortfall_needs, window="all", revisits=True),
+    "expected-loss": Rule(expected_loss_needs, window="all", revisits=True, amounts="free"),
 }

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bss.flows import Outlook
 from bss.scenario import Demand
-from bss.stage import TIME_TOLERANCE_MIN, Deadline, Truck
+from bss.stage import PLAIN_WORTH, TIME_TOLERANCE_MIN, Deadline, Truck
 
 # Where handling takes no time, driving still limits what a truck gets done.
 _QUICKEST_HANDLING_MIN = 0.05
@@ -24,6 +24,7 @@ class Need:
     demand: int
     expected_min: float
     is_buffer: bool = False
+    worth: tuple[float, ...] = PLAIN_WORTH
 
 
 @dataclass(frozen=True)

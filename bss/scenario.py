@@ -34,7 +34,7 @@ MOST_STAGES = 1_440
 MOST_TRUCKS = 1_000
 MOST_REQUESTS = 100_000
 
-DemandRule = Literal["safe-range", "snapshot", "shortfall"]
+DemandRule = Literal["safe-range", "snapshot", "shortfall", "expected-loss"]
 Window = float | int | Literal["all"]
 """A float is a fraction of the stations with demand; an integer is a count."""
 
@@ -156,7 +156,7 @@ class Scenario:
     observed: tuple[Flow, ...] = field(default=(), repr=False)
     forecast: tuple[Flow, ...] = field(default=(), repr=False)
     distances_m: Matrix | None = field(default=None, repr=False)
-    amounts: AmountRule = "fixed"
+    amounts: AmountRule | None = None
     travel_min: Matrix | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -166,7 +166,7 @@ class Scenario:
         object.__setattr__(self, "period_min", checked_limit("period_min", self.period_min))
         require_number("period_min", self.step_min, least=self.horizon_min / MOST_STAGES)
         require_window(self.window)
-        Rules(self.visit, self.deadline, self.home or "none", self.amounts)
+        Rules(self.visit, self.deadline, self.home or "none", self.amounts or "fixed")
         require_unique("station", (site.id for site in self.sites))
         known = {site.id for site in self.sites}
         for table, flows in (("observed", self.observed), ("forecast", self.forecast)):

@@ -40,7 +40,7 @@ _COMMENTS = {
     "capacity": "bikes; one number, or a list by truck",
     "load": "bikes on board at the start",
     "range_m": "for the whole horizon, with the way home",
-    "rule": "safe-range, shortfall or snapshot",
+    "rule": "safe-range, snapshot, shortfall or expected-loss",
     "past_weight": "the past period's share in a station's rate; the forecast has the rest",
     "safe_range": "the share of its docks that a station should have filled",
     "tardiness_min": "how late a bike may be before it earns nothing",
@@ -94,7 +94,8 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         "period_min": scenario.period_min,
         "window": scenario.window,
     }
-    amounts = None if scenario.amounts == "fixed" else scenario.amounts
+    is_later_rule = scenario.demand.rule == "expected-loss"
+    amounts = None if scenario.amounts == "fixed" and not is_later_rule else scenario.amounts
     rules = {"visit": scenario.visit, "deadline": scenario.deadline, "home": scenario.home}
     worths = [
         f"{_text(site.id)} = {_text(site.worth)}"
@@ -103,6 +104,7 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
     ]
     is_wide = (
         amounts
+        or is_later_rule
         or worths
         or scenario.travel_min is not None
         or "free" in scenario.fleet.load

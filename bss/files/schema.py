@@ -70,7 +70,7 @@ class RulesSchema(Schema):
     visit: Visit = "optional"
     deadline: Deadline = "finish"
     home: Home | None = None
-    amounts: AmountRule = "fixed"
+    amounts: AmountRule | None = None
 
 
 def require_format(document: object, expected: str, *later: str) -> None:

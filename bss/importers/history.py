@@ -28,7 +28,10 @@ from bss.importers.stations import Register
 from bss.importers.tally import Counts, Events
 from bss.importers.whereabouts import Whereabouts
 from bss.importers.zones import instant
-from bss.scenario import MINUTES_PER_DAY, Flow, Scenario, Site
+from bss.scenario import MINUTES_PER_DAY, Demand, Flow, Scenario, Site
+
+LONGEST_SAFE_RANGE_MIN = 180
+"""The paper's rule serves a station once and looks only at the horizon's end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +103,10 @@ class TripHistory:
             raise InputError(f"the trips hold no comparable day before {day} to forecast from")
         figures, forecast_notes = forecast_report(day, days, earlier, forecast, observed)
         turnover = () if forecast_only else _turnover(sites, self._day_counts(day)[:, rows])
-        depot, fleet, assumptions = depot_and_fleet(sites, depot)
+        depot, fleet, assumptions = depot_and_fleet(sites, depot, horizon_min=horizon_min)
+        if horizon_min > LONGEST_SAFE_RANGE_MIN:
+            frame = replace(frame, demand=Demand("expected-loss"))
+            assumptions.append("The demand rule is expected-loss, which suits a long horizon.")
         scenario = replace(
             frame,
             sites=sites,

@@ -98,13 +98,21 @@ class Imported:
 
 
 def depot_and_fleet(
-    sites: Sequence[Site], depot: Position | None, in_need: Sequence[Site] = ()
+    sites: Sequence[Site],
+    depot: Position | None,
+    in_need: Sequence[Site] = (),
+    horizon_min: float = Scenario.horizon_min,
 ) -> tuple[Position, Fleet, list[str]]:
-    """A depot and a fleet that suit the stations, and notes that say so."""
+    """A depot and a fleet that suit the stations and the horizon, and notes that say so."""
     trucks = min(MOST_DEFAULT_TRUCKS, math.ceil(len(sites) / STATIONS_PER_TRUCK))
+    # The paper's range is for its horizon of one hour.
+    range_m = Fleet.range_m * max(1, math.ceil(horizon_min / Scenario.horizon_min))
     # Half a load lets a truck begin with a pickup or with a delivery.
-    fleet = Fleet(trucks=(trucks,), capacity=(60,), load=(30,))
-    notes = [f"Assumed: a fleet of {trucks}, each truck carrying 30 bikes of 60."]
+    fleet = Fleet(trucks=(trucks,), capacity=(60,), load=(30,), range_m=range_m)
+    notes = [
+        f"Assumed: a fleet of {trucks}, each truck carrying 30 bikes of 60, "
+        f"with a range of {range_m / 1000:g} km."
+    ]
     if depot is None:
         centre = _most_central(sites)
         reach_m = Parameters.speed_m_per_min * Scenario.period_min

@@ -7,9 +7,8 @@ import pytest
 from bss import Parameters, read_scenario
 from bss.flows import outlooks
 from bss.horizon import first_briefing
-from bss.reissues import reconciled
+from bss.losses import prospects_of
 from bss.scenario import Demand, Fleet, Flow
-from bss.shortfall import prospects_of
 from tests.cities import RULE_NAMES, random_scenario, street
 from tests.support import shared
 from validate.planning import plan_horizon
@@ -110,33 +109,6 @@ def test_bikes_still_being_unloaded_are_not_ordered_again():
     assert not second.briefing.ranking
 
 
-def reissued(second_period_rentals):
-    """40 rentals in an hour, says the first issue; the reissues say that they have stopped."""
-    return street(
-        CALM,
-        horizon_min=60,
-        forecast=(Flow("a", 0, 60, 40, 0), Flow("a", 15, 60, 0, 0), Flow("a", 30, 60, 0, 0)),
-        observed=(Flow("a", 0, 15, 10, 0), Flow("a", 15, 30, second_period_rentals, 0)),
-    )
-
-
-@pytest.mark.parametrize(
-    ("scenario", "minute", "rentals"),
-    [
-        (reissued(10), 0, 40),
-        (reissued(10), 15, 30 / 2),
-        (reissued(10), 30, 20),
-        (reissued(0), 30, 0),
-        (reissued(4), 30, 0.4 * 26),
-        (replace(reissued(10), observed=()), 15, 0),
-        (replace(reissued(10), forecast=(Flow("a", 0, 60, 80, 0),)), 30, 40),
-    ],
-)
-def test_a_reissue_is_weighed_against_the_first_issue_by_their_records(scenario, minute, rentals):
-    (outlook,) = reconciled(scenario, seen_at(scenario, minute), minute)
-    assert outlook.forecast_rentals == pytest.approx(rentals)
-
-
 def with_other_future(scenario, minute, seed):
     rng = random.Random(seed)
     return replace(
@@ -168,16 +140,8 @@ def test_no_stage_depends_on_what_is_observed_after_its_start(rule):
     assert later_stages_changed > 5
 
 
-def test_a_reissue_is_not_read_before_its_time():
-    scenario = reissued(10)
-    early = replace(scenario, forecast=scenario.forecast[:2])
-    assert reconciled(scenario, seen_at(scenario, 15), 15) == reconciled(
-        early, seen_at(early, 15), 15
-    )
-
-
 def test_nanjing_loses_at_most_43_riders():
-    nanjing = read_scenario(shared("data/nanjing/scenario.toml"))
+    nanjing = read_scenario(shared("data/nanjing/scenario-sound.toml"))
     scenario = replace(nanjing, demand=Demand("shortfall"), window=None)
     report = plan_horizon(scenario, options={"effort": 0.1})
     assert report.without_trucks.lost == 125

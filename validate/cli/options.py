@@ -70,7 +70,7 @@ DemandRuleName = Annotated[
     typer.Option(
         "--demand-rule",
         metavar="RULE",
-        help="safe-range, shortfall or snapshot. Default: the scenario's.",
+        help="safe-range, snapshot, shortfall or expected-loss. Default: the scenario's.",
     ),
 ]
 Changes = Annotated[
