@@ -2,6 +2,7 @@
 
 from bss.errors import InputError, SolverError
 from bss.evaluation import evaluate, is_feasible
+from bss.example.four_stations import example_stage
 from bss.files.front import read_front, write_front
 from bss.files.scenario import read_scenario
 from bss.files.stage import read_stage, write_stage
@@ -25,6 +26,7 @@ __all__ = [
     "Stop",
     "Truck",
     "evaluate",
+    "example_stage",
     "is_feasible",
     "read_front",
     "read_scenario",

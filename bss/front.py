@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from bss import display
+
 OBJECTIVE_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 1e-12
 
@@ -15,7 +17,23 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Stop:
-    """A visit. Positive `bikes` are delivered, negative are picked up."""
+    """A truck's visit to a station.
+
+    Parameters
+    ----------
+    station
+        The station's id.
+    bikes
+        The bikes delivered (+) or picked up (-).
+    arrival_min
+        The minute of arrival. It may be left out; if it is stated, the checker tests it.
+
+    Examples
+    --------
+    >>> from bss import evaluate, example_stage
+    >>> evaluate(example_stage(), {"1": ["B"]}).routes[0].stops
+    (Stop(station='B', bikes=-4, arrival_min=3.0),)
+    """
 
     station: str
     bikes: int
@@ -24,16 +42,50 @@ class Stop:
 
 @dataclass(frozen=True)
 class Route:
-    """One truck's stops, in order. Only a truck whose starting load is free has a `load`."""
+    """One truck's stops.
+
+    Parameters
+    ----------
+    truck
+        The truck's id.
+    stops
+        In the order in which it makes them.
+    load
+        The bikes that it starts with. Only a truck whose load is `"free"` has one.
+
+    Examples
+    --------
+    >>> Route("1", (Stop("B", -4), Stop("A", 2)))
+    <Route of truck 1: B -4, A +2>
+    """
 
     truck: str
     stops: tuple[Stop, ...]
     load: int | None = None
 
+    def __repr__(self) -> str:
+        return f"<Route of {display.route_line(self)}>"
+
 
 @dataclass(frozen=True)
 class Plan:
-    """The routes of the trucks that are used, and what they cost and earn."""
+    """Routes, and what they cost and earn. `evaluate` makes one from each truck's stops.
+
+    Parameters
+    ----------
+    cost
+        The objective (1), to be minimised.
+    satisfaction
+        The objective (2), to be maximised.
+    routes
+        One for each truck that is used.
+
+    Examples
+    --------
+    >>> from bss import evaluate, example_stage
+    >>> evaluate(example_stage(), {"1": ["B", "A"]})
+    <Plan: cost 18, satisfaction 6; truck 1: B -4, A +2>
+    """
 
     cost: float
     satisfaction: float
@@ -41,7 +93,14 @@ class Plan:
 
     @property
     def point(self) -> Point:
+        """Its cost and its satisfaction."""
         return (self.cost, self.satisfaction)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {display.objectives(*self.point)}; {display.routes_line(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.plan_html(self)
 
 
 @dataclass(frozen=True)
@@ -54,12 +113,38 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Front:
-    """A solver's plans for one stage, by rising cost.
+    """A solver's plans for one stage.
 
-    `complete` is true only if the plans are proven to be the whole Pareto front; true with no
-    plans means that the stage is infeasible. If there is a `bound`, one of its points matches or
-    beats each feasible plan. `timed_out` says that the clock ended the run, so it may not repeat.
-    `doubt` is a prover's reason for not vouching for a front that it worked through.
+    Parameters
+    ----------
+    stage
+        The stage's name.
+    solver
+        The solver's name.
+    complete
+        True only if the plans are proven to be the whole Pareto front. True with no plans means
+        that the stage is infeasible.
+    plans
+        By rising cost.
+    seconds
+        The solving time.
+    bound
+        Points of cost and satisfaction, one of which matches or beats each feasible plan.
+    timed_out
+        Whether the clock ended the run, so that it may not repeat.
+    convergence
+        The search's front at some earlier moments, if it was asked to record them.
+    doubt
+        An exact solver's reason for not vouching for a front that it worked through.
+
+    Examples
+    --------
+    >>> import bss, milp
+    >>> front = milp.solve_milp(bss.example_stage())
+    >>> front
+    <Front of 'four-stations' by milp: 6 plans, complete>
+    >>> front.points[-1]
+    (22.0, 9.625)
     """
 
     stage: str
@@ -74,7 +159,14 @@ class Front:
 
     @property
     def points(self) -> tuple[Point, ...]:
+        """Each plan's cost and satisfaction."""
         return tuple(plan.point for plan in self.plans)
+
+    def __repr__(self) -> str:
+        return f"<{display.front_line(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.front_html(self)
 
 
 def unproven(front: Front) -> Front:

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bss import display
 from bss.errors import (
     LARGEST_COUNT,
     LARGEST_NUMBER,
@@ -39,7 +40,30 @@ Matrix = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Parameters:
-    """Speeds and prices. The defaults are the paper's."""
+    """Speeds and prices. The defaults are the paper's.
+
+    Parameters
+    ----------
+    speed_m_per_min
+        How fast a truck drives, unless the stage has `travel_min`.
+    handling_min_per_bike
+        The minutes to load or unload one bike.
+    tardiness_min
+        The minutes after a station's expected time over which a bike's earnings fall to 0.
+    fixed_cost
+        The cost of each truck that makes a stop.
+    work_cost_per_min
+        The cost of a minute of handling.
+    travel_cost_per_min
+        The cost of a minute of driving.
+    profit_per_bike
+        The satisfaction that a bike earns if it is moved on time.
+
+    Examples
+    --------
+    >>> Parameters(fixed_cost=0).speed_m_per_min
+    420.0
+    """
 
     speed_m_per_min: float = 420.0
     handling_min_per_bike: float = 1 / 6
@@ -57,7 +81,26 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Rules:
-    """The choices that the paper leaves open; docs/model.md gives each one's meaning."""
+    """The choices that the paper leaves open.
+
+    Parameters
+    ----------
+    visit
+        Each station is served at most once (`"optional"`), or exactly once (`"all"`).
+    deadline
+        Within the period, the work at each stop ends (`"finish"`), or only starts (`"arrive"`).
+    home
+        A route ends at its last stop (`"none"`); or every truck pays for the drive to the depot
+        (`"charged"`); or a used truck must also be there within the period (`"timed"`).
+    amounts
+        A stop moves as many bikes as the demand, the station and the truck allow (`"fixed"`); any
+        number up to that (`"free"`); or all that the demand and the station allow (`"full"`).
+
+    Examples
+    --------
+    >>> Rules(amounts="free")
+    Rules(visit='optional', deadline='finish', home='none', amounts='free')
+    """
 
     visit: Visit = "optional"
     deadline: Deadline = "finish"
@@ -73,10 +116,33 @@ class Rules:
 
 @dataclass(frozen=True)
 class Station:
-    """A station in the service window. Positive demand asks for delivery, negative for pickup.
+    """A station that the trucks may serve.
 
-    The n-th bike of a stop earns the n-th entry of `worth` times the profit; the last repeats.
-    An `expected_min` of None or infinity is never late.
+    Parameters
+    ----------
+    id
+        What plans call it. It is unique within a stage.
+    location
+        Its row in the stage's matrices and coordinates.
+    demand
+        The bikes to deliver (+) or pick up (-).
+    bikes
+        Its stock when the stage starts.
+    docks
+        The most bikes that a delivery may leave it with.
+    expected_min
+        A bike that is moved after this minute is late. None or infinity is never late.
+    priority
+        Its weight in the paper's heuristic. It is no part of the objectives.
+    name
+        For people to read.
+    worth
+        The n-th bike of a stop earns the n-th entry times the profit. The last entry repeats.
+
+    Examples
+    --------
+    >>> Station("A", location=1, demand=6, bikes=7, docks=10, expected_min=15).movable
+    3
     """
 
     id: str
@@ -110,9 +176,27 @@ class Station:
 
 @dataclass(frozen=True)
 class Truck:
-    """A truck that leaves location `start` at `ready_min` with `load` bikes.
+    """A truck, as it is when the stage starts.
 
-    A `load` of "free" is the plan's to choose. A `range_m` of None or infinity is no limit.
+    Parameters
+    ----------
+    id
+        What plans call it. It is unique within a stage.
+    capacity
+        The most bikes that it holds.
+    load
+        The bikes on board, or `"free"` to let the plan choose.
+    start
+        Its location; 0 is the depot.
+    ready_min
+        The minute at which it sets off.
+    range_m
+        The most that it may drive, with the way back to the depot. None or infinity is no limit.
+
+    Examples
+    --------
+    >>> Truck("1", capacity=20, load="free").loads
+    (0, 20)
     """
 
     id: str
@@ -155,11 +239,43 @@ class _Distances:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stage:
-    """What a solver is given.
+    """One period's routing problem: what a solver is given. Vary one with `dataclasses.replace`.
 
-    `distances_m[i, j]` need not be symmetric, nor a shortest path; None stands for the great-circle
-    distances between the `coordinates`. `travel_min`, if given, replaces distance / speed.
-    A `period_min` of None or infinity is no limit.
+    Parameters
+    ----------
+    name
+        What fronts and reports call it.
+    period_min
+        The minutes that the trucks have. None or infinity is no limit.
+    stations
+        The stations that may be served.
+    trucks
+        The trucks that may be used.
+    distances_m
+        The metres from each location to each other; location 0 is the depot. They need not be
+        symmetric, nor shortest paths. None stands for great circles between the `coordinates`.
+    parameters
+        Speeds and prices.
+    rules
+        Which plans are allowed.
+    coordinates
+        Each location's latitude and longitude.
+    travel_min
+        The minutes from each location to each other, in place of distance / speed.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, an id repeats, or a location is not in the matrix.
+
+    Examples
+    --------
+    >>> station = Station("A", location=1, demand=4, bikes=0, docks=9, expected_min=10)
+    >>> stage = Stage("one", 15, [station], [Truck("1", 10, load=10)], [[0, 840], [840, 0]])
+    >>> stage
+    <Stage 'one': 1 station, 1 truck, 15 minutes>
+    >>> stage.leg(0, 1)
+    (840.0, 2.0)
     """
 
     name: str
@@ -196,8 +312,10 @@ class Stage:
             require_count(f"truck {truck.id!r}: start", truck.start, most=size - 1)
 
     def __repr__(self) -> str:
-        counts = f"{len(self.stations)} stations, {len(self.trucks)} trucks"
-        return f"<Stage {self.name!r}: {counts}, period_min={self.period_min:g}, {self.rules}>"
+        return f"<{display.stage_line(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.stage_html(self)
 
     @property
     def has_matrix(self) -> bool:
@@ -206,10 +324,12 @@ class Stage:
 
     @cached_property
     def station_by_id(self) -> dict[str, Station]:
+        """Each station under its id."""
         return {station.id: station for station in self.stations}
 
     @cached_property
     def truck_by_id(self) -> dict[str, Truck]:
+        """Each truck under its id."""
         return {truck.id: truck for truck in self.trucks}
 
     @property

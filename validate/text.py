@@ -5,20 +5,13 @@ from collections.abc import Iterable, Sequence
 
 from tabulate import tabulate
 
+from bss.text import counted as counted
+from bss.text import printable
+
 INSTALL_HINT = "install it with: pip install 'bss-rebalance[study]'"
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s)?|-|")
-
-
-def printable(text: str) -> str:
-    r"""One line with control characters spelt out: safe for a terminal, and valid in XML.
-
-    >>> print(printable("a\x1b[2Jb"))
-    a\x1b[2Jb
-    """
-    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def markdown(text: str) -> str:
@@ -63,12 +56,3 @@ def p_value(p: float | None) -> str:
     if p is None:
         return "-"
     return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun.
-
-    >>> counted(1, "plan"), counted(2, "plan")
-    ('1 plan', '2 plans')
-    """
-    return f"{count} {noun}{'' if count == 1 else 's'}"
