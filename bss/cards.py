@@ -13,7 +13,8 @@ from bss.text import clipped
 MOST_ROWS = 16
 MOST_CHARACTERS = 300
 
-_CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;text-align:"
+CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;text-align:"
+"""A table cell's style, up to the side that it is aligned to."""
 
 
 def card(title: str, *parts: str) -> str:
@@ -45,13 +46,13 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
     def line(cells: Iterable[object], tag: str = "td") -> str:
         pairs = zip(cells, sides, strict=True)
-        inside = (f'<{tag} style="{_CELL}{side}">{_text(cell)}</{tag}>' for cell, side in pairs)
+        inside = (f'<{tag} style="{CELL}{side}">{_text(cell)}</{tag}>' for cell, side in pairs)
         return f"<tr>{''.join(inside)}</tr>"
 
     if len(rows) <= MOST_ROWS:
         body = list(map(line, rows))
     else:
-        gap = f'<td colspan="{len(sides)}" style="{_CELL}left">… {len(rows) - 10} more …</td>'
+        gap = f'<td colspan="{len(sides)}" style="{CELL}left">… {len(rows) - 10} more …</td>'
         body = [*map(line, rows[:5]), f"<tr>{gap}</tr>", *map(line, rows[-5:])]
     return (
         f'<table style="margin:0.3em 0;width:auto"><thead>{line(headers, "th")}</thead>'

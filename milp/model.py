@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import pulp
@@ -13,6 +14,7 @@ from bss.evaluation import evaluate
 from bss.front import Front, Plan
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
+from bss.text import clipped
 from milp import typeset
 from milp.edited import EditedOptimiser, Solution
 from milp.equations import strong_program
@@ -54,17 +56,9 @@ def build_model(stage: Stage, formulation: Formulation = "strong") -> "Model":
 
     Examples
     --------
-    >>> from bss import Station, Truck
-    >>> stations = [Station("A", 1, 2, 0, 9, None), Station("B", 2, 3, 0, 9, None)]
-    >>> metres = [[0, 420, 420], [420, 0, 840], [420, 840, 0]]
-    >>> stage = Stage("two", 3, stations, [Truck("1", 5, load=5)], metres)
-    >>> model = build_model(stage, formulation="textbook")
-    >>> model.solve().satisfaction
-    3.0
-    >>> model.drop(3)
-    >>> model.add(model.served["A"] == 1)
-    >>> [plan.satisfaction for plan in model.front().plans]
-    [2.0, 5.0]
+    >>> from bss import example_stage
+    >>> build_model(example_stage(), formulation="textbook")
+    <Model of 'four-stations': textbook, 101 variables, 194 rows>
     """
     return Model(stage, formulation)
 
@@ -82,8 +76,8 @@ class Model:
         The `pulp.LpProblem`, which maximises `satisfaction`. A row's name begins with its
         equation, as in `eq04_amount_s3`. Given another objective, the model pursues that in place
         of satisfaction.
-    cost, satisfaction
-        The objectives (1) and (2), as PuLP expressions. Either may be replaced.
+    cost
+        The objective (1), as a PuLP expression. Like `satisfaction`, it may be replaced.
     served, amount, arrival
         By station id: 1 if it is served; the bikes delivered (+) or picked up (-); the minute of
         arrival. All are 0 at a station that is not served.
@@ -93,6 +87,14 @@ class Model:
         `x[truck, origin, destination]` is 1 if that truck drives that leg, and
         `x[origin, destination]` if any does. None is a route's start or end. Trucks that are alike
         share their variables in the strong model, so only the textbook model tells them apart.
+
+    Examples
+    --------
+    >>> from bss import example_stage
+    >>> model = build_model(example_stage())
+    >>> model.cost += 5 * model.served["B"]
+    >>> model.solve().cost, model.arrival["B"].value()
+    (27.0, 7.0)
     """
 
     def __init__(
@@ -112,6 +114,7 @@ class Model:
 
     @property
     def satisfaction(self) -> pulp.LpAffineExpression:
+        """The objective (2). Replacing it sets the objective of `problem` too."""
         return self._satisfaction
 
     @satisfaction.setter
@@ -129,6 +132,14 @@ class Model:
             made with `model.problem.add_variable`.
         name
             The row's name in `problem`.
+
+        Examples
+        --------
+        >>> from bss import example_stage
+        >>> model = build_model(example_stage())
+        >>> model.add(model.served["C"] == 0)
+        >>> model.solve()
+        <Plan: cost 21, satisfaction 8; truck 1: D +4, B -4>
         """
         if not isinstance(constraint, pulp.LpConstraint):
             raise InputError(
@@ -149,6 +160,14 @@ class Model:
             left to solve. The strong model builds the constraints into its arcs. It can drop only
             (3), (13), (15) and, under `visit = all`, (11), and does so by building its variables
             anew, so drop before any other edit.
+
+        Examples
+        --------
+        >>> from bss import example_stage
+        >>> model = build_model(example_stage())
+        >>> model.drop(3)
+        >>> model.solve().point
+        (26.0, 11.625)
         """
         dropped = constraints_to_drop([*self.dropped, *numbers])
         if self.formulation == "strong" and {*dropped} - {*self.dropped, INTEGRALITY}:
@@ -177,6 +196,12 @@ class Model:
             It comes with a warning if the numbers span too much for CBC to prove it the best.
             None if the model has no solution. Otherwise the variables hold the solution's values,
             as in `model.arrival["A"].value()`.
+
+        Examples
+        --------
+        >>> from bss import example_stage
+        >>> build_model(example_stage()).solve(budget=17)
+        <Plan: cost 14, satisfaction 4; truck 1: D +4>
         """
         solution = self.attempt(budget, Clock(limits.time_limit_s))
         if not (solution.proven or (solution.doubt and solution.plan)):
@@ -197,6 +222,12 @@ class Model:
         float or None
             A bound on the satisfaction of every plan, or None if even this has no solution. The
             variables then hold the fractional values.
+
+        Examples
+        --------
+        >>> from bss import example_stage
+        >>> round(build_model(example_stage()).relaxation(budget=18), 3)
+        7.943
         """
         goal = Goal("satisfaction", _checked_budget(budget))
         answer = linear_relaxation(self.program(), goal, Clock(), widen=not self._is_edited())
@@ -220,17 +251,29 @@ class Model:
         Front
             As from `solve_milp`. That of an edited model proves nothing about the stage, so it is
             never `complete` and has no `bound`.
+
+        Examples
+        --------
+        >>> from bss import example_stage
+        >>> model = build_model(example_stage())
+        >>> model.add(model.served["A"] == 1)
+        >>> model.front().points
+        ((16.0, 2.0), (18.0, 6.0), (22.0, 9.625))
         """
-        front = swept_front(self.stage, self._optimiser, limits, points)
-        if not self.dropped and not self._is_edited():
+        is_edited = self._is_edited()
+        front = swept_front(self.stage, partial(self._optimiser, is_edited), limits, points)
+        if not self.dropped and not is_edited:
             return front
         plans = tuple(map(self._reported, front.plans))
         return replace(front, plans=plans, complete=False, bound=None, doubt="the model was edited")
 
     def attempt(self, budget: float, clock: Clock) -> Solution:
-        """As `solve`, but a search that does not finish gives the best that it has."""
+        """As `solve`, but a search that does not finish gives the best that it has.
+
+        :meta private:
+        """
         budget = _checked_budget(budget) + BUDGET_MARGIN
-        optimiser = self._optimiser(clock)
+        optimiser = self._optimiser(self._is_edited(), clock)
         try:
             plan, proven = optimiser.lexicographic(budget), True
         except TimeoutError:
@@ -246,7 +289,10 @@ class Model:
         return replace(found, plan=self._reported(plan), proven=proven, doubt=doubt)
 
     def program(self) -> Program:
-        """The problem as it stands. Its rows are copies, since solving renames them."""
+        """The problem as it stands. Its rows are copies, since solving renames them.
+
+        :meta private:
+        """
         if self.problem.sos1 or self.problem.sos2:
             raise InputError("special ordered sets are not passed to CBC; write them with binaries")
         rows = {name: row.copy() for name, row in self._rows().items()}
@@ -262,13 +308,13 @@ class Model:
         return replace(self._built, cost=cost, satisfaction=aim, rows=rows)
 
     def __repr__(self) -> str:
-        return f"<Model of {self.stage.name!r}: {self._summary()}>"
+        return f"<Model of {clipped(self.stage.name)!r}: {self._summary()}>"
 
     def _repr_latex_(self) -> str:
         return typeset.as_latex(self._lines())
 
     def _repr_html_(self) -> str:
-        return typeset.as_html(f"{self.stage.name}: {self._summary()}", self._lines())
+        return typeset.as_html(repr(self)[1:-1], self._lines(), self.stage, self.formulation)
 
     def _stage_without(self, dropped: Collection[int]) -> Stage:
         """The stage to build on, so that these equations can be left out."""
@@ -288,7 +334,7 @@ class Model:
         names = Lookups(program)
         self.served, self.amount, self.arrival = names.served, names.amount, names.arrival
         self.used, self.load, self.x = names.used, names.load, names.x
-        self._as_built = Snapshot.of(self._parts())
+        self._as_built = Snapshot(self._parts())
 
     def _refill(self, rows: Mapping[str, pulp.LpConstraint]) -> None:
         """PuLP cannot take a row out, and a new problem would leave behind whoever holds this."""
@@ -308,7 +354,7 @@ class Model:
             was_edited = self._is_edited()
             for variable in self.program().variables():
                 variable.cat = pulp.LpContinuous
-            self._as_built = self._as_built if was_edited else Snapshot.of(self._parts())
+            self._as_built = self._as_built if was_edited else Snapshot(self._parts())
 
     def _rows(self) -> dict[str, pulp.LpConstraint]:
         """The rows that `problem` has now. One that is not ours is named by its place."""
@@ -326,13 +372,13 @@ class Model:
 
     def _is_edited(self) -> bool:
         """Whether the problem differs from the one that was built, for whichever stage."""
-        return Snapshot.of(self._parts()) != self._as_built
+        return not self._as_built.matches(self._parts())
 
-    def _optimiser(self, clock: Clock) -> Optimiser | EditedOptimiser:
+    def _optimiser(self, is_edited: bool, clock: Clock) -> Optimiser | EditedOptimiser:
         if INTEGRALITY in self.dropped:
             raise InputError("without (13) the model has no plans; use its relaxation()")
         program = self.program()
-        if not self._is_edited():
+        if not is_edited:
             return Optimiser(program, clock, go_on=True)
         if self.formulation == "strong" and self._built.rows.keys() - program.rows.keys():
             warnings.warn(

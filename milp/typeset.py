@@ -10,12 +10,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pulp
 
+from bss import cards
 from bss.stage import Stage
-from milp.program import equation_of
+from bss.text import clipped
+from milp.program import equation_of, place
 from milp.snapshot import Part
 
-Line = tuple[str, str]
-"""A label, such as an equation's number, and a formula."""
+Line = tuple[str, str, str]
+"""A label, such as an equation's number; what it is about; and a formula."""
 
 MOST_OWN_LINES = 20
 MOST_TERMS = 8
@@ -77,6 +79,38 @@ TEXTBOOK = {
     "ρ earns_{i,k,ρ} ≤ moved_{i,k}",
 }
 
+SYMBOLS = {
+    "i, j": "stations",
+    "ρ": "a stop's first, second, … bike",
+    "y_{k}": "1 if truck k is used; for a fleet, how many of its trucks are",
+    "w_{i}, sat": "what station i earns, and one of its bikes, in units of the profit g",
+    "earns": "1 if that bike is moved, and early enough to earn anything",
+    "init_{i}": "the station's stock at the start",
+    "accepted_{i}, Δ": "the minute from which a bike earns nothing, Δ after the expected one",
+    "t_{s}": "the minutes to handle a bike",
+    "M": "a number large enough to switch its row off",
+    "ω_{r}": "the cost of using a truck",
+}
+OWN_SYMBOLS = {
+    "strong": {
+        "x_{a}": "1 if arc a is driven; k is its fleet, a set of identical trucks",
+        "a→i, i→a": "the arcs into station i, and out of it",
+        "q_{a}, l_{a}": "the load on the arc, and the bikes delivered at its end",
+        "price_{a}": "the cost of the arc's driving and handling",
+        "departure_{i,j}": "when a truck leaves i for j; 0 if none does",
+        "earliest_{a}, latest_{a}": "the first and the last minute to set off along the arc",
+        "punctual_{a}, best_{a}": "what its bikes that cannot be late earn, and the most for all",
+    },
+    "textbook": {
+        "x_{i,j,k}": "1 if truck k drives from i to j",
+        "calls_{i,k}": "1 if truck k stops at i",
+        "load^{+}, load^{-}": "on arrival, and on leaving",
+        "sign_{i}": "1 for a delivery, and -1 for a pickup",
+        "ζ, U": "the period, and the truck's capacity",
+        "ω_{d}, ω_{st}": "the cost of a minute of driving, and of handling",
+    },
+}
+
 _LATEX = {
     **{"∑": r"\sum", "≤": r"\le ", "≥": r"\ge ", "∈": r"\in ", "→": r"\to ", "…": r"\dots "},
     **{"ω": r"\omega ", "ζ": r"\zeta ", "ρ": r"\rho ", "Δ": r"\Delta ", "∞": r"\infty "},
@@ -114,26 +148,51 @@ def lines(
     own = [*map(_row, rows), *map(_domain, variables)]
     if len(own) > MOST_OWN_LINES:
         own[MOST_OWN_LINES - 1 :] = [f"'and {len(own) - MOST_OWN_LINES + 1} more'"]
-    numbered = [(equation_of(name), formula) for name, formula in shown.items()]
-    return [(f"({n})" if n else "", formula) for n, formula in numbered] + [
-        ("yours", formula) for formula in own
-    ]
+    named = [(*_heading(name), formula) for name, formula in shown.items()]
+    return named + [("", "yours", formula) for formula in own]
 
 
 def as_latex(shown: Sequence[Line]) -> str:
-    rows = (rf"\text{{{label}}} & {''.join(_latex(formula))}" for label, formula in shown)
-    return "$$\\begin{array}{rl}\n" + " \\\\\n".join(rows) + "\n\\end{array}$$"
-
-
-def as_html(title: str, shown: Sequence[Line]) -> str:
-    """Plain markup, so that it needs no MathJax."""
-    rows = "".join(
-        f'<tr><td>{label}</td><td style="text-align:left;font-family:serif;font-size:115%">'
-        f"{''.join(_html(formula))}</td></tr>"
-        for label, formula in shown
+    rows = (
+        rf"\text{{{label}}} & \text{{{topic}}} & {''.join(_latex(formula))}"
+        for label, topic, formula in shown
     )
-    caption = f'<caption style="caption-side:top;text-align:left">{html.escape(title)}</caption>'
-    return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{rows}</table>'
+    return "$$\\begin{array}{rll}\n" + " \\\\\n".join(rows) + "\n\\end{array}$$"
+
+
+def as_html(title: str, shown: Sequence[Line], stage: Stage, formulation: str) -> str:
+    """Plain markup, so that it needs no MathJax. The notation is folded away below."""
+    equations = [_cell(label) + _cell(topic) + _formula(formula) for label, topic, formula in shown]
+    symbols = OWN_SYMBOLS[formulation] | SYMBOLS
+    notation = [_formula(symbol) + _cell(meaning) for symbol, meaning in symbols.items()]
+    names = (f"{place(i)} is {clipped(s.id)}" for i, s in enumerate(stage.stations[:MOST_TERMS]))
+    more = ", and so on" if len(stage.stations) > MOST_TERMS else ""
+    key = cards.note(f"In the names of variables, {', '.join(names)}{more}.")
+    folded = cards.folded("Notation", _table(notation), key if stage.stations else "")
+    return cards.card(title, _table(equations), folded)
+
+
+def _table(rows: Iterable[str]) -> str:
+    return f'<table style="width:auto">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+
+
+def _cell(text: str) -> str:
+    return f'<td style="{cards.CELL}left">{html.escape(text)}</td>'
+
+
+def _formula(formula: str) -> str:
+    style = f"{cards.CELL}left;font-family:serif;font-size:115%"
+    return f'<td style="{style}">{"".join(_html(formula))}</td>'
+
+
+def _heading(name: str) -> tuple[str, str]:
+    """An equation's number, and the words with which its rows' names go on.
+
+    >>> _heading("eq05_load_on_leaving"), _heading("continuity")
+    (('(5)', 'load on leaving'), ('', 'continuity'))
+    """
+    number = equation_of(name)
+    return (f"({number})", name[5:].replace("_", " ")) if number else ("", name)
 
 
 def _for_stage(formula: str, stage: Stage) -> str:

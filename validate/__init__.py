@@ -1,4 +1,4 @@
-"""What judges and shows: the checker, the indicators and the gap report."""
+"""What judges and shows: the checker, the indicators, the gap report and the plots."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,6 +8,9 @@ if TYPE_CHECKING:
     from validate.gap.gates import Gates
     from validate.gap.job import gap_report
     from validate.gap.report import Report
+    from validate.plots.fronts import plot_fronts
+    from validate.plots.routes import plot_routes
+    from validate.plots.timeline import plot_timeline
     from validate.render.folder import write_report
     from validate.solving.entrant import solve
     from validate.testing import assert_gap
@@ -19,6 +22,9 @@ __all__ = [
     "check_front",
     "check_plan",
     "gap_report",
+    "plot_fronts",
+    "plot_routes",
+    "plot_timeline",
     "solve",
     "write_report",
 ]
@@ -31,6 +37,9 @@ _HOMES = {
     "check_front": "checker",
     "check_plan": "checker",
     "gap_report": "gap.job",
+    "plot_fronts": "plots.fronts",
+    "plot_routes": "plots.routes",
+    "plot_timeline": "plots.timeline",
     "solve": "solving.entrant",
     "write_report": "render.folder",
 }

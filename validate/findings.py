@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from bss.display import objectives
+from bss.text import counted
+
 _WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
 
 
@@ -84,6 +87,21 @@ class PlanCheck:
         """Whether it is feasible, and states its figures truly."""
         return all(check.passed for check in self.equations)
 
+    @property
+    def headline(self) -> str:
+        """The verdict in one short line."""
+        word = "feasible" if self.passed else "misreported" if self.feasible else "infeasible"
+        figures = objectives(self.cost, self.satisfaction)
+        return f"Check of a plan: {word}{_failing(self.equations)}; {figures}"
+
+    def __repr__(self) -> str:
+        return f"<{self.headline}>"
+
+    def _repr_html_(self) -> str:
+        from validate.render.notebook import plan_check_html
+
+        return plan_check_html(self)
+
 
 @dataclass(frozen=True)
 class FrontCheck:
@@ -134,3 +152,26 @@ class FrontCheck:
             for check in plan.equations
             for violation in check.violations
         )
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one short line."""
+        infeasible = sum(not plan.feasible for plan in self.plans)
+        misreported = sum(not plan.passed for plan in self.plans) - infeasible
+        counts = (infeasible, "infeasible"), (misreported, "misreported")
+        faulty = ", ".join(f"{count} {word}" for count, word in counts if count)
+        verdict = faulty + _failing(self.equations) or "no fault"
+        return f"Check of {counted(len(self.plans), 'plan')}: {verdict}"
+
+    def __repr__(self) -> str:
+        return f"<{self.headline}>"
+
+    def _repr_html_(self) -> str:
+        from validate.render.notebook import front_check_html
+
+        return front_check_html(self)
+
+
+def _failing(equations: Iterable[EquationCheck]) -> str:
+    numbers = ", ".join(check.equation for check in equations if not check.passed)
+    return numbers and f", failing {numbers}"

@@ -1,4 +1,4 @@
-"""The editable model, on the four-station stage that docs/tutorial.md solves by hand."""
+"""The editable model, on the four-station stage that the first notebook solves by hand."""
 
 import re
 import subprocess
@@ -111,6 +111,16 @@ def test_rows_that_are_deleted_or_changed_by_hand():
         model.solve()
 
 
+def test_a_coefficient_that_is_changed_in_place_is_an_edit(model):
+    assert "edited" not in repr(model)
+    variable = next(iter(model.served["A"]))
+    row = next(row for row in model.problem.constraints() if variable in row.expr)
+    row.expr[variable] *= 2
+    assert "edited" in repr(model)
+    row.expr[variable] /= 2
+    assert "edited" not in repr(model)
+
+
 def test_pulp_can_solve_the_problem_itself():
     model = milp.build_model(FOUR, "textbook")
     model.drop(3, 4)
@@ -204,13 +214,14 @@ def test_an_edit_with_extreme_numbers_is_not_called_proven(model):
 
 def test_a_model_shows_its_equations_and_its_edits():
     model = milp.build_model(replace(FOUR, name="<b>&"), "textbook")
-    assert r"\text{(3)} & \mathrm{departure}_{i,k}\,\le" in model._repr_latex_()
+    assert r"\text{(3)} & \text{period} & \mathrm{departure}_{i,k}\,\le" in model._repr_latex_()
     model.drop(3)
     model.add(model.served["A"] + model.problem.add_variable("<i>$", 0, 2) >= 1)
     assert re.fullmatch(r"<Model of '<b>&': textbook, .* without \(3\), 1 added>", repr(model))
     table = ElementTree.fromstring(model._repr_html_())
     rows = ["".join(row.itertext()) for row in table.iter("tr")]
-    assert table[0].text.startswith("<b>&: textbook") and not any("(3)" in row for row in rows)
+    assert "'<b>&': textbook" in table.find(".//strong").text
+    assert not any("(3)" in row for row in rows) and "s1 is A" in "".join(table.itertext())
     assert "yourscalls_k1_s1 + _i__ ≥ 1" in rows and "yours0 ≤ _i__ ≤ 2" in rows
     latex = model._repr_latex_()
     assert latex.isascii() and latex.count("$") == 4 and latex.count("{") == latex.count("}")

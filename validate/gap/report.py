@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from operator import attrgetter
@@ -14,6 +14,7 @@ from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, unproven
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from bss.stage import Stage
+from bss.text import clipped, counted
 from validate.findings import FrontCheck
 from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
@@ -71,7 +72,7 @@ class Run:
     failure: str | None = None
     front: Front | None = None
     check: FrontCheck | None = None
-    plans: tuple[Plan, ...] = ()
+    plans: tuple[Plan, ...] = field(default=(), repr=False)
     indicators: Indicators | None = None
     intervals: Mapping[str, Interval | None] | None = None
     proves: bool = False
@@ -109,6 +110,9 @@ class SolverReport:
     name: str
     runs: tuple[Run, ...]
 
+    def __repr__(self) -> str:
+        return f"<Report of solver {clipped(self.name)!r}: {counted(len(self.runs), 'run')}>"
+
     @property
     def answered(self) -> list[Run]:
         return [run for run in self.runs if run.failure is None]
@@ -143,6 +147,12 @@ class Reference:
     plans: tuple[Plan, ...]
     bound: tuple[Point, ...] | None = None
     confirmed_by: str | None = None
+
+    def __repr__(self) -> str:
+        status = "proven" if self.proven else "not proven"
+        return (
+            f"<Reference by {clipped(self.solver)}: {counted(len(self.plans), 'plan')}, {status}>"
+        )
 
     @property
     def points(self) -> tuple[Point, ...]:
@@ -200,7 +210,10 @@ class StageScore:
 
 @dataclass(frozen=True)
 class StageReport:
-    """`ranking` and `start_min` come from a scenario, and `label` from a set."""
+    """Every solver on one stage, against its `reference`.
+
+    `ranking` and `start_min` come from a scenario, and `label` from a set.
+    """
 
     number: int
     stage: Stage
@@ -212,7 +225,18 @@ class StageReport:
     ranking: tuple[Candidate, ...] = ()
     label: str | None = None
 
+    def __repr__(self) -> str:
+        name, solvers = clipped(self.label or self.stage.name), counted(len(self.solvers), "solver")
+        result = "passed" if all(outcome.passed for outcome in self.outcomes) else "failed"
+        return f"<Report of stage {self.number}, {name!r}: {solvers}, {result}>"
+
+    def _repr_html_(self) -> str:
+        from validate.render.notebook import stage_report_html
+
+        return stage_report_html(self)
+
     def solver(self, name: str) -> SolverReport:
+        """The runs of the solver with this name."""
         return {report.name: report for report in self.solvers}[name]
 
     @cached_property
@@ -246,11 +270,49 @@ class StageReport:
 
 @dataclass(frozen=True)
 class Report:
-    """A gap report. It has fewer `stages` than `stage_count` only if the run was cut short.
+    """Whether some solvers' plans hold, and how far they are from a reference.
 
-    `horizon` is set once a scenario has finished; `without_trucks` if it has observed flows.
-    `misfits` say what does not fit in the input. `scored_only` holds what is left of the stages
-    that `bss gap` has written and let go of.
+    `gap_report` makes one, and `write_report` writes its files.
+
+    Parameters
+    ----------
+    name
+        The name of the stage, set or scenario.
+    digest
+        The SHA-256 of the input's content.
+    versions
+        Those of Python and of the libraries.
+    settings
+        The solvers, seeds, limits and gates of the run.
+    stage_count
+        How many stages the input has. Fewer are done only if the run was cut short.
+    stages
+        For each, its `stage`, the `reference` front, and the `solvers` with their runs.
+    horizon
+        The plans that were followed and their effect, once a scenario has finished.
+    without_trucks
+        What the riders would have met with no trucks, if a scenario has observed flows.
+    notes
+        Remarks on the run.
+    misfits
+        What does not fit in the input.
+    is_set
+        Whether the stages are independent, and not those of one horizon.
+    scored_only
+        The figures of the stages that `bss gap` has written and let go of.
+    history
+        Earlier runs' gaps, if a history file was given.
+
+    Examples
+    --------
+    >>> import bss, validate
+    >>> def nearest(stage):
+    ...     return [{}, {"1": ["D"]}]
+    >>> report = validate.gap_report(bss.example_stage(), [nearest], reference="milp")
+    >>> report
+    <Report 'four-stations': 1 stage, passed>
+    >>> report.stages[0].solver("nearest").indicator("exact_points")
+    2
     """
 
     name: str
@@ -267,6 +329,16 @@ class Report:
     scored_only: tuple[StageScore, ...] = ()
     history: tuple[Entry, ...] = ()
 
+    def __repr__(self) -> str:
+        result = f"failed with {counted(len(self.problems), 'problem')}"
+        result = "passed" if self.passed else result if self.finished else f"{self.done} done"
+        return f"<Report {clipped(self.name)!r}: {counted(self.stage_count, 'stage')}, {result}>"
+
+    def _repr_html_(self) -> str:
+        from validate.render.notebook import report_html
+
+        return report_html(self)
+
     @cached_property
     def scores(self) -> list[StageScore]:
         """Every stage that is done, in order."""
@@ -275,10 +347,12 @@ class Report:
 
     @property
     def done(self) -> int:
+        """How many stages are done."""
         return len(self.stages) + len(self.scored_only)
 
     @property
     def finished(self) -> bool:
+        """Whether every stage is done."""
         return self.done == self.stage_count
 
     @property
@@ -290,10 +364,12 @@ class Report:
 
     @property
     def passed(self) -> bool:
+        """Whether it is finished, and has no problems."""
         return self.finished and not self.problems
 
     @property
     def exit_code(self) -> int:
+        """That of `bss gap`: 0, or 1 for a failed check or gate, or 3 for a failed solver."""
         if not self.finished:
             return int(Severity.SOLVER_FAILED)
         return int(max((outcome.severity for _, outcome in self.problems), default=Severity.FINE))

@@ -1,4 +1,4 @@
-"""A study's figures, as SVG. Only this module needs matplotlib."""
+"""A study's figures, as SVG."""
 
 import io
 import math
@@ -9,23 +9,22 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bss.front import Plan
 from validate.gap.report import StageReport
+from validate.plots.canvas import label, pen
+from validate.plots.fronts import plot_fronts
 from validate.study.contrasts import COST, FIRST_STAGE, GAP, SATISFACTION, UNMET, Measure
 from validate.study.price import one_stop_each
 from validate.study.results import Study, pooled
-from validate.text import printable
 
 MOST_STAGES_DRAWN = 8
 UPPER_END = 0.85
 
-# Okabe and Ito's colours, each with a shape of its own for those who cannot tell them apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
-_SHAPES = "os^Dv<>P"
 _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -71,35 +70,27 @@ def _panels(titles: Sequence[str], x: str = "", y: str = "") -> tuple[Figure, li
     rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(9 if columns > 1 else 6, 3.1 * rows + 0.4), layout="constrained")
     panels = [
-        figure.add_subplot(rows, columns, number, title=printable(title), xlabel=x, ylabel=y)
+        figure.add_subplot(rows, columns, number, title=label(title), xlabel=x, ylabel=y)
         for number, title in enumerate(titles, start=1)
     ]
     return figure, panels
 
 
-def _pen(index: int, **changes: Any) -> dict[str, Any]:
-    colour, shape = _COLOURS[index % len(_COLOURS)], _SHAPES[index % len(_SHAPES)]
-    pen = {"color": colour, "marker": shape, "markersize": 5, "fillstyle": "none", "ls": ""}
-    return pen | changes
-
-
-def _legend(figure: Figure, panel: Axes, labels: Sequence[str], title: str | None = None) -> None:
-    """Name the panel's first lines."""
+def _legend(figure: Figure, panels: Sequence[Axes], title: str | None = None) -> None:
+    """One legend for the figure, in place of its panels' own."""
+    entries: dict[str, Artist] = {}
+    for panel in panels:
+        for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(name, handle)
+        if legend := panel.get_legend():
+            legend.remove()
     figure.legend(
-        panel.lines[: len(labels)],
-        [printable(label) for label in labels],
+        entries.values(),
+        entries,
         loc="outside upper center",
-        ncols=min(len(labels), 6),
-        title=title and printable(title),
+        ncols=min(len(entries), 7),
+        title=title and label(title),
     )
-
-
-def _plot(panel: Axes, plans: Sequence[Plan], **style: Any) -> None:
-    panel.plot([plan.cost for plan in plans], [plan.satisfaction for plan in plans], **style)
-
-
-def _staircase(panel: Axes, plans: Sequence[Plan], colour: str = "black") -> None:
-    _plot(panel, plans, color=colour, linewidth=0.9, drawstyle="steps-post")
 
 
 def _stage_panels(study: Study) -> tuple[Figure, list[tuple[Axes, StageReport]]]:
@@ -107,8 +98,16 @@ def _stage_panels(study: Study) -> tuple[Figure, list[tuple[Axes, StageReport]]]
     titles = [
         f"Stage {s.number}, {'proven' if s.reference.proven else 'best known'}" for s in stages
     ]
-    figure, panels = _panels(titles, "cost", "satisfaction")
+    figure, panels = _panels(titles)
     return figure, list(zip(panels, stages, strict=True))
+
+
+def _working(plans: Sequence[Plan], share: float = 0.0) -> list[Plan]:
+    """A front's plans with that share of its best satisfaction, and with a stop.
+
+    Doing nothing is on every front, and would leave most of a panel empty.
+    """
+    return [p for p in plans if p.routes and p.satisfaction >= share * plans[-1].satisfaction]
 
 
 def _stage_fronts(study: Study) -> Figure:
@@ -116,11 +115,9 @@ def _stage_fronts(study: Study) -> Figure:
     reference = study.design.reference
     solvers = [s for s in study.solvers if s != reference.name or not reference.entrant.proves]
     for panel, stage in panels:
-        # Doing nothing is on every front, and would leave most of the panel empty.
-        _staircase(panel, [plan for plan in stage.reference.plans if plan.routes])
-        for index, solver in enumerate(solvers):
-            _plot(panel, [p for p in pooled(stage.solver(solver)) if p.routes], **_pen(index))
-    _legend(figure, panels[0][0], ["reference", *solvers])
+        fronts = {solver: _working(pooled(stage.solver(solver))) for solver in solvers}
+        plot_fronts(fronts, reference=_working(stage.reference.plans), ax=panel)
+    _legend(figure, figure.axes)
     return figure
 
 
@@ -128,10 +125,9 @@ def _prices(study: Study) -> Figure:
     figure, panels = _stage_panels(study)
     for panel, stage in panels:
         front, all_out = stage.reference.plans, one_stop_each(stage.stage)
-        _staircase(panel, front)
-        _plot(panel, front[-1:], **_pen(0, fillstyle="full"))
-        _plot(panel, [all_out] if all_out else [], **_pen(1, fillstyle="full"))
-    _legend(figure, panels[0][0], ["reference front", "most satisfaction", "one stop a truck"])
+        ends = {"most satisfaction": front[-1:], "one stop a truck": (all_out,) if all_out else ()}
+        plot_fronts(ends, reference=front, ax=panel)
+    _legend(figure, figure.axes)
     return figure
 
 
@@ -140,12 +136,12 @@ def _totals(study: Study) -> Figure:
     for panel, solver in zip(panels, study.solvers, strict=True):
         for index, result in enumerate(study.results):
             totals = (measure.sample(result, solver) for measure in (COST, SATISFACTION))
-            panel.plot(*totals, **_pen(index))
+            panel.plot(*totals, label=label(result.label), **pen(index))
     for panel in panels[1:]:
         panel.sharex(panels[0])
         panel.sharey(panels[0])
     panels[0].autoscale()
-    _legend(figure, panels[0], [result.label for result in study.results], study.design.key)
+    _legend(figure, panels, study.design.key)
     return figure
 
 
@@ -153,15 +149,13 @@ def _first_fronts(study: Study) -> Figure:
     """For each solver the whole of stage 1's fronts, and beside it their upper ends."""
     views = [(solver, share) for solver in study.solvers for share in (0.0, UPPER_END)]
     titles = [f"{s}, from {share:.0%} of each best" if share else s for s, share in views]
-    figure, panels = _panels(titles, "cost", "stage 1 satisfaction")
+    figure, panels = _panels(titles)
     for panel, (solver, share) in zip(panels, views, strict=True):
-        for index, result in enumerate(study.results):
-            front = pooled(result.stages[0].solver(solver))
-            plans = [
-                p for p in front if p.routes and p.satisfaction >= share * front[-1].satisfaction
-            ]
-            _plot(panel, plans, **_pen(index, ls="-", linewidth=0.6, drawstyle="steps-post"))
-    _legend(figure, panels[0], [result.label for result in study.results], study.design.key)
+        fronts = {
+            r.label: _working(pooled(r.stages[0].solver(solver)), share) for r in study.results
+        }
+        plot_fronts(fronts, ax=panel).set_ylabel("stage 1 satisfaction")
+    _legend(figure, panels, study.design.key)
     return figure
 
 
@@ -170,11 +164,11 @@ def _runs(study: Study) -> Figure:
     key, first = study.design.key, study.results[0]
     wanted = (SATISFACTION, GAP if key is None else FIRST_STAGE, UNMET)
     measures = [measure for measure in wanted if measure.sample(first, study.solvers[0])]
-    figure, panels = _panels([measure.name for measure in measures], printable(key or ""))
+    figure, panels = _panels([measure.name for measure in measures], label(key or ""))
     for panel, measure in zip(panels, measures, strict=True):
         _strips(panel, study, measure)
     if key is not None:
-        _legend(figure, panels[0], study.solvers)
+        _legend(figure, panels)
     return figure
 
 
@@ -188,12 +182,12 @@ def _strips(panel: Axes, study: Study, measure: Measure) -> None:
             spots = [
                 left + width * (0.2 + 0.6 * (i + 0.5) / len(values)) for i in range(len(values))
             ]
-            panel.plot(spots, values, **_pen(index, markersize=4))
+            panel.plot(spots, values, label=label(solver), **pen(index, markersize=4))
             if values:
                 panel.hlines(statistics.mean(values), left, left + width, "black", linewidth=1)
     names = study.solvers if by_solver else [result.label for result in study.results]
     tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 24 else {}
-    panel.set_xticks(range(len(names)), [printable(name) for name in names], **tilt)
+    panel.set_xticks(range(len(names)), [label(name) for name in names], **tilt)
     panel.grid(False, axis="x")
     if measure.is_fraction:
         panel.yaxis.set_major_formatter(PercentFormatter(1))

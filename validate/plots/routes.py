@@ -1,0 +1,166 @@
+"""A map of a stage and a plan's routes."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bss import Plan, Stage
+from bss.stage import DEPOT, Matrix
+from validate.checker import Visit
+from validate.plots.canvas import (
+    COLOURS,
+    GREY,
+    LONGEST_ID,
+    axes_or_new,
+    key_beside,
+    label,
+    stop_label,
+    tours_of,
+    truck_colour,
+)
+from validate.render.html import Layout, stage_layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+    from matplotlib.transforms import Bbox
+
+MOST_LABELS = 25
+MOST_TRUCKS_NAMED = len(COLOURS) - 1
+FAINT = "#c4c4c4"
+
+_MARKS: dict[int, dict[str, Any]] = {
+    1: {"label": "wants bikes", "marker": "o"},
+    -1: {"label": "has too many", "marker": "o", "markerfacecolor": "white"},
+    0: {"label": "no demand", "marker": "x"},
+}
+
+
+def plot_routes(stage: Stage, plan: Plan | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a map of the depot, the stations and a plan's routes.
+
+    Parameters
+    ----------
+    stage
+        Without coordinates, its places are laid out so as to suggest their distances.
+    plan
+        Feasible or not. Its stops are labelled with the bikes delivered (+) or picked up (-),
+        where there is room. Without a plan, stations are labelled with their demand.
+    ax
+        The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes. A dotted leg is a drive back to the depot.
+
+    Examples
+    --------
+    >>> import bss
+    >>> stage = bss.example_stage()
+    >>> ax = plot_routes(stage, bss.evaluate(stage, {"1": ["B", "A"]}))
+    >>> [text.get_text() for text in ax.texts]
+    ['placed by their distances', 'B -4', 'A +2', 'C', 'D']
+    """
+    tours = [] if plan is None else tours_of(stage, plan)
+    is_crowded = len(stage.stations) > MOST_LABELS
+    ax = axes_or_new(ax, height=5.5 if is_crowded else 3.2)
+    layout = stage_layout(stage)
+    spots = np.array(layout.spots) * (1, -layout.aspect)  # north up, at one scale both ways
+    size = 3 if len(stage.stations) > 100 else 5 if is_crowded else 8
+    key = ax.plot(*spots[DEPOT], "s", color="black", markersize=8, label="depot", zorder=4)
+    colour = FAINT if is_crowded and tours else GREY
+    for sign, mark in _MARKS.items():
+        if places := [s.location for s in stage.stations if np.sign(s.demand) == sign]:
+            key += ax.plot(*spots[places].T, ls="", color=colour, markersize=size, **mark)
+    routes = [_draw_route(ax, stage, tour, spots, size) for tour in tours]
+    _frame(ax, layout, spots)
+    key_beside(ax, key + routes * (len(routes) <= MOST_TRUCKS_NAMED))
+    visits = [visit for tour in tours for visit in tour]
+    _write(ax, _labels(stage, visits, with_demand=plan is None), spots)
+    return ax
+
+
+def _draw_route(
+    ax: "Axes", stage: Stage, tour: Sequence[Visit], spots: Matrix, size: float
+) -> "Line2D":
+    truck, colour = tour[0].truck, truck_colour(stage, tour[0])
+    path = spots[[truck.start, *(visit.station.location for visit in tour)]]
+    name = label(f"truck {truck.id}", LONGEST_ID + 6)
+    (line,) = ax.plot(*path.T, color=colour, linewidth=1 + size / 8, label=name)
+    for visit, spot in zip(tour, path[1:], strict=True):
+        mark = _MARKS[np.sign(visit.station.demand)] | {"label": None}
+        ax.plot(*spot, color=colour, markersize=size, **mark)
+    if truck.start != DEPOT:
+        ax.plot(*path[0], "D", color=colour, markersize=size + 3, fillstyle="none")
+    if stage.rules.home != "none":
+        ax.plot(*np.array([path[-1], spots[DEPOT]]).T, ":", color=colour, linewidth=1, zorder=1.5)
+    legs = np.diff(path, axis=0)
+    lengths = np.hypot(*legs.T)
+    if (has_room := lengths > 3).any():
+        # Arrowheads without shafts, of one size on the page, in the middle of each leg.
+        ax.quiver(
+            *(path[:-1] + legs / 2)[has_room].T,
+            *(legs[has_room] / lengths[has_room, None]).T,
+            color=colour,
+            angles="xy",
+            pivot="middle",
+            units="inches",
+            scale=55 / size,
+            width=size / 275,
+            headwidth=4,
+            headlength=5,
+            headaxislength=4.5,
+            minshaft=1,
+        )
+    return line
+
+
+def _labels(stage: Stage, visits: Sequence[Visit], *, with_demand: bool) -> dict[int, list[str]]:
+    """By location: the stops, and then the other stations, as long as they are few."""
+    labels: dict[int, list[str]] = defaultdict(list)
+    for visit in visits if len(visits) <= MOST_LABELS else ():
+        labels[visit.station.location].append(stop_label(visit))
+    served = {visit.station.id for visit in visits}
+    for station in stage.stations if len(stage.stations) <= MOST_LABELS else ():
+        if station.id not in served:
+            demand = f" {station.demand:+}" if with_demand else ""
+            labels[station.location].append(label(station.id, LONGEST_ID) + demand)
+    return labels
+
+
+def _write(ax: "Axes", labels: Mapping[int, list[str]], spots: Matrix) -> None:
+    """Each label goes above or below its place, and is left out if both are taken."""
+    if len(labels) > 1:
+        ax.figure.canvas.figure.draw_without_rendering()  # settles the size of the axes
+    taken: list[Bbox] = []
+    for location, texts in labels.items():
+        outwards = 1 if spots[location, 1] >= spots[:, 1].mean() else -1
+        for side in outwards, -outwards:
+            text = ax.annotate(
+                ", ".join(texts),
+                tuple(spots[location]),
+                (0, 6 * side),
+                textcoords="offset points",
+                ha="center",
+                va="bottom" if side > 0 else "top",
+                fontsize="medium" if len(spots) <= 10 else "x-small",
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.3},
+            )
+            if not (box := text.get_window_extent()).count_overlaps(taken):
+                taken.append(box)
+                break
+            text.remove()
+
+
+def _frame(ax: "Axes", layout: Layout, spots: Matrix) -> None:
+    """No axes, but a scale bar, or else a warning that there is no true scale."""
+    bottom, top = spots[:, 1].min() - 13, spots[:, 1].max() + 7
+    width, caption = layout.scale_bar if layout.geographic else (0, "placed by their distances")
+    left = min(spots[:, 0].min(), 30)
+    ax.plot([left, left + width], [bottom + 1] * 2, color=GREY)
+    ax.text(left, bottom + 2, caption, color=GREY, fontsize="small")
+    ax.set(xlim=(left - 7, 107 - left), ylim=(bottom, top), aspect="equal")
+    ax.set_axis_off()
