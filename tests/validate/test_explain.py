@@ -1,4 +1,4 @@
-"""`bss explain`, on the four-station stage that docs/tutorial.md solves by hand."""
+"""`bss explain`, on the four-station stage that the first notebook solves by hand."""
 
 import json
 import re

@@ -1,0 +1,139 @@
+"""The notebooks run in a kernel, with their solutions, and their prose agrees with their code."""
+
+import ast
+import re
+from importlib import import_module
+
+import jupytext
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.support import ROOT
+
+NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.md"))
+
+HELPERS = """
+from bss.evaluation import drive_all
+from validate.indicators import cost_ceiling, hypervolume
+
+def row(*cells):
+    return "| " + " | ".join(c if isinstance(c, str) else f"{c:g}" for c in cells) + " |"
+
+def name_of(plan):
+    return "".join(stop.station for route in plan.routes for stop in route.stops) or "none"
+
+def area(plans):
+    ceiling = cost_ceiling([plan.point for plan in proven])
+    ends = [plan.cost for plan in plans[2:]] + [ceiling]
+    terms = (f"{p.satisfaction:g} × {end - p.cost:g}" for p, end in zip(plans[1:], ends))
+    return f"{' + '.join(terms)} = {hypervolume([p.point for p in plans], ceiling):g}"
+
+def indicators(report):
+    return report.stages[0].solvers[0].runs[0].indicators
+"""
+
+# Each is evaluated as an f-string after the notebook's last cell, and must stand in its prose.
+CLAIMS = {
+    "1-model": [
+        "holds {stage.trucks[0].capacity} bikes and leaves the depot with {stage.trucks[0].load}",
+        "It has {stage.period_min} minutes",
+        "wants {(s := stage.stations[0]).demand} {row(s.expected_min, stage.driving_min[0, 1])}",
+        "{-(s := stage.stations[1]).demand} too many "
+        "{row(s.expected_min, *stage.driving_min[2, :2])}",
+        "wants {(s := stage.stations[2]).demand} {row(s.expected_min, *stage.driving_min[3, :3])}",
+        "wants {(s := stage.stations[3]).demand} {row(s.expected_min, *stage.driving_min[4, :4])}",
+        "{stage.parameters.fixed_cost} for using the truck",
+        "falls to 0 over {stage.parameters.tardiness_min} minutes",
+        "= {plan.cost:g} and earns {plan.satisfaction:g}",
+        "{row('C', (calls := drive_all(stage, plan.routes)[0].calls)[0].arrival_min, 4)} delivers "
+        "{calls[0].bikes} {row(calls[0].departure_min)} 1 + 1 + "
+        "{bss.evaluate(stage, {'1': [('C', 3)]}).satisfaction - 2} + "
+        "{calls[0].satisfaction - bss.evaluate(stage, {'1': [('C', 3)]}).satisfaction} |",
+        "{row('B', calls[1].arrival_min, calls[0].load)} picks up {-calls[1].bikes} "
+        "{row(calls[1].departure_min, calls[1].satisfaction)}",
+        "{row('A', calls[2].arrival_min, calls[1].load)} delivers {calls[2].bikes} "
+        "{row(calls[2].departure_min, calls[2].satisfaction)}",
+        "That leaves {len(plans)} plans, and "
+        "{sum(p.satisfaction > plan.satisfaction for p in plans.values()) or 'none'} earns more",
+        "rises to {overtime.satisfaction:g}",
+        "the work at {(v := check_plan(stage, overtime).equations[2].violations[0]).station} "
+        "ends at minute {v.value:g}",
+        "the truck serves {dict(legs)[None]}, while {dict(legs)['C']} and {dict(legs)['B']} serve",
+    ],
+    "2-formulations": [
+        "the best plan earns {optimum:g}. The strong bound is {bounds['strong']:.3f}",
+        "The textbook bound is {bounds['textbook']:g}",
+        "is {sum(abs(station.demand) for station in stage.stations)}, which is every bike",
+        "C gets {(gets := lambda *r: bss.evaluate(stage, {'1': r}).routes[0].stops[-1].bikes)('C')}"
+        " bikes straight from the depot, {gets('A', 'C')} after A, or {gets('B', 'C')} after B",
+    ],
+    "3-sweep": [
+        "Of the {len(plans)} plans",
+        "{len(by_hand)} are on it",
+        "{row('Route', *map(name_of, front.plans))}",
+        "{row('Cost', *(cost for cost, _ in by_hand))}",
+        "{row('Satisfaction', *(plan.satisfaction for plan in front.plans))}",
+        "That finds {len(weighted)} points of the {len(front.plans)}",
+        "B, at a cost of {bss.evaluate(stage, {'1': ['B']}).cost:g}, although "
+        "{name_of(within := model.solve(17))} earns as much for {within.cost:g}",
+    ],
+    "4-heuristic": [
+        "that is {proven[-1].cost:g} + {cost_ceiling([p.point for p in proven]) - 22:g}",
+        "starts with {name_of(greedy(stage)[1])}, which is near, and from there only "
+        "{name_of(greedy(stage)[-1])[1:]} is left",
+        "a hypervolume of {area(proven)}",
+        "have {area(greedy(stage))}, which is {indicators(report).hypervolume_gap:.2%} less",
+        "has {(free := indicators(free_report)).reference_points} points. (4) reaches "
+        "{free.exact_points} of them, for a gap of {free.hypervolume_gap:.2%}",
+        "falls from {proven[-1].satisfaction:g} to {best['under (4)'].satisfaction:g}",
+        "still earns {best['free amounts'].satisfaction:g}",
+    ],
+}
+
+
+@pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
+def path(request):
+    return request.param
+
+
+def cells(notebook, kind):
+    return [cell.source for cell in notebook.cells if cell.cell_type == kind]
+
+
+def test_it_runs_in_any_folder_and_its_prose_is_true(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = jupytext.read(path)
+    prose = " ".join(" ".join(cells(notebook, "markdown")).split())
+    asking = HELPERS + "".join(f'print(f"{claim}")\n' for claim in CLAIMS[path.stem])
+    notebook.cells.append(nbformat.v4.new_code_cell(asking))
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    claims = "".join(output.text for output in notebook.cells[-1].outputs).splitlines()
+    assert [claim for claim in claims if claim not in prose] == []
+    for claim in claims:
+        prose = prose.replace(claim, "")
+    assert re.findall(r"\d+\.\d+", prose) == [], "add these figures to CLAIMS"
+
+
+def test_it_imports_only_public_names(path):
+    code = "\n".join(cells(jupytext.read(path), "code"))
+    ours = ("bss", "milp", "heuristics", "validate")
+    names = set(re.findall(rf"\b({'|'.join(ours)})\.(\w+)", code))
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.ImportFrom) and node.module in ours:
+            names |= {(node.module, alias.name) for alias in node.names}
+    assert [name for module, name in names if name not in import_module(module).__all__] == []
+
+
+def test_each_exercise_has_a_solution_that_asserts_its_answer(path):
+    exercises, solutions = path.read_text(encoding="utf-8").split("## Exercises")[1].split("###")
+    numbers = re.findall(r"^(\d)\. ", exercises, flags=re.MULTILINE)
+    answers = solutions.split("```{code-cell}")[1:]
+    assert len(numbers) == len(answers) >= 2
+    for number, answer in zip(numbers, answers, strict=True):
+        assert f"# {number}. " in answer and "\nassert " in answer
