@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from bss.text import clipped
 
 MOST_ROWS = 16
-MOST_CHARACTERS = 300
+MOST_CHARACTERS = 500
 
 CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;text-align:"
 """A table cell's style, up to the side that it is aligned to."""

@@ -162,7 +162,10 @@ def as_latex(shown: Sequence[Line]) -> str:
 
 def as_html(title: str, shown: Sequence[Line], stage: Stage, formulation: str) -> str:
     """Plain markup, so that it needs no MathJax. The notation is folded away below."""
-    equations = [_cell(label) + _cell(topic) + _formula(formula) for label, topic, formula in shown]
+    equations = [
+        _cell(label) + _cell(topic.replace(" ", "\N{NO-BREAK SPACE}")) + _formula(formula)
+        for label, topic, formula in shown
+    ]
     symbols = OWN_SYMBOLS[formulation] | SYMBOLS
     notation = [_formula(symbol) + _cell(meaning) for symbol, meaning in symbols.items()]
     names = (f"{place(i)} is {clipped(s.id)}" for i, s in enumerate(stage.stations[:MOST_TERMS]))

@@ -51,18 +51,17 @@ def plot_fronts(
     >>> mine = [bss.evaluate(stage, {"1": [station]}) for station in "ABCD"]
     >>> ax = plot_fronts({"one stop": mine}, reference=milp.solve_milp(stage))
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
-    ['proven front (milp)', 'one stop']
+    ['reference (milp)', 'one stop']
     """
     backdrop, series = _read(fronts)
     if reference is not None:
-        is_proven = isinstance(reference, Front) and reference.complete
         solver = f" ({reference.solver})" if isinstance(reference, Front) else ""
-        backdrop = _series(("proven front" if is_proven else "reference") + solver, reference)
+        backdrop = _series(f"reference{solver}", reference)
     ax = axes_or_new(ax)
     if backdrop:
         _draw(ax, backdrop, pen(0, color="black", marker=".", fillstyle="full"), linewidth=1.0)
+    is_crowded = sum(len(each.points) for each in series) > 30
     for index, each in enumerate(series):
-        is_crowded = len(each.points) > 30
         _draw(ax, each, pen(index, markersize=4 if is_crowded else 7), linewidth=0.6)
     ax.set(xlabel="cost", ylabel="satisfaction")
     if not any(each and each.points for each in (backdrop, *series)):

@@ -91,7 +91,7 @@ def _draw_route(
     name = label(f"truck {truck.id}", LONGEST_ID + 6)
     (line,) = ax.plot(*path.T, color=colour, linewidth=1 + size / 8, label=name)
     for visit, spot in zip(tour, path[1:], strict=True):
-        mark = _MARKS[np.sign(visit.station.demand)] | {"label": None}
+        mark: dict[str, Any] = {**_MARKS[np.sign(visit.station.demand)], "label": None}
         ax.plot(*spot, color=colour, markersize=size, **mark)
     if truck.start != DEPOT:
         ax.plot(*path[0], "D", color=colour, markersize=size + 3, fillstyle="none")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from bss import cards
 from bss.text import clipped
 from validate.findings import FrontCheck, PlanCheck
+from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import Block, Paragraph, Table
 from validate.render.overview import stages_table, summary_blocks
@@ -48,7 +49,8 @@ def report_html(report: Report) -> str:
     if report.done == len(report.stages) == 1:
         body = _gaps(report.stages[0])
     elif report.done:
-        body = _html([*summary_blocks(report), stages_table(report.scores)])
+        each = Paragraph(f"Each stage, with the mean {gap_kind(report.scores)} gaps:")
+        body = _html([*summary_blocks(report), each, stages_table(report.scores)])
     else:
         body = ""
     return cards.card(

@@ -85,8 +85,8 @@ def _legend(figure: Figure, panels: Sequence[Axes], title: str | None = None) ->
         if legend := panel.get_legend():
             legend.remove()
     figure.legend(
-        entries.values(),
-        entries,
+        list(entries.values()),
+        list(entries),
         loc="outside upper center",
         ncols=min(len(entries), 7),
         title=title and label(title),
