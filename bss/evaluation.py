@@ -145,6 +145,8 @@ def drive_route(stage: Stage, truck_id: str, route: Any) -> Trip:
         if "stops" not in route or not set(route) <= {"stops", "load", "truck"}:
             raise InputError(f"a route takes the keys 'stops' and 'load', not {list(route)}")
         stops, load = route["stops"], route.get("load")
+    if isinstance(stops, str) or not isinstance(stops, Iterable):  # "12" is not ["1", "2"]
+        raise InputError(f"truck {truck_id!r}: the stops must be a list, not {stops!r:.60}")
     if load is not None:
         require_count(f"truck {truck_id!r}: load", load, least=-LARGEST_COUNT)
     pairs = [_station_and_amount(stage, stop) for stop in stops]
@@ -210,6 +212,7 @@ def evaluate(stage: Stage, routes: Routes) -> Plan:
 
     Examples
     --------
+    >>> from bss import Stage, Station, Truck, evaluate
     >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
     >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
     >>> evaluate(stage, {"1": ["a"]}).satisfaction, evaluate(stage, {"1": [("a", 3)]}).satisfaction
@@ -219,7 +222,28 @@ def evaluate(stage: Stage, routes: Routes) -> Plan:
 
 
 def is_feasible(stage: Stage, routes: Routes) -> bool:
-    """Whether routes, in any form that `evaluate` takes, meet every constraint."""
+    """Whether some routes meet every constraint of a stage.
+
+    Parameters
+    ----------
+    stage
+        The stage that the routes are for.
+    routes
+        In any form that `evaluate` takes.
+
+    Returns
+    -------
+    bool
+        For the reasons why not, use `validate.check_plan`.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck, is_feasible
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> is_feasible(stage, {"1": ["a"]}), is_feasible(stage, {"1": ["a", "a"]})
+    (True, False)
+    """
     trips = drive_all(stage, routes)
     served = [call.station.id for trip in trips for call in trip.calls]
     return (

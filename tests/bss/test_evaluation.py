@@ -42,6 +42,12 @@ def test_an_unknown_id_is_named():
         evaluate(line_stage(), {"1": ["z"]})
 
 
+@pytest.mark.parametrize("route", ["ab", {"stops": "ab"}, None])
+def test_stops_that_are_not_a_list_are_refused(route):
+    with pytest.raises(InputError, match="truck '1': the stops must be a list"):
+        evaluate(line_stage(), {"1": route})
+
+
 @pytest.mark.parametrize("name", SMALL_STAGES)
 def test_known_plans_evaluate_to_their_values(name):
     stage, front = known_stage(name)
