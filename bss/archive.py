@@ -81,7 +81,7 @@ class Archive(Generic[Item]):
             self.items[first:last] = [item]
 
 
-class Staircase(NamedTuple):
+class KernelArchive(NamedTuple):
     """The archive for kernels, which cannot allocate: `size[0]` points, by rising cost.
 
     Each point names a row of `items`. The points beyond the size hold the rows that are free.
@@ -92,35 +92,37 @@ class Staircase(NamedTuple):
     items: NDArray[np.int32]
 
 
-def new_staircase(known: NDArray[np.float64], room: int, item_shape: tuple[int, ...]) -> Staircase:
-    """A staircase that takes only what adds to the `known` rows of (cost, satisfaction)."""
+def new_kernel_archive(
+    known: NDArray[np.float64], room: int, item_shape: tuple[int, ...]
+) -> KernelArchive:
+    """A kernel archive that takes only what adds to the `known` rows of (cost, satisfaction)."""
     points = np.zeros(len(known) + room, POINT)
     points["row"] = np.arange(len(points))
     points["cost"][: len(known)], points["satisfaction"][: len(known)] = known.T
     items = np.empty((len(points), *item_shape), np.int32)
-    return Staircase(points, np.array([len(known)], np.int64), items)
+    return KernelArchive(points, np.array([len(known)], np.int64), items)
 
 
-def admitted(staircase: Staircase) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+def admitted(archive: KernelArchive) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
     """The points that were added to the known ones and are still kept, and their items."""
-    points = staircase.points[: staircase.size[0]]
+    points = archive.points[: archive.size[0]]
     points = points[points["new"] == 1]
-    return np.column_stack([points["cost"], points["satisfaction"]]), staircase.items[points["row"]]
+    return np.column_stack([points["cost"], points["satisfaction"]]), archive.items[points["row"]]
 
 
-def with_room(staircase: Staircase, offers: int) -> Staircase:
-    """The staircase, or a larger copy if so many new points might not fit."""
-    size, rows = int(staircase.size[0]), len(staircase.points)
+def with_room(archive: KernelArchive, offers: int) -> KernelArchive:
+    """The archive, or a larger copy if so many new points might not fit."""
+    size, rows = int(archive.size[0]), len(archive.points)
     if size + offers <= rows:
-        return staircase
-    larger = new_staircase(np.empty((0, 2)), 2 * size + offers, staircase.items.shape[1:])
-    larger.points[:rows], larger.size[:], larger.items[:rows] = staircase
+        return archive
+    larger = new_kernel_archive(np.empty((0, 2)), 2 * size + offers, archive.items.shape[1:])
+    larger.points[:rows], larger.size[:], larger.items[:rows] = archive
     return larger
 
 
-def admit(staircase: Staircase, cost: float, satisfaction: float, tolerance: float) -> int:
+def admit(archive: KernelArchive, cost: float, satisfaction: float, tolerance: float) -> int:
     """Add a point unless one matches it. Returns the row in which to write its item, or -1."""
-    points, size = staircase.points, staircase.size[0]
+    points, size = archive.points, archive.size[0]
     first, end = displaced(
         points["cost"], points["satisfaction"], size, cost, satisfaction, tolerance
     )
@@ -141,7 +143,7 @@ def admit(staircase: Staircase, cost: float, satisfaction: float, tolerance: flo
             row = points[target]["row"]
             points[target] = points[index]
             points[index]["row"] = row
-    staircase.size[0] = size + 1 - (end - first)
+    archive.size[0] = size + 1 - (end - first)
     point = points[first]
     point["cost"], point["satisfaction"], point["new"] = cost, satisfaction, 1
     return point["row"]

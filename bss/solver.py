@@ -14,7 +14,22 @@ from bss.stage import Stage
 class Limits:
     """A run's seed, its time limit, and where it says what it is doing.
 
-    With no time limit, a solver stops on work done or on a finished proof, and a run repeats.
+    Parameters
+    ----------
+    seed
+        For every random choice, from 0 to 2³¹ - 1.
+    time_limit_s
+        Seconds of solving; compiling does not count. With none, a solver stops on work done or on
+        a finished proof, and a run repeats exactly.
+    progress
+        Is called now and then with a short status line.
+
+    Examples
+    --------
+    >>> from bss import Limits
+    >>> limits = Limits(seed=1, time_limit_s=10, progress=print)
+    >>> limits.report("generation 3 of 250")
+    generation 3 of 250
     """
 
     seed: int = 0

@@ -24,9 +24,31 @@ def solve_milp(
 ) -> Front:
     """The paper's arc model in CBC: a proven front for small windows.
 
-    `points` asks for a sample of at most that many Pareto points, spread over the costs. A sample,
-    or a run that the clock ends, is incomplete and carries a bound. If the stage's numbers span too
-    much for CBC, the front is incomplete too, and its `doubt` says why.
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The time limit. The seed has no effect.
+    points
+        Asks for a sample of at most so many Pareto points, spread over the costs.
+
+    Returns
+    -------
+    Front
+        The Pareto front if it is `complete`. A sample, or a run that the clock ends, is incomplete
+        and carries a `bound`. So is a front whose numbers span too much for CBC, and its `doubt`
+        says why.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from milp import solve_milp
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> front = solve_milp(stage)
+    >>> front.complete, [(round(cost, 2), satisfaction) for cost, satisfaction in front.points]
+    (True, [(0.0, 0.0), (40.95, 4.0)])
     """
     from milp.equations import strong_program
     from milp.optimum import Optimiser

@@ -29,7 +29,7 @@ MAY_BIND = {"fixed": ("demand", "truck", "station"), "full": ("demand", "station
 """The limits in (4) of which the amount must reach one, under each amount rule."""
 
 
-class Call:
+class VisitVariables:
     """The unknowns of truck k at station i. `moved` is |l|, and `sign` is l's."""
 
     def __init__(self, model: "Variables", k: int, i: int) -> None:
@@ -76,7 +76,7 @@ class Variables:
             else truck.load
             for k, truck in enumerate(stage.trucks)
         ]
-        self.calls = {(k, i): Call(self, k, i) for k, i in product(trucks, stations)}
+        self.calls = {(k, i): VisitVariables(self, k, i) for k, i in product(trucks, stations)}
         self.w = [self.new(f"w_{place(i)}", 0) for i in stations]
 
     def eq13_binary(self, leg: Leg) -> pulp.LpVariable:
@@ -124,7 +124,7 @@ class Variables:
         others = (j for j in [None, *range(len(self.w))] if j != i)
         return total((self.x[Leg(k, i, j) if leaving else Leg(k, j, i)], 1) for j in others)
 
-    def drives(self) -> Iterator[tuple[Leg, Call | None, Call]]:
+    def drives(self) -> Iterator[tuple[Leg, VisitVariables | None, VisitVariables]]:
         """Each leg to a station, with the calls at its two ends."""
         for leg in self.x:
             if leg.head is not None:

@@ -9,38 +9,38 @@ import numpy as np
 from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
-from milp.exact import completion, neighbourhoods, on_demand, pricing, proof
-from milp.exact.problem import Tour
+from milp.exact import completion, ng_sets, priced_routes, pricing, proof
+from milp.exact.problem import Column
 from tests.support import feasible_trips, random_stage, wide_stage
 
-_UNLISTED = [(proof, "LISTING_WORK", 0), (proof, "LISTING_PATIENCE", 0)]
+_NO_ENUMERATION = [(proof, "ENUMERATION_WORK", 0), (proof, "ENUMERATION_PATIENCE", 0)]
 _NO_ARCS = [(proof.Proof, "_search_arcs", lambda _: None)]
-_BEAM = [(on_demand, "NARROW", 1), (on_demand, "_PRICING_SHARE", 0)]
-_LABELLED = [*_UNLISTED, *_NO_ARCS, (proof, "build_greedily", lambda *_: None)]
+_BEAM = [(priced_routes, "NARROW", 1), (priced_routes, "_PRICING_SHARE", 0)]
+_LABELLED = [*_NO_ENUMERATION, *_NO_ARCS, (proof, "build_greedily", lambda *_: None)]
 PATHS = {
     "usual": [],
     "priced": [(proof, "UNPRICED_WORK", 0)],
     "labelled": _LABELLED,
     "coarse": [
         *_LABELLED,
-        (on_demand, "first_layers", lambda problem: 2),
+        (priced_routes, "first_layers", lambda problem: 2),
         (completion, "_MOST_CELLS", 3),
-        (neighbourhoods, "FIRST_SIZE", 1),
+        (ng_sets, "FIRST_SIZE", 1),
     ],
     "forward": [
         *_LABELLED,
         *_BEAM,
-        (on_demand, "WORTH_A_GUESS", 0),
-        (neighbourhoods, "FIRST_SIZE", 2),
+        (priced_routes, "WORTH_A_GUESS", 0),
+        (ng_sets, "FIRST_SIZE", 2),
     ],
-    "arcs": [*_UNLISTED, (proof, "VERY_LONG_ROUTE", 0)],
+    "arcs": [*_NO_ENUMERATION, (proof, "VERY_LONG_ROUTE", 0)],
     "narrow": [
-        *_UNLISTED,
+        *_NO_ENUMERATION,
         *_NO_ARCS,
         *_BEAM,
         (pricing, "MOST_STATES", 0),
-        (on_demand.LabelledRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
-        (neighbourhoods, "FIRST_SIZE", 2),
+        (priced_routes.PricedRoutes, "_width", lambda self, effort: 1 + int(effort / 1e7) ** 2),
+        (ng_sets, "FIRST_SIZE", 2),
     ],
 }
 
@@ -145,14 +145,14 @@ def padded(stage, count):
 
 
 def every_route(problem, truck_class):
-    """The tour, added cost and satisfaction of each feasible route, from `drive` alone."""
+    """The column, added cost and satisfaction of each feasible route, from `drive` alone."""
     stage, truck = problem.stage, problem.classes[truck_class].truck
     idle_cost = drive(stage, truck, []).cost
     for count in range(1, problem.stations + 1):
         for order in itertools.permutations(range(problem.stations), count):
             for trip in feasible_trips(stage, truck, [stage.stations[stop] for stop in order]):
-                tour = Tour(truck_class, order, tuple(call.bikes for call in trip.calls))
-                yield tour, trip.cost - idle_cost, trip.satisfaction
+                column = Column(truck_class, order, tuple(call.bikes for call in trip.calls))
+                yield column, trip.cost - idle_cost, trip.satisfaction
 
 
 def uncovered(points, by):

@@ -52,7 +52,7 @@ def decode(encoding: Encoding, sequence: Genes, served_by: Genes) -> Score:
             if clock + leg_min > terms.latest_arrival_min:  # most are, so this comes first
                 continue
             fewest, most = allowed_counts(terms, station.movable, low, high, truck.capacity)
-            count = fewest if encoding.sparing else most
+            count = fewest if encoding.moves_fewest else most
             arrival, departure = stop_times(terms, clock, leg_min, count)
             so_far_m = driven_m + arrays.metres[node, following]
             least_m = so_far_m + station.least_home_m
@@ -95,6 +95,6 @@ def trips_of(stage: Stage, encoding: Encoding, sequence: Genes) -> list[Trip]:
     trips = []
     for number, truck in enumerate(stage.trucks):
         stations = [stage.stations[gene] for gene in sequence[served_by == number].tolist()]
-        quotas = [0 if encoding.sparing else abs(station.movable) for station in stations]
+        quotas = [0 if encoding.moves_fewest else abs(station.movable) for station in stations]
         trips.append(drive_loaded(stage, truck, stations, quotas))
     return trips

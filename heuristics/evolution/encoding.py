@@ -28,7 +28,9 @@ class Encoding(NamedTuple):
     priorities: Floats  # by station
     first_end_mark: int
     length: int
-    sparing: bool  # whether a stop moves the fewest bikes that the rules allow, and not the most
+    moves_fewest: (
+        bool  # whether a stop moves the fewest bikes that the rules allow, and not the most
+    )
 
 
 def encode(stage: Stage) -> Encoding:
@@ -44,7 +46,9 @@ def encode(stage: Stage) -> Encoding:
         arrays.trucks["idle_cost"] = price * arrays.metres[len(stage.stations) : -1, -1]
     per_metre = arrays.terms._replace(cost_per_min=price)
     length = first_end_mark + end_marks
-    return Encoding(arrays, per_metre, by_metre, priorities, first_end_mark, length, sparing=False)
+    return Encoding(
+        arrays, per_metre, by_metre, priorities, first_end_mark, length, moves_fewest=False
+    )
 
 
 def random_sequences(encoding: Encoding, count: int, rng: np.random.Generator) -> Genes:

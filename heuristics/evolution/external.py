@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bss.archive import TIE, Staircase, admit, admitted, new_staircase, with_room
+from bss.archive import TIE, KernelArchive, admit, admitted, new_kernel_archive, with_room
 from bss.compiled import compiled
 from bss.front import Checkpoint, Point, pareto_points
 from heuristics.evolution.decoder import Score, decode
@@ -26,22 +26,22 @@ _TALLY = np.dtype(
 class ExternalPopulation(NamedTuple):
     """The non-dominated sequences. `tally[0]` counts the evaluations and holds the ranges seen."""
 
-    staircase: Staircase
+    archive: KernelArchive
     tally: np.ndarray
 
     def ready_for(self, offers: int) -> "ExternalPopulation":
         """The same, grown if need be so that compiled code can make this many offers."""
-        return self._replace(staircase=with_room(self.staircase, offers))
+        return self._replace(archive=with_room(self.archive, offers))
 
 
 def empty_external(encoding: Encoding) -> ExternalPopulation:
     tally = np.array([(0, np.inf, -np.inf, np.inf, -np.inf)], dtype=_TALLY)
-    return ExternalPopulation(new_staircase(np.empty((0, 2)), 0, (encoding.length,)), tally)
+    return ExternalPopulation(new_kernel_archive(np.empty((0, 2)), 0, (encoding.length,)), tally)
 
 
 def checkpoint(external: ExternalPopulation, known: Iterable[Point] = ()) -> Checkpoint:
     """The front so far: the external population's points, with any `known` beforehand."""
-    points, _ = admitted(external.staircase)
+    points, _ = admitted(external.archive)
     front = pareto_points([*known, *map(tuple, points.tolist())])
     return Checkpoint(int(external.tally["evaluations"][0]), front)
 
@@ -58,9 +58,9 @@ def offer(external: ExternalPopulation, sequence: Genes, score: Score) -> None:
     tally.most_cost = max(tally.most_cost, cost)
     tally.least_satisfaction = min(tally.least_satisfaction, satisfaction)
     tally.most_satisfaction = max(tally.most_satisfaction, satisfaction)
-    row = admit(external.staircase, cost, satisfaction, TIE)
+    row = admit(external.archive, cost, satisfaction, TIE)
     if row >= 0:
-        copy_genes(sequence, external.staircase.items[row])
+        copy_genes(sequence, external.archive.items[row])
 
 
 @compiled

@@ -11,7 +11,7 @@ from heuristics.evolution.encoding import Encoding, Genes, copy_genes
 from heuristics.evolution.external import ExternalPopulation, offer
 from heuristics.evolution.moves import find_parts, priority_repair, roulette, shortest_path
 from heuristics.evolution.settings import PRIORITY_REPAIR, SHORTEST_PATH
-from heuristics.evolution.variation import below
+from heuristics.evolution.variation import random_index
 
 
 class Workspace(NamedTuple):
@@ -58,7 +58,7 @@ def improve(
         copy_genes(child, trial)
         find_parts(len(priorities), trial, starts)
         if move == SHORTEST_PATH:
-            truck = below(rng, len(arrays.trucks))
+            truck = random_index(rng, len(arrays.trucks))
             changed = shortest_path(
                 arrays.minutes, period_min, trial, served_by, truck, starts, rng.random()
             )

@@ -12,7 +12,7 @@ from heuristics.evolution.encoding import Encoding, Genes, copy_genes, random_se
 from heuristics.evolution.external import ExternalPopulation, empty_external, score_all
 from heuristics.evolution.local_search import Workspace, improve, workspace
 from heuristics.evolution.settings import Settings
-from heuristics.evolution.variation import below, breed, edge_table
+from heuristics.evolution.variation import breed, edge_table, random_index
 
 # With a weight of exactly zero, an end subproblem could not tell a plan from one it dominates.
 _LEAST_WEIGHT = 1e-6
@@ -63,11 +63,9 @@ def search(
 def tchebycheff(cost: float, satisfaction: float, cost_weight: float, tally: np.record) -> float:
     """The larger weighted distance from the ideal point, each scaled by the range seen so far."""
     cost_range = tally.most_cost - tally.least_cost
-    satisfaction_range = tally.most_satisfaction - tally.least_satisfaction
+    earned_range = tally.most_satisfaction - tally.least_satisfaction
     excess = (cost - tally.least_cost) / (cost_range if cost_range else 1.0)
-    lack = (tally.most_satisfaction - satisfaction) / (
-        satisfaction_range if satisfaction_range else 1.0
-    )
+    lack = (tally.most_satisfaction - satisfaction) / (earned_range if earned_range else 1.0)
     return max(max(cost_weight, _LEAST_WEIGHT) * excess, max(1 - cost_weight, _LEAST_WEIGHT) * lack)
 
 
@@ -90,9 +88,9 @@ def _evolve(
         # The weights are evenly spaced on a line, so the nearest ones are a run of indices.
         nearest = min(max(subproblem - neighbours // 2, 0), size - neighbours)
         offset, count = (nearest, neighbours) if rng.random() < neighbour_mating else (0, size)
-        pick = below(rng, count)
+        pick = random_index(rng, count)
         first = population[offset + pick]
-        second = population[offset + (pick + 1 + below(rng, count - 1)) % count]
+        second = population[offset + (pick + 1 + random_index(rng, count - 1)) % count]
         breed(first, second, child, crossover_rate, mutation_rate, edges, rng)
         cost, satisfaction, missed = improve(encoding, external, child, tries, work, rng)
         for other in range(nearest, nearest + neighbours):

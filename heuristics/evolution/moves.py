@@ -5,7 +5,7 @@ import numpy as np
 from bss.arrays import Floats
 from bss.compiled import compiled, inlined
 from heuristics.evolution.encoding import Genes
-from heuristics.evolution.variation import below
+from heuristics.evolution.variation import random_index
 
 
 @compiled
@@ -120,7 +120,7 @@ def _reinsert(
         source += 1
     for part in range(len(starts)):
         starts[part] -= starts[part] > source
-    target = starts[truck] + below(rng, starts[truck + 1] - starts[truck])
+    target = starts[truck] + random_index(rng, starts[truck + 1] - starts[truck])
     for part in range(truck + 1, len(starts)):
         starts[part] += 1
     _shift(sequence, source, target)

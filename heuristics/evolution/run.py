@@ -13,10 +13,10 @@ from heuristics.evolution.external import ExternalPopulation, checkpoint
 from heuristics.evolution.settings import Settings
 from heuristics.loading import has_choice
 
-Search = Callable[[Encoding, Settings, int], Iterator[tuple[int, ExternalPopulation]]]
+Algorithm = Callable[[Encoding, Settings, int], Iterator[tuple[int, ExternalPopulation]]]
 
 
-def run(name: str, search: Search, stage: Stage, limits: Limits, settings: Settings) -> Front:
+def run(name: str, search: Algorithm, stage: Stage, limits: Limits, settings: Settings) -> Front:
     """Search until the last generation or the time limit; then check and report the plans."""
     clock = Clock(limits.time_limit_s)
     # The empty plan needs no search; under `visit = all` it is seldom feasible.
@@ -31,7 +31,7 @@ def run(name: str, search: Search, stage: Stage, limits: Limits, settings: Setti
             limits.report(f"generation {generation} of {settings.generations}")
             if is_last:
                 break
-        _, sequences = admitted(external.staircase)
+        _, sequences = admitted(external.archive)
         found = (trips_of(stage, encoding, sequence) for sequence in sequences)
         plans = [plan_of(trips) for trips in found if all(trip.feasible for trip in trips)]
         return Front(
@@ -48,5 +48,5 @@ def run(name: str, search: Search, stage: Stage, limits: Limits, settings: Setti
     front = front_under(encoding)
     if not front.plans and any(has_choice(stage, truck) for truck in stage.trucks):
         # With less handling, there may yet be time to visit every station.
-        return front_under(encoding._replace(sparing=True))
+        return front_under(encoding._replace(moves_fewest=True))
     return front

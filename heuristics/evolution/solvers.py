@@ -27,8 +27,47 @@ def solve_pb_moead(
 ) -> Front:
     """The paper's PB-MOEA/D: MOEA/D with priority-based local search.
 
-    Algorithms 2 and 3, with Table 3's settings as defaults. `mutation_rate` is per gene, and
-    1 / stations unless given. A time limit can only shorten the run.
+    Algorithms 2 and 3, with Table 3's settings as defaults.
+
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The seed, and a time limit that can only shorten the run.
+    population
+        The number of sequences kept, and of subproblems.
+    generations
+        Each makes `population` children.
+    crossover_rate
+        The chance that a child is recombined, and not a copy of one parent.
+    mutation_rate
+        The chance, at each position, that an inversion starts there; by default 1 / stations.
+    neighbours
+        The number of subproblems in a neighbourhood.
+    neighbour_mating
+        The chance that the parents come from the neighbourhood, and not from everyone.
+    local_search_tries
+        The moves tried on each child. Those that are switched on take turns.
+    shortest_path, priority_repair, roulette
+        Switch each move on or off.
+    record_convergence
+        Whether to keep the front after each generation in `Front.convergence`.
+
+    Returns
+    -------
+    Front
+        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
+        means only that no plan was found.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from heuristics import solve_pb_moead
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> [plan.satisfaction for plan in solve_pb_moead(stage, generations=5).plans]
+    [0.0, 4.0]
     """
     settings = Settings(
         population=population,
@@ -60,7 +99,34 @@ def solve_moead(
     neighbour_mating: float = Settings.neighbour_mating,
     record_convergence: bool = False,
 ) -> Front:
-    """PB-MOEA/D without its local searches."""
+    """PB-MOEA/D without its local searches.
+
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The seed, and a time limit that can only shorten the run.
+    population, generations, crossover_rate, mutation_rate, record_convergence
+        As for `solve_pb_moead`.
+    neighbours, neighbour_mating
+        The size of a neighbourhood, and the chance that the parents come from it.
+
+    Returns
+    -------
+    Front
+        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
+        means only that no plan was found.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from heuristics import solve_moead
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> [plan.satisfaction for plan in solve_moead(stage, generations=5).plans]
+    [0.0, 4.0]
+    """
     settings = Settings(
         population=population,
         generations=generations,
@@ -86,7 +152,34 @@ def solve_nsga2(
     mutation_rate: float | None = None,
     record_convergence: bool = False,
 ) -> Front:
-    """pymoo's NSGA-II with PB-MOEA/D's encoding, operators and decoder."""
+    """pymoo's NSGA-II with PB-MOEA/D's encoding, operators and decoder.
+
+    It needs pymoo, which the extra `study` installs.
+
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The seed, and a time limit that can only shorten the run.
+    population, generations, crossover_rate, mutation_rate, record_convergence
+        As for `solve_pb_moead`.
+
+    Returns
+    -------
+    Front
+        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
+        means only that no plan was found.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from heuristics import solve_nsga2
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> [plan.satisfaction for plan in solve_nsga2(stage, generations=5).plans]
+    [0.0, 4.0]
+    """
     settings = Settings(
         population=population,
         generations=generations,

@@ -15,7 +15,7 @@ def edge_table(length: int) -> Genes:
 
 
 @compiled
-def below(rng: np.random.Generator, count: int) -> int:
+def random_index(rng: np.random.Generator, count: int) -> int:
     """A random index. `rng.integers` is many times slower in numba."""
     return int(rng.random() * count)
 
@@ -40,7 +40,7 @@ def edge_recombination(
     following = first[0] if length else 0
     for position in range(length):
         left = length - position
-        gene = following if following >= 0 else edges[below(rng, left), _WAITING]
+        gene = following if following >= 0 else edges[random_index(rng, left), _WAITING]
         child[position] = gene
         last = edges[left - 1, _WAITING]
         edges[edges[gene, _PLACE], _WAITING], edges[last, _PLACE] = last, edges[gene, _PLACE]
@@ -53,7 +53,7 @@ def edge_recombination(
                 following, fewest, ties = neighbour, degree, 1
             elif degree == fewest:
                 ties += 1
-                if below(rng, ties) == 0:
+                if random_index(rng, ties) == 0:
                     following = neighbour
 
 
@@ -84,7 +84,7 @@ def inversion(sequence: Genes, rate: float, rng: np.random.Generator) -> None:
     """With probability `rate` for each position, reverse the genes from it to a random other."""
     for position in range(len(sequence)):
         if rng.random() < rate:
-            other = below(rng, len(sequence))
+            other = random_index(rng, len(sequence))
             low, high = min(position, other), max(position, other)
             while low < high:
                 sequence[low], sequence[high] = sequence[high], sequence[low]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import TIE, Staircase, new_staircase, non_dominated
+from bss.archive import TIE, KernelArchive, new_kernel_archive, non_dominated
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.routes import NODE, Tour
 
@@ -54,9 +54,9 @@ class Elite:
         points = np.array([[instance.arrays.trucks["idle_cost"].sum(), 0.0]])
         return cls(points[:size], tour_of(instance, {})[np.newaxis][:size])
 
-    def staircase(self) -> Staircase:
+    def archive(self) -> KernelArchive:
         """A kernel's copy of the points, so that it keeps only plans that add to them."""
-        return new_staircase(self.points, MOST_NEW_PLANS, self.tours.shape[1:])
+        return new_kernel_archive(self.points, MOST_NEW_PLANS, self.tours.shape[1:])
 
     def matches(self, other: "Elite") -> bool:
         """Whether both have the same points."""

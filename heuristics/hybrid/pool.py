@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from bss.archive import TIE
 from bss.arrays import Records
-from heuristics.hybrid.kernels.records import SEEN_ROUTE, RouteTable
+from heuristics.hybrid.kernels.records import SEEN_ROUTE, SeenRoutes
 from heuristics.hybrid.kernels.routes import NODE
 
-Rows = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Pool:
         return cls.idle(np.zeros(0, np.int64))
 
     @classmethod
-    def of_table(cls, table: RouteTable) -> "Pool":
+    def of_table(cls, table: SeenRoutes) -> "Pool":
         """The rows of a kernel's table that are filled."""
         sizes = table.routes["length"]
         filled = np.arange(table.visits.shape[1]) < sizes[:, np.newaxis]
@@ -55,12 +55,12 @@ class Pool:
         return np.ascontiguousarray(self.visits[:, NODE])
 
     @cached_property
-    def starts(self) -> Rows:
+    def starts(self) -> Indices:
         """Where each route begins in `visits`."""
         return np.cumsum(self.routes["length"], dtype=np.intp) - self.routes["length"]
 
     @cached_property
-    def owners(self) -> Rows:
+    def owners(self) -> Indices:
         """The route that each entry of `visits` belongs to."""
         return np.repeat(np.arange(len(self)), self.routes["length"])
 
@@ -68,14 +68,14 @@ class Pool:
         """One route's stops, in order."""
         return self.visits[self.starts[row] :][: self.routes["length"][row]]
 
-    def taken(self, rows: Rows) -> "Pool":
+    def taken(self, rows: Indices) -> "Pool":
         """The given routes, in the given order."""
         routes = self.routes.take(rows)
         sizes = routes["length"]
         shifts = self.starts[rows] - (np.cumsum(sizes) - sizes)
         return Pool(routes, self.visits.take(np.repeat(shifts, sizes) + np.arange(sizes.sum()), 0))
 
-    def sifted(self, size: int) -> "Pool":
+    def undominated(self, size: int) -> "Pool":
         """The first `size` routes that no other order of their stations beats or repeats."""
         order = np.lexsort((self.routes["cost"], self.routes["key"]))
         keys, satisfaction = self.routes["key"][order], self.routes["satisfaction"][order]

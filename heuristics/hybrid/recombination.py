@@ -1,8 +1,8 @@
 """New plans from the pool's routes, by set packing.
 
-For one weight on cost, each station gets a price for being fought over. A route's loss is how far
-it falls short of the best route for its truck at those prices. Good plans are made of routes with
-small losses, so a beam search over them finds those plans and their neighbours on the front.
+For one weight on cost, each station gets a dual price. A route's reduced cost is how far it falls
+short of the best route for its truck at those prices. Good plans are made of routes with small
+reduced costs, so a beam search over them finds those plans and their neighbours on the front.
 """
 
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from bss.archive import TIE, admitted, non_dominated
 from heuristics.hybrid.elite import Elite, tour_of
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.exchange import exchange_routes
-from heuristics.hybrid.kernels.packing import LABEL, Constraints, balance, extend_beam
+from heuristics.hybrid.kernels.packing import BEAM_ENTRY, Constraints, balance, extend_beam
 from heuristics.hybrid.kernels.routes import new_draft
-from heuristics.hybrid.pool import Pool, Rows
-from heuristics.hybrid.runs import Outcome
+from heuristics.hybrid.pool import Indices, Pool
+from heuristics.hybrid.runs import JobResult
 
 PROMISING_ROUTES = 2000
 MOST_COLUMNS = 3000
@@ -27,7 +27,7 @@ MOST_PAIRS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Packing:
+class PackingRun:
     """Choose routes for `trucks` to maximise satisfaction - weight × cost."""
 
     trucks: NDArray[np.int64]
@@ -38,17 +38,17 @@ class Packing:
 
 
 def recombine(
-    instance: Instance, known: Elite, pool: Pool, packing: Packing, stopped: Callable[[], bool]
-) -> Outcome:
+    instance: Instance, known: Elite, pool: Pool, packing: PackingRun, stopped: Callable[[], bool]
+) -> JobResult:
     """The packings that add to the `known` front, and the routes that came closest to use."""
     if stopped():
-        return Outcome.nothing(known)
+        return JobResult.nothing(known)
     kinds = instance.arrays.trucks["kind"][packing.trucks]
     usable = pool.taken(np.flatnonzero(np.isin(pool.routes["kind"], kinds)))
     pool = Pool.joined([Pool.idle(np.unique(kinds)), usable])
-    losses = _route_losses(instance, pool, packing)
+    reduced_costs = _reduced_costs(instance, pool, packing)
     trucks = packing.trucks[np.argsort(kinds, kind="stable")]
-    choices = _beam_search(instance, pool, losses, trucks, packing.width, stopped)
+    choices = _beam_search(instance, pool, reduced_costs, trucks, packing.width, stopped)
     if instance.arrays.terms.visit_all:
         choices = choices[pool.routes["length"][choices].sum(axis=1) == instance.station_count]
     costs = pool.routes["cost"][choices].sum(axis=1) + instance.arrays.trucks["idle_cost"].sum()
@@ -59,33 +59,33 @@ def recombine(
     for row, choice in enumerate(choices[new]):
         routes = map(pool.visits_of, choice)
         tours[row] = tour_of(instance, dict(zip(trucks.tolist(), routes, strict=True)))
-    promising = np.argsort(losses, kind="stable")[:PROMISING_ROUTES]
+    promising = np.argsort(reduced_costs, kind="stable")[:PROMISING_ROUTES]
     promising = promising[pool.routes["length"][promising] > 0]
-    return Outcome(Elite(points[new], tours), pool.taken(promising), len(points))
+    return JobResult(Elite(points[new], tours), pool.taken(promising), len(points))
 
 
 def exchange(
-    instance: Instance, known: Elite, pool: Pool, rows: Rows, stopped: Callable[[], bool]
-) -> Outcome:
+    instance: Instance, known: Elite, pool: Pool, rows: Indices, stopped: Callable[[], bool]
+) -> JobResult:
     """The plans that add to the `known` front by changing one route in one of its `rows`."""
     if stopped():
-        return Outcome.nothing(known)
+        return JobResult.nothing(known)
     pool = Pool.joined([Pool.idle(np.unique(instance.arrays.trucks["kind"])), pool])
     order = np.lexsort((pool.routes["cost"], pool.routes["kind"]))
     routes, starts = pool.routes.take(order), pool.starts[order]
     first_of_kind = np.searchsorted(routes["kind"], np.arange(instance.truck_count + 1))
-    draft, staircase = new_draft(instance), known.staircase()
+    draft, archive = new_draft(instance), known.archive()
     for some in np.array_split(rows, 1 + len(rows) // 32):
         if stopped():
             break
         tours = known.tours[some]
         exchange_routes(
-            instance.arrays, draft, staircase, tours, routes, starts, pool.visits, first_of_kind
+            instance.arrays, draft, archive, tours, routes, starts, pool.visits, first_of_kind
         )
-    return Outcome(Elite(*admitted(staircase)), Pool.empty(), len(rows))
+    return JobResult(Elite(*admitted(archive)), Pool.empty(), len(rows))
 
 
-def _route_losses(instance: Instance, pool: Pool, packing: Packing) -> NDArray[np.float64]:
+def _reduced_costs(instance: Instance, pool: Pool, packing: PackingRun) -> NDArray[np.float64]:
     """What each route gives up, once its stations are paid for, against its truck's best."""
     kinds, fleet = np.unique(instance.arrays.trucks["kind"][packing.trucks], return_counts=True)
     groups = np.searchsorted(kinds, pool.routes["kind"])
@@ -97,7 +97,7 @@ def _route_losses(instance: Instance, pool: Pool, packing: Packing) -> NDArray[n
     floors[:stations] = -np.ptp(values) if instance.arrays.terms.visit_all else 0
     prices = np.zeros(len(limits))
 
-    def losses() -> NDArray[np.float64]:
+    def reduced_costs() -> NDArray[np.float64]:
         reduced = values - np.bincount(pool.owners, prices[pool.stations], len(pool))
         best = np.full(len(kinds), -np.inf)
         np.maximum.at(best, groups, reduced)
@@ -109,44 +109,45 @@ def _route_losses(instance: Instance, pool: Pool, packing: Packing) -> NDArray[n
     members = np.concatenate([pool.owners, np.arange(len(pool))])[order]
     starts = np.searchsorted(rows[order], np.arange(len(limits) + 1))
 
-    softest = max(np.ptp(values) / 20, packing.unit)
-    for softness in np.geomspace(softest, packing.unit / 10, 6):
-        exponents = losses() / softness
+    hottest = max(np.ptp(values) / 20, packing.unit)
+    for temperature in np.geomspace(hottest, packing.unit / 10, 6):
+        exponents = reduced_costs() / temperature
         live = np.flatnonzero((exponents < 12)[members])  # the other shares are negligible
         constraints = Constraints(np.searchsorted(live, starts), members[live], limits, floors)
-        balance(constraints, np.exp(-np.minimum(exponents, 50)), prices, softness, 10)
-    return losses()
+        balance(constraints, np.exp(-np.minimum(exponents, 50)), prices, temperature, 10)
+    return reduced_costs()
 
 
 def _beam_search(
     instance: Instance,
     pool: Pool,
-    losses: NDArray[np.float64],
+    reduced_costs: NDArray[np.float64],
     trucks: NDArray[np.int64],
     width: int,
     stopped: Callable[[], bool],
-) -> Rows:
+) -> Indices:
     """Rows of disjoint routes, one for each truck. Like trucks must stand side by side."""
     kinds = instance.arrays.trucks["kind"][trucks]
-    choices, lost = np.zeros((1, 0), np.intp), np.zeros(1)
+    choices, sums = np.zeros((1, 0), np.intp), np.zeros(1)
     served = Pool.idle(kinds[:1]).bit_sets(instance.station_count)
     for level, kind in enumerate(kinds):
         if stopped():
             return np.zeros((0, len(trucks)), np.intp)
         if level == 0 or kind != kinds[level - 1]:
             routes = np.flatnonzero(pool.routes["kind"] == kind)
-            routes = routes[np.argsort(losses[routes], kind="stable")]
+            routes = routes[np.argsort(reduced_costs[routes], kind="stable")]
             in_reach = np.arange(len(routes)) < min(MOST_COLUMNS, MOST_PAIRS // width)
             # Without the idle route, a crowded fleet might find no packing at all.
             routes = routes[in_reach | (pool.routes["length"][routes] == 0)]
             sets = pool.taken(routes).bit_sets(instance.station_count)
-            columns = np.zeros(len(lost), np.int64)
-        beam = np.zeros(width, LABEL)
+            columns = np.zeros(len(sums), np.int64)
+        beam = np.zeros(width, BEAM_ENTRY)
         beam["rank"] = np.inf
         trucks_left = np.count_nonzero(kinds[level:] == kind)
-        extend_beam(beam, lost, served, columns, losses[routes], sets, int(trucks_left))
+        extend_beam(beam, sums, served, columns, reduced_costs[routes], sets, int(trucks_left))
         beam = beam.take(np.argsort(beam["rank"], kind="stable")[: np.isfinite(beam["rank"]).sum()])
         parents, columns = beam["parent"], beam["column"].astype(np.int64)
         choices = np.column_stack([choices[parents], routes[columns]])
-        lost, served = lost[parents] + losses[routes[columns]], served[parents] | sets[columns]
+        sums = sums[parents] + reduced_costs[routes[columns]]
+        served = served[parents] | sets[columns]
     return choices

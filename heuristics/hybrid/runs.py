@@ -11,7 +11,7 @@ from bss.arrays import Records
 from heuristics.hybrid.elite import Elite
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import anneal
-from heuristics.hybrid.kernels.records import new_route_table
+from heuristics.hybrid.kernels.records import new_seen_routes
 from heuristics.hybrid.kernels.routes import new_draft
 from heuristics.hybrid.kernels.ruin import new_scratch
 from heuristics.hybrid.pool import Pool
@@ -33,7 +33,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """What a job brings back: plans that the front lacked, and routes for the pool."""
 
     plans: Elite
@@ -41,25 +41,25 @@ class Outcome:
     evaluations: int
 
     @classmethod
-    def nothing(cls, known: Elite) -> "Outcome":
+    def nothing(cls, known: Elite) -> "JobResult":
         """For a job whose time was up before it began."""
         return cls(Elite(known.points[:0], known.tours[:0]), Pool.empty(), 0)
 
 
-def carry_out(
+def anneal_batch(
     instance: Instance, known: Elite, batch: Batch, stopped: Callable[[], bool]
-) -> Outcome:
+) -> JobResult:
     """Do the runs in turn. They share nothing with other batches, so any thread may do them."""
     if stopped():
-        return Outcome.nothing(known)
+        return JobResult.nothing(known)
     draft, scratch = new_draft(instance), new_scratch(instance, batch.seed)
-    staircase, table = known.staircase(), new_route_table(instance, TABLE_ROWS)
+    archive, table = known.archive(), new_seen_routes(instance, TABLE_ROWS)
     tours, steps = batch.tours.copy(), 0
     for runs in _slices(batch.runs):
         if stopped():
             break
-        steps += anneal(instance.arrays, draft, scratch, staircase, table, tours, runs)
-    return Outcome(Elite(*admitted(staircase)), Pool.of_table(table), steps)
+        steps += anneal(instance.arrays, draft, scratch, archive, table, tours, runs)
+    return JobResult(Elite(*admitted(archive)), Pool.of_table(table), steps)
 
 
 def _slices(runs: Records) -> list[Records]:

@@ -23,9 +23,34 @@ def solve_hybrid(
 ) -> Front:
     """Ruin and recreate along the front, with set packing: the strongest heuristic here.
 
-    With no time limit it does a fixed amount of work, which `effort` multiplies, and a seed gives
-    the same front on any number of `threads` (default: one per core). With a time limit it searches
-    until the time is up. It proves nothing: under `visit = all`, no plans means that it found none.
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The seed and the time limit. With a time limit, it searches until the time is up. Without
+        one, it does a fixed amount of work, and a seed gives the same front on any `threads`.
+    effort
+        Multiplies that fixed amount of work.
+    threads
+        How many jobs run at once; by default, one for each core.
+    record_convergence
+        Whether to keep the front after each round in `Front.convergence`.
+
+    Returns
+    -------
+    Front
+        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
+        means only that no plan was found.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from heuristics import solve_hybrid
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> [plan.satisfaction for plan in solve_hybrid(stage, effort=0.1).plans]
+    [0.0, 4.0]
     """
     require_number("effort", effort, positive=True, most=1e6)
     if threads is not None:
@@ -44,8 +69,8 @@ def solve_hybrid(
         if record_convergence:
             checkpoints.append(Checkpoint(search.evaluations, pareto_points(map(tuple, points))))
 
-    has_choices = bool(stage.stations and stage.trucks)
-    if has_choices:
+    has_work = bool(stage.stations and stage.trucks)
+    if has_work:
         search.run(effort, threads or os.cpu_count() or 1, after_round)
     limit_s = limits.time_limit_s or math.inf
     deadline_s = limit_s + max(OVERTIME * limit_s, LEAST_OVERTIME_S)
@@ -56,6 +81,6 @@ def solve_hybrid(
         complete=False,
         plans=plans,
         seconds=clock.elapsed_s,
-        timed_out=has_choices and limits.time_limit_s is not None,
+        timed_out=has_work and limits.time_limit_s is not None,
         convergence=tuple(checkpoints),
     )

@@ -14,10 +14,10 @@ from ortools.constraint_solver.routing_enums_pb2 import LocalSearchMetaheuristic
 
 from bss.arrays import Floats
 from bss.stops import FIXED, route_cost, spare_min, stop_cost, stop_times
-from heuristics.routing.nodes import Node, earnings, lateness
+from heuristics.routing.nodes import Node, lateness, node_earnings
 from heuristics.routing.roads import Roads
 
-Routes = tuple[tuple[int, ...], ...]
+NodeRoutes = tuple[tuple[int, ...], ...]
 """Node numbers, by truck."""
 
 _STEPS = 10**7  # in the largest limit of each dimension
@@ -26,7 +26,7 @@ _MISSED_STATION = 1_000 * _LARGEST_PRIZE
 _COST_WEIGHT = 0.01  # a typical first leg against a typical prize: enough to break ties
 
 
-class Model:
+class OrToolsModel:
     """The library's nodes are `nodes`, then each truck's start, then the depot as their end.
 
     A `prize_share` below 1 shrinks the prizes, so that cost does more than break ties.
@@ -158,7 +158,7 @@ class Model:
         arrays = self.arrays
         arrivals = [earliest.item(node.station) for node in self.nodes]
         prizes = np.array(
-            [earnings(arrays, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
+            [node_earnings(arrays, node, at) for node, at in zip(self.nodes, arrivals, strict=True)]
         )
         scale = self.prize_share * _LARGEST_PRIZE / (prizes.max() or 1)
         for index, node, arrival in zip(self.indices, self.nodes, arrivals, strict=True):
@@ -189,7 +189,7 @@ class Model:
         for truck in range(len(self.trucks)):
             routing.SetVehicleUsedWhenEmpty(True, truck)  # an idle truck may pay its way home
 
-    def search(self, start: Sequence[Sequence[int]], time_limit_s: float) -> list[Routes]:
+    def search(self, start: Sequence[Sequence[int]], time_limit_s: float) -> list[NodeRoutes]:
         """Every solution that the library's local search passes on its way down from `start`.
 
         If `start` breaks a limit, it starts from idle trucks. A descent ends by itself, so

@@ -18,7 +18,7 @@ from heuristics.routing.roads import Roads
 _FEWEST_NEW, _MOST_NEW = 8, 24  # stations; the number varies, to reach other local optima
 _PARTIAL_AMOUNTS = 16
 
-Trips = Mapping[int, Trip]
+TripsByTruck = Mapping[int, Trip]
 """By the truck's number."""
 
 
@@ -33,7 +33,7 @@ def nodes_of(roads: Roads, trip: Trip) -> list[Node]:
     return list(map(Node, roads.stations_of(trip), (call.bikes for call in trip.calls)))
 
 
-def earnings(arrays: StageArrays, node: Node, arrival_min: float) -> float:
+def node_earnings(arrays: StageArrays, node: Node, arrival_min: float) -> float:
     """(2) for a node."""
     expected_min = arrays.stations["expected_min"].item(node.station)
     worth = arrays.worth[node.station].tolist()
@@ -53,7 +53,7 @@ def lateness(arrays: StageArrays, node: Node, earliest_min: float) -> tuple[floa
     if late_from >= period_min - TIME_TOLERANCE_MIN:
         return late_from, 0.0
     span = max(min(middle_bike_due + tardiness, period_min) - late_from, tardiness / 2)
-    loss = earnings(arrays, node, earliest_min) - earnings(arrays, node, late_from + span)
+    loss = node_earnings(arrays, node, earliest_min) - node_earnings(arrays, node, late_from + span)
     return late_from, max(loss, 0.0) / span
 
 
@@ -111,7 +111,11 @@ def _in_time(terms: stops.Terms, earliest_min: float, count: int) -> bool:
 
 
 def promising_stations(
-    roads: Roads, trips: Trips, unserved: Sequence[int], earliest: Floats, rng: np.random.Generator
+    roads: Roads,
+    trips: TripsByTruck,
+    unserved: Sequence[int],
+    earliest: Floats,
+    rng: np.random.Generator,
 ) -> list[int]:
     """The unserved stations in reach; if they are many, a draw that favours rich and near ones."""
     arrays = roads.arrays
@@ -125,7 +129,9 @@ def promising_stations(
     on_route += [station for trip in trips.values() for station in roads.stations_of(trip)]
     away = roads.capped_minutes[np.ix_(on_route, stations)].min(axis=0)
     movable = arrays.stations["movable"].tolist()
-    earned = np.array([earnings(arrays, Node(s, movable[s]), earliest.item(s)) for s in stations])
+    earned = np.array(
+        [node_earnings(arrays, Node(s, movable[s]), earliest.item(s)) for s in stations]
+    )
     appeal = (earned + (arrays.terms.profit or 1)) / (away + away.mean() / 10 + 1e-9) ** 2
     order = np.argsort(rng.exponential(size=len(stations)) / appeal)
     return [stations[index] for index in order[:count]]

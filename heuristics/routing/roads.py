@@ -32,11 +32,9 @@ class Roads:
         self.closed: NDArray[np.bool_] = (minutes > longest_min) | (metres > _longest_open(metres))
         self.capped_minutes = np.minimum(minutes, 2 * longest_min)
         # The least way home is zero where nothing limits it.
-        self.has_dead_ends = self.closed.any() or any(
-            ((least > 0) & (stations[f"home_{unit}"] > 2 * least)).any()
-            for unit in ("min", "m")
-            for least in [stations[f"least_home_{unit}"]]
-        )
+        direct = np.array([stations["home_min"], stations["home_m"]])
+        least = np.array([stations["least_home_min"], stations["least_home_m"]])
+        self.has_dead_ends = self.closed.any() or ((least > 0) & (direct > 2 * least)).any()
 
         count, trucks = len(stations), self.arrays.trucks
         ways = {

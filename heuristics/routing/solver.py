@@ -11,10 +11,32 @@ def solve_ortools(
 ) -> Front:
     """OR-Tools' routing search, maximising satisfaction under one cost budget after another.
 
-    It makes `sweeps` passes over the front, each with at most `budgets` budgets. By default it
-    makes a pass for every two stations, from 6 to 12; or, given a time limit, passes until the
-    time is up or 12 in a row find nothing. It proves nothing: under `visit = all`, no plans means
-    that it found none.
+    Parameters
+    ----------
+    stage
+        The stage to solve.
+    limits
+        The seed and the time limit.
+    budgets
+        The most cost budgets in one pass over the front.
+    sweeps
+        The number of passes. By default, one for every two stations, from 6 to 12; or, given a
+        time limit, passes until the time is up or 12 in a row find nothing.
+
+    Returns
+    -------
+    Front
+        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
+        means only that no plan was found.
+
+    Examples
+    --------
+    >>> from bss import Stage, Station, Truck
+    >>> from heuristics import solve_ortools
+    >>> stations = [Station("a", 1, demand=4, bikes=0, docks=9, expected_min=30)]
+    >>> stage = Stage("one", 15, stations, [Truck("1", 10, load=10)], [[0, 420], [420, 0]])
+    >>> [plan.satisfaction for plan in solve_ortools(stage, sweeps=1).plans]
+    [0.0, 4.0]
     """
     require_count("budgets", budgets)
     if sweeps is not None:

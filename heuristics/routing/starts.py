@@ -7,7 +7,7 @@ import numpy as np
 from bss.evaluation import Trip
 from bss.stops import allowed_counts, may_end
 from heuristics.loading import has_choice
-from heuristics.routing.nodes import Node, Trips, nodes_of
+from heuristics.routing.nodes import Node, TripsByTruck, nodes_of
 from heuristics.routing.roads import Roads
 
 _MOST_RANDOM_STOPS = 2
@@ -16,7 +16,11 @@ _MOST_WALK_STEPS = 60
 
 
 def shaken(
-    roads: Roads, trips: Trips, stations: Sequence[int], budget: float, rng: np.random.Generator
+    roads: Roads,
+    trips: TripsByTruck,
+    stations: Sequence[int],
+    budget: float,
+    rng: np.random.Generator,
 ) -> list[Trip]:
     """A start off the local optimum: about half of the trips are cut and sent on at random."""
     trucks, starts = list(trips), list(trips.values())

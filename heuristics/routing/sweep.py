@@ -10,7 +10,7 @@ import numpy as np
 from bss.evaluation import Trip
 from bss.solver import Clock, Limits
 from bss.stage import Stage
-from heuristics.routing.model import Model
+from heuristics.routing.model import OrToolsModel
 from heuristics.routing.nodes import choose_nodes, nodes_of, promising_stations
 from heuristics.routing.roads import Roads
 from heuristics.routing.schedules import Schedule, Schedules
@@ -23,7 +23,7 @@ _LEAST_PRIZE_SHARE = 1e-5  # then even a stop's prize is worth less than a short
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
 
 
-class Aim(NamedTuple):
+class Subproblem(NamedTuple):
     """One search: some of a schedule's trucks are routed anew, and the others keep their routes."""
 
     start: Schedule
@@ -49,26 +49,26 @@ class Sweep:
         fruitless = 0
         for sweep in itertools.count() if sweeps is None else range(sweeps):
             before = list(self.schedules.kept)
-            for aim in itertools.chain(self._unbounded(), along_the_front(budgets)):
+            for subproblem in itertools.chain(self._unbounded(), along_the_front(budgets)):
                 if self.clock.expired:
                     return False
                 self.limits.report(f"sweep {sweep + 1}")
-                self._search(aim)
+                self._search(subproblem)
             fruitless = fruitless + 1 if self.schedules.kept == before else 0
             if sweeps is None and fruitless == _FRUITLESS_SWEEPS:
                 break
         return not self.clock.expired
 
-    def _unbounded(self) -> Iterator[Aim]:
+    def _unbounded(self) -> Iterator[Subproblem]:
         """Searches for the most satisfaction at any cost, which give every truck its turns."""
         for _ in range(_ROUNDS_WITHOUT_BUDGET):
             waiting = self._worth_routing(self.schedules.kept[-1])
             while waiting:
                 trucks = self._neighbours(waiting[0], waiting)
                 waiting = [truck for truck in waiting if truck not in trucks]
-                yield Aim(self.schedules.kept[-1], trucks)
+                yield Subproblem(self.schedules.kept[-1], trucks)
 
-    def _bounded(self, budgets: int) -> Iterator[Aim]:
+    def _bounded(self, budgets: int) -> Iterator[Subproblem]:
         """Searches just under the cost of some plans found, dearest first."""
         costs = [kept.cost for kept in self.schedules.kept if kept.cost > 0]
         everyone = list(range(len(self.stage.trucks)))
@@ -76,9 +76,9 @@ class Sweep:
             start = self.schedules.best_within(cost * _JUST_UNDER)
             used = [truck for truck in everyone if start.trips[truck].calls]
             trucks = self._neighbours(int(self.rng.choice(used or everyone)), everyone)
-            yield Aim(start, trucks, cost * _JUST_UNDER)
+            yield Subproblem(start, trucks, cost * _JUST_UNDER)
 
-    def _cheaper(self, searches: int) -> Iterator[Aim]:
+    def _cheaper(self, searches: int) -> Iterator[Subproblem]:
         """In place of budgets, when all must be visited: no plan can be cut short to meet one.
 
         These searches weigh cost more and more heavily, and some do without a truck.
@@ -94,7 +94,7 @@ class Sweep:
             if len(used) > 1 and self.stage.parameters.fixed_cost and self.rng.random() < 0.25:
                 budget = start.cost - self.stage.parameters.fixed_cost / 2
             prize_share = _LEAST_PRIZE_SHARE ** (1 - place)
-            yield Aim(start, self._neighbours(used[0], fleet), budget, prize_share)
+            yield Subproblem(start, self._neighbours(used[0], fleet), budget, prize_share)
 
     def _worth_routing(self, schedule: Schedule) -> list[int]:
         """The trucks in random order. Once all stations are visited, only a few idle ones."""
@@ -112,8 +112,8 @@ class Sweep:
         others.sort(key=lambda other: away[other])
         return sorted([truck, *others[: _TRUCKS_PER_SEARCH - 1]])
 
-    def _search(self, aim: Aim) -> None:
-        roads, (start, trucks, budget, prize_share) = self.roads, aim
+    def _search(self, subproblem: Subproblem) -> None:
+        roads, (start, trucks, budget, prize_share) = self.roads, subproblem
         trips = {truck: start.trips[truck] for truck in trucks}
         share = budget - start.cost + sum(trip.cost for trip in trips.values())
         served = {station for trip in start.trips for station in roads.stations_of(trip)}
@@ -128,7 +128,7 @@ class Sweep:
 
         numbers = {node: number for number, node in enumerate(nodes)}
         routes = [[numbers[node] for node in nodes_of(roads, trip)] for trip in first]
-        model = Model(roads, trucks, nodes, share, prize_share)
+        model = OrToolsModel(roads, trucks, nodes, share, prize_share)
         solutions = model.search(routes, self.clock.remaining_s)
 
         driven: dict[tuple[int, tuple[int, ...]], Trip] = {}

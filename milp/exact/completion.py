@@ -13,8 +13,8 @@ from bss.arrays import shortest_ways
 from bss.stage import Truck
 from bss.stops import FIXED, allowed_counts, loads_after
 from milp.exact.budget import Budget
-from milp.exact.kernels.completion import MOVE, NUDGE, Grid, fill_arriving, fill_leaving
-from milp.exact.kernels.labels import Completions, Prices
+from milp.exact.kernels.completion import AMOUNT_RUN, NUDGE, StateGrid, fill_arriving, fill_leaving
+from milp.exact.kernels.labels import CompletionBounds, DualPrices
 from milp.exact.problem import Problem, TruckClass
 
 _MOST_CELLS = 256
@@ -55,7 +55,7 @@ class CompletionTable:
         self._crowded = np.flatnonzero(close)
         shape = (last_layer + 1, problem.stations, cells)
         self._leaving, self._arriving = (
-            Completions(
+            CompletionBounds(
                 np.zeros(shape),
                 np.zeros(shape, np.int64),
                 np.zeros(shape),
@@ -67,7 +67,7 @@ class CompletionTable:
         )
         budget.spend(500_000 + 10_000 * problem.stations)
 
-    def fill(self, prices: Prices) -> Completions:
+    def fill(self, prices: DualPrices) -> CompletionBounds:
         """The bounds on leaving a station. They are overwritten by the next call."""
         tables = self._problem.network, self._grid, prices, self._leaving, self._arriving
         layers, stations, cells = self._leaving.best.shape
@@ -115,7 +115,7 @@ def _time_layers(problem: Problem, trucks: list[Truck], most: int) -> tuple[floa
 
 def _grid(
     problem: Problem, groups: list[TruckClass], layer_min: float, last_layer: int, cell_bikes: int
-) -> Grid:
+) -> StateGrid:
     minutes, stations = problem.arrays.minutes[:, : problem.stations], problem.stations
     direct_min = np.min([group.truck.ready_min + minutes[group.node] for group in groups], axis=0)
     earliest_min = shortest_ways(direct_min, minutes)
@@ -123,13 +123,13 @@ def _grid(
     movable = problem.arrays.stations["movable"].tolist()
     trucks = [group.truck for group in groups]
     by_movable = {
-        bikes: np.array(list(_moves(problem, trucks, bikes, cell_bikes)), MOVE)
+        bikes: np.array(list(_moves(problem, trucks, bikes, cell_bikes)), AMOUNT_RUN)
         for bikes in set(movable)
     }
     moves = np.concatenate([by_movable[bikes] for bikes in movable])
     handling_layers = problem.terms.handling_min * moves["fewest"] / layer_min
     moves["layers"] = np.floor(handling_layers + NUDGE).clip(0, last_layer)
-    return Grid(
+    return StateGrid(
         # Early by more than all the nudges along a route can add up to.
         times_min=(np.arange(last_layer + 1) - 4 * NUDGE * (stations + 1)) * layer_min,
         first_layer=np.floor(earliest_min / layer_min - NUDGE).clip(0, last_layer).astype(np.int64),
@@ -141,7 +141,7 @@ def _grid(
 def _moves(
     problem: Problem, trucks: list[Truck], movable: int, cell_bikes: int
 ) -> Iterator[tuple[int, ...]]:
-    """A station's `MOVE`s by rising amount, in runs no finer than the cells."""
+    """A station's `AMOUNT_RUN`s by rising amount, in runs no finer than the cells."""
     terms, capacity, unit = problem.terms, trucks[0].capacity, problem.bike_unit
     fewest, most = allowed_counts(terms, movable, 0, capacity, capacity)
     if terms.amounts == FIXED and all(map(problem.load_never_limits, trucks)):

@@ -10,40 +10,39 @@ from bss.arrays import Floats
 from bss.errors import SolverError
 from bss.evaluation import Trip, drive, plan_of
 from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
-from milp.exact.problem import TOLERANCE, Problem, Tour
+from milp.exact.problem import TOLERANCE, Column, Problem
 
-Goal = Literal["front", "most satisfaction", "its least cost"]
+Phase = Literal["front", "most satisfaction", "its least cost"]
 
 
-class Incumbents(Archive[Sequence[Tour]]):
+class Incumbents(Archive[Sequence[Column]]):
     """Feasible plans that do not dominate each other, by rising cost."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(TOLERANCE)
         self._problem = problem
-        self.goal: Goal = "front"
+        self.phase: Phase = "front"
         self.offer(problem.idle_cost, 0.0, ())
 
-    def offer(self, cost: float, satisfaction: float, item: Sequence[Tour]) -> None:
-        """Keep disjoint, feasible tours if they make a plan that no known plan matches."""
+    def offer(self, cost: float, satisfaction: float, item: Sequence[Column]) -> None:
+        """Keep disjoint, feasible columns if they make a plan that no known plan matches."""
         problem = self._problem
-        if not problem.terms.visit_all or sum(len(tour.stops) for tour in item) == problem.stations:
+        if not problem.terms.visit_all or sum(len(each.stops) for each in item) == problem.stations:
             super().offer(cost, satisfaction, item)
 
     @property
     def minds_cost(self) -> bool:
-        return self.goal != "most satisfaction"
+        return self.phase != "most satisfaction"
 
     def corners(self) -> tuple[Floats, Floats]:
         """Those of `all_corners` that the search is after just now."""
         costs, satisfactions = self.all_corners()
-        if self.goal == "front" or not self.items:
+        if self.phase == "front" or not self.items:
             return costs, satisfactions
-        if self.goal == "most satisfaction":
+        if self.phase == "most satisfaction":
             return costs[-1:], satisfactions[-1:]
-        return costs[-2:-1], self.satisfactions[-1:] - 4 * TOLERANCE - 2e-12 * self.satisfactions[
-            -1
-        ]
+        most = self.satisfactions[-1:]
+        return costs[-2:-1], most - 4 * TOLERANCE - 2e-12 * most
 
     def all_corners(self) -> tuple[Floats, Floats]:
         """A plan that none here matches costs at most, and earns at least, what one corner does.
@@ -58,7 +57,7 @@ class Incumbents(Archive[Sequence[Tour]]):
 
     def front(self) -> tuple[Plan, ...]:
         """The plans, worked out afresh from their stops."""
-        trips = [self._trips(tours) for tours in self.items]
+        trips = [self._trips(columns) for columns in self.items]
         plans = [plan_of(each) for each in trips]
         points = np.array([plan.point for plan in plans]).reshape(-1, 2)
         if not (
@@ -68,11 +67,11 @@ class Incumbents(Archive[Sequence[Tour]]):
             raise SolverError("the exact solver's figures for a plan are not the model's")
         return pareto_plans(plans, share=0.99 - TOLERANCE / OBJECTIVE_TOLERANCE)
 
-    def _trips(self, tours: Iterable[Tour]) -> list[Trip]:
+    def _trips(self, columns: Iterable[Column]) -> list[Trip]:
         stage = self._problem.stage
         free = [iter(group.trucks) for group in self._problem.classes]
         routes = {
             next(free[truck_class]).id: ([stage.stations[stop] for stop in stops], bikes)
-            for truck_class, stops, bikes in tours
+            for truck_class, stops, bikes in columns
         }
         return [drive(stage, truck, *routes.get(truck.id, ([], ()))) for truck in stage.trucks]

@@ -11,12 +11,12 @@ from milp.exact.budget import Budget
 from milp.exact.kernels.labels import (
     LABEL,
     Bits,
-    Completions,
-    Prices,
+    CompletionBounds,
+    DualPrices,
     extend,
     mark_dominated,
 )
-from milp.exact.kernels.packing import Routes
+from milp.exact.kernels.packing import RouteTable
 from milp.exact.problem import Problem
 
 _LABELS_PER_CALL = 100_000
@@ -40,8 +40,8 @@ class Labelling:
         problem: Problem,
         budget: Budget,
         truck_class: int,
-        prices: Prices,
-        completions: Completions,
+        prices: DualPrices,
+        completions: CompletionBounds,
         floor: float,
         width: int,
         neighbours: Bits | None = None,
@@ -58,9 +58,9 @@ class Labelling:
         self._width = min(width, self.widest)
         self._history: list[tuple[NDArray[np.int32], ...]] = []
 
-    def routes(self, most: int) -> Routes:
+    def routes(self, most: int) -> RouteTable:
         """The best routes, `most` at most; `missed` accounts for the others."""
-        found = [tables.from_tours(self._problem, [])]
+        found = [tables.from_columns(self._problem, [])]
         values = np.empty(0)
         for labels, memory in self.levels():
             table, new_values = self.finish(labels, memory, most)
@@ -120,7 +120,7 @@ class Labelling:
             if cursor < end and count + spare <= size:
                 continue
             rows = self._undominated(labels[:count], memory[:count], self._relaxed)
-            best, cut = tables.highest(labels["promise"][rows], self._width)
+            best, cut = tables.highest(labels["value_bound"][rows], self._width)
             self.missed, floor = max(self.missed, cut), max(floor, cut)
             self.unexplored = max(self.unexplored, cut)
             kept, kept_memory = labels.take(rows[best]), memory.take(rows[best], axis=0)
@@ -142,7 +142,7 @@ class Labelling:
             self._budget.spend(30_000 + 70 * (stop - start))
         return np.flatnonzero(~dominated)
 
-    def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[Routes, Floats]:
+    def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[RouteTable, Floats]:
         """The routes that end with the latest level's labels, and their values."""
         problem = self._problem
         home_min = problem.arrays.stations["home_min"][labels["station"]]
@@ -168,7 +168,7 @@ class Labelling:
             members = np.zeros((len(rows), self._problem.stations), dtype=bool)
             np.put_along_axis(members, stops, True, axis=1)
             served = tables.station_sets(members, self._problem.words)
-        table = Routes(
+        table = RouteTable(
             np.full(len(rows), self._class, dtype=np.int32),
             np.full(len(rows), len(self._history), dtype=np.int32),
             stops,

@@ -20,22 +20,22 @@ import numpy as np
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
-from milp.exact.ceilings import Aim
+from milp.exact.dual_bounds import Target
 from milp.exact.glop import new_program, solved
-from milp.exact.kernels.labels import Prices
-from milp.exact.kernels.packing import Routes
+from milp.exact.kernels.labels import DualPrices
+from milp.exact.kernels.packing import RouteTable
 from milp.exact.pricing import BackwardPricing
-from milp.exact.problem import Problem, Tour
+from milp.exact.problem import Column, Problem
 
 
 @dataclass(frozen=True)
-class Solution:
+class MasterSolution:
     """A route would raise `reach` if it is worth more than its class's threshold."""
 
     reach: float
-    prices: Prices
+    prices: DualPrices
     thresholds: Floats
-    used: list[Tour]
+    used: list[Column]
 
 
 class Master:
@@ -43,37 +43,37 @@ class Master:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self._aim = Aim(1, 0.0, 0.0)
+        self._target = Target(1, 0.0, 0.0)
         self._rebuild({})
 
-    def aim(self, aim: Aim) -> None:
-        problem, self._aim = self._problem, aim
+    def set_target(self, target: Target) -> None:
+        problem, self._target = self._problem, target
         trucks, satisfaction, cost = self._rows[-3:]
-        trucks.SetBounds(aim.trucks, aim.trucks)
-        satisfaction.SetUb(-aim.satisfaction / problem.stop_satisfaction)
-        satisfaction.SetCoefficient(self._reach, 0 if aim.sideways else 1)
-        cost.SetUb((aim.cost - problem.idle_cost) / problem.stop_cost)
+        trucks.SetBounds(target.trucks, target.trucks)
+        satisfaction.SetUb(-target.satisfaction / problem.stop_satisfaction)
+        satisfaction.SetCoefficient(self._reach, 0 if target.sideways else 1)
+        cost.SetUb((target.cost - problem.idle_cost) / problem.stop_cost)
 
-    def add(self, routes: Routes, rows: Iterable[int]) -> int:
+    def add(self, routes: RouteTable, rows: Iterable[int]) -> int:
         """Bring in some routes, and say how many were new."""
         before = len(self._columns)
         for row in rows:
-            tour = tables.tour(routes, row)
-            if tour not in self._columns:
-                self._add_column(tour, float(routes.cost[row]), float(routes.satisfaction[row]))
+            column = tables.column(routes, row)
+            if column not in self._columns:
+                self._add_column(column, float(routes.cost[row]), float(routes.satisfaction[row]))
         return len(self._columns) - before
 
     def drop_cycles(self) -> None:
         """Drop the routes that serve a station twice."""
         self._rebuild(
             {
-                tour: point
-                for tour, point in self._columns.items()
-                if len(set(tour.stops)) == len(tour.stops)
+                column: point
+                for column, point in self._columns.items()
+                if len(set(column.stops)) == len(column.stops)
             }
         )
 
-    def solve(self) -> Solution | None:
+    def solve(self) -> MasterSolution | None:
         """None if the solver fails or runs out of time."""
         problem, size = self._problem, 5 * len(self._rows) + self._entries
         response = solved(self._solver, self._budget, 200_000 + 150 * size, 3 * size)
@@ -86,22 +86,22 @@ class Master:
             return None
         duals /= duals[-2:].sum()
         stations, classes, weights = np.split(duals, [problem.stations, -2])
-        prices = Prices(
+        prices = DualPrices(
             float(weights[0]) / problem.stop_satisfaction,
             float(weights[1]) / problem.stop_cost,
             stations if problem.terms.visit_all else stations.clip(min=0),
         )
-        tours = list(self._columns)
+        columns = list(self._columns)
         shares = np.array(response.variable_value)[self._helpers :]
-        used = [tours[column] for column in np.flatnonzero(shares > 1e-6)]
+        used = [columns[index] for index in np.flatnonzero(shares > 1e-6)]
         most_columns = 200 + 4 * problem.stations
-        if len(tours) > most_columns:
+        if len(columns) > most_columns:
             gains = np.array(response.reduced_cost)[self._helpers :] + shares
             kept, _ = tables.highest(gains, most_columns // 2)
-            self._rebuild({tours[column]: self._columns[tours[column]] for column in kept})
-        return Solution(response.objective_value, prices, classes[:-1] + classes[-1], used)
+            self._rebuild({columns[index]: self._columns[columns[index]] for index in kept})
+        return MasterSolution(response.objective_value, prices, classes[:-1] + classes[-1], used)
 
-    def _rebuild(self, columns: dict[Tour, tuple[float, float]]) -> None:
+    def _rebuild(self, columns: dict[Column, tuple[float, float]]) -> None:
         problem = self._problem
         self._solver = solver = new_program()
         least = 1 if problem.terms.visit_all else -math.inf
@@ -128,15 +128,15 @@ class Master:
                 row.SetCoefficient(repeats, -1)
                 self._rows[-2].SetCoefficient(repeats, earned)
         self._helpers = solver.NumVariables()
-        self._columns: dict[Tour, tuple[float, float]] = {}
+        self._columns: dict[Column, tuple[float, float]] = {}
         self._entries = 0
-        for tour, point in columns.items():
-            self._add_column(tour, *point)
-        self.aim(self._aim)
+        for column, point in columns.items():
+            self._add_column(column, *point)
+        self.set_target(self._target)
 
-    def _add_column(self, tour: Tour, cost: float, satisfaction: float) -> None:
+    def _add_column(self, column: Column, cost: float, satisfaction: float) -> None:
         problem, rows = self._problem, self._rows
-        truck_class, stops, _ = tour
+        truck_class, stops, _ = column
         share = self._solver.NumVar(0, math.inf, "")
         for station in stops:
             rows[station].SetCoefficient(share, stops.count(station))
@@ -144,6 +144,6 @@ class Master:
         rows[-3].SetCoefficient(share, 1)
         rows[-2].SetCoefficient(share, -satisfaction / problem.stop_satisfaction)
         rows[-1].SetCoefficient(share, cost / problem.stop_cost)
-        self._columns[tour] = cost, satisfaction
+        self._columns[column] = cost, satisfaction
         self._entries += len(stops) + 4
         self._budget.work += 1500 * (len(stops) + 8)

@@ -19,8 +19,8 @@ from milp.exact.kernels.buckets import (
     extend_backward,
     extend_forward,
 )
-from milp.exact.kernels.labels import Bits, Completions, Prices
-from milp.exact.problem import TOLERANCE, Problem, Tour
+from milp.exact.kernels.labels import Bits, CompletionBounds, DualPrices
+from milp.exact.problem import TOLERANCE, Column, Problem
 
 MOST_STATES = 4_000
 _RIVALS = 256
@@ -33,11 +33,11 @@ class OutOfRoomError(Exception):
 
 
 @dataclass(frozen=True)
-class Priced:
+class PricingResult:
     """The most that a class's routes are worth, and its best ones. They may repeat a station."""
 
     best: float
-    tours: list[Tour]
+    columns: list[Column]
 
 
 class _Buckets:
@@ -53,7 +53,7 @@ class _Buckets:
         first_memory: Bits,
         neighbours: Bits,
         loads: int,
-        hasty: bool,
+        heuristic: bool,
     ) -> Records:
         """Every label that grows from the `first`, which it marks as `KEPT` unless dominated."""
         problem = self._problem
@@ -72,7 +72,7 @@ class _Buckets:
             np.empty((states, _RIVALS), RIVAL),
             np.zeros(states, np.int64),
             np.full((states, count + 1), -np.inf),
-            hasty,
+            heuristic,
         )
         bucket, size = 0, len(first)
         paths.labels[:size], paths.memory[:size] = first, first_memory
@@ -110,17 +110,17 @@ class ForwardPricing(_Buckets):
     def priced(
         self,
         truck_class: int,
-        prices: Prices,
+        prices: DualPrices,
         neighbours: Bits,
-        guide: tuple[Completions, float] | None,
-    ) -> Priced:
-        """`guide` has completion bounds and a floor; without one, the search is hasty."""
+        guide: tuple[CompletionBounds, float] | None,
+    ) -> PricingResult:
+        """`guide` has completion bounds and a floor; without one, the search is heuristic."""
         problem, group = self._problem, self._problem.classes[truck_class]
         terms, truck = problem.terms, group.truck
         completions, floor = guide or (tables.unguided(problem), -np.inf)
         # No route lasts longer, so this only ends those that go round and round.
-        terms = terms._replace(latest_arrival_min=1.001 * self._horizon_min + 1e-9)
-        terms = min(terms, problem.terms, key=lambda each: each.latest_arrival_min)
+        latest_min = min(1.001 * self._horizon_min + 1e-9, terms.latest_arrival_min)
+        terms = terms._replace(latest_arrival_min=latest_min)
         network = problem.network._replace(arrays=problem.arrays._replace(terms=terms))
         opening = -prices.cost * group.opening_cost
         loads = range(truck.loads[0], truck.loads[1] + 1, problem.bike_unit)
@@ -136,15 +136,15 @@ class ForwardPricing(_Buckets):
         home_min = problem.arrays.stations["home_min"][labels["station"][ends]]
         gets_home = labels["taken_min"][ends] + home_min <= terms.latest_home_min
         values = labels["value"][ends] - prices.cost * terms.cost_per_home_min * home_min
-        tours = [
-            Tour(
+        columns = [
+            Column(
                 truck_class,
                 tuple(chain["station"][-2::-1].tolist()),
                 tuple(np.diff(chain["load"])[::-1].tolist()),
             )
             for chain in _chains(labels, ends[gets_home], values[gets_home])
         ]
-        return Priced(values[gets_home].max(initial=floor), tours)
+        return PricingResult(values[gets_home].max(initial=floor), columns)
 
 
 class BackwardPricing(_Buckets):
@@ -180,8 +180,8 @@ class BackwardPricing(_Buckets):
             self._last_min = work_min + problem.arrays.stations["home_min"]
         self._earnings = problem.most_gains(terms.profit, 0)
 
-    def tails(self, prices: Prices, neighbours: Bits, hasty: bool) -> Records:
-        """The ends of ng-routes. Unless `hasty`, a `KEPT` one dominates each of the others."""
+    def tails(self, prices: DualPrices, neighbours: Bits, heuristic: bool) -> Records:
+        """The ends of ng-routes. In an exact search, a `KEPT` one dominates each of the others."""
         problem, terms = self._problem, self._problem.terms
         gains = self._gains(prices)
         way_home = prices.cost * terms.cost_per_home_min * problem.arrays.stations["home_min"]
@@ -191,9 +191,9 @@ class BackwardPricing(_Buckets):
         first["taken_min"], first["value"] = self._last_min[last], (gains - way_home)[last]
         memory = tables.station_sets(np.eye(problem.stations, dtype=bool)[last], problem.words)
         extend = partial(extend_backward, self._inbound, gains, prices.cost * terms.cost_per_min)
-        return self._label(extend, first, memory, neighbours, 1, hasty)
+        return self._label(extend, first, memory, neighbours, 1, heuristic)
 
-    def priced(self, prices: Prices, tails: Records) -> Sequence[Priced]:
+    def priced(self, prices: DualPrices, tails: Records) -> Sequence[PricingResult]:
         """By class."""
         problem, kept = self._problem, np.flatnonzero(tails["queued"] == KEPT)
         by_class = []
@@ -204,13 +204,13 @@ class BackwardPricing(_Buckets):
             fits = arrival_min + tails["taken_min"][kept] <= self._period_min
             stops = [chain["station"] for chain in _chains(tails, kept[fits], values[fits])]
             movable = problem.arrays.stations["movable"]
-            tours = [
-                Tour(truck_class, tuple(s.tolist()), tuple(movable[s].tolist())) for s in stops
+            columns = [
+                Column(truck_class, tuple(s.tolist()), tuple(movable[s].tolist())) for s in stops
             ]
-            by_class.append(Priced(values[fits].max(initial=-np.inf), tours))
+            by_class.append(PricingResult(values[fits].max(initial=-np.inf), columns))
         return by_class
 
-    def completions(self, prices: Prices, tails: Records) -> Completions:
+    def completions(self, prices: DualPrices, tails: Records) -> CompletionBounds:
         """On leaving a station: the best of its tails that there is time for, less its own stop."""
         kept, layer_min = tails[tails["queued"] == KEPT], self._period_min / _BOUND_LAYERS
         stations = kept["station"]
@@ -220,8 +220,8 @@ class BackwardPricing(_Buckets):
         np.maximum.at(best, (layers, stations), kept["value"] - self._gains(prices)[stations])
         best = np.maximum.accumulate(best[::-1])[::-1, :, None].copy()
         self._budget.spend(10 * best.size + 100 * len(kept))
-        return Completions(best, np.full(best.shape, NONE), best, layer_min, np.inf, 2**62)
+        return CompletionBounds(best, np.full(best.shape, NONE), best, layer_min, np.inf, 2**62)
 
-    def _gains(self, prices: Prices) -> Floats:
+    def _gains(self, prices: DualPrices) -> Floats:
         handling = prices.cost * self._problem.terms.cost_per_bike * self._problem.amounts
         return prices.satisfaction * self._earnings - handling - prices.stations

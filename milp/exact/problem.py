@@ -19,8 +19,8 @@ TOLERANCE = OBJECTIVE_TOLERANCE / 2
 """Plans this close count as equal. The other half of the tolerance is left for rounding."""
 
 
-class Tour(NamedTuple):
-    """A route of some truck of a class. Its stations are indexes, and `bikes` are their amounts."""
+class Column(NamedTuple):
+    """A route for any truck of a class: its stations by index, and the bikes moved at each."""
 
     truck_class: int
     stops: tuple[int, ...]
@@ -136,9 +136,11 @@ class Problem:
         )
         return other
 
-    def trip(self, tour: Tour) -> Trip:
-        stations = [self.stage.stations[stop] for stop in tour.stops]
-        return drive(self.stage, self.classes[tour.truck_class].truck, stations, tour.bikes or None)
+    def trip(self, column: Column) -> Trip:
+        stations = [self.stage.stations[stop] for stop in column.stops]
+        return drive(
+            self.stage, self.classes[column.truck_class].truck, stations, column.bikes or None
+        )
 
     def added_cost(self, truck_class: int, trip: Trip) -> float:
         """What a trip costs on top of leaving its truck idle."""

@@ -1,4 +1,4 @@
-"""The order of work: rounds of rising effort that lower the ceilings and search under them."""
+"""Rounds of rising effort that tighten the dual bounds and search under them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,22 +11,22 @@ from bss.errors import SolverError
 from bss.solver import Limits, Solver
 from milp.exact.arcs import graph
 from milp.exact.budget import SECOND, Budget
-from milp.exact.ceilings import Aim, Ceilings, fan
 from milp.exact.deepening import Deepening
-from milp.exact.incumbents import Goal, Incumbents
-from milp.exact.kernels.labels import Prices
-from milp.exact.listing import Listing
-from milp.exact.on_demand import LabelledRoutes
-from milp.exact.problem import TOLERANCE, Problem, Tour
-from milp.exact.seeds import adopt, build_greedily
-from milp.exact.sources import ListedRoutes, RouteSource, most_routes
+from milp.exact.dual_bounds import DualBounds, Target, spread_weights
+from milp.exact.enumeration import Enumeration
+from milp.exact.incumbents import Incumbents, Phase
+from milp.exact.kernels.labels import DualPrices
+from milp.exact.priced_routes import PricedRoutes
+from milp.exact.problem import TOLERANCE, Column, Problem
+from milp.exact.sources import EnumeratedRoutes, RouteSource, most_routes
+from milp.exact.warm_start import adopt, build_greedily
 
 if TYPE_CHECKING:
-    from milp.exact.columns import ColumnGeneration
+    from milp.exact.column_generation import ColumnGeneration
 
-LISTING_WORK = 0.5 * SECOND
-LISTING_PATIENCE = 30
-"""A later try at listing may take so many times the work done by then."""
+ENUMERATION_WORK = 0.5 * SECOND
+ENUMERATION_PATIENCE = 30
+"""A later try at enumeration may take so many times the work done by then."""
 UNPRICED_WORK = 0.05 * SECOND
 QUICK_WORK = 6 * SECOND
 QUICK_ARC_WORK = 0.5 * SECOND
@@ -40,41 +40,42 @@ MOST_ROUNDS = 16
 
 
 class Proof:
-    """The known plans and the ceilings. The front is proven once no zone between them is open."""
+    """The incumbents and the dual bounds. The front is proven once no zone between is open."""
 
     source: RouteSource
 
     def __init__(self, problem: Problem, budget: Budget, limits: Limits) -> None:
         self.problem, self.budget, self.limits = problem, budget, limits
-        self.archive, self.ceilings = Incumbents(problem), Ceilings(problem)
+        self.incumbents, self.bounds = Incumbents(problem), DualBounds(problem)
         self._round = 0
         self._heuristic: Solver | None = None
-        self._listing = Listing(problem, budget, most_routes(problem, budget))
-        self._is_listed = False
-        self._columns: ColumnGeneration | None = None
+        self._enumeration = Enumeration(problem, budget, most_routes(problem, budget))
+        self._is_enumerated = False
+        self._generation: ColumnGeneration | None = None
         budget.closing_s = self._closing_s
 
     @property
     def complete(self) -> bool:
-        return not self.ceilings.open_zones(*self.archive.all_corners()).any()
+        return not self.bounds.open_zones(*self.incumbents.all_corners()).any()
 
-    def run(self, heuristic: Solver | None, goals: Sequence[Goal]) -> None:
-        """Work on each goal in turn, until the last is proven or the budget or rounds are spent."""
+    def run(self, heuristic: Solver | None, phases: Sequence[Phase]) -> None:
+        """Work on each phase in turn, until the last is proven or the budget or rounds run out."""
         if self.complete:
             return
-        self._heuristic, self.archive.goal = heuristic, goals[0]
+        self._heuristic, self.incumbents.phase = heuristic, phases[0]
         problem, budget = self.problem, self.budget
-        if not self._list_routes(LISTING_WORK, time_share=0.1) and graph.suits(problem):
+        if not self._enumerate(ENUMERATION_WORK, time_share=0.1) and graph.suits(problem):
             self._search_arcs()
-        if not self.complete:
-            self._start(time_share=0.6 if self._heuristic is None else 0.3)
+        if self.complete:
+            return
+        self._start(time_share=0.6 if self._heuristic is None else 0.3)
         if self._heuristic is not None:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
                 self._rounds()
             if len(self._open_zones()):
-                self._consult()
-        for goal in goals:
-            self.archive.goal = goal
+                self._run_heuristic()
+        for phase in phases:
+            self.incumbents.phase = phase
             self._rounds()
             self._round = min(self._round, 2)
 
@@ -85,19 +86,19 @@ class Proof:
         problem, budget, visit_all = self.problem, self.budget, self.problem.terms.visit_all
         if not visit_all and problem.typical_stops < VERY_LONG_ROUTE:
             return
-        search = ArcSearch(problem, budget, self.archive)
+        search = ArcSearch(problem, budget, self.incumbents)
         self.limits.report("branch and cut")
         try:
             with budget.portion(QUICK_ARC_WORK, time_share=0.1):
                 search.run()
             if not search.finished:
-                self._consult()
+                self._run_heuristic()
             share = self._arc_share(search.has_limits)
             with budget.portion(share * budget.remaining_work, share):
                 search.run()
         finally:
-            bound = self.ceilings.bound_cost if visit_all else self.ceilings.bound_satisfaction
-            bound(search.bound)
+            record = self.bounds.bound_cost if visit_all else self.bounds.bound_satisfaction
+            record(search.bound)
 
     def _arc_share(self, has_limits: bool) -> float:
         """Arcs know only the sum of the routes' limits, and nothing of lateness."""
@@ -105,7 +106,7 @@ class Proof:
         if not problem.terms.visit_all:
             is_exact = problem.most_trucks == 1 and problem.late_satisfaction <= TOLERANCE
             return 0.5 if is_exact else 0.1
-        trucks = len(self.archive.items[0]) if self.archive.items else problem.most_trucks
+        trucks = len(self.incumbents.items[0]) if self.incumbents.items else problem.most_trucks
         movable = problem.arrays.stations["movable"]
         # With both pickups and deliveries, the capacity does not keep routes short either.
         is_long = problem.stations >= LONG_ROUTE * trucks or movable.min() < 0 < movable.max()
@@ -113,48 +114,52 @@ class Proof:
 
     def _closing_s(self) -> float:
         """About what it takes to evaluate the plans and to draw the bound."""
-        plans = self.archive.items
-        stops = sum(len(tour.stops) for tour in plans[len(plans) // 2]) if plans else 0
+        plans = self.incumbents.items
+        stops = sum(len(column.stops) for column in plans[len(plans) // 2]) if plans else 0
         plan_s = 1.2e-5 * (stops + len(self.problem.stage.trucks) + 5)
-        return len(plans) * plan_s + 1e-5 * self.ceilings.levels.size
+        return len(plans) * plan_s + 1e-5 * self.bounds.levels.size
 
     def _start(self, time_share: float) -> None:
-        """Get first plans and ceilings with no prices on the stations. Easy stages end here."""
+        """Get first plans and dual bounds with no prices on the stations. Easy stages end here."""
         problem, budget = self.problem, self.budget
-        unpriced = [Prices(*weights, np.zeros(problem.stations)) for weights in fan(problem, 7)]
-        if self._is_listed:
+        unpriced = [
+            DualPrices(*weights, np.zeros(problem.stations))
+            for weights in spread_weights(problem, 7)
+        ]
+        if self._is_enumerated:
             for prices in unpriced:
                 self._certify(prices)
             with budget.portion(UNPRICED_WORK):
                 self._close_zones(UNPRICED_WORK)
             return
-        self.source = source = LabelledRoutes(problem, budget)
+        self.source = source = PricedRoutes(problem, budget)
         with budget.portion(time_share=0.7):  # without this one, the bound would say little
             self._certify(unpriced[0])
         with budget.portion(time_share=time_share):
-            for prices in unpriced[: 5 if self.archive.minds_cost else 1]:
+            for prices in unpriced[: 5 if self.incumbents.minds_cost else 1]:
                 if prices is not unpriced[0]:
                     self._certify(prices)
                 if problem.terms.visit_all:  # every stop is worth making
                     prices = prices._replace(stations=prices.stations - 2)
-                build_greedily(problem, budget, self.archive, source, prices)
+                build_greedily(problem, budget, self.incumbents, source, prices)
 
-    def _list_routes(self, work: float, time_share: float) -> bool:
-        """Try to list every route, and say whether that worked."""
+    def _enumerate(self, work: float, time_share: float) -> bool:
+        """Try to enumerate every route, and say whether that worked."""
         problem, budget = self.problem, self.budget
-        self.limits.report("listing routes")
+        self.limits.report("enumerating routes")
         routes = None
         with budget.portion(work, time_share):
-            routes = self._listing.routes()
+            routes = self._enumeration.routes()
         if routes is not None:
-            self.source, self._columns, self._is_listed = ListedRoutes(problem, routes), None, True
-        return self._is_listed
+            self.source = EnumeratedRoutes(problem, routes)
+            self._generation, self._is_enumerated = None, True
+        return self._is_enumerated
 
-    def _certify(self, prices: Prices) -> None:
+    def _certify(self, prices: DualPrices) -> None:
         best = self.source.best_values(prices, FIRST_EFFORT)
-        self.ceilings.add(self.ceilings.certify(prices, best))
+        self.bounds.add(self.bounds.certify(prices, best))
 
-    def _consult(self) -> None:
+    def _run_heuristic(self) -> None:
         """Take in the heuristic's plans, once. If it fails, the proof only takes longer."""
         heuristic, self._heuristic = self._heuristic, None
         if heuristic is None:
@@ -171,54 +176,56 @@ class Proof:
         except SolverError:
             return
         self.budget.cut_by_clock |= front.timed_out
-        adopt(self.problem, self.budget, self.archive, front)
+        adopt(self.problem, self.budget, self.incumbents, front)
 
     def _rounds(self) -> None:
         while self._round < MOST_ROUNDS and (zones := len(self._open_zones())):
-            self.limits.report(f"{len(self.archive.items)} plans, {zones} zones still open")
+            self.limits.report(f"{len(self.incumbents.items)} plans, {zones} zones still open")
             effort = FIRST_EFFORT * 3**self._round
-            if not self._is_listed and self._listing.is_worth_a_try():
-                self._list_routes(LISTING_PATIENCE * self.budget.work, time_share=0.8)
-            self._lower_ceilings(effort)
+            if not self._is_enumerated and self._enumeration.is_worth_a_try():
+                self._enumerate(ENUMERATION_PATIENCE * self.budget.work, time_share=0.8)
+            self._tighten_bounds(effort)
             self._close_zones(effort)
             self._round += 1
 
     def _open_zones(self) -> NDArray[np.intp]:
-        return np.flatnonzero(self.ceilings.open_zones(*self.archive.corners()).any(axis=0))
+        return np.flatnonzero(self.bounds.open_zones(*self.incumbents.corners()).any(axis=0))
 
     def _close_zones(self, effort: float) -> None:
-        parts = self.problem, self.budget, self.archive, self.ceilings, self.source
+        parts = self.problem, self.budget, self.incumbents, self.bounds, self.source
         Deepening(*parts).close_zones(effort)
 
-    def _lower_ceilings(self, effort: float) -> None:
+    def _tighten_bounds(self, effort: float) -> None:
         """Find better prices for a sample of the open zones, the dearest first."""
-        ceilings = self.ceilings
-        costs, satisfactions = self.archive.corners()
+        bounds = self.bounds
+        costs, satisfactions = self.incumbents.corners()
         zones = self._open_zones()
         picks = np.linspace(len(zones) - 1, 0, min(len(zones), 4 * 2**self._round))
         for zone in zones[picks.round().astype(int)]:
             corner = costs[zone], satisfactions[zone]
-            after = int(self.archive.costs.searchsorted(corner[0]))
-            beside = self.archive.items[max(after - 1, 0) : after + 1]
-            tours = [tour for plan in beside for tour in plan]
+            after = int(self.incumbents.costs.searchsorted(corner[0]))
+            beside = self.incumbents.items[max(after - 1, 0) : after + 1]
+            columns = [column for plan in beside for column in plan]
             untried = np.ones(self.problem.most_trucks + 1, dtype=bool)
             for _ in range(self._round + 1):
-                # The number of trucks with the highest ceiling here is what holds up the bound.
-                gaps = (ceilings.ceilings - ceilings.heights(*corner)).min(axis=0)
-                candidates = untried & ceilings.open_zones(*corner)[:, 0]
+                # The number of trucks with the highest dual bound here is what holds up the bound.
+                gaps = (bounds.lagrangian - bounds.heights(*corner)).min(axis=0)
+                candidates = untried & bounds.open_zones(*corner)[:, 0]
                 if not candidates.any():
                     break
                 trucks = int(np.where(candidates, gaps, -np.inf).argmax())
                 untried[trucks] = False
-                self._tighten(Aim(trucks, *corner), tours, effort)
-                line = ceilings.distances(trucks, *corner, sideways=False).argmin()
-                if self.archive.minds_cost and ceilings.is_flat()[line]:
-                    self._tighten(Aim(trucks, *corner, sideways=True), tours, effort)
+                self._tighten(Target(trucks, *corner), columns, effort)
+                line = bounds.distances(trucks, *corner, sideways=False).argmin()
+                if self.incumbents.minds_cost and bounds.is_flat()[line]:
+                    self._tighten(Target(trucks, *corner, sideways=True), columns, effort)
 
-    def _tighten(self, aim: Aim, start: list[Tour], effort: float) -> None:
-        if self._columns is None:
-            from milp.exact.columns import ColumnGeneration  # easy stages never load the LP solver
+    def _tighten(self, aim: Target, start: list[Column], effort: float) -> None:
+        if self._generation is None:
+            from milp.exact.column_generation import (
+                ColumnGeneration,  # easy stages never load the LP solver
+            )
 
-            self._columns = ColumnGeneration(self.problem, self.budget, self.ceilings, self.source)
+            self._generation = ColumnGeneration(self.problem, self.budget, self.bounds, self.source)
         with self.budget.portion(20 * (effort + self.source.overhead)):
-            self._columns.tighten(aim, start, 0.05 / 3**self._round, effort)
+            self._generation.tighten(aim, start, 0.05 / 3**self._round, effort)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.arrays import Floats
-from milp.exact.kernels.labels import Bits, Completions, Prices
-from milp.exact.kernels.packing import Routes, route_values
-from milp.exact.problem import Problem, Tour
+from milp.exact.kernels.labels import Bits, CompletionBounds, DualPrices
+from milp.exact.kernels.packing import RouteTable, route_values
+from milp.exact.problem import Column, Problem
 
 
 def station_sets(members: NDArray[np.bool_], words: int) -> Bits:
@@ -18,26 +18,29 @@ def station_sets(members: NDArray[np.bool_], words: int) -> Bits:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
-def unguided(problem: Problem) -> Completions:
+def unguided(problem: Problem) -> CompletionBounds:
     """Completion bounds for a search that has no floor."""
     shape = (1, problem.stations, 1)
-    return Completions(np.zeros(shape), np.full(shape, -1), np.zeros(shape), np.inf, np.inf, 2**62)
+    return CompletionBounds(
+        np.zeros(shape), np.full(shape, -1), np.zeros(shape), np.inf, np.inf, 2**62
+    )
 
 
-def from_tours(problem: Problem, tours: Sequence[Tour]) -> Routes:
-    """The table of some tours."""
-    longest = max((len(tour.stops) for tour in tours), default=0)
-    stops, bikes = (np.zeros((len(tours), longest), dtype=np.int32) for _ in range(2))
-    members = np.zeros((len(tours), problem.stations), dtype=bool)
-    cost, satisfaction = np.empty(len(tours)), np.empty(len(tours))
-    for row, tour in enumerate(tours):
-        trip = problem.trip(tour)
-        stops[row, : len(tour.stops)], bikes[row, : len(tour.stops)] = tour.stops, tour.bikes
-        members[row, list(tour.stops)] = True
-        cost[row], satisfaction[row] = problem.added_cost(tour.truck_class, trip), trip.satisfaction
-    return Routes(
-        np.array([tour.truck_class for tour in tours], dtype=np.int32),
-        np.array([len(tour.stops) for tour in tours], dtype=np.int32),
+def from_columns(problem: Problem, columns: Sequence[Column]) -> RouteTable:
+    """The table of some columns."""
+    longest = max((len(column.stops) for column in columns), default=0)
+    stops, bikes = (np.zeros((len(columns), longest), dtype=np.int32) for _ in range(2))
+    members = np.zeros((len(columns), problem.stations), dtype=bool)
+    cost, satisfaction = np.empty(len(columns)), np.empty(len(columns))
+    for row, column in enumerate(columns):
+        trip, length = problem.trip(column), len(column.stops)
+        stops[row, :length], bikes[row, :length] = column.stops, column.bikes
+        members[row, list(column.stops)] = True
+        cost[row] = problem.added_cost(column.truck_class, trip)
+        satisfaction[row] = trip.satisfaction
+    return RouteTable(
+        np.array([column.truck_class for column in columns], dtype=np.int32),
+        np.array([len(column.stops) for column in columns], dtype=np.int32),
         stops,
         bikes,
         station_sets(members, problem.words),
@@ -46,21 +49,21 @@ def from_tours(problem: Problem, tours: Sequence[Tour]) -> Routes:
     )
 
 
-def tour(routes: Routes, row: int) -> Tour:
+def column(routes: RouteTable, row: int) -> Column:
     length = routes.length[row]
     stops, bikes = routes.stops[row, :length].tolist(), routes.bikes[row, :length].tolist()
-    return Tour(int(routes.truck_class[row]), tuple(stops), tuple(bikes))
+    return Column(int(routes.truck_class[row]), tuple(stops), tuple(bikes))
 
 
-def take(routes: Routes, rows: NDArray[np.intp]) -> Routes:
-    return Routes._make(column.take(rows, axis=0) for column in routes)
+def take(routes: RouteTable, rows: NDArray[np.intp]) -> RouteTable:
+    return RouteTable._make(field.take(rows, axis=0) for field in routes)
 
 
-def join(tables: Sequence[Routes]) -> Routes:
+def join(tables: Sequence[RouteTable]) -> RouteTable:
     """One table of one or more."""
-    return Routes._make(
-        _stacked(columns) if name in ("stops", "bikes") else np.concatenate(columns)
-        for name, columns in zip(Routes._fields, zip(*tables, strict=True), strict=True)
+    return RouteTable._make(
+        _stacked(fields) if name in ("stops", "bikes") else np.concatenate(fields)
+        for name, fields in zip(RouteTable._fields, zip(*tables, strict=True), strict=True)
     )
 
 
@@ -74,7 +77,7 @@ def _stacked(blocks: Sequence[NDArray[np.int32]]) -> NDArray[np.int32]:
     return rows
 
 
-def valued(problem: Problem, routes: Routes, prices: Prices) -> tuple[Floats, Floats]:
+def valued(problem: Problem, routes: RouteTable, prices: DualPrices) -> tuple[Floats, Floats]:
     """Each route's value, and the highest in each class of trucks."""
     values, best = np.empty(len(routes.cost)), np.full(len(problem.classes), -np.inf)
     route_values(routes, prices, values, best)

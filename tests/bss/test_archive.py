@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bss.archive import Archive, admit, admitted, new_staircase, non_dominated, with_room
+from bss.archive import Archive, admit, admitted, new_kernel_archive, non_dominated, with_room
 from bss.front import pareto_points
 from tests.support import assert_same_points
 
@@ -17,16 +17,16 @@ def by_archive(points, tolerance):
     return archive.items
 
 
-def by_staircase(points, tolerance):
-    staircase = new_staircase(NOTHING, room=0, item_shape=())
+def by_kernel_archive(points, tolerance):
+    archive = new_kernel_archive(NOTHING, room=0, item_shape=())
     for number, point in enumerate(points):
-        staircase = with_room(staircase, 1)
-        if (row := admit(staircase, *point, tolerance)) >= 0:
-            staircase.items[row] = number
-    return admitted(staircase)[1]
+        archive = with_room(archive, 1)
+        if (row := admit(archive, *point, tolerance)) >= 0:
+            archive.items[row] = number
+    return admitted(archive)[1]
 
 
-every_form = pytest.mark.parametrize("kept_rows", [by_archive, by_staircase, non_dominated])
+every_form = pytest.mark.parametrize("kept_rows", [by_archive, by_kernel_archive, non_dominated])
 
 
 @every_form
@@ -45,14 +45,14 @@ def test_the_tolerance_does_not_add_up_along_a_front(kept_rows, step, direction)
         assert ((kept[:, 0] <= cost + 1) & (kept[:, 1] >= satisfaction - 1)).any()
 
 
-def test_a_full_staircase_still_takes_a_new_best():
-    staircase = new_staircase(NOTHING, room=3, item_shape=())
+def test_a_full_kernel_archive_still_takes_a_new_best():
+    archive = new_kernel_archive(NOTHING, room=3, item_shape=())
     for level in range(5):
-        admit(staircase, level, level, 0)
-    assert admitted(staircase)[0].tolist() == [[0, 0], [1, 1], [4, 4]]
+        admit(archive, level, level, 0)
+    assert admitted(archive)[0].tolist() == [[0, 0], [1, 1], [4, 4]]
 
 
-def test_a_staircase_gives_back_only_what_adds_to_the_known_points():
-    staircase = new_staircase(np.array([[0, 0], [4, 4]]), room=3, item_shape=())
-    assert [admit(staircase, *point, 0) >= 0 for point in [(5, 4), (2, 1)]] == [False, True]
-    assert admitted(staircase)[0].tolist() == [[2, 1]]
+def test_a_kernel_archive_gives_back_only_what_adds_to_the_known_points():
+    archive = new_kernel_archive(np.array([[0, 0], [4, 4]]), room=3, item_shape=())
+    assert [admit(archive, *point, 0) >= 0 for point in [(5, 4), (2, 1)]] == [False, True]
+    assert admitted(archive)[0].tolist() == [[2, 1]]

@@ -9,6 +9,7 @@ from bss import Parameters, Rules, Station, Truck
 from bss.evaluation import is_feasible
 from bss.front import covers
 from heuristics import solve_hybrid, solve_moead, solve_nsga2, solve_ortools, solve_pb_moead
+from tests.sampling import first
 from tests.support import badly_scaled_stage, brute_force, line_stage, wide_stage
 from validate import check_front
 
@@ -24,9 +25,7 @@ def name_of(solve):
 
 
 @pytest.mark.parametrize("make", [wide_stage, badly_scaled_stage])
-@pytest.mark.parametrize(
-    "seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 100))]
-)
+@pytest.mark.parametrize("seed", first(7, range(100)))
 def test_plans_pass_the_checker_and_one_is_found_where_one_exists(make, seed):
     stage = make(seed)
     if seed % 3 == 0:

@@ -9,9 +9,10 @@ import pytest
 from bss import InputError, Limits, Parameters, Rules, Station, Truck
 from heuristics.loading import drive_loaded
 from heuristics.routing import solve_ortools
-from heuristics.routing.model import Model
+from heuristics.routing.model import OrToolsModel
 from heuristics.routing.nodes import Node, nodes_of
 from heuristics.routing.roads import Roads
+from tests.sampling import first
 from tests.support import (
     assert_same_points,
     brute_force,
@@ -36,7 +37,7 @@ def every_amount(stage):
 
 
 def model_of(stage, nodes, budget=math.inf):
-    return Model(Roads(stage), range(len(stage.trucks)), nodes, budget)
+    return OrToolsModel(Roads(stage), range(len(stage.trucks)), nodes, budget)
 
 
 @pytest.mark.parametrize("name", edge_stages())
@@ -47,15 +48,16 @@ def test_edge_stages_give_their_true_front(name):
     assert not front.complete
 
 
-def test_plans_pass_the_checker_and_most_small_fronts_are_within_one_percent():
+@pytest.mark.parametrize("count", first(1, [8, 20]))
+def test_plans_pass_the_checker_and_most_small_fronts_are_within_one_percent(count):
     close = 0
-    for seed in range(20):
+    for seed in range(count):
         stage = random_stage(seed)
         front, reference = solve_ortools(stage, sweeps=3), brute_force(stage)
         assert check_front(stage, front).passed, seed
         assert bool(front.plans) == bool(reference), seed
         close += (measure(front.points, reference).hypervolume_gap or 0) <= 0.01
-    assert close >= 15
+    assert close >= 0.75 * count
 
 
 def test_a_stop_that_only_pays_later_is_found():
@@ -69,7 +71,7 @@ def test_a_stop_that_only_pays_later_is_found():
     assert solve_ortools(stage).plans[-1].satisfaction == 4
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", first(20, range(60)))
 def test_the_model_admits_a_route_just_when_the_rules_and_the_budget_do(seed):
     stage = (wide_stage if seed % 2 else random_stage)(seed, stations=5, trucks=1)
     nodes, rng = every_amount(stage), np.random.default_rng(seed)
@@ -83,8 +85,8 @@ def test_the_model_admits_a_route_just_when_the_rules_and_the_budget_do(seed):
             continue
         route = [nodes.index(stop) for stop in stops]
         for budget, admitted in (trip.cost, trip.feasible), (trip.cost * 0.9999, False):
-            first = model_of(stage, nodes, budget).search([route], math.inf)[:1]
-            assert (first == [(tuple(route),)]) == admitted
+            start = model_of(stage, nodes, budget).search([route], math.inf)[:1]
+            assert (start == [(tuple(route),)]) == admitted
 
 
 @pytest.mark.parametrize(("station", "bikes"), [(0, 2), (0, 4), (1, -5)])
@@ -168,7 +170,7 @@ def test_a_route_is_found_that_is_open_only_as_a_whole(limit, visit, closed):
     assert solve_ortools(stage, sweeps=2).points[-1] == (10 + 8 + 7, 7)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first(7, range(16)))
 def test_the_best_satisfaction_is_found_where_half_the_roads_are_closed(seed):
     stage, rng = wide_stage(seed), np.random.default_rng(seed)
     closed = (rng.random(stage.distances_m.shape) < 0.5) & (stage.distances_m > 0)
@@ -192,11 +194,11 @@ def test_the_gap_on_nanjing_is_small():
 
 def test_a_seed_repeats_and_nothing_is_printed(capfd):
     stage = replace(random_stage(0, stations=20, trucks=3), rules=Rules())
-    first, again, other = (
+    one, again, other = (
         solve_ortools(stage, Limits(seed), sweeps=1, budgets=3) for seed in (1, 1, 2)
     )
-    assert first.plans == again.plans != other.plans
-    assert not first.timed_out
+    assert one.plans == again.plans != other.plans
+    assert not one.timed_out
     assert capfd.readouterr() == ("", "")
 
 

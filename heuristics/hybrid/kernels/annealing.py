@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import Staircase
+from bss.archive import KernelArchive
 from bss.arrays import Records, StageArrays
 from bss.compiled import compiled, inlined
 from bss.stops import FREE
-from heuristics.hybrid.kernels.chance import below, uniform
 from heuristics.hybrid.kernels.insertion import Criteria
-from heuristics.hybrid.kernels.records import RouteTable, note_routes
+from heuristics.hybrid.kernels.records import SeenRoutes, note_routes
 from heuristics.hybrid.kernels.recreate import list_candidates, recreate
 from heuristics.hybrid.kernels.repair import repair
-from heuristics.hybrid.kernels.routes import Draft, load_plan, save_plan, settle, totals
+from heuristics.hybrid.kernels.rng import randrange, uniform
+from heuristics.hybrid.kernels.routes import Draft, keep_or_undo, load_plan, save_plan, totals
 from heuristics.hybrid.kernels.ruin import NEARBY_TRUCKS, Scratch, enlist_far_trucks, ruin
 
 RUN = np.dtype(
@@ -42,8 +42,8 @@ def anneal(
     arrays: StageArrays,
     draft: Draft,
     scratch: Scratch,
-    staircase: Staircase,
-    table: RouteTable,
+    archive: KernelArchive,
+    table: SeenRoutes,
     tours: NDArray[np.int32],
     runs: Records,
 ) -> int:
@@ -59,7 +59,7 @@ def anneal(
         while True:
             if keep or run.note_all:
                 note_routes(arrays.trucks, draft, table)
-            settle(draft, keep)
+            keep_or_undo(draft, keep)
             progress = draft.work[0] / run.work
             if progress >= 1:
                 break
@@ -71,7 +71,7 @@ def anneal(
             count = list_candidates(draft, scratch, centre, terms.visit_all)
             budget = np.inf if terms.visit_all else run.budget
             criteria = _draw_criteria(run, generator, terms.amounts == FREE)
-            recreate(arrays, draft, scratch, staircase, count, nearby, criteria, budget)
+            recreate(arrays, draft, scratch, archive, count, nearby, criteria, budget)
 
             temperature = run.hot * math.exp(progress * math.log(run.cold / run.hot))
             proposed = _value(draft, run)
@@ -102,6 +102,8 @@ def _draw_criteria(run: Any, generator: NDArray[np.uint64], are_amounts_free: bo
     minute = run.earning_rate * uniform(generator) / 2
     blinks = 0
     if uniform(generator) < 0.2:
-        blinks = below(generator, 1 << 32) & below(generator, 1 << 32)  # a quarter of the bits
+        blinks = randrange(generator, 1 << 32) & randrange(
+            generator, 1 << 32
+        )  # a quarter of the bits
     yielding = are_amounts_free and uniform(generator) < 0.3
     return Criteria(weight, run.rebate, minute, run.visit_reward, blinks, yielding)

@@ -9,7 +9,7 @@ from bss.arrays import Floats, Records, StageArrays, earnings_at
 from bss.compiled import inlined
 from bss.stops import FREE, FULL, Terms, spare_min, stop_times
 from heuristics.hybrid.kernels.routes import UNLIMITED, serve
-from heuristics.hybrid.kernels.stretches import Move, stretch
+from heuristics.hybrid.kernels.segments import Move, segment
 
 PLACE = np.dtype(
     [
@@ -103,7 +103,7 @@ def walk_move(
     before = places[move.a - 1]
     walk, steps = _walk_at(before, before.excess, before.earned), 0
     for index in range(4):
-        first, end, turns = stretch(move, index)
+        first, end, turns = segment(move, index)
         if index == 3:
             first, end, turns = move.d, places[move.d - 1].end + 1, False
         position = first
@@ -113,7 +113,7 @@ def walk_move(
             steps += 1
             is_same_load = walk.low == place.low and walk.high == place.high
             if not turns and (place.first == position or (state.loads_only and is_same_load)):
-                position = end - 1  # the rest of the stretch goes as it did
+                position = end - 1  # the rest of the segment goes as it did
                 known = places[position]
                 excess, earned = known.excess - place.excess, known.earned - place.earned
                 walk = _walk_at(known, walk.excess + excess, walk.earned + earned)
@@ -171,5 +171,5 @@ def _walk_to(arrays: StageArrays, state: Any, walk: Walk, node: int) -> Walk:
 
 @inlined
 def least_quota(terms: Terms) -> int:
-    """Free amounts are 0 here, which costs least and leaves most time. Reloading raises them."""
+    """Free amounts are 0 here, which costs least and leaves most time. Later jobs raise them."""
     return 0 if terms.amounts == FREE else UNLIMITED

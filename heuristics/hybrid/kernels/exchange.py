@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import TIE, Staircase, admit
+from bss.archive import TIE, KernelArchive, admit
 from bss.arrays import Records, StageArrays
 from bss.compiled import compiled, inlined
 from heuristics.hybrid.kernels.routes import COUNT, NODE, UNSERVED, Draft, Tour, load_plan, totals
@@ -13,7 +13,7 @@ from heuristics.hybrid.kernels.routes import COUNT, NODE, UNSERVED, Draft, Tour,
 def exchange_routes(
     arrays: StageArrays,
     draft: Draft,
-    staircase: Staircase,
+    archive: KernelArchive,
     tours: NDArray[np.int32],
     routes: Records,
     starts: NDArray[np.intp],
@@ -22,7 +22,7 @@ def exchange_routes(
 ) -> None:
     """Offer every plan that differs from one of `tours` in a single route.
 
-    The routes come by kind and then by cost, so one walk up the staircase tells which of them would
+    The routes come by kind and then by cost, so one walk up the archive tells which of them would
     make a new point. Only those few are checked for stations that another truck serves.
     """
     for index in range(len(tours)):
@@ -39,25 +39,23 @@ def exchange_routes(
                 route = routes[row]
                 new_cost = other_cost + route.cost
                 new_satisfaction = other_satisfaction + route.satisfaction
-                while step + 1 < staircase.size[0] and staircase.points[step + 1].cost <= new_cost:
+                while step + 1 < archive.size[0] and archive.points[step + 1].cost <= new_cost:
                     step += 1
-                rival = staircase.points[step]
+                rival = archive.points[step]
                 if rival.cost <= new_cost and rival.satisfaction >= new_satisfaction - TIE:
                     continue
                 if arrays.terms.visit_all and route.length != current.length:
                     continue
                 position, end = starts[row], starts[row] + route.length
-                while position < end and draft.truck_of[visits[position, NODE]] in (
-                    UNSERVED,
-                    truck,
-                ):
+                available = UNSERVED, truck
+                while position < end and draft.truck_of[visits[position, NODE]] in available:
                     position += 1
                 if position < end:
                     continue
-                place = admit(staircase, new_cost, new_satisfaction, TIE)
+                place = admit(archive, new_cost, new_satisfaction, TIE)
                 if place >= 0:
                     stops = visits[starts[row] : end]
-                    _splice(tour, offset + 1, current.length, stops, staircase.items[place])
+                    _splice(tour, offset + 1, current.length, stops, archive.items[place])
                     step = 0
             offset += 1 + current.length
 

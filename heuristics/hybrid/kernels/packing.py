@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bss.arrays import Records
 from bss.compiled import compiled
 
-LABEL = np.dtype([("rank", "f8"), ("parent", "i4"), ("column", "i4")])
+BEAM_ENTRY = np.dtype([("rank", "f8"), ("parent", "i4"), ("column", "i4")])
 
 
 class Constraints(NamedTuple):
@@ -29,13 +29,13 @@ def balance(
     constraints: Constraints,
     shares: NDArray[np.float64],
     prices: NDArray[np.float64],
-    softness: float,
+    temperature: float,
     sweeps: int,
 ) -> None:
     """Iterative proportional fitting: meet one constraint at a time by changing its price.
 
-    A route's share is exp((value - prices) / softness). As the softness falls, the prices approach
-    the duals of the linear relaxation.
+    A route's share is exp((value - prices) / temperature). As the temperature falls, the prices
+    approach the duals of the linear relaxation.
     """
     starts, members, limits, floors = constraints
     for _ in range(sweeps):
@@ -43,10 +43,10 @@ def balance(
             total = 1e-30
             for entry in range(starts[row], starts[row + 1]):
                 total += shares[np.uint64(members[entry])]
-            rise = max(softness * math.log(total / limits[row]), floors[row] - prices[row])
+            rise = max(temperature * math.log(total / limits[row]), floors[row] - prices[row])
             if rise != 0:
                 prices[row] += rise
-                factor = math.exp(-rise / softness)
+                factor = math.exp(-rise / temperature)
                 for entry in range(starts[row], starts[row + 1]):
                     shares[np.uint64(members[entry])] *= factor
 
@@ -54,21 +54,21 @@ def balance(
 @compiled
 def extend_beam(
     beam: Records,
-    parent_losses: NDArray[np.float64],
+    parent_sums: NDArray[np.float64],
     parent_sets: NDArray[np.uint64],
     first_columns: NDArray[np.int64],
-    losses: NDArray[np.float64],
+    reduced_costs: NDArray[np.float64],
     sets: NDArray[np.uint64],
     trucks_left: int,
 ) -> None:
-    """Give one more truck a route, keeping the disjoint choices that lose least in `beam`.
+    """Give one more truck a route, keeping in `beam` the disjoint choices of least reduced cost.
 
-    Sets of stations are rows of bits. Routes come by rising loss, and like trucks take them in that
-    order, so each of the `trucks_left` loses at least as much. `beam` is a max-heap on rank.
+    Sets of stations are rows of bits. Routes come by rising reduced cost, and like trucks take them
+    in that order, so each of the `trucks_left` adds at least as much. `beam` is a max-heap on rank.
     """
-    for parent in range(len(parent_losses)):
-        for column in range(first_columns[parent], len(losses)):
-            rank = parent_losses[parent] + trucks_left * losses[column]
+    for parent in range(len(parent_sums)):
+        for column in range(first_columns[parent], len(reduced_costs)):
+            rank = parent_sums[parent] + trucks_left * reduced_costs[column]
             if rank >= beam[0].rank:
                 break
             clash = np.uint64(0)

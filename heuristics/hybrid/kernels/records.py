@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import TIE, Staircase, admit
+from bss.archive import TIE, KernelArchive, admit
 from bss.arrays import Records
 from bss.compiled import inlined
 from heuristics.hybrid.instance import Instance
@@ -17,7 +17,7 @@ SEEN_ROUTE = np.dtype(
 """`key` stands for the truck's kind and the set of stations. `cost` is on top of idling."""
 
 
-class RouteTable(NamedTuple):
+class SeenRoutes(NamedTuple):
     """Routes with their stops, row by row. A row of length 0 is empty."""
 
     routes: Records
@@ -25,26 +25,26 @@ class RouteTable(NamedTuple):
     tags: NDArray[np.int64]
 
 
-def new_route_table(instance: Instance, rows: int) -> RouteTable:
+def new_seen_routes(instance: Instance, rows: int) -> SeenRoutes:
     """An empty table."""
     visits = np.empty((rows, instance.most_stops, 2), np.int32)
-    return RouteTable(np.zeros(rows, SEEN_ROUTE), visits, instance.tags)
+    return SeenRoutes(np.zeros(rows, SEEN_ROUTE), visits, instance.tags)
 
 
 @inlined
-def offer_plan(draft: Draft, staircase: Staircase, required_stops: int) -> float:
+def offer_plan(draft: Draft, archive: KernelArchive, required_stops: int) -> float:
     """Keep the draft, whose routes must be feasible, if nothing covers it. Returns its cost."""
     cost, satisfaction, served = totals(draft)
     draft.work[0] += 30 + len(draft.routes)
     if served >= required_stops:
-        row = admit(staircase, cost, satisfaction, TIE)
+        row = admit(archive, cost, satisfaction, TIE)
         if row >= 0:
-            save_plan(draft, staircase.items[row])
+            save_plan(draft, archive.items[row])
     return cost
 
 
 @inlined
-def note_routes(trucks: Records, draft: Draft, table: RouteTable) -> None:
+def note_routes(trucks: Records, draft: Draft, table: SeenRoutes) -> None:
     """Hash the draft's changed routes into the table. On a collision the later route stays."""
     for truck in range(len(draft.routes)):
         route, vehicle = draft.routes[truck], trucks[truck]

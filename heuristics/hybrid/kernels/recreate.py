@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from bss.archive import Staircase
+from bss.archive import KernelArchive
 from bss.arrays import StageArrays
 from bss.compiled import inlined
-from heuristics.hybrid.kernels.chance import below, uniform
 from heuristics.hybrid.kernels.insertion import NOWHERE, Criteria, best_insertion
 from heuristics.hybrid.kernels.records import offer_plan
-from heuristics.hybrid.kernels.routes import UNSERVED, Draft, insert, remove, trace, widened
+from heuristics.hybrid.kernels.rng import randrange, uniform
+from heuristics.hybrid.kernels.routes import (
+    UNSERVED,
+    Draft,
+    evaluate_route,
+    insert,
+    remove,
+    widened,
+)
 from heuristics.hybrid.kernels.ruin import Scratch
 
 MOST_NEWCOMERS = 14
@@ -26,12 +33,12 @@ def list_candidates(draft: Draft, scratch: Scratch, centre: int, visit_all: bool
     for truck in range(len(draft.routes)):
         if draft.routes[truck].changed:
             size = draft.kept_routes[truck].length
-            anchor = draft.kept_stops[truck, below(generator, size + 1)].node
+            anchor = draft.kept_stops[truck, randrange(generator, size + 1)].node
             for position in range(1, size + 1):
                 station = widened(draft.kept_stops[truck, position].node)
                 if visit_all or uniform(generator) > RESTING:
                     count = _list(draft, scratch, count, station)
-    wanted = 2 + below(generator, MOST_NEWCOMERS)
+    wanted = 2 + randrange(generator, MOST_NEWCOMERS)
     for node, limit in ((centre, count + wanted), (anchor, count + wanted + wanted // 2)):
         for rank in range(scratch.neighbours.shape[1]):
             station = widened(scratch.neighbours[node, rank])
@@ -40,7 +47,7 @@ def list_candidates(draft: Draft, scratch: Scratch, centre: int, visit_all: bool
                 if count >= limit:
                     break
     if visit_all:  # a station left out anywhere must get its turn
-        count = _list(draft, scratch, count, below(generator, stations))
+        count = _list(draft, scratch, count, randrange(generator, stations))
     for index in range(count):
         scratch.listed[scratch.candidates[index].station] = False
     draft.work[0] += 100 + 15 * count
@@ -53,7 +60,7 @@ def _list(draft: Draft, scratch: Scratch, count: int, station: int) -> int:
     if draft.truck_of[station] != UNSERVED or scratch.listed[station]:
         return count
     scratch.listed[station] = True
-    place = below(scratch.generator, count + 1)
+    place = randrange(scratch.generator, count + 1)
     scratch.candidates[count] = scratch.candidates[place]
     candidate = scratch.candidates[place]
     candidate.station = station
@@ -67,7 +74,7 @@ def recreate(
     arrays: StageArrays,
     draft: Draft,
     scratch: Scratch,
-    staircase: Staircase,
+    archive: KernelArchive,
     count: int,
     nearby: int,
     criteria: Criteria,
@@ -79,11 +86,11 @@ def recreate(
     offers are kept until their route changes: bit i of `stale` stands for the i-th nearby truck.
     """
     candidates = scratch.candidates
-    width = count if uniform(scratch.generator) < 0.45 else 1 + below(scratch.generator, 4)
+    width = count if uniform(scratch.generator) < 0.45 else 1 + randrange(scratch.generator, 4)
     noise = 1.5 * uniform(scratch.generator)
     required_stops = len(arrays.stations) if arrays.terms.visit_all else 0
     while True:
-        allowance = budget - offer_plan(draft, staircase, required_stops)
+        allowance = budget - offer_plan(draft, archive, required_stops)
         chosen, chosen_slot, best = -1, 0, -np.inf
         while chosen < 0:
             if count == 0:
@@ -114,7 +121,9 @@ def recreate(
         station, truck = candidates[chosen].station, scratch.trucks[chosen_slot]
         offer = scratch.offers[station, chosen_slot]
         insert(draft, truck, offer.after, station, offer.bikes)
-        while not trace(arrays, draft, truck):  # only by rounding, at the very edge of a limit
+        while not evaluate_route(
+            arrays, draft, truck
+        ):  # only by rounding, at the very edge of a limit
             remove(draft, truck, draft.routes[truck].length, 1)
         count -= 1
         candidates[chosen] = candidates[count]

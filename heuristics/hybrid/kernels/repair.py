@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, Records, StageArrays
 from bss.compiled import inlined
 from bss.stops import FIXED, FREE
-from heuristics.hybrid.kernels.chance import below, uniform
 from heuristics.hybrid.kernels.insertion import bikes_too_many
-from heuristics.hybrid.kernels.routes import UNLIMITED, Draft, remove, trace, widened
+from heuristics.hybrid.kernels.rng import randrange, uniform
+from heuristics.hybrid.kernels.routes import UNLIMITED, Draft, evaluate_route, remove, widened
 
 
 @inlined
@@ -23,11 +23,11 @@ def repair(arrays: StageArrays, draft: Draft, generator: NDArray[np.uint64], for
         is_load_free = vehicle.least_load < vehicle.most_load
         if terms.amounts == FREE or (terms.amounts == FIXED and is_load_free):
             _vary_quotas(arrays.stations, stops, route.length, generator)
-            trims = below(generator, 2 * route.length + 1)
-        while not trace(arrays, draft, truck):
+            trims = randrange(generator, 2 * route.length + 1)
+        while not evaluate_route(arrays, draft, truck):
             if trims > 0 and route.spare_m >= 0:
                 trims -= 1
-                stop = stops[1 + below(generator, route.length)]
+                stop = stops[1 + randrange(generator, route.length)]
                 count = abs(widened(stop.bikes))
                 stop.quota = count - bikes_too_many(-route.spare_min, terms.handling_min, count)
             else:
@@ -48,12 +48,12 @@ def _vary_quotas(
         for position in range(1, size + 1):
             stops[position].quota = UNLIMITED
     while size and uniform(generator) < 0.3:
-        stop = stops[1 + below(generator, size)]
+        stop = stops[1 + randrange(generator, size)]
         most = abs(stations[stop.node].movable)
         if uniform(generator) < 0.5:
-            stop.quota = min(stop.quota, most) + 2 * below(generator, 2) - 1
+            stop.quota = min(stop.quota, most) + 2 * randrange(generator, 2) - 1
         else:
-            stop.quota = below(generator, most + 1)
+            stop.quota = randrange(generator, most + 1)
 
 
 @inlined

@@ -66,7 +66,7 @@ ROUTE = np.dtype(
         ("satisfaction", "f8"),
         ("spare_min", "f8"),  # negative if the route is late
         ("spare_m", "f8"),
-        ("changed", "i8"),  # since the last `settle`
+        ("changed", "i8"),  # since the last `keep_or_undo`
     ]
 )
 
@@ -117,7 +117,7 @@ def serve(
 
 
 @inlined
-def trace(arrays: StageArrays, draft: Draft, truck: int) -> bool:
+def evaluate_route(arrays: StageArrays, draft: Draft, truck: int) -> bool:
     """Work out a route from its nodes and quotas, and say whether it is feasible.
 
     Stops at which the load allows no amount are dropped.
@@ -163,12 +163,12 @@ def trace(arrays: StageArrays, draft: Draft, truck: int) -> bool:
     route.cost = route_cost(terms, last.driven_min, end.home_min, widened(last.moved))
     route.spare_min = spare_min(terms, arrival, last.departure_min, end.home_min)
     route.spare_m = vehicle.range_m - (last.driven_m + end.home_m)
-    _trace_spares(arrays.stations, stops, size, vehicle.capacity, terms.amounts == FIXED)
+    _evaluate_slack(arrays.stations, stops, size, vehicle.capacity, terms.amounts == FIXED)
     return route.spare_min >= 0 and route.spare_m >= 0
 
 
 @inlined
-def _trace_spares(
+def _evaluate_slack(
     stations: Records, stops: Records, size: int, capacity: int, is_fixed: bool
 ) -> None:
     """Backwards along a route: what an insertion may disturb and still be priced at a glance."""
@@ -192,13 +192,13 @@ def _trace_spares(
 
 @inlined
 def copy_visit(source: Any, target: Any) -> None:
-    """All that `trace` reads of a stop."""
+    """All that `evaluate_route` reads of a stop."""
     target.node, target.quota = source.node, source.quota
 
 
 @inlined
 def insert(draft: Draft, truck: int, after: int, station: int, quota: int) -> None:
-    """Put a station behind position `after`. The route must then be traced."""
+    """Put a station behind position `after`. The route must then be evaluated."""
     stops, route = draft.stops[truck], draft.routes[truck]
     for position in range(route.length, after, -1):
         copy_visit(stops[position], stops[position + 1])
@@ -209,7 +209,7 @@ def insert(draft: Draft, truck: int, after: int, station: int, quota: int) -> No
 
 @inlined
 def remove(draft: Draft, truck: int, first: int, count: int) -> None:
-    """Take out `count` stops in a row. The route must then be traced."""
+    """Take out `count` stops in a row. The route must then be evaluated."""
     stops, route = draft.stops[truck], draft.routes[truck]
     for position in range(first, first + count):
         draft.truck_of[stops[position].node] = UNSERVED
@@ -232,7 +232,7 @@ def totals(draft: Draft) -> tuple[float, float, int]:
 
 
 @inlined
-def settle(draft: Draft, keep: bool) -> None:
+def keep_or_undo(draft: Draft, keep: bool) -> None:
     """Keep the changes made since the last call, or undo them."""
     if not keep:
         for truck in range(len(draft.routes)):
@@ -270,7 +270,7 @@ def load_plan(arrays: StageArrays, draft: Draft, tour: Tour) -> None:
             stop.node, stop.quota = tour[index, NODE], tour[index, COUNT]
             index += 1
         draft.routes[truck].length = size
-        trace(arrays, draft, truck)
+        evaluate_route(arrays, draft, truck)
 
 
 @inlined

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, Records
 from bss.compiled import inlined
 from heuristics.hybrid.instance import Instance
-from heuristics.hybrid.kernels.chance import below, uniform
+from heuristics.hybrid.kernels.rng import randrange, uniform
 from heuristics.hybrid.kernels.routes import (
     UNLIMITED,
     UNSERVED,
@@ -67,27 +67,27 @@ def ruin(
     Returns the node at the centre, the station forced in last, and how many trucks are near.
     """
     generator = scratch.generator
-    truck = below(generator, len(draft.routes))
+    truck = randrange(generator, len(draft.routes))
     if draft.routes[truck].length == 0:  # idle trucks get fewer turns
-        truck = below(generator, len(draft.routes))
-    position = below(generator, draft.routes[truck].length + 1)
+        truck = randrange(generator, len(draft.routes))
+    position = randrange(generator, draft.routes[truck].length + 1)
     centre = widened(draft.stops[truck, position].node)
 
     choice = uniform(generator)
     forced = UNSERVED
-    strings = 1 + below(generator, MOST_STRINGS)
+    strings = 1 + randrange(generator, MOST_STRINGS)
     if choice < FORCE or draft.routes[truck].length == 0:
         if uniform(generator) < 0.1:  # start the route anew, wherever the forced stop lies
             remove(draft, truck, 1, draft.routes[truck].length)
         forced = _force_stations(minutes, draft, scratch, truck, centre, home_counts)
         centre = centre if forced == UNSERVED else forced
-        strings = below(generator, 2)
+        strings = randrange(generator, 2)
     elif choice < FORCE + SWAP:
         _swap_tails(draft, scratch, truck, position)
-        strings = below(generator, 2)
+        strings = randrange(generator, 2)
     elif choice < FORCE + SWAP + REORDER:
         _reorder(draft, generator, truck, position)
-        strings = below(generator, 2)
+        strings = randrange(generator, 2)
 
     nearby = _remove_strings(draft, scratch, centre, strings, forced)
     for truck in range(len(draft.routes)):
@@ -99,7 +99,7 @@ def ruin(
 @inlined
 def enlist_far_trucks(scratch: Scratch, nearby: int, fleet: int) -> int:
     """Fill up the list of the trucks that a step may change. Returns how many it holds."""
-    first = below(scratch.generator, fleet)
+    first = randrange(scratch.generator, fleet)
     for offset in range(min(fleet, NEARBY_TRUCKS)):
         nearby = _enlist(scratch.trucks, nearby, (first + offset) % fleet)
     return nearby
@@ -130,7 +130,7 @@ def _position_of(draft: Draft, node: int) -> int:
 def _remove_strings(draft: Draft, scratch: Scratch, centre: int, strings: int, forced: int) -> int:
     """Cut a run of stops from each of the routes nearest the centre, and list the trucks met."""
     generator = scratch.generator
-    longest = 1 + below(generator, LONGEST_STRING)
+    longest = 1 + randrange(generator, LONGEST_STRING)
     nearby = 0
     for rank in range(min(scratch.neighbours.shape[1], 48)):
         node = widened(scratch.neighbours[centre, rank])
@@ -141,12 +141,12 @@ def _remove_strings(draft: Draft, scratch: Scratch, centre: int, strings: int, f
         size = draft.routes[truck].length
         if nearby > known and strings > 0 and size > 0:
             strings -= 1
-            count = 1 + below(generator, min(size, longest))
-            first = _position_of(draft, node) - below(generator, count)
+            count = 1 + randrange(generator, min(size, longest))
+            first = _position_of(draft, node) - randrange(generator, count)
             first = max(1, min(first, size - count + 1))
             # Half the time, leave some stops standing in the middle of the string.
-            head = below(generator, count) if uniform(generator) < 0.5 else 0
-            standing = below(generator, min(size - count - first + 2, 4)) if head else 0
+            head = randrange(generator, count) if uniform(generator) < 0.5 else 0
+            standing = randrange(generator, min(size - count - first + 2, 4)) if head else 0
             remove(draft, truck, first + head + standing, count - head)
             remove(draft, truck, first, head)
         if nearby == min(len(draft.routes), NEARBY_TRUCKS - 2):
@@ -170,12 +170,12 @@ def _force_stations(
     for _ in range(3):
         station = widened(scratch.neighbours[near, int(reach * uniform(generator) ** 2)])
         if station >= stations or uniform(generator) < 0.05:
-            station = below(generator, stations)
+            station = randrange(generator, stations)
         owner = widened(draft.truck_of[station])
         if owner != UNSERVED:
             remove(draft, owner, _position_of(draft, station), 1)
         stops, size = draft.stops[truck], draft.routes[truck].length
-        after = below(generator, size + 1)
+        after = randrange(generator, size + 1)
         if uniform(generator) < 0.7:
             least = np.inf
             for position in range(size + 1):
@@ -200,13 +200,13 @@ def _force_stations(
 def _swap_tails(draft: Draft, scratch: Scratch, truck: int, position: int) -> None:
     """Let a route go on with the stops of another that passes near, and the other way round."""
     generator, node = scratch.generator, draft.stops[truck, position].node
-    other, cut = below(generator, len(draft.routes)), 0
+    other, cut = randrange(generator, len(draft.routes)), 0
     if position > 0 or uniform(generator) < 0.5:
-        for rank in range(below(generator, 6), scratch.neighbours.shape[1]):
+        for rank in range(randrange(generator, 6), scratch.neighbours.shape[1]):
             neighbour = widened(scratch.neighbours[node, rank])
             if draft.truck_of[neighbour] != UNSERVED and draft.truck_of[neighbour] != truck:
                 other = widened(draft.truck_of[neighbour])
-                cut = max(0, _position_of(draft, neighbour) - below(generator, 2))
+                cut = max(0, _position_of(draft, neighbour) - randrange(generator, 2))
                 break
     if other == truck:
         draft.routes[truck].changed = 1
@@ -228,10 +228,10 @@ def _swap_tails(draft: Draft, scratch: Scratch, truck: int, position: int) -> No
 def _reorder(draft: Draft, generator: NDArray[np.uint64], truck: int, position: int) -> None:
     """Drive a part of a route backwards, or cut it in two and change the order of the pieces."""
     stops, size = draft.stops[truck], draft.routes[truck].length
-    other = 1 + below(generator, size) if position > 0 else size
+    other = 1 + randrange(generator, size) if position > 0 else size
     first, last = max(1, min(position, other)), max(position, other)
     _reverse(stops, first, last)
-    cut = first + below(generator, last - first + 1)
+    cut = first + randrange(generator, last - first + 1)
     if uniform(generator) < 0.4:
         _reverse(stops, first, cut)
     if uniform(generator) < 0.4:

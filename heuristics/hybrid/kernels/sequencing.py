@@ -9,14 +9,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.archive import Staircase
+from bss.archive import KernelArchive
 from bss.arrays import Records, StageArrays
 from bss.compiled import compiled, inlined
-from heuristics.hybrid.kernels.chance import uniform
 from heuristics.hybrid.kernels.excess import lay_out, least_quota, walk_move
 from heuristics.hybrid.kernels.records import offer_plan
-from heuristics.hybrid.kernels.routes import Draft, trace
-from heuristics.hybrid.kernels.stretches import Graph, arc_change, draw_move, make_move
+from heuristics.hybrid.kernels.rng import uniform
+from heuristics.hybrid.kernels.routes import Draft, evaluate_route
+from heuristics.hybrid.kernels.segments import ArcCosts, arc_change, draw_move, make_move
 
 ADJUSTMENT_WORK_PER_NODE = 500
 FEASIBLE_SHARE = 0.3
@@ -26,9 +26,9 @@ FEASIBLE_SHARE = 0.3
 @compiled
 def shorten(
     arrays: StageArrays,
-    graph: Graph,
+    arcs: ArcCosts,
     draft: Draft,
-    staircase: Staircase,
+    archive: KernelArchive,
     sequence: NDArray[np.int64],
     places: Records,
     positions: NDArray[np.int64],
@@ -47,14 +47,14 @@ def shorten(
     adjust_at = stale_from = 0
     while stale_from >= 0 or work < most_work:
         if stale_from >= 0:
-            lay_out(arrays, graph.costs, state, sequence, places, positions, stale_from)
+            lay_out(arrays, arcs.costs, state, sequence, places, positions, stale_from)
             work += 8 * (last - stale_from)
             stale_from = -1
             cost = places[last].forwards
             if places[last].excess == 0 and cost < state.best_cost + state.margin:
                 state.best_cost = min(state.best_cost, cost)
                 work += 12 * last
-                _offer(arrays, draft, staircase, places)
+                _offer(arrays, draft, archive, places)
             continue
         if work >= adjust_at:
             adjust_at += ADJUSTMENT_WORK_PER_NODE * last
@@ -64,43 +64,43 @@ def shorten(
 
         moves += 1
         work += 20
-        move = draw_move(graph, places, positions, generator)
+        move = draw_move(arcs, places, positions, generator)
         if not 0 < move.a <= move.b <= move.c <= move.d <= last:
             continue
-        dearer = arc_change(graph.costs, places, move)
+        dearer = arc_change(arcs.costs, places, move)
         before, after = places[move.a - 1], places[places[move.d - 1].end]
         excess = places[last].excess
-        harm, unchanged = _harm(excess), excess - (after.excess - before.excess)
-        relief = state.penalty * (harm - _harm(unchanged)) + state.most_reward
+        violation, unchanged = _violation(excess), excess - (after.excess - before.excess)
+        relief = state.penalty * (violation - _violation(unchanged)) + state.most_reward
         if dearer - relief > 8 * temperature or (abs(dearer) < 1e-9 * temperature and relief == 0):
             continue
         allowance = -temperature * math.log(1 - uniform(generator)) - dearer
         if allowance + relief < 0:
             continue
-        most_harm = harm + (allowance + state.most_reward) / state.penalty
-        most_excess = after.excess + _excess_of(most_harm) - excess
+        most_violation = violation + (allowance + state.most_reward) / state.penalty
+        most_excess = after.excess + _excess_of(most_violation) - excess
         new_excess, earned, walked = walk_move(arrays, state, places, move, most_excess)
         work += 30 + (10 if state.reward else 5) * walked
-        more_harm = _harm(excess + (new_excess - after.excess)) - harm
-        if state.penalty * more_harm - state.reward * (earned - after.earned) <= allowance:
+        more_violation = _violation(excess + (new_excess - after.excess)) - violation
+        if state.penalty * more_violation - state.reward * (earned - after.earned) <= allowance:
             make_move(sequence, places, move)
             stale_from = move.a
     return moves
 
 
 @inlined
-def _harm(excess: float) -> float:
+def _violation(excess: float) -> float:
     """What the penalty multiplies. Were it linear, a search would give up a route that it needs."""
     return excess * (excess + 1) / 2
 
 
 @inlined
-def _excess_of(harm: float) -> float:
-    return math.sqrt(2 * max(harm, 0.0) + 0.25) - 0.5
+def _excess_of(violation: float) -> float:
+    return math.sqrt(2 * max(violation, 0.0) + 0.25) - 0.5
 
 
 @inlined
-def _offer(arrays: StageArrays, draft: Draft, staircase: Staircase, places: Records) -> None:
+def _offer(arrays: StageArrays, draft: Draft, archive: KernelArchive, places: Records) -> None:
     """Offer the plan of a sequence with no excess."""
     first, is_feasible = 0, True
     while first < len(places) - 1:
@@ -109,7 +109,7 @@ def _offer(arrays: StageArrays, draft: Draft, staircase: Staircase, places: Reco
             stop = draft.stops[truck, position - first]
             stop.node, stop.quota = places[position].node, least_quota(arrays.terms)
         draft.routes[truck].length = end - first - 1
-        is_feasible &= trace(arrays, draft, truck)
+        is_feasible &= evaluate_route(arrays, draft, truck)
         first = end
     if is_feasible:
-        offer_plan(draft, staircase, len(arrays.stations))
+        offer_plan(draft, archive, len(arrays.stations))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bss.arrays import Floats
-from milp.exact.arcs.relaxation import Solution
+from milp.exact.arcs.relaxation import ArcSolution
 from milp.exact.arcs.separation import Exits, Sets
 
 FRACTIONAL = 1e-5
@@ -22,7 +22,7 @@ class Branching:
         self._gains: dict[bytes, list[Floats]] = {}
 
     def best(
-        self, solution: Solution, cutoff: float, bound_with: Callable[[Exits], float]
+        self, solution: ArcSolution, cutoff: float, bound_with: Callable[[Exits], float]
     ) -> list[tuple[float, Exits]]:
         """The two rows that promise to raise both bounds most, each with a proven bound."""
         best, best_score, trials = [], -math.inf, 0
@@ -49,7 +49,7 @@ class Branching:
                 break
         return best
 
-    def _candidates(self, solution: Solution) -> list[tuple[Sets, float]]:
+    def _candidates(self, solution: ArcSolution) -> list[tuple[Sets, float]]:
         """Sets with fractional exits, among all stations, single ones, pairs and slack cuts."""
         tails, heads = np.nonzero(solution.flows[:-1, :-1])
         alone = np.eye(len(self._losses), dtype=bool)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, shortest_ways
 from bss.stops import FULL, stop_cost
 from milp.exact.incumbents import Incumbents
-from milp.exact.problem import Problem, Tour
+from milp.exact.problem import Column, Problem
 
 Arcs = NDArray[np.bool_]
 """A flag for each pair of nodes."""
@@ -84,29 +84,32 @@ class Graph:
         weights[-1] += 1
         self.limits.append(weights)
 
-    def least_known_loss(self, archive: Incumbents) -> float:
+    def least_known_loss(self, incumbents: Incumbents) -> float:
         """That of the best known plan, or more than any plan's."""
         if not self._problem.terms.visit_all:
-            return self._offset - float(archive.satisfactions[-1])
-        return float(archive.costs[0] if archive.items else self._problem.most_cost) - self._offset
+            return self._offset - float(incumbents.satisfactions[-1])
+        return (
+            float(incumbents.costs[0] if incumbents.items else self._problem.most_cost)
+            - self._offset
+        )
 
     def objective(self, loss: float) -> float:
         """The cost, or else the satisfaction, of a plan with this loss."""
         return self._offset + loss if self._problem.terms.visit_all else self._offset - loss
 
-    def offer(self, used: Arcs, archive: Incumbents) -> None:
-        """Offer the archive the routes that leave the depot, if they make a feasible plan."""
+    def offer(self, used: Arcs, incumbents: Incumbents) -> None:
+        """Offer the incumbents the routes that leave the depot, if they make a feasible plan."""
         problem, depot = self._problem, self._problem.stations
-        following, tours = used.argmax(axis=1).tolist(), []
+        following, columns = used.argmax(axis=1).tolist(), []
         for first in np.flatnonzero(used[depot, :depot]).tolist():
             stops = [first]
             while following[stops[-1]] != depot and len(stops) <= depot:
                 stops.append(following[stops[-1]])
-            tours.append(Tour(0, tuple(stops), tuple(self.movable[stops].tolist())))
-        served = [stop for tour in tours for stop in tour.stops]
-        if len(set(served)) < len(served) or len(tours) > problem.most_trucks:
+            columns.append(Column(0, tuple(stops), tuple(self.movable[stops].tolist())))
+        served = [stop for column in columns for stop in column.stops]
+        if len(set(served)) < len(served) or len(columns) > problem.most_trucks:
             return
-        trips = [problem.trip(tour) for tour in tours]
+        trips = [problem.trip(column) for column in columns]
         if all(trip.feasible for trip in trips):
             cost = problem.idle_cost + sum(problem.added_cost(0, trip) for trip in trips)
-            archive.offer(cost, sum(trip.satisfaction for trip in trips), tours)
+            incumbents.offer(cost, sum(trip.satisfaction for trip in trips), columns)

@@ -27,7 +27,7 @@ _TYPICAL_TOTAL = 1e4
 
 
 @dataclass(frozen=True)
-class Solution:
+class ArcSolution:
     """No plan within the node loses less than `bound` plus any one of its arcs' reduced costs."""
 
     bound: float
@@ -104,7 +104,7 @@ class Relaxation:
         recent = (row for row, index in self._index.items() if self._idle[index] <= patience)
         return [row for row in recent if row in self._valid]
 
-    def solve(self, allowed: Arcs, branches: Collection[Exits]) -> Solution | None:
+    def solve(self, allowed: Arcs, branches: Collection[Exits]) -> ArcSolution | None:
         """The program for one node of the search; None if the solver fails."""
         if (solution := self._solve(allowed, branches)) is None:
             # After many changes the solver can lose its way; from a fresh start it seldom does.
@@ -113,7 +113,7 @@ class Relaxation:
                 self._rebuild(self.held, [])
         return solution
 
-    def _solve(self, allowed: Arcs, branches: Collection[Exits]) -> Solution | None:
+    def _solve(self, allowed: Arcs, branches: Collection[Exits]) -> ArcSolution | None:
         self._add_rows(branches)
         is_open = allowed[self._tails, self._heads]
         for arc in np.flatnonzero(is_open != self._open).tolist():
@@ -130,7 +130,7 @@ class Relaxation:
         flows[self._tails, self._heads] = np.array(answer.variable_value)[1:]
         return self._certified(np.array(answer.dual_value) / self._scale, allowed, flows)
 
-    def _certified(self, duals: Floats, allowed: Arcs, flows: Floats) -> Solution:
+    def _certified(self, duals: Floats, allowed: Arcs, flows: Floats) -> ArcSolution:
         stations = len(self._losses) - 1
         leaving, entering, by_limit, by_row = np.split(
             duals, [stations, 2 * stations, len(self._fixed)]
@@ -155,7 +155,7 @@ class Relaxation:
         bound = terms.sum() + negative[:-1].min(axis=1).sum() + negative[-1].sum()
         size = np.abs(terms).sum() + np.abs(duals).sum() + _TYPICAL_TOTAL / self._scale
         bound -= 2e-16 * len(terms) * size  # for rounding
-        return Solution(bound, reduced, flows, sets[:, :-1], self._sets[~binds, :-1])
+        return ArcSolution(bound, reduced, flows, sets[:, :-1], self._sets[~binds, :-1])
 
     def _add_rows(self, rows: Collection[Exits]) -> None:
         """Each in the sparsest of three forms, which differ by multiples of the degree rows.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats
 from milp.exact.arcs.branching import FRACTIONAL, Branching
 from milp.exact.arcs.graph import Arcs, Graph
-from milp.exact.arcs.relaxation import Relaxation, Solution
+from milp.exact.arcs.relaxation import ArcSolution, Relaxation
 from milp.exact.arcs.separation import Exits, violated_cuts
 from milp.exact.budget import Budget
 from milp.exact.incumbents import Incumbents
@@ -25,7 +25,7 @@ _ROOT_PATIENCE = 5
 
 
 @dataclass(order=True)
-class Node:
+class TreeNode:
     """The plans that use only the allowed arcs and meet the branching rows."""
 
     bound: float
@@ -37,14 +37,14 @@ class Node:
 class ArcSearch:
     """Looks for a plan with less loss than all known ones. It can be interrupted and resumed."""
 
-    def __init__(self, problem: Problem, budget: Budget, archive: Incumbents) -> None:
-        self._problem, self._budget, self._archive = problem, budget, archive
+    def __init__(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
+        self._problem, self._budget, self._incumbents = problem, budget, incumbents
         self._graph = graph = Graph(problem)
         self.has_limits = bool(graph.limits)
         self._branching = Branching(graph.losses)
         self._random = np.random.default_rng(0)
         self._numbers = itertools.count()
-        self._root: Solution | None = None
+        self._root: ArcSolution | None = None
         fleet = Exits.of(np.ones(problem.stations, dtype=bool), problem.most_trucks, -1)
         self._open = [self._node(-math.inf, graph.allowed, (fleet,))]
         too_much = abs(self._cutoff) + problem.idle_cost + problem.stop_satisfaction + 1
@@ -58,16 +58,16 @@ class ArcSearch:
     @property
     def bound(self) -> float:
         """No plan costs less if every station must be served; otherwise, no plan earns more."""
-        known = self._graph.least_known_loss(self._archive) - TOLERANCE / 2
-        if not self._archive.items:
+        known = self._graph.least_known_loss(self._incumbents) - TOLERANCE / 2
+        if not self._incumbents.items:
             known = math.inf
         return self._graph.objective(min(self._open[0].bound, known) if self._open else known)
 
     @property
     def _cutoff(self) -> float:
         """The most that a better plan can lose."""
-        step = max(TOLERANCE / 2, 0.9 * self._graph.unit if self._archive.items else 0)
-        return self._graph.least_known_loss(self._archive) - step
+        step = max(TOLERANCE / 2, 0.9 * self._graph.unit if self._incumbents.items else 0)
+        return self._graph.least_known_loss(self._incumbents) - step
 
     def run(self) -> None:
         """Take the open node with the lowest bound, until none is left."""
@@ -78,10 +78,10 @@ class ArcSearch:
             for child in children:
                 heapq.heappush(self._open, child)
 
-    def _node(self, bound: float, allowed: Arcs, branches: tuple[Exits, ...]) -> Node:
-        return Node(bound, next(self._numbers), np.packbits(allowed), branches)
+    def _node(self, bound: float, allowed: Arcs, branches: tuple[Exits, ...]) -> TreeNode:
+        return TreeNode(bound, next(self._numbers), np.packbits(allowed), branches)
 
-    def _children(self, node: Node) -> list[Node]:
+    def _children(self, node: TreeNode) -> list[TreeNode]:
         """Nodes that hold all of this one's plans that may be better."""
         shape = self._graph.allowed.shape
         allowed = np.unpackbits(node.packed_arcs, count=math.prod(shape)).view(bool).reshape(shape)
@@ -95,7 +95,7 @@ class ArcSearch:
         if node.number == 0:
             self._root = solution
         if _is_whole(solution.flows):
-            self._graph.offer(solution.flows > 0.5, self._archive)
+            self._graph.offer(solution.flows > 0.5, self._incumbents)
         if (bound := max(node.bound, solution.bound)) > self._cutoff:
             return []
         allowed &= solution.bound + solution.reduced_costs <= self._cutoff
@@ -109,14 +109,16 @@ class ArcSearch:
             for own, row in self._branching.best(solution, self._cutoff, bound_with)
         ] or self._split_an_arc(node, bound, allowed, solution.flows)
 
-    def _split_an_arc(self, node: Node, bound: float, allowed: Arcs, flows: Floats) -> list[Node]:
+    def _split_an_arc(
+        self, node: TreeNode, bound: float, allowed: Arcs, flows: Floats
+    ) -> list[TreeNode]:
         """The last resort, as for routes that break a limit which the program does not know."""
         choices = allowed[:-1].sum(axis=1)
         if choices.min() == 0:
             return []
         if choices.max() == 1:  # each station's next stop is settled, and so is the plan
             allowed[-1] = ~allowed[:-1].any(axis=0)
-            self._graph.offer(allowed, self._archive)
+            self._graph.offer(allowed, self._incumbents)
             return []
         doubt = np.minimum(flows, 1 - flows) + 1e-3 * flows
         doubt = np.where(allowed[:-1] & (choices > 1)[:, None], doubt[:-1], -np.inf)
@@ -126,7 +128,7 @@ class ArcSearch:
         using[tail, head] = True
         return [self._node(bound, arcs, node.branches) for arcs in (without, using)]
 
-    def _relax(self, node: Node, allowed: Arcs) -> Solution | None:
+    def _relax(self, node: TreeNode, allowed: Arcs) -> ArcSolution | None:
         """Add arcs and cuts for as long as they raise the node's bound."""
         is_root, bounds = node.number == 0, []
         span, least_share = (15, 0.002) if is_root else (2, 0.03)
@@ -150,7 +152,7 @@ class ArcSearch:
             self._program.add_cuts(cuts[:_CUTS_A_ROUND])
         return solution
 
-    def _cuts(self, solution: Solution, tries: int) -> list[Exits]:
+    def _cuts(self, solution: ArcSolution, tries: int) -> list[Exits]:
         graph, count = self._graph, self._problem.stations
         demands = graph.movable if self._problem.terms.visit_all else None
         for _ in range(tries):

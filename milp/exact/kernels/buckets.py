@@ -15,9 +15,9 @@ from bss.stops import allowed_counts, may_end, stop_cost, stop_times
 from milp.exact.kernels.labels import (
     ARCS_PER_CALL,
     Bits,
-    Completions,
+    CompletionBounds,
+    DualPrices,
     Network,
-    Prices,
     cell_of,
     holds,
     layer_of,
@@ -25,7 +25,7 @@ from milp.exact.kernels.labels import (
 )
 
 NONE = -1
-_HASTY_ARCS = 24
+_HEURISTIC_ARCS = 24
 
 PATH = np.dtype(
     [
@@ -33,10 +33,7 @@ PATH = np.dtype(
         ("load", np.int32),  # on leaving; always 0 backwards
         ("parent", np.int32),
         ("queued", np.int32),  # the next in its bucket, or `KEPT` once it has been extended
-        (
-            "taken_min",
-            np.float64,
-        ),  # forwards, its departure; backwards, the period less its arrival
+        ("taken_min", np.float64),  # its departure; backwards, the period less its arrival
         ("value", np.float64),
     ]
 )
@@ -56,8 +53,8 @@ class Paths(NamedTuple):
     bucket_min: float
     rivals: Records  # by state: `RIVAL`s by falling value
     rival_counts: Integers
-    forgetful: Floats  # by state and bucket: the best before it that remembers only its station
-    hasty: bool  # whether memory is ignored in dominance; the best route may then be missed
+    memoryless: Floats  # by state and bucket: the best before it that remembers only its station
+    heuristic: bool  # whether memory is ignored in dominance; the best route may then be missed
 
 
 class Inbound(NamedTuple):
@@ -104,7 +101,7 @@ def _take(paths: Paths, bucket: int, loads: int) -> bool:
     index = paths.buckets[bucket]
     label = paths.labels[index]
     paths.buckets[bucket], state = label.queued, label.station * loads + label.load
-    if label.value < paths.forgetful[state, bucket + paths.hasty]:
+    if label.value < paths.memoryless[state, bucket + paths.heuristic]:
         return False
     if _is_dominated(paths, state, index):
         return False
@@ -134,16 +131,16 @@ def _bucket_of(paths: Paths, taken_min: float) -> int:
 def _enqueue(paths: Paths, state: int, index: int) -> bool:
     """Complete a new label, and queue it unless it is dominated."""
     label, memory = paths.labels[index], paths.memory
-    is_forgetful = remember(memory, label.parent, paths.neighbours, label.station, memory, index)
+    is_memoryless = remember(memory, label.parent, paths.neighbours, label.station, memory, index)
     if _is_dominated(paths, state, index):
         return False
     bucket = _bucket_of(paths, label.taken_min)
     label.queued, paths.buckets[bucket] = paths.buckets[bucket], index
-    if is_forgetful or paths.hasty:
-        for later in range(bucket + 1, paths.forgetful.shape[1]):
-            if paths.forgetful[state, later] >= label.value:
+    if is_memoryless or paths.heuristic:
+        for later in range(bucket + 1, paths.memoryless.shape[1]):
+            if paths.memoryless[state, later] >= label.value:
                 break
-            paths.forgetful[state, later] = label.value
+            paths.memoryless[state, later] = label.value
     return True
 
 
@@ -151,14 +148,14 @@ def _enqueue(paths: Paths, state: int, index: int) -> bool:
 def extend_forward(
     network: Network,
     capacity: int,
-    prices: Prices,
-    completions: Completions,
+    prices: DualPrices,
+    completions: CompletionBounds,
     floor: float,
     paths: Paths,
     bucket: int,
     size: int,
 ) -> tuple[int, int, int]:
-    """Add a stop to each undominated label from `bucket` on, if it promises more than `floor`.
+    """Add a stop to each undominated label from `bucket` on, if its bound is above `floor`.
 
     Returns the bucket to go on from, the number of labels and the steps taken, when the buckets or
     the room run out, or it is time to look at the clock.
@@ -176,7 +173,7 @@ def extend_forward(
         if not _take(paths, bucket, loads):
             continue
         parent = paths.labels[index]
-        arcs = _HASTY_ARCS if paths.hasty and parent.parent != NONE else stations
+        arcs = _HEURISTIC_ARCS if paths.heuristic and parent.parent != NONE else stations
         for rank in range(min(arcs, stations)):
             station = network.nearest[parent.station, rank]
             leg_min, place = network.nearest_min[parent.station, rank], arrays.stations[station]
@@ -195,7 +192,7 @@ def extend_forward(
                 value -= prices.cost * stop_cost(terms, leg_min, count)
                 load = parent.load - count if place.movable > 0 else parent.load + count
                 state = station * loads + load
-                if value <= paths.forgetful[state, _bucket_of(paths, departure) + paths.hasty]:
+                if value <= paths.memoryless[state, _bucket_of(paths, departure) + paths.heuristic]:
                     continue
                 layer, cell = layer_of(completions, departure, 0.0), cell_of(completions, load)
                 if value + completions.best[layer, station, cell] <= floor:
@@ -228,7 +225,7 @@ def extend_backward(
         if not _take(paths, bucket, 1):
             continue
         parent = paths.labels[index]
-        arcs = _HASTY_ARCS if paths.hasty else stations
+        arcs = _HEURISTIC_ARCS if paths.heuristic else stations
         for rank in range(min(arcs, stations)):
             steps += 1
             station = inbound.nearest[parent.station, rank]
@@ -237,7 +234,7 @@ def extend_backward(
             if taken_min > inbound.most_taken_min[station]:
                 continue
             value = parent.value + gains[station] - toll * leg_min
-            if value <= paths.forgetful[station, _bucket_of(paths, taken_min) + paths.hasty]:
+            if value <= paths.memoryless[station, _bucket_of(paths, taken_min) + paths.heuristic]:
                 continue
             if not holds(paths.memory, index, station):
                 steps += 5

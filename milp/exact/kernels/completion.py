@@ -7,12 +7,12 @@ import numpy as np
 from bss.arrays import Floats, Integers, Records, earnings_at
 from bss.compiled import compiled, inlined
 from bss.stops import may_end, stop_cost, stop_times
-from milp.exact.kernels.labels import Completions, Network, Prices
+from milp.exact.kernels.labels import CompletionBounds, DualPrices, Network
 
 NUDGE = 1e-9
 """Of a layer. Keeps a duration of a whole number of layers from being rounded a layer down."""
 
-MOVE = np.dtype(
+AMOUNT_RUN = np.dtype(
     [
         ("fewest", "i8"),  # it takes the time of this many bikes,
         ("most", "i8"),  # and earns for this many
@@ -28,7 +28,7 @@ MOVE = np.dtype(
 """An amount that a station allows, or a run of amounts."""
 
 
-class Grid(NamedTuple):
+class StateGrid(NamedTuple):
     """Time in layers and load in cells, for one capacity. All rounding favours the truck."""
 
     times_min: Floats  # by layer; the last layer is too late to reach any station
@@ -40,10 +40,10 @@ class Grid(NamedTuple):
 @compiled
 def fill_leaving(
     network: Network,
-    grid: Grid,
-    prices: Prices,
-    leaving: Completions,
-    arriving: Completions,
+    grid: StateGrid,
+    prices: DualPrices,
+    leaving: CompletionBounds,
+    arriving: CompletionBounds,
     layer: int,
     stations: Integers,
     within_layer: bool,
@@ -107,10 +107,10 @@ def fill_leaving(
 @compiled
 def fill_arriving(
     network: Network,
-    grid: Grid,
-    prices: Prices,
-    leaving: Completions,
-    arriving: Completions,
+    grid: StateGrid,
+    prices: DualPrices,
+    leaving: CompletionBounds,
+    arriving: CompletionBounds,
     layer: int,
     stations: Integers,
     within_layer: bool,
@@ -152,7 +152,7 @@ def fill_arriving(
 
 @inlined
 def _merge(
-    table: Completions, state: tuple[int, int, int], best: float, second: float, successor: int
+    table: CompletionBounds, state: tuple[int, int, int], best: float, second: float, successor: int
 ) -> bool:
     """Give a state one more way to go on, and say whether that raises anything."""
     leader, runner_up = table.best[state], table.second[state]

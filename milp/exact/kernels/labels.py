@@ -27,7 +27,7 @@ LABEL = np.dtype(
         ("cost", np.float64),
         ("satisfaction", np.float64),
         ("value", np.float64),  # weighted satisfaction - weighted cost - the stations' prices
-        ("promise", np.float64),  # no route that starts like this is worth more
+        ("value_bound", np.float64),  # no route that starts like this is worth more
     ],
     align=True,
 )
@@ -41,15 +41,15 @@ class Network(NamedTuple):
     nearest_min: Floats
 
 
-class Prices(NamedTuple):
-    """What makes one number, the value, of a route's satisfaction, cost and stations."""
+class DualPrices(NamedTuple):
+    """A route's value is its weighted satisfaction - its weighted cost - its stations' prices."""
 
     satisfaction: float
     cost: float
     stations: Floats
 
 
-class Completions(NamedTuple):
+class CompletionBounds(NamedTuple):
     """The most that the rest of a route can be worth, by time layer, station and load cell."""
 
     best: Floats
@@ -77,7 +77,7 @@ def remember(memory: Bits, row: int, neighbours: Bits, station: int, new: Bits, 
 
 
 @inlined
-def layer_of(completions: Completions, departure_min: float, distance_m: float) -> int:
+def layer_of(completions: CompletionBounds, departure_min: float, distance_m: float) -> int:
     last_layer = len(completions.best) - 1
     if completions.layer_m < np.inf:
         return int(min(distance_m / completions.layer_m, last_layer))
@@ -85,7 +85,7 @@ def layer_of(completions: Completions, departure_min: float, distance_m: float) 
 
 
 @inlined
-def cell_of(completions: Completions, load: int) -> int:
+def cell_of(completions: CompletionBounds, load: int) -> int:
     return load if completions.cell_bikes == 1 else load // completions.cell_bikes
 
 
@@ -94,8 +94,8 @@ def extend(
     network: Network,
     capacity: int,
     range_m: float,
-    prices: Prices,
-    completions: Completions,
+    prices: DualPrices,
+    completions: CompletionBounds,
     neighbours: Bits,
     floor: float,
     parents: np.ndarray,
@@ -105,7 +105,7 @@ def extend(
     child_memory: Bits,
     size: int,
 ) -> tuple[int, int, int]:
-    """Add every stop and amount that the rules allow, if it promises more than `floor`.
+    """Add every stop and amount that the rules allow, if the new label's bound is above `floor`.
 
     A label may not go to a station in its memory, and on reaching a station it forgets all but
     that station's `neighbours`. `cursor` counts through each parent's stations. Returns the new
@@ -177,7 +177,7 @@ def extend(
                 )
                 child.departure_min, child.distance_m = departure, distance
                 child.cost, child.satisfaction = parent.cost + spent, parent.satisfaction + earned
-                child.value, child.promise = value, value + rest
+                child.value, child.value_bound = value, value + rest
                 remember(parent_memory, row, neighbours, station, child_memory, size)
                 size += 1
         first_rank = 0

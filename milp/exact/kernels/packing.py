@@ -1,4 +1,4 @@
-"""Depth-first search for disjoint routes whose losses add up to no more than a given room."""
+"""Depth-first search for disjoint routes whose losses add up to no more than a given gap."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, Integers
 from bss.compiled import compiled
-from milp.exact.kernels.labels import Bits, Prices, holds
+from milp.exact.kernels.labels import Bits, DualPrices, holds
 
 STEPS_PER_CALL = 1_000_000
-BY_SLACK = -1
+BY_REDUCED_COST = -1
 UNPLANNED = -2
 
 FRAME = np.dtype(
@@ -18,18 +18,18 @@ FRAME = np.dtype(
         ("start", np.int64),  # the routes that still fit are candidates[start:end]
         ("end", np.int64),
         ("cursor", np.int64),
-        ("branch", np.int64),  # a station, the station count + a class, BY_SLACK or UNPLANNED
+        ("branch", np.int64),  # a station, the station count + a class, or one of the above
         ("route", np.int64),  # the one being tried
         ("stops", np.int64),  # this and the rest describe the routes chosen before it
         ("cost", np.float64),
         ("satisfaction", np.float64),
-        ("slack", np.float64),
+        ("reduced_cost", np.float64),
         ("forfeit", np.float64),  # the prices of the stations that no candidate serves
     ]
 )
 
 
-class Routes(NamedTuple):
+class RouteTable(NamedTuple):
     """Routes, one a row. A cost is what the route adds to that of leaving its truck idle."""
 
     truck_class: NDArray[np.int32]
@@ -42,14 +42,14 @@ class Routes(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """A plan falls short of its ceiling by the sum of these."""
+    """A plan falls short of its dual bound by the sum of these."""
 
-    slack: Floats  # for each route used; in rising order
+    reduced_cost: Floats  # for each route used; in rising order
     unserved: Floats  # for each station left out; infinite if that is not allowed
     idle: Floats  # for each truck left idle, by class
 
 
-class Walk(NamedTuple):
+class Stack(NamedTuple):
     """Where a search stands, so that it can pause. It has a frame for each truck to be used."""
 
     frames: np.ndarray
@@ -57,11 +57,11 @@ class Walk(NamedTuple):
     candidates: NDArray[np.int32]
     free_trucks: Integers
     counts: Integers  # scratch: the candidates of each station, then of each class
-    least_slack: Floats  # scratch, by class
+    least_reduced: Floats  # scratch, by class
 
 
 @compiled
-def route_values(routes: Routes, prices: Prices, values: Floats, best: Floats) -> None:
+def route_values(routes: RouteTable, prices: DualPrices, values: Floats, best: Floats) -> None:
     """Fill in each route's value, and raise each class's `best` to the highest of them."""
     for route in range(len(values)):
         value = prices.satisfaction * routes.satisfaction[route] - prices.cost * routes.cost[route]
@@ -73,68 +73,70 @@ def route_values(routes: Routes, prices: Prices, values: Floats, best: Floats) -
 
 
 @compiled
-def _choose_branch(routes: Routes, losses: Losses, walk: Walk, depth: int, room: float) -> None:
+def _choose_branch(
+    routes: RouteTable, losses: Losses, stack: Stack, depth: int, gap: float
+) -> None:
     """Pick the smallest set of candidates of which every good plan must use one.
 
-    That is the routes with at most an equal share of the room, or those of a station or a truck
+    That is the routes with at most an equal share of the gap, or those of a station or a truck
     that is too dear to leave out. If there can be no good plan, leave the frame no candidates.
     """
-    frame, counts = walk.frames[depth], walk.counts
+    frame, counts = stack.frames[depth], stack.counts
     stations, classes = len(losses.unserved), len(losses.idle)
-    wanted = len(walk.frames) - depth
+    wanted = len(stack.frames) - depth
     for item in range(stations + classes):
         counts[item] = 0
     for truck_class in range(classes):
-        walk.least_slack[truck_class] = np.inf
+        stack.least_reduced[truck_class] = np.inf
     for position in range(frame.end - 1, frame.start - 1, -1):
-        route = walk.candidates[position]
-        walk.least_slack[routes.truck_class[route]] = losses.slack[route]
+        route = stack.candidates[position]
+        stack.least_reduced[routes.truck_class[route]] = losses.reduced_cost[route]
         counts[stations + routes.truck_class[route]] += 1
         for stop in range(routes.length[route]):
             counts[routes.stops[route, stop]] += 1
 
     for station in range(stations):
-        if counts[station] == 0 and not holds(walk.served, depth, station):
+        if counts[station] == 0 and not holds(stack.served, depth, station):
             frame.forfeit += losses.unserved[station]
-    room -= frame.forfeit
+    gap -= frame.forfeit
 
     spare_trucks = -wanted
     for truck_class in range(classes):
-        spare_trucks += walk.free_trucks[truck_class]
+        spare_trucks += stack.free_trucks[truck_class]
     fleet_loss = 0.0
     for truck_class in range(classes):
-        if walk.free_trucks[truck_class] > 0:
-            loss = walk.least_slack[truck_class]
+        if stack.free_trucks[truck_class] > 0:
+            loss = stack.least_reduced[truck_class]
             if spare_trucks > 0 and losses.idle[truck_class] < loss:
                 loss = losses.idle[truck_class]
-            fleet_loss += walk.free_trucks[truck_class] * loss
-    spare_room = room - max(fleet_loss, wanted * losses.slack[walk.candidates[frame.start]])
-    if spare_room < 0:
+            fleet_loss += stack.free_trucks[truck_class] * loss
+    spare_gap = gap - max(fleet_loss, wanted * losses.reduced_cost[stack.candidates[frame.start]])
+    if spare_gap < 0:
         frame.cursor = frame.end
         return
 
     fewest = 0
     for position in range(frame.start, frame.end):
-        if wanted * losses.slack[walk.candidates[position]] > room:
+        if wanted * losses.reduced_cost[stack.candidates[position]] > gap:
             break
         fewest += 1
     for station in range(stations):
-        if 0 < counts[station] < fewest and losses.unserved[station] > spare_room:
+        if 0 < counts[station] < fewest and losses.unserved[station] > spare_gap:
             frame.branch, fewest = station, counts[station]
     for truck_class in range(classes):
         item = stations + truck_class
-        needed = spare_trucks == 0 or losses.idle[truck_class] > room
-        if needed and walk.free_trucks[truck_class] == 1 and 0 < counts[item] < fewest:
+        needed = spare_trucks == 0 or losses.idle[truck_class] > gap
+        if needed and stack.free_trucks[truck_class] == 1 and 0 < counts[item] < fewest:
             frame.branch, fewest = item, counts[item]
 
 
 @compiled
-def search(
-    routes: Routes,
+def depth_first(
+    routes: RouteTable,
     losses: Losses,
-    walk: Walk,
+    stack: Stack,
     depth: int,
-    whole_room: float,
+    whole_gap: float,
     least_stops: int,
     known_costs: Floats,
     known_satisfactions: Floats,
@@ -144,28 +146,28 @@ def search(
     Returns the depth to go on from (-1 at the end), the steps taken, and how many of the frames'
     routes make up the new plan (0 if there is none).
     """
-    frames, candidates, slack = walk.frames, walk.candidates, losses.slack
-    served, route_served, free_trucks = walk.served, routes.served, walk.free_trucks
+    frames, candidates, reduced_cost = stack.frames, stack.candidates, losses.reduced_cost
+    served, route_served, free_trucks = stack.served, routes.served, stack.free_trucks
     stations, words = len(losses.unserved), served.shape[1]
     steps = 0
     while depth >= 0 and steps < STEPS_PER_CALL:
         frame = frames[depth]
         wanted = len(frames) - depth
         if frame.branch == UNPLANNED:
-            frame.branch = BY_SLACK
+            frame.branch = BY_REDUCED_COST
             if wanted > 1:
-                _choose_branch(routes, losses, walk, depth, whole_room - frame.slack)
+                _choose_branch(routes, losses, stack, depth, whole_gap - frame.reduced_cost)
                 steps += stations + 6 * (frame.end - frame.start)
-        room = whole_room - frame.slack - frame.forfeit
+        gap = whole_gap - frame.reduced_cost - frame.forfeit
 
         route, branch = -1, frame.branch
         while route < 0 and frame.cursor < frame.end:
             steps += 1
             candidate = candidates[frame.cursor]
             frame.cursor += 1
-            if slack[candidate] * (wanted if branch == BY_SLACK else 1) > room:
+            if reduced_cost[candidate] * (wanted if branch == BY_REDUCED_COST else 1) > gap:
                 break
-            if branch == BY_SLACK:
+            if branch == BY_REDUCED_COST:
                 route = candidate
             elif branch >= stations:
                 if routes.truck_class[candidate] == branch - stations:
@@ -185,10 +187,10 @@ def search(
         cost = frame.cost + routes.cost[route]
         satisfaction = frame.satisfaction + routes.satisfaction[route]
         if wanted > 1:
-            # Branching by slack tries the routes in order, so those before this one are done with.
-            first = frame.cursor if branch == BY_SLACK else frame.start
-            least_slack = slack[route if branch == BY_SLACK else candidates[first]]
-            most_slack = room - slack[route] - (wanted - 2) * least_slack
+            # By reduced cost the routes are tried in order, so those before this one are done.
+            first = frame.cursor if branch == BY_REDUCED_COST else frame.start
+            least_reduced = reduced_cost[route if branch == BY_REDUCED_COST else candidates[first]]
+            most_reduced = gap - reduced_cost[route] - (wanted - 2) * least_reduced
             free_trucks[routes.truck_class[route]] -= 1
             for word in range(words):
                 served[chosen, word] = served[depth, word] | route_served[route, word]
@@ -196,7 +198,7 @@ def search(
             for position in range(first, frame.end):
                 steps += 1
                 candidate = candidates[position]
-                if slack[candidate] > most_slack:
+                if reduced_cost[candidate] > most_reduced:
                     break
                 shared = np.uint64(0)
                 for word in range(words):
@@ -209,7 +211,7 @@ def search(
                 child.start, child.cursor, child.end = frame.end, frame.end, end
                 child.branch, child.forfeit = UNPLANNED, 0.0
                 child.stops, child.cost, child.satisfaction = stops, cost, satisfaction
-                child.slack = frame.slack + slack[route]
+                child.reduced_cost = frame.reduced_cost + reduced_cost[route]
             else:
                 free_trucks[routes.truck_class[route]] += 1
 

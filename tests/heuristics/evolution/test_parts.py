@@ -91,7 +91,7 @@ def test_a_route_may_pass_a_station_from_which_it_could_not_get_home():
 @pytest.mark.parametrize("seed", range(90))
 def test_the_compiled_evaluation_equals_the_checker(seed):
     stage = (wide_stage if seed % 2 else random_stage)(seed, stations=8, trucks=1 + seed % 3)
-    encoding = encode(stage)._replace(sparing=seed % 5 == 0)
+    encoding = encode(stage)._replace(moves_fewest=seed % 5 == 0)
     for sequence in random_sequences(encoding, 15, np.random.default_rng(seed)):
         cost, satisfaction, missed = score_of(encoding, sequence)
         check = check_plan(stage, plan_of(trips_of(stage, encoding, sequence)))
@@ -116,7 +116,7 @@ def test_the_external_population_keeps_just_the_non_dominated_points_with_their_
     for number, (cost, satisfaction) in enumerate(points):
         external = external.ready_for(1)
         offer(external, genes(*[number] * 6), (cost, satisfaction, 0.0))
-    kept, sequences = admitted(external.staircase)
+    kept, sequences = admitted(external.archive)
     assert_same_points(kept, pareto_points(map(tuple, points)))
     assert (points[sequences[:, 0]] == kept).all()
 

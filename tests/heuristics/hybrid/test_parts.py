@@ -10,7 +10,7 @@ import pytest
 from bss import Rules, Truck, evaluate
 from bss.evaluation import drive
 from bss.front import pareto_points
-from heuristics.hybrid.aims import Aims
+from heuristics.hybrid.amounts import best_routes
 from heuristics.hybrid.elite import Elite, routes_of, tour_of
 from heuristics.hybrid.instance import instance_of
 from heuristics.hybrid.kernels.insertion import NOWHERE, Criteria, best_insertion
@@ -18,9 +18,9 @@ from heuristics.hybrid.kernels.records import SEEN_ROUTE
 from heuristics.hybrid.kernels.routes import UNLIMITED, load_plan, new_draft
 from heuristics.hybrid.plans import plans_of
 from heuristics.hybrid.pool import Pool
-from heuristics.hybrid.recombination import Packing, recombine
-from heuristics.hybrid.reloading import best_routes
-from heuristics.hybrid.runs import carry_out
+from heuristics.hybrid.recombination import PackingRun, recombine
+from heuristics.hybrid.runs import anneal_batch
+from heuristics.hybrid.strategy import Strategy
 from heuristics.loading import drive_loaded
 from tests.support import assert_same_points, feasible_trips, line_stage, random_stage, wide_stage
 from validate import check_plan
@@ -58,24 +58,24 @@ def random_walk(stage, seed):
     """What a run finds when it is too hot to refuse any step."""
     instance = instance_of(stage)
     start = Elite.at_start(instance)
-    batch = Aims(instance, start, np.random.default_rng(seed)).top_runs(work=3e5)
+    batch = Strategy(instance, start, np.random.default_rng(seed)).top_runs(work=3e5)
     batch.runs["hot"] = batch.runs["cold"] = 1e9
-    return instance, carry_out(instance, start, batch, lambda: False)
+    return instance, anneal_batch(instance, start, batch, lambda: False)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_compiled_evaluation_equals_the_checker(seed):
     stage = any_stage(seed, trucks=3)
-    instance, outcome = random_walk(stage, seed)
-    for point, tour in zip(outcome.plans.points, outcome.plans.tours, strict=True):
+    instance, result = random_walk(stage, seed)
+    for point, tour in zip(result.plans.points, result.plans.tours, strict=True):
         plan = plan_with(stage, enumerate(routes_of(instance, tour)))
         assert check_plan(stage, replace(plan, cost=point[0], satisfaction=point[1])).passed
 
     first_stops = (drive(stage, truck, [s]) for truck in stage.trucks for s in stage.stations)
-    assert len(outcome.routes) > 0 or not any(trip.feasible for trip in first_stops)
+    assert len(result.routes) > 0 or not any(trip.feasible for trip in first_stops)
     idle_cost = evaluate(stage, {}).cost
-    for row, route in enumerate(outcome.routes.routes[:40]):
-        plan = plan_with(stage, [(route["kind"], outcome.routes.visits_of(row))])
+    for row, route in enumerate(result.routes.routes[:40]):
+        plan = plan_with(stage, [(route["kind"], result.routes.visits_of(row))])
         plan = replace(plan, cost=idle_cost + route["cost"], satisfaction=route["satisfaction"])
         served = [stage.station_by_id[stop.station] for stop in plan.routes[0].stops]
         assert check_plan(replace(stage, stations=served), plan).passed
@@ -84,7 +84,7 @@ def test_the_compiled_evaluation_equals_the_checker(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_best_insertion_is_the_best_of_all_positions(seed):
     stage = any_stage(seed, trucks=1)
-    instance, outcome = random_walk(stage, seed)
+    instance, result = random_walk(stage, seed)
     arrays, truck = interpreted(instance.arrays), stage.trucks[0]
     draft = interpreted(new_draft(instance))
     criteria = Criteria(weight=0.3, rebate=0, minute=0.1, visit=1e9, blinks=0, yielding=False)
@@ -93,8 +93,8 @@ def test_the_best_insertion_is_the_best_of_all_positions(seed):
         stations = [stage.stations[station] for station, _ in visits]
         return drive_loaded(stage, truck, stations, [quota for _, quota in visits])
 
-    for row in range(min(len(outcome.routes), 6)):
-        load_plan(arrays, draft, tour_of(instance, {0: outcome.routes.visits_of(row)}))
+    for row in range(min(len(result.routes), 6)):
+        load_plan(arrays, draft, tour_of(instance, {0: result.routes.visits_of(row)}))
         route = draft.stops[0, 1 : draft.routes[0].length + 1][["node", "quota"]].tolist()
         now = trip_of(route)
 
@@ -119,7 +119,7 @@ def test_the_best_insertion_is_the_best_of_all_positions(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_reloading_finds_the_front_of_an_order_over_all_amounts_and_loads(seed):
+def test_best_routes_finds_the_front_of_an_order_over_all_amounts_and_loads(seed):
     stage = wide_stage(seed, trucks=1)
     instance, idle_cost = instance_of(stage), evaluate(stage, {}).cost
     for order in (0,), (1, 0), (2, 0, 3), (3, 2, 1, 0):
@@ -148,7 +148,7 @@ def pool_of(*routes):
 def test_the_pool_keeps_each_order_that_is_cheaper_or_earns_more():
     pool = pool_of(
         ([0, 1, 2], 5, 7), ([2, 1, 0], 6, 7), ([1, 0, 2], 6, 8), ([0], 9, 1), ([0, 1, 2], 5, 7)
-    ).sifted(10)
+    ).undominated(10)
     kept = [pool.visits_of(row)[:, 0].tolist() for row in range(len(pool))]
     assert kept == [[0, 1, 2], [1, 0, 2], [0]]
 
@@ -175,9 +175,9 @@ def test_packing_finds_every_non_dominated_choice_of_disjoint_routes(visit):
     assert expected
     instance = instance_of(stage)
     start = Elite.at_start(instance)
-    packing = Packing(np.arange(3), weight=0.5, rebate=0.0, unit=1.0, width=5000)
-    outcome = recombine(instance, start, pool_of(*routes), packing, lambda: False)
-    assert_same_points(start.merged(outcome.plans).points, pareto_points(expected))
+    packing = PackingRun(np.arange(3), weight=0.5, rebate=0.0, unit=1.0, width=5000)
+    result = recombine(instance, start, pool_of(*routes), packing, lambda: False)
+    assert_same_points(start.merged(result.plans).points, pareto_points(expected))
 
 
 def test_a_tour_that_breaks_a_rule_is_never_returned():

@@ -15,6 +15,7 @@ from bss import InputError, Limits, Parameters, Rules, Stage, Station, Truck, re
 from bss.front import covers
 from bss.solver import Clock
 from heuristics.hybrid import solve_hybrid
+from tests.sampling import cases, first
 from tests.support import (
     ROOT,
     SMALL_STAGES,
@@ -41,7 +42,12 @@ def checked(stage, limits=None, **options):
 
 
 @pytest.mark.parametrize(
-    "name", [*SMALL_STAGES, *WIDE_STAGES, "nanjing-28", "nanjing-28-all", "nanjing-28-p20"]
+    "name",
+    [
+        *first(5, SMALL_STAGES),
+        *first(8, WIDE_STAGES),
+        *cases(["nanjing-28", "nanjing-28-all"], ["nanjing-28-p20"]),
+    ],
 )
 def test_finds_every_point_of_a_known_front(name):
     stage, known = known_stage(name)
@@ -54,15 +60,13 @@ def test_degenerate_stages(name):
     assert_same_points(checked(stage, effort=0.1).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", first(6, range(20)))
 def test_matches_brute_force_under_any_rules(seed):
     stage = random_stage(seed, stations=5, trucks=1 + seed % 3)
     assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 200))]
-)
+@pytest.mark.parametrize("seed", first(9, range(200)))
 def test_matches_brute_force_over_amounts_and_loads(seed):
     stage = wide_stage(seed, trucks=1 + seed % 3)
     assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
@@ -225,9 +229,9 @@ print(len(heuristics.hybrid.solve_hybrid(bss.read_stage({str(stage_path("small-0
 
 @pytest.mark.slow
 def test_the_first_run_says_that_it_compiles_and_the_second_does_not(tmp_path):
-    first, second = (run_python(SOLVE_SMALL_00, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert "Compiling" in first.stderr
-    assert (second.stderr, second.stdout) == ("", first.stdout)
+    cold, warm = (run_python(SOLVE_SMALL_00, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert "Compiling" in cold.stderr
+    assert (warm.stderr, warm.stdout) == ("", cold.stdout)
 
 
 @pytest.mark.slow
@@ -239,14 +243,10 @@ def test_runs_with_nowhere_to_cache(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "top-p4.2.a",
-        "cvrp-E-n22-k4",
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in ("top-p4.3.k", "top-p7.4.j", "cvrp-A-n32-k5", "cvrp-E-n51-k5")
-        ),
-    ],
+    cases(
+        ["top-p4.2.a", "cvrp-E-n22-k4"],
+        ["top-p4.3.k", "top-p7.4.j", "cvrp-A-n32-k5", "cvrp-E-n51-k5"],
+    ),
 )
 def test_reaches_published_values(name):
     with shared("published/values.csv").open(newline="") as file:

@@ -1,4 +1,4 @@
-"""The methods for long routes: arcs, pricing in buckets, later listing, and aiming at one end."""
+"""The methods for long routes: arcs, pricing in buckets, enumeration, and aiming at one end."""
 
 import csv
 import math
@@ -21,28 +21,32 @@ from milp.exact.incumbents import Incumbents
 from milp.exact.problem import Problem
 from milp.exact.solver import solve_exact
 from tests.exact_support import long_route_stage, take_path, uncovered
+from tests.sampling import first
 from tests.support import assert_same_points, brute_force, known_stage, line_stage, shared
 from validate import check_front
 from validate.indicators import proven_end
 
 
+def stage_of(seed):
+    return long_route_stage(seed, stations=4 + (seed % 4 != 2))
+
+
 @cache
 def solved(seed):
-    stage = long_route_stage(seed, stations=4 + (seed % 4 != 2))
-    return stage, brute_force(stage)
+    return stage_of(seed), brute_force(stage_of(seed))
 
 
 def arc_cases(count):
-    cases = [solved(seed) for seed in range(count)]
-    return [(Problem(stage), points) for stage, points in cases if graph.suits(Problem(stage))]
+    problems = {seed: Problem(stage_of(seed)) for seed in range(count)}
+    return [(each, solved(seed)[1]) for seed, each in problems.items() if graph.suits(each)]
 
 
 def searched(problem, work=20 * SECOND):
-    archive = Incumbents(problem)
-    search = ArcSearch(problem, Budget(Clock(), work, 1e9), archive)
+    incumbents = Incumbents(problem)
+    search = ArcSearch(problem, Budget(Clock(), work, 1e9), incumbents)
     with suppress(BudgetSpentError):
         search.run()
-    return search, archive
+    return search, incumbents
 
 
 def assert_bounds(search, problem, points):
@@ -64,15 +68,17 @@ def test_arcs_alone_find_and_prove_their_end_of_the_front():
     assert {problem.terms.visit_all for problem, _ in cases} == {True, False}
     assert any(not points for _, points in cases)
     for problem, points in cases:
-        search, archive = searched(problem)
+        search, incumbents = searched(problem)
         assert search.finished
         assert_bounds(search, problem, points)
         if not points:
-            assert (search.bound, archive.items) == (math.inf, [])
+            assert (search.bound, incumbents.items) == (math.inf, [])
         elif problem.terms.visit_all:
-            assert (archive.costs[0], search.bound) == pytest.approx([points[0][0]] * 2, abs=2e-6)
+            assert (incumbents.costs[0], search.bound) == pytest.approx(
+                [points[0][0]] * 2, abs=2e-6
+            )
         else:
-            best = archive.satisfactions[-1]
+            best = incumbents.satisfactions[-1]
             assert (best, search.bound) == pytest.approx([points[-1][1]] * 2, abs=2e-6)
 
 
@@ -102,21 +108,23 @@ def test_wrong_or_missing_duals_cannot_spoil_the_arcs_bound(monkeypatch):
         assert_bounds(searched(problem, work=0.05 * SECOND)[0], problem, points)
 
 
+@pytest.mark.parametrize("seeds", first(1, [range(24), range(24, 45)]), ids=str)
 @pytest.mark.parametrize("path", ["arcs", "labelled", "forward"])
-def test_whole_fronts_agree_with_brute_force(path, monkeypatch):
+def test_whole_fronts_agree_with_brute_force(path, seeds, monkeypatch):
     take_path(monkeypatch, path)
-    for seed in range(45):
+    for seed in seeds:
         stage, points = solved(seed)
         front = solve_exact(stage)
         assert front.complete and check_front(stage, front).passed
         assert_same_points(front.points, points)
 
 
+@pytest.mark.parametrize("count", first(1, [2, 5]))
 @pytest.mark.parametrize("path", ["usual", "arcs", "labelled"])
-def test_aiming_at_the_best_proves_that_end_and_bounds_the_rest(path, monkeypatch):
+def test_aiming_at_the_best_proves_that_end_and_bounds_the_rest(path, count, monkeypatch):
     take_path(monkeypatch, path)
-    known = [known_stage(f"{kind}-0{number}") for kind in ("small", "wide") for number in range(5)]
-    for stage, points in [*map(solved, range(30)), *((s, front.points) for s, front in known)]:
+    known = [known_stage(f"{kind}-0{n}") for kind in ("small", "wide") for n in range(count)]
+    for stage, points in [*map(solved, range(8 * count)), *((s, f.points) for s, f in known)]:
         front = solve_exact(stage, aim="best")
         assert_same_points(front.points[-1:], points[-1:])
         assert not uncovered(points, by=front.bound or front.points)
@@ -134,16 +142,16 @@ def test_an_unknown_aim_is_refused():
         solve_exact(line_stage(), aim="worst")
 
 
-def test_listing_is_tried_again_as_the_effort_grows(monkeypatch):
+def test_enumeration_is_tried_again_as_the_effort_grows(monkeypatch):
     stage, known = known_stage("small-00")
-    tries, list_routes = [], proof.Proof._list_routes
+    tries, list_routes = [], proof.Proof._enumerate
 
     def spy(self, work, time_share):
         tries.append(list_routes(self, work, time_share))
         return tries[-1]
 
-    monkeypatch.setattr(proof.Proof, "_list_routes", spy)
-    monkeypatch.setattr(proof, "LISTING_WORK", 5e5)
+    monkeypatch.setattr(proof.Proof, "_enumerate", spy)
+    monkeypatch.setattr(proof, "ENUMERATION_WORK", 5e5)
     assert_same_points(solve_exact(stage).points, known.points)
     assert tries == [False, True]
 

@@ -11,14 +11,14 @@ from bss.evaluation import drive
 from bss.solver import Clock
 from milp.exact import routes as tables
 from milp.exact.budget import Budget, BudgetSpentError
-from milp.exact.ceilings import Ceilings
+from milp.exact.dual_bounds import DualBounds
+from milp.exact.enumeration import Enumeration
 from milp.exact.incumbents import Incumbents
-from milp.exact.kernels.labels import Prices, layer_of
-from milp.exact.listing import Listing
-from milp.exact.on_demand import LabelledRoutes
+from milp.exact.kernels.labels import DualPrices, layer_of
 from milp.exact.packing import Packing, class_tops
+from milp.exact.priced_routes import PricedRoutes
 from milp.exact.pricing import BackwardPricing, ForwardPricing
-from milp.exact.problem import Problem, Tour
+from milp.exact.problem import Column, Problem
 from tests.exact_support import awkward_stage, every_route, long_route_stage, take_path, uncovered
 from tests.support import line_stage
 
@@ -28,12 +28,12 @@ def ample():
 
 
 def list_routes(problem, budget, most):
-    return Listing(problem, budget, most).routes()
+    return Enumeration(problem, budget, most).routes()
 
 
 @pytest.fixture(scope="module")
 def cases():
-    """Problems, each with all its routes as (tour, cost, satisfaction)."""
+    """Problems, each with all its routes as (column, cost, satisfaction)."""
     stages = [awkward_stage(seed) for seed in range(200, 235)]
     stages += [long_route_stage(seed) for seed in range(200, 240)]
     stages += [awkward_stage(seed, 3 + (seed % 3 == 0), wide=True) for seed in range(200, 260)]
@@ -47,11 +47,11 @@ def random_prices(problem, rng):
     share = rng.choice([0, 0.1, rng.random(), 1])
     stations = rng.uniform(-1 if problem.terms.visit_all else 0, 1, problem.stations)
     weights = float(1 - share) / problem.stop_satisfaction, float(share) / problem.stop_cost
-    return Prices(*weights, stations * rng.choice([0, 0.3, 1]))
+    return DualPrices(*weights, stations * rng.choice([0, 0.3, 1]))
 
 
-def value(prices, tour, cost, satisfaction):
-    paid = prices.stations[list(tour.stops)].sum()
+def value(prices, column, cost, satisfaction):
+    paid = prices.stations[list(column.stops)].sum()
     return prices.satisfaction * satisfaction - prices.cost * cost - paid
 
 
@@ -59,7 +59,7 @@ def assert_matched(routes, by):
     """Each route has its equal or better in the table, with the same class and stations."""
     points = {}
     for row in range(len(by.cost)):
-        truck_class, stops, _ = tables.tour(by, row)
+        truck_class, stops, _ = tables.column(by, row)
         points.setdefault((truck_class, frozenset(stops)), []).append(
             (by.cost[row], by.satisfaction[row])
         )
@@ -69,16 +69,16 @@ def assert_matched(routes, by):
 
 def every_plan(problem, table, trucks):
     """The point of each plan that so many of the table's routes make."""
-    tours = [tables.tour(table, row) for row in range(len(table.cost))]
+    columns = [tables.column(table, row) for row in range(len(table.cost))]
 
     def grow(rows, served):
         if len(rows) == trucks:
             if len(served) == problem.stations or not problem.terms.visit_all:
                 yield problem.idle_cost + table.cost[rows].sum(), table.satisfaction[rows].sum()
             return
-        for row in range(rows[-1] + 1 if rows else 0, len(tours)):
-            truck_class, stops, _ = tours[row]
-            used = sum(tours[other][0] == truck_class for other in rows)
+        for row in range(rows[-1] + 1 if rows else 0, len(columns)):
+            truck_class, stops, _ = columns[row]
+            used = sum(columns[other][0] == truck_class for other in rows)
             if served.isdisjoint(stops) and used < problem.fleet[truck_class]:
                 yield from grow([*rows, row], served | set(stops))
 
@@ -97,10 +97,10 @@ def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
     for problem, routes in cases:
         table = list_routes(problem, ample(), most=10_000)
         assert_matched(routes, by=table)
-        true_points = {tour: point for tour, *point in routes}
+        true_points = {column: point for column, *point in routes}
         for row in range(len(table.cost)):
             point = table.cost[row], table.satisfaction[row]
-            assert point == pytest.approx(true_points[tables.tour(table, row)], abs=1e-7)
+            assert point == pytest.approx(true_points[tables.column(table, row)], abs=1e-7)
         listed += len(table.cost)
     assert listed < sum(len(routes) for _, routes in cases) / 2
 
@@ -118,7 +118,7 @@ def test_no_route_is_worth_more_than_the_best_value(path, cases, monkeypatch):
     exact = 0
     for problem, routes in cases:
         prices = random_prices(problem, rng)
-        best = LabelledRoutes(problem, ample()).best_values(prices, effort=0)
+        best = PricedRoutes(problem, ample()).best_values(prices, effort=0)
         true_best = np.full(len(best), -np.inf)
         for route in routes:
             truck_class = route[0].truck_class
@@ -136,7 +136,7 @@ def test_every_route_above_what_was_missed_is_matched(path, cases, monkeypatch):
         prices = random_prices(problem, rng)
         values = [value(prices, *route) for route in routes]
         floors = np.full(len(problem.classes), rng.choice(values or [0.0]) - 1e-6)
-        table, missed = LabelledRoutes(problem, ample()).above(prices, floors, effort=2e7)
+        table, missed = PricedRoutes(problem, ample()).above(prices, floors, effort=2e7)
         assert (missed == floors).all() or path == "narrow"
         due = [r for r, worth in zip(routes, values, strict=True) if worth > missed[r[0][0]] + 1e-9]
         assert_matched(due, by=table)
@@ -148,20 +148,20 @@ def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases,
     rng = np.random.default_rng(3)
     for problem, routes in cases:
         prices = random_prices(problem, rng)
-        by_class = LabelledRoutes(problem, ample()).completions(prices)
-        for tour, *point in routes[:: 1 + len(routes) // 100]:
-            truck, table = problem.classes[tour.truck_class].truck, by_class[tour.truck_class]
-            count = rng.integers(len(tour.stops)) + 1
-            done = Tour(tour.truck_class, tour.stops[:count], tour.bikes[:count])
-            load = problem.trip(tour).load if truck.load == "free" else None
+        by_class = PricedRoutes(problem, ample()).completions(prices)
+        for column, *point in routes[:: 1 + len(routes) // 100]:
+            truck, table = problem.classes[column.truck_class].truck, by_class[column.truck_class]
+            count = rng.integers(len(column.stops)) + 1
+            done = Column(column.truck_class, column.stops[:count], column.bikes[:count])
+            load = problem.trip(column).load if truck.load == "free" else None
             stations = [problem.stage.stations[stop] for stop in done.stops]
             trip = drive(problem.stage, truck, stations, done.bikes, load)
-            cost = problem.added_cost(tour.truck_class, trip)
+            cost = problem.added_cost(column.truck_class, trip)
             cost -= problem.terms.cost_per_home_min * trip.home_min
-            gain = value(prices, tour, *point) - value(prices, done, cost, trip.satisfaction)
+            gain = value(prices, column, *point) - value(prices, done, cost, trip.satisfaction)
             layer = layer_of(table, trip.calls[-1].departure_min, trip.distance_m)
             state = layer, done.stops[-1], trip.calls[-1].load // table.cell_bikes
-            is_best = table.successor[state] == (*tour.stops, -1)[count]
+            is_best = table.successor[state] == (*column.stops, -1)[count]
             assert gain <= (table.best if is_best else table.second)[state] + 1e-9
 
 
@@ -169,9 +169,9 @@ def test_a_plan_falls_short_of_the_ceiling_by_exactly_its_losses():
     # Three unlike trucks, whose best routes are worth 5, 3 and 2; the prices add up to 3.
     trucks = [Truck(str(load), 10, load) for load in (1, 2, 3)]
     problem = Problem(line_stage(trucks=trucks))
-    prices = Prices(1.0, 0.0, np.array([1.0, 2.0, 0.0]))
-    certificate = Ceilings(problem).certify(prices, np.array([5.0, 3.0, 2.0]))
-    assert certificate.ceiling[1:] == pytest.approx([3 + 5, 3 + 8, 3 + 10])
+    prices = DualPrices(1.0, 0.0, np.array([1.0, 2.0, 0.0]))
+    certificate = DualBounds(problem).certify(prices, np.array([5.0, 3.0, 2.0]))
+    assert certificate.bound[1:] == pytest.approx([3 + 5, 3 + 8, 3 + 10])
     tops, idle = class_tops(problem, certificate, trucks=2)
     # The third truck's best route has a slack of 1, and leaving the first at home loses 2 more.
     assert (tops.tolist(), idle.tolist()) == ([5, 3, 3], [2, 0, 0])
@@ -179,7 +179,7 @@ def test_a_plan_falls_short_of_the_ceiling_by_exactly_its_losses():
 
 def test_the_evident_certificates_hold_for_every_route(cases):
     for problem, routes in cases:
-        for certificate, route in itertools.product(Ceilings(problem).certificates, routes[::3]):
+        for certificate, route in itertools.product(DualBounds(problem).certificates, routes[::3]):
             assert (
                 value(certificate.prices, *route) <= certificate.best[route[0].truck_class] + 1e-9
             )
@@ -194,22 +194,22 @@ def test_packing_finds_every_plan_above_its_level_and_none_is_above_the_ceiling(
             points = every_plan(problem, table, trucks)
             for _ in range(4 if points else 0):
                 prices = random_prices(problem, rng)
-                certificate = Ceilings(problem).certify(
+                certificate = DualBounds(problem).certify(
                     prices, tables.valued(problem, table, prices)[1]
                 )
                 heights = np.array(points) @ [-prices.cost, prices.satisfaction]
-                assert heights.max() <= certificate.ceiling[trucks]
+                assert heights.max() <= certificate.bound[trucks]
 
                 target = np.sort(heights)[-int(len(points) ** rng.random())] - 1e-9
-                archive = Incumbents(problem)
-                depth = certificate.ceiling[trucks] - target
+                incumbents = Incumbents(problem)
+                depth = certificate.bound[trucks] - target
                 packing = Packing(problem, certificate, trucks, table, depth)
-                level = packing.search(archive, ample(), target, np.inf if prices.cost else 0, 0)
+                level = packing.search(incumbents, ample(), target, np.inf if prices.cost else 0, 0)
                 due = [
                     point for point, height in zip(points, heights, strict=True) if height >= level
                 ]
                 assert not uncovered(
-                    due, by=list(zip(archive.costs, archive.satisfactions, strict=True))
+                    due, by=list(zip(incumbents.costs, incumbents.satisfactions, strict=True))
                 )
                 checked += len(due)
     assert checked > 1000

@@ -30,6 +30,7 @@ from milp.exact.budget import SECOND
 from milp.exact.solver import solve_exact
 from milp.sweep import solve_milp
 from tests.exact_support import PATHS, awkward_stage, padded, take_path, uncovered
+from tests.sampling import cases, first
 from tests.support import (
     SMALL_STAGES,
     WIDE_STAGES,
@@ -119,10 +120,12 @@ def test_edge_stages(name, path, monkeypatch):
     assert_proves(stage, brute_force(stage))
 
 
+@pytest.mark.parametrize("half", first(1, range(2)))
 @pytest.mark.parametrize("path", PATHS)
-def test_agrees_with_brute_force(path, monkeypatch):
+def test_agrees_with_brute_force(path, half, monkeypatch):
     take_path(monkeypatch, path)
-    for seed in range({"usual": 100, "priced": 100, "narrow": 8}.get(path, 24)):
+    count = {"usual": 60, "priced": 60, "narrow": 4}.get(path, 12)
+    for seed in range(half * count, (half + 1) * count):
         assert_proves(*solved_awkward_stage(seed))
 
 
@@ -160,7 +163,7 @@ def test_the_tolerance_does_not_add_up_along_a_front():
     assert not uncovered(true_points, by=pareto_points(true_points))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first(2, range(6)))
 def test_agrees_with_the_arc_model(seed):
     stage = random_stage(seed, stations=4)
     arcs = solve_milp(stage)
@@ -206,9 +209,9 @@ def test_neither_the_fuller_nor_the_emptier_truck_dominates():
             parameters=Parameters(100, handling_min_per_bike=0),
         )
 
-    for last_demand, first, satisfaction in (6, "give", 13), (-6, "take", 11):
+    for last_demand, start, satisfaction in (6, "give", 13), (-6, "take", 11):
         best = solve_exact(stage_with(last_demand)).plans[-1]
-        assert (best.routes[0].stops[0].station, best.satisfaction) == (first, satisfaction)
+        assert (best.routes[0].stops[0].station, best.satisfaction) == (start, satisfaction)
 
 
 def test_an_earlier_and_cheaper_route_does_not_dominate_one_with_more_range_left():
@@ -300,9 +303,9 @@ def test_a_run_that_is_cut_by_work_repeats(monkeypatch):
     take_path(monkeypatch, "labelled")
     monkeypatch.setattr(solver, "UNTIMED_WORK", 0.1 * SECOND)
     stage, _ = known_stage("nanjing-28-p20")
-    first, second = solve_exact(stage), solve_exact(stage)
-    assert not first.complete
-    assert (first.plans, first.bound) == (second.plans, second.bound)
+    one, other = solve_exact(stage), solve_exact(stage)
+    assert not one.complete
+    assert (one.plans, one.bound) == (other.plans, other.bound)
 
 
 def test_keeps_to_its_memory(monkeypatch):
@@ -397,13 +400,10 @@ def test_a_period_of_30_minutes_is_proven():
 
 @pytest.mark.parametrize(
     "name",
-    [
-        *("top-p4.2.a", "top-p4.3.d", "top-p7.2.d", "top-p7.3.h", "cvrp-P-n16-k8"),
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in ("top-p4.4.h", "top-p6.2.e", "top-p6.3.j", "cvrp-E-n22-k4", "cvrp-A-n32-k5")
-        ),
-    ],
+    cases(
+        ["top-p4.2.a", "top-p4.3.d", "top-p7.2.d", "top-p7.3.h", "cvrp-P-n16-k8"],
+        ["top-p4.4.h", "top-p6.2.e", "top-p6.3.j", "cvrp-E-n22-k4", "cvrp-A-n32-k5"],
+    ),
 )
 def test_proven_fronts_end_at_the_published_values(name):
     stage, cost, satisfaction = published(name)
@@ -415,12 +415,14 @@ def test_proven_fronts_end_at_the_published_values(name):
         assert front.points[-1][0] == pytest.approx(cost, abs=1e-6)
 
 
-@pytest.mark.parametrize("seconds", [0.25, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seconds", cases([0.25], [10]))
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"top-{name}" for name in ("p4.2.j", "p4.3.k", "p4.4.h", "p6.2.e", "p6.3.j", "p7.4.j")),
-        *(f"cvrp-{name}" for name in ("P-n19-k2", "E-n22-k4", "A-n32-k5", "A-n45-k7", "E-n51-k5")),
+        *first(2, [f"top-p{n}" for n in ("4.2.j", "6.2.e", "4.3.k", "4.4.h", "6.3.j", "7.4.j")]),
+        *first(
+            2, ["cvrp-P-n19-k2", "cvrp-A-n32-k5", "cvrp-E-n22-k4", "cvrp-A-n45-k7", "cvrp-E-n51-k5"]
+        ),
     ],
 )
 def test_the_bound_is_never_below_a_published_value(name, seconds, monkeypatch):

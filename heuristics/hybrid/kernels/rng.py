@@ -17,6 +17,6 @@ def uniform(generator: NDArray[np.uint64]) -> float:
 
 
 @inlined
-def below(generator: NDArray[np.uint64], count: int) -> int:
+def randrange(generator: NDArray[np.uint64], count: int) -> int:
     """A whole number in [0, count)."""
     return int(uniform(generator) * count)

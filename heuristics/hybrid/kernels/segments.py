@@ -1,4 +1,4 @@
-"""Touring's moves: two stretches of the sequence change places."""
+"""The giant tour's moves: two segments of the sequence change places."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, Records
 from bss.compiled import inlined
-from heuristics.hybrid.kernels.chance import below, uniform
+from heuristics.hybrid.kernels.rng import randrange, uniform
 
 
-class Graph(NamedTuple):
+class ArcCosts(NamedTuple):
     """Arc costs, and by node the stations that are cheapest to go to and to come from."""
 
     costs: Floats
@@ -19,7 +19,7 @@ class Graph(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Exchange the stretches [a, b) and [c, d), either of which may be empty or turned round."""
+    """Exchange the segments [a, b) and [c, d), either of which may be empty or turned round."""
 
     a: int
     b: int
@@ -31,24 +31,24 @@ class Move(NamedTuple):
 
 @inlined
 def draw_move(
-    graph: Graph,
+    arcs: ArcCosts,
     places: Records,
     positions: NDArray[np.int64],
     generator: NDArray[np.uint64],
 ) -> Move:
     """A move that makes at least one short arc. It may be invalid."""
     last = len(places) - 1
-    cut = 1 + below(generator, last)
-    other = _near(graph.successors, places, positions, cut - 1, generator)  # is to follow cut - 1
+    cut = 1 + randrange(generator, last)
+    other = _near(arcs.successors, places, positions, cut - 1, generator)  # is to follow cut - 1
     kind = uniform(generator)
     if kind < 0.12:  # 2-opt
         a, d = (cut, other + 1) if cut <= other else (other + 1, cut)
         return Move(a, a, a, d, False, True)
-    if kind < 0.62:  # or-opt and 3-opt: stretches that lie side by side
+    if kind < 0.62:  # or-opt and 3-opt: segments that lie side by side
         if kind < 0.27:
-            third = _near(graph.predecessors, places, positions, cut, generator) + 1
+            third = _near(arcs.predecessors, places, positions, cut, generator) + 1
         elif kind < 0.42:
-            third = _near(graph.successors, places, positions, max(other - 1, 0), generator)
+            third = _near(arcs.successors, places, positions, max(other - 1, 0), generator)
         elif kind < 0.52:
             third = other + _short(generator)
         else:
@@ -67,7 +67,7 @@ def draw_move(
         cut_end, other_end = cut + _short(generator), other + _short(generator)
     else:
         cut_end = cut + _short(generator)
-        other_end = _near(graph.predecessors, places, positions, min(cut_end, last), generator) + 1
+        other_end = _near(arcs.predecessors, places, positions, min(cut_end, last), generator) + 1
     if cut < other:
         return Move(cut, cut_end, other, other_end, False, False)
     return Move(other, other_end, cut, cut_end, False, False)
@@ -91,13 +91,13 @@ def _near(
 
 @inlined
 def _short(generator: NDArray[np.uint64]) -> int:
-    """The length of a stretch: mostly one or two stops."""
+    """The length of a segment: mostly one or two stops."""
     return 1 + int(8 * uniform(generator) ** 3)
 
 
 @inlined
-def stretch(move: Move, index: int) -> tuple[int, int, bool]:
-    """The first, second or third stretch after the move: its old bounds, and whether it turns."""
+def segment(move: Move, index: int) -> tuple[int, int, bool]:
+    """The first, second or third segment after the move: its old bounds, and whether it turns."""
     if index == 0:
         return move.c, move.d, move.turn_second
     return (move.b, move.c, False) if index == 1 else (move.a, move.b, move.turn_first)
@@ -109,7 +109,7 @@ def arc_change(costs: Floats, places: Records, move: Move) -> float:
     before, after = places[np.uint32(move.a - 1)], places[np.uint32(move.d)]
     node, cost = before.node, before.forwards
     for index in range(3):
-        first, end, turns = stretch(move, index)
+        first, end, turns = segment(move, index)
         if first < end:
             head, tail = places[np.uint32(first)], places[np.uint32(end - 1)]
             cost += tail.backwards - head.backwards if turns else tail.forwards - head.forwards
@@ -123,7 +123,7 @@ def make_move(sequence: NDArray[np.int64], places: Records, move: Move) -> None:
     """Make a move in the sequence. `places` must then be laid out again."""
     target = move.a
     for index in range(3):
-        first, end, turns = stretch(move, index)
+        first, end, turns = segment(move, index)
         for position in range(first, end):
             sequence[target] = places[first + end - 1 - position if turns else position].node
             target += 1

@@ -1,4 +1,4 @@
-"""What is proven so far: lines in the plane of cost and satisfaction that no new plan lies above.
+"""Lagrangian bounds: lines in the plane of cost and satisfaction that no new plan lies above.
 
 Give each station a price, and let no route of a class be worth more than its `best`. A plan serves
 a station at most once, so with k trucks
@@ -15,18 +15,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.arrays import Floats
-from milp.exact.kernels.labels import Prices
+from milp.exact.kernels.labels import DualPrices
 from milp.exact.problem import Problem
 
 _FLAT = 0.01
 
 
 @dataclass(frozen=True)
-class Aim:
-    """A corner and a number of trucks, and the way to look from there for the lowest ceiling.
+class Target:
+    """A corner and a number of trucks, and the way to look from there for the lowest dual bound.
 
     That is towards more satisfaction and less cost alike, or `sideways`, towards less cost alone.
-    Sideways helps at the top of a front, where countless plans lie on one flat ceiling.
+    Sideways helps at the top of a front, where countless plans lie on one flat dual bound.
     """
 
     trucks: int
@@ -39,24 +39,24 @@ class Aim:
 class Certificate:
     """Prices, and for each class of trucks a value that none of its routes exceeds."""
 
-    prices: Prices
+    prices: DualPrices
     best: Floats
-    ceiling: Floats  # by the number of trucks used
-    rounding: float  # more than the error of the sums behind it, and included in `ceiling`
+    bound: Floats  # by the number of trucks used
+    rounding: float  # more than the error of the sums behind it, and included in `bound`
 
 
-class Ceilings:
+class DualBounds:
     """The certificates, and under each the level down to which all plans have been searched."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.certificates: list[Certificate] = []
         self.weights = np.empty((0, 2))
-        self.ceilings = np.empty((0, problem.most_trucks + 1))
-        self.levels = self.ceilings.copy()
-        self._add_evident()
+        self.lagrangian = np.empty((0, problem.most_trucks + 1))
+        self.levels = self.lagrangian.copy()
+        self._add_trivial()
 
-    def certify(self, prices: Prices, best: Floats) -> Certificate:
+    def certify(self, prices: DualPrices, best: Floats) -> Certificate:
         problem = self._problem
         assert min(prices.satisfaction, prices.cost) >= 0
         assert problem.terms.visit_all or prices.stations.min(initial=0) >= 0
@@ -70,18 +70,18 @@ class Ceilings:
         )
         rounding = float(1e-15 * (problem.stations + 20) * magnitude)
         base = prices.stations.sum() - prices.cost * problem.idle_cost + rounding
-        # The plan with no trucks is in the archive from the start, if it is feasible.
-        ceiling = np.concatenate([[-np.inf], base + np.cumsum(by_truck)])
-        return Certificate(prices, best, ceiling, rounding)
+        # The plan with no trucks is an incumbent from the start, if it is feasible.
+        bound = np.concatenate([[-np.inf], base + np.cumsum(by_truck)])
+        return Certificate(prices, best, bound, rounding)
 
     def add(self, certificate: Certificate) -> None:
         self.certificates.append(certificate)
         self.weights = np.vstack([self.weights, certificate.prices[:2]])
-        self.ceilings = np.vstack([self.ceilings, certificate.ceiling])
-        self.levels = np.vstack([self.levels, certificate.ceiling])
+        self.lagrangian = np.vstack([self.lagrangian, certificate.bound])
+        self.levels = np.vstack([self.levels, certificate.bound])
 
     def lower(self, line: int, trucks: int, level: float) -> None:
-        """Record that the archive matches every plan with so many trucks above this level."""
+        """Record that an incumbent matches each plan with so many trucks above this level."""
         self.levels[line, trucks] = min(self.levels[line, trucks], level)
 
     def bound_cost(self, least: float) -> None:
@@ -106,23 +106,23 @@ class Ceilings:
     def distances(
         self, trucks: int, costs: Floats | float, satisfactions: Floats | float, sideways: bool
     ) -> Floats:
-        """By line and corner: `distance` from the corner to the ceiling."""
-        gaps = self.ceilings[:, trucks, None] - self.heights(costs, satisfactions)
+        """By line and corner: `distance` from the corner to the dual bound."""
+        gaps = self.lagrangian[:, trucks, None] - self.heights(costs, satisfactions)
         return gaps / _steepness(self._problem, self.weights[:, 1:]) if sideways else gaps
 
-    def distance(self, certificate: Certificate, aim: Aim) -> float:
-        """From a corner to a ceiling, in typical stops; below 0 if the corner is out of reach."""
+    def distance(self, certificate: Certificate, target: Target) -> float:
+        """From a corner to a line, in typical stops; below 0 if the corner is out of reach."""
         prices = certificate.prices
-        height = prices.satisfaction * aim.satisfaction - prices.cost * aim.cost
-        gap = certificate.ceiling[aim.trucks] - height
-        return float(gap / _steepness(self._problem, prices.cost) if aim.sideways else gap)
+        height = prices.satisfaction * target.satisfaction - prices.cost * target.cost
+        gap = certificate.bound[target.trucks] - height
+        return float(gap / _steepness(self._problem, prices.cost) if target.sideways else gap)
 
     def is_flat(self) -> NDArray[np.bool_]:
         """By line: whether it all but ignores cost."""
         return _steepness(self._problem, self.weights[:, 1]) < _FLAT
 
     def most_satisfaction(self, costs: Floats) -> Floats:
-        """What a plan that the archive does not match can earn for each cost; below 0 if none."""
+        """What a plan that no incumbent matches can earn for each cost; below 0 if none."""
         most = np.full(len(costs), -np.inf)
         weight = np.maximum(self.weights[:, :1], 1e-200)
         spent = self.weights[:, 1:] * costs
@@ -130,17 +130,17 @@ class Ceilings:
             np.maximum(most, ((level[:, None] + spent) / weight).min(axis=0), out=most)
         return most
 
-    def _add_evident(self) -> None:
+    def _add_trivial(self) -> None:
         """Certificates that need no search, so that there is a bound however short the time."""
         problem, terms = self._problem, self._problem.terms
         trucks = problem.arrays.trucks[[group.node - problem.stations for group in problem.classes]]
         opening = np.array([group.opening_cost for group in problem.classes])
 
         # A station earns at most its bikes' worth, and costs at least the shortest way to it.
-        for satisfaction, cost in fan(problem, 5):
+        for satisfaction, cost in spread_weights(problem, 5):
             gains = problem.most_gains(satisfaction * terms.profit, cost * terms.cost_per_bike)
             gains = np.maximum(gains - cost * terms.cost_per_min * problem.way_in_min, 0.0)
-            self.add(self.certify(Prices(satisfaction, cost, gains), -cost * opening))
+            self.add(self.certify(DualPrices(satisfaction, cost, gains), -cost * opening))
 
         # A truck delivers only what it set out with or picked up; it picks up only what fits.
         weight, capacity = 1 / problem.stop_satisfaction, trucks["capacity"]
@@ -151,7 +151,7 @@ class Ceilings:
             (movable < 0, trucks["most_load"]),
             (movable > 0, capacity - trucks["least_load"]),
         ):
-            prices = Prices(weight, 0.0, 2 * per_bike * amounts * other_way)
+            prices = DualPrices(weight, 0.0, 2 * per_bike * amounts * other_way)
             self.add(self.certify(prices, per_bike * bikes))
 
         # Handling takes time, which only the last stop may overrun.
@@ -159,7 +159,7 @@ class Ceilings:
             time_min = np.maximum(terms.latest_arrival_min - trucks["ready_min"], 0)
             handled = time_min / terms.handling_min + 1e-6
             handled += capacity if terms.latest_departure_min == np.inf else 0
-            prices = Prices(weight, 0.0, np.zeros(problem.stations))
+            prices = DualPrices(weight, 0.0, np.zeros(problem.stations))
             self.add(self.certify(prices, per_bike * handled))
 
 
@@ -167,7 +167,7 @@ def _steepness(problem: Problem, cost_weight: Floats | float) -> Floats:
     return np.maximum(cost_weight * problem.stop_cost, 1e-30)
 
 
-def fan(problem: Problem, count: int) -> list[tuple[float, float]]:
+def spread_weights(problem: Problem, count: int) -> list[tuple[float, float]]:
     """Weights from satisfaction alone to cost alone. A typical stop's two terms add up to 1."""
     shares = np.linspace(0, 1, count).tolist()
     return [

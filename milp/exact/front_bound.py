@@ -1,10 +1,10 @@
-"""From the ceilings to a front's `bound`: points of which one matches or beats each plan."""
+"""From the dual bounds to a front's `bound`: points of which one matches or beats each plan."""
 
 import numpy as np
 
 from bss.arrays import Floats
 from bss.front import Point
-from milp.exact.ceilings import Ceilings
+from milp.exact.dual_bounds import DualBounds
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import TOLERANCE, Problem
 
@@ -12,28 +12,28 @@ _COARSE_STEPS = 200
 _FINE_STEPS = 1000
 
 
-def staircase(problem: Problem, archive: Incumbents, ceilings: Ceilings) -> tuple[Point, ...]:
+def front_bound(problem: Problem, incumbents: Incumbents, bounds: DualBounds) -> tuple[Point, ...]:
     """The known plans' points, and a step over each stretch of cost that may hide a better plan."""
 
     def tops(edges: Floats) -> Floats:
         """The most that any plan earns for less than the cost at each stretch's end."""
-        most = ceilings.most_satisfaction(np.minimum(edges[1:] - TOLERANCE, problem.most_cost))
+        most = bounds.most_satisfaction(np.minimum(edges[1:] - TOLERANCE, problem.most_cost))
         if problem.satisfaction_unit:
             unit = problem.satisfaction_unit
             most = unit * np.floor((most + 2 * TOLERANCE) / unit)
-        known = np.concatenate([[-np.inf], archive.satisfactions])
-        known = known[archive.costs.searchsorted(edges[:-1], side="right")]
+        known = np.concatenate([[-np.inf], incumbents.satisfactions])
+        known = known[incumbents.costs.searchsorted(edges[:-1], side="right")]
         return np.where(
             most > np.maximum(known + TOLERANCE, -TOLERANCE), np.maximum(most, 0), known
         )
 
-    dearest = archive.costs[-1] if len(archive.costs) else 0.0
+    dearest = incumbents.costs[-1] if len(incumbents.costs) else 0.0
     edges = np.unique(
         np.concatenate(
             [
                 np.linspace(0, 1.2 * dearest, _COARSE_STEPS),
                 np.linspace(0, max(problem.most_cost, dearest) + 1, _COARSE_STEPS),
-                archive.costs,
+                incumbents.costs,
             ]
         )
     )

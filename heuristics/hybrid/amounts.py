@@ -10,9 +10,9 @@ from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.amounts import best_amounts
 from heuristics.hybrid.kernels.records import SEEN_ROUTE
 from heuristics.hybrid.kernels.routes import NODE
-from heuristics.hybrid.pool import Pool, Rows
+from heuristics.hybrid.pool import Indices, Pool
 from heuristics.hybrid.recombination import exchange
-from heuristics.hybrid.runs import Outcome
+from heuristics.hybrid.runs import JobResult
 
 MOST_STATES = 2_000_000
 """An order with more keeps the amounts that annealing gave it."""
@@ -23,7 +23,7 @@ Order = tuple[int, tuple[int, ...]]
 """A kind of truck, and the stations that it visits."""
 
 
-def orders_to_reload(
+def orders_to_optimise(
     instance: Instance,
     known: Elite,
     pool: Pool,
@@ -51,14 +51,18 @@ def orders_to_reload(
     return orders
 
 
-def reload(
-    instance: Instance, known: Elite, orders: list[Order], rows: Rows, stopped: Callable[[], bool]
-) -> Outcome:
+def optimise_amounts(
+    instance: Instance,
+    known: Elite,
+    orders: list[Order],
+    rows: Indices,
+    stopped: Callable[[], bool],
+) -> JobResult:
     """Each order's best routes, and what they add to the `known` front in one of its `rows`."""
     pools = [best_routes(instance, order) for order in orders if not stopped()]
     pool = Pool.joined([Pool.empty(), *pools])
-    pool = pool.sifted(len(pool))
-    return Outcome(exchange(instance, known, pool, rows, stopped).plans, pool, len(orders))
+    pool = pool.undominated(len(pool))
+    return JobResult(exchange(instance, known, pool, rows, stopped).plans, pool, len(orders))
 
 
 def best_routes(instance: Instance, order: Order) -> Pool:

@@ -1,4 +1,4 @@
-"""Column generation: the prices that give the lowest ceiling over one corner."""
+"""Column generation: the prices that give the lowest dual bound over one corner."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,10 +7,10 @@ import numpy as np
 
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
-from milp.exact.ceilings import Aim, Ceilings
-from milp.exact.kernels.labels import Prices
-from milp.exact.master import Master, Solution
-from milp.exact.problem import Problem, Tour
+from milp.exact.dual_bounds import DualBounds, Target
+from milp.exact.kernels.labels import DualPrices
+from milp.exact.master import Master, MasterSolution
+from milp.exact.problem import Column, Problem
 from milp.exact.sources import RouteSource
 
 _SMOOTHING = (0.7, 0.35, 0.0)
@@ -21,20 +21,22 @@ class ColumnGeneration:
     """The master program suggests prices, and the source answers with routes and a certificate."""
 
     def __init__(
-        self, problem: Problem, budget: Budget, ceilings: Ceilings, source: RouteSource
+        self, problem: Problem, budget: Budget, bounds: DualBounds, source: RouteSource
     ) -> None:
         self._problem, self._budget = problem, budget
-        self._ceilings, self._source = ceilings, source
+        self._bounds, self._source = bounds, source
         self._master = Master(problem, budget)
 
-    def tighten(self, aim: Aim, start: Sequence[Tour], precision: float, effort: float) -> None:
-        """Add a certificate within `precision`, in typical stops, of the best for this aim."""
-        self._gap = partial(self._ceilings.distance, aim=aim)
-        known = self._lowest = min(self._ceilings.certificates, key=self._gap)
-        # The centre has the best prices so far, but its ceiling may be a guess.
+    def tighten(
+        self, target: Target, start: Sequence[Column], precision: float, effort: float
+    ) -> None:
+        """Add a certificate within `precision`, in typical stops, of the best for this target."""
+        self._gap = partial(self._bounds.distance, target=target)
+        known = self._lowest = min(self._bounds.certificates, key=self._gap)
+        # The centre has the best prices so far, but its dual bound may be a guess.
         self._centre, self._confirmed_at = known, self._budget.work
-        self._master.aim(aim)
-        self._master.add(tables.from_tours(self._problem, start), range(len(start)))
+        self._master.set_target(target)
+        self._master.add(tables.from_columns(self._problem, start), range(len(start)))
         try:
             while self._gap(self._lowest) >= 0 and (solution := self._master.solve()):
                 enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
@@ -52,9 +54,9 @@ class ColumnGeneration:
                 self._master.drop_cycles()
         finally:
             if self._lowest is not known:
-                self._ceilings.add(self._lowest)
+                self._bounds.add(self._lowest)
 
-    def _improve(self, solution: Solution, effort: float) -> bool:
+    def _improve(self, solution: MasterSolution, effort: float) -> bool:
         """Give the program routes that raise its reach, and say whether there are any."""
         if self._add_from_pool(solution):
             return True
@@ -62,7 +64,7 @@ class ColumnGeneration:
         for smoothing in _SMOOTHING:
             prices = _between(solution.prices, self._centre.prices, smoothing)
             if (best := self._source.guess_values(prices)) is not None:
-                guess = self._ceilings.certify(prices, best)
+                guess = self._bounds.certify(prices, best)
                 self._centre = min(self._centre, guess, key=self._gap)
                 if self._add_from_pool(solution):
                     return True
@@ -72,12 +74,12 @@ class ColumnGeneration:
                 return True
         return False
 
-    def _confirm(self, prices: Prices, effort: float) -> None:
-        certificate = self._ceilings.certify(prices, self._source.best_values(prices, effort))
+    def _confirm(self, prices: DualPrices, effort: float) -> None:
+        certificate = self._bounds.certify(prices, self._source.best_values(prices, effort))
         self._centre = self._lowest = min(self._lowest, certificate, key=self._gap)
         self._confirmed_at = self._budget.work
 
-    def _add_from_pool(self, solution: Solution) -> bool:
+    def _add_from_pool(self, solution: MasterSolution) -> bool:
         pool = self._source.pool
         gains = tables.valued(self._problem, pool, solution.prices)[0]
         gains -= solution.thresholds[pool.truck_class]
@@ -87,8 +89,8 @@ class ColumnGeneration:
         return self._master.add(pool, rows[best]) > 0
 
 
-def _between(one: Prices, other: Prices, share: float) -> Prices:
-    return Prices(
+def _between(one: DualPrices, other: DualPrices, share: float) -> DualPrices:
+    return DualPrices(
         (1 - share) * one.satisfaction + share * other.satisfaction,
         (1 - share) * one.cost + share * other.cost,
         (1 - share) * one.stations + share * other.stations,

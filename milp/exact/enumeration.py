@@ -1,4 +1,4 @@
-"""Listing every route that a plan on the front may need."""
+"""Enumerating every route that a plan on the front may need."""
 
 import math
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from milp.exact import routes as tables
 from milp.exact.budget import SECOND, Budget
-from milp.exact.kernels.labels import Prices
-from milp.exact.kernels.packing import Routes
+from milp.exact.kernels.labels import DualPrices
+from milp.exact.kernels.packing import RouteTable
 from milp.exact.labelling import Labelling
 from milp.exact.problem import Problem
 
@@ -16,7 +16,7 @@ _TELLING_SIZE = 10_000  # smaller levels say little about the later ones
 _MEMORY_SHARE = 0.75
 
 
-class Listing:
+class Enumeration:
     """A try gives up as soon as it foresees too much work, and remembers how much that was."""
 
     def __init__(self, problem: Problem, budget: Budget, most_routes: int) -> None:
@@ -28,12 +28,12 @@ class Listing:
         budget = self._budget
         return 0 < self._foreseen_work < min(8 * budget.work, 0.3 * SECOND * budget.remaining_s)
 
-    def routes(self) -> Routes | None:
+    def routes(self) -> RouteTable | None:
         """None if there are too many for the budget's work or memory."""
         problem, budget, most = self._problem, self._budget, self._most_routes
-        free = Prices(0.0, 0.0, np.zeros(problem.stations))
+        free = DualPrices(0.0, 0.0, np.zeros(problem.stations))
         unguided = tables.unguided(problem)
-        found, started_at = [tables.from_tours(problem, [])], budget.work
+        found, started_at = [tables.from_columns(problem, [])], budget.work
         self._foreseen_work *= 2  # in case this try is cut short
         for truck_class in range(len(problem.classes)):
             search = Labelling(

@@ -8,45 +8,50 @@ from bss.front import Front
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.incumbents import Incumbents
-from milp.exact.kernels.labels import Prices
-from milp.exact.kernels.packing import Routes
+from milp.exact.kernels.labels import DualPrices
+from milp.exact.kernels.packing import RouteTable
 from milp.exact.labelling import Labelling
-from milp.exact.on_demand import NARROW, LabelledRoutes
-from milp.exact.problem import Problem, Tour
+from milp.exact.priced_routes import NARROW, PricedRoutes
+from milp.exact.problem import Column, Problem
 
 
 def build_greedily(
-    problem: Problem, budget: Budget, archive: Incumbents, source: LabelledRoutes, prices: Prices
+    problem: Problem,
+    budget: Budget,
+    incumbents: Incumbents,
+    source: PricedRoutes,
+    prices: DualPrices,
 ) -> None:
     """Give one truck after another its best route among the stations that are left."""
     completions = source.completions(prices)
     prices = prices._replace(stations=prices.stations.copy())
     free = problem.fleet.copy()
     # What a class could get before is the most that it can get now, so few need a second look.
-    hopes = np.full(len(free), np.inf)
-    offers: dict[int, Routes] = {}
-    tours: list[Tour] = []
+    upper_bounds = np.full(len(free), np.inf)
+    offers: dict[int, RouteTable] = {}
+    columns: list[Column] = []
     cost, satisfaction = problem.idle_cost, 0.0
-    while hopes.max() > -np.inf:
-        truck_class = int(hopes.argmax())
+    while upper_bounds.max() > -np.inf:
+        truck_class = int(upper_bounds.argmax())
         route = offers.get(truck_class)
         if route is None or tables.valued(problem, route, prices)[0][0] == -np.inf:
             offers[truck_class] = Labelling(
                 problem, budget, truck_class, prices, completions[truck_class], -np.inf, NARROW
             ).routes(1)
-            hopes[truck_class] = tables.valued(problem, offers[truck_class], prices)[1][truck_class]
+            _, best = tables.valued(problem, offers[truck_class], prices)
+            upper_bounds[truck_class] = best[truck_class]
             continue
-        tours.append(tables.tour(route, 0))
+        columns.append(tables.column(route, 0))
         cost, satisfaction = cost + route.cost[0], satisfaction + route.satisfaction[0]
-        archive.offer(cost, satisfaction, tuple(tours))
-        prices.stations[list(tours[-1].stops)] = np.inf
+        incumbents.offer(cost, satisfaction, tuple(columns))
+        prices.stations[list(columns[-1].stops)] = np.inf
         free[truck_class] -= 1
         if not free[truck_class]:
-            hopes[truck_class] = -np.inf
+            upper_bounds[truck_class] = -np.inf
 
 
-def adopt(problem: Problem, budget: Budget, archive: Incumbents, front: Front) -> None:
-    """Offer the archive another solver's feasible plans.
+def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front) -> None:
+    """Offer the incumbents another solver's feasible plans.
 
     Only the stops and their free amounts are taken from it; all else is worked out again.
     """
@@ -57,17 +62,17 @@ def adopt(problem: Problem, budget: Budget, archive: Incumbents, front: Front) -
     index_of = {station.id: index for index, station in enumerate(stage.stations)}
 
     @cache
-    def checked(stated: Tour) -> tuple[Tour, float, float] | None:
+    def checked(stated: Column) -> tuple[Column, float, float] | None:
         trip = problem.trip(stated)
-        tour = stated._replace(bikes=tuple(call.bikes for call in trip.calls))
-        cost = problem.added_cost(tour.truck_class, trip)
-        return (tour, cost, trip.satisfaction) if trip.feasible else None
+        column = stated._replace(bikes=tuple(call.bikes for call in trip.calls))
+        cost = problem.added_cost(column.truck_class, trip)
+        return (column, cost, trip.satisfaction) if trip.feasible else None
 
     for plan in reversed(front.plans):
         routes = [route for route in plan.routes if route.stops]
         try:
-            tours = [
-                Tour(
+            columns = [
+                Column(
                     class_of[route.truck],
                     tuple(index_of[stop.station] for stop in route.stops),
                     tuple(int(stop.bikes) for stop in route.stops if problem.chooses_amounts),
@@ -76,11 +81,11 @@ def adopt(problem: Problem, budget: Budget, archive: Incumbents, front: Front) -
             ]
         except KeyError:
             continue
-        served = [stop for tour in tours for stop in tour.stops]
+        served = [stop for column in columns for stop in column.stops]
         if len(set(served)) < len(served) or len({route.truck for route in routes}) < len(routes):
             continue
-        feasible = [found for tour in tours if (found := checked(tour))]
-        if feasible and len(feasible) == len(tours):
+        feasible = [found for column in columns if (found := checked(column))]
+        if feasible and len(feasible) == len(columns):
             kept, costs, satisfactions = zip(*feasible, strict=True)
-            archive.offer(problem.idle_cost + sum(costs), sum(satisfactions), kept)
+            incumbents.offer(problem.idle_cost + sum(costs), sum(satisfactions), kept)
         budget.spend(2000 * len(served))

@@ -1,4 +1,4 @@
-"""Runs for the cheapest plans that visit every station."""
+"""The cheapest plans that visit every station, sought in a giant tour: all routes in a row."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ from heuristics.hybrid.elite import Elite
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.excess import PLACE, STATE
 from heuristics.hybrid.kernels.routes import new_draft
+from heuristics.hybrid.kernels.segments import ArcCosts
 from heuristics.hybrid.kernels.sequencing import shorten
-from heuristics.hybrid.kernels.stretches import Graph
 from heuristics.hybrid.pool import Pool
-from heuristics.hybrid.runs import SLICE_WORK, Outcome
+from heuristics.hybrid.runs import SLICE_WORK, JobResult
 
 NEAREST = 16
 COLD = 0.025
@@ -24,7 +24,7 @@ LEAST_COOLING_STEPS = 20
 
 
 @dataclass(frozen=True)
-class Touring:
+class GiantTourRun:
     """One run from a sequence of nodes. Temperatures are multiples of a typical leg's cost."""
 
     sequence: NDArray[np.int64]
@@ -42,7 +42,7 @@ def only_cost_counts(arrays: StageArrays) -> bool:
     return terms.visit_all and terms.amounts == FULL and bool(is_never_late)
 
 
-def graph_of(arrays: StageArrays) -> Graph:
+def arc_costs_of(arrays: StageArrays) -> ArcCosts:
     """(1) without handling, arc by arc. An arc to a truck's start stands for the way home."""
     terms, stations = arrays.terms, len(arrays.stations)
     # Even where driving is free, short arcs lead to plans that end in time.
@@ -55,33 +55,37 @@ def graph_of(arrays: StageArrays) -> Graph:
         np.fill_diagonal(legs, np.inf)
         return np.argsort(legs, axis=1, kind="stable")[:, :NEAREST].astype(np.int32)
 
-    return Graph(costs, nearest(arrays.minutes), nearest(arrays.minutes.T))
+    return ArcCosts(costs, nearest(arrays.minutes), nearest(arrays.minutes.T))
 
 
-def tour_all(
-    instance: Instance, graph: Graph, known: Elite, runs: list[Touring], stopped: Callable[[], bool]
-) -> Outcome:
+def search_giant_tours(
+    instance: Instance,
+    arcs: ArcCosts,
+    known: Elite,
+    runs: list[GiantTourRun],
+    stopped: Callable[[], bool],
+) -> JobResult:
     """Do the runs in turn."""
-    arrays, staircase, moves = instance.arrays, known.staircase(), 0
+    arrays, archive, moves = instance.arrays, known.archive(), 0
     positions = np.zeros(instance.depot + 1, np.int64)
     for run in runs:
         if stopped():
             break
         draft, sequence = new_draft(instance), run.sequence.copy()
         places, generator = np.zeros(len(sequence), PLACE), np.array([run.seed], np.uint64)
-        state, leg_cost = _first_state(arrays, graph, run)
-        memory = draft, staircase, sequence, places, positions, state, generator
+        state, leg_cost = _first_state(arrays, arcs, run)
+        memory = draft, archive, sequence, places, positions, state, generator
         steps = max(LEAST_COOLING_STEPS, int(run.work / SLICE_WORK))
         for temperature in leg_cost * np.geomspace(run.hot, COLD, steps):
             if stopped():
                 break
-            moves += shorten(arrays, graph, *memory, temperature, run.work / steps)
-    return Outcome(Elite(*admitted(staircase)), Pool.empty(), moves)
+            moves += shorten(arrays, arcs, *memory, temperature, run.work / steps)
+    return JobResult(Elite(*admitted(archive)), Pool.empty(), moves)
 
 
-def _first_state(arrays: StageArrays, graph: Graph, run: Touring) -> tuple[Records, float]:
+def _first_state(arrays: StageArrays, arcs: ArcCosts, run: GiantTourRun) -> tuple[Records, float]:
     """A run's state, scaled by a typical leg; and that leg's cost."""
-    leg_min, leg_m = (_typical_leg(legs, graph) for legs in (arrays.minutes, arrays.metres))
+    leg_min, leg_m = (_typical_leg(legs, arcs) for legs in (arrays.minutes, arrays.metres))
     leg_cost = (arrays.terms.cost_per_min or TIE) * leg_min
     state = np.zeros(1, STATE)
     state["penalty"], state["least_penalty"] = leg_cost, leg_cost / 1e4
@@ -96,7 +100,7 @@ def _first_state(arrays: StageArrays, graph: Graph, run: Touring) -> tuple[Recor
     return state, leg_cost
 
 
-def _typical_leg(legs: Floats, graph: Graph) -> float:
+def _typical_leg(legs: Floats, arcs: ArcCosts) -> float:
     """The median from a station to its nearest few, which closed roads and twins do not sway."""
-    near = np.take_along_axis(legs, graph.successors[:, :3], axis=1)
+    near = np.take_along_axis(legs, arcs.successors[:, :3], axis=1)
     return float(np.median(near[near > 0])) if near.any() else 1.0

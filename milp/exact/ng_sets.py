@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from milp.exact.kernels.packing import Routes
-from milp.exact.problem import Problem, Tour
+from milp.exact.kernels.packing import RouteTable
+from milp.exact.problem import Column, Problem
 from milp.exact.routes import station_sets
 
 FIRST_SIZE = 8
-_CYCLES_A_TOUR = 2
+_CYCLES_A_COLUMN = 2
 
 
-class Neighbourhoods:
+class NgSets:
     """For each station, the earlier stops that a route still remembers when it leaves there.
 
     A route may return to a stop that it has forgotten. That adds routes which are not feasible,
@@ -27,24 +27,24 @@ class Neighbourhoods:
         np.put_along_axis(self._members, nearest, True, axis=1)
         self.sets = station_sets(self._members, self._words)
 
-    def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
-        """Have the stations of each tour's shortest cycles remember where those began.
+    def forbid_cycles(self, columns: Iterable[Column]) -> bool:
+        """Have the stations of each column's shortest cycles remember where those began.
 
         Says whether anything changed. Long cycles would make the sets large for little gain.
         """
         before = np.count_nonzero(self._members)
-        for _, stops, _ in tours:
+        for _, stops, _ in columns:
             cycles = [
                 stops[position : stops.index(station, position + 1)]
                 for position, station in enumerate(stops)
                 if station in stops[position + 1 :]
             ]
-            for cycle in sorted(cycles, key=len)[:_CYCLES_A_TOUR]:
+            for cycle in sorted(cycles, key=len)[:_CYCLES_A_COLUMN]:
                 self._members[list(cycle), cycle[0]] = True
         self.sets = station_sets(self._members, self._words)
         return bool(np.count_nonzero(self._members) > before)
 
-    def allow(self, routes: Routes) -> NDArray[np.bool_]:
+    def allow(self, routes: RouteTable) -> NDArray[np.bool_]:
         """Which routes come back only to stations that they have forgotten."""
         allowed = np.ones(len(routes.cost), dtype=bool)
         memory = np.zeros_like(routes.served)

@@ -9,29 +9,30 @@ import pytest
 from bss import Limits, Parameters, Rules, Stage, Station, Truck, read_stage
 from bss.importers.benchmarks import read_benchmark
 from heuristics import solve_hybrid, solve_ortools
-from heuristics.hybrid.aims import Aims
 from heuristics.hybrid.elite import Elite
+from heuristics.hybrid.giant_tour import arc_costs_of, search_giant_tours
 from heuristics.hybrid.instance import instance_of
 from heuristics.hybrid.plans import plans_of
-from heuristics.hybrid.touring import graph_of, tour_all
+from heuristics.hybrid.strategy import Strategy
+from tests.sampling import cases, first
 from tests.support import assert_same_points, brute_force, shared, wide_stage
 from validate import check_front, check_plan
 
 
 def toured(stage, seed):
-    """The points and the plans that touring finds alone, in two batches."""
+    """The points and the plans that giant tours find alone, in two batches."""
     instance, random = instance_of(stage), np.random.default_rng(seed)
-    elite, graph = Elite.at_start(instance), graph_of(instance.arrays)
+    elite, arcs = Elite.at_start(instance), arc_costs_of(instance.arrays)
     for _ in range(2):
-        runs = Aims(instance, elite, random).tourings(work=5e6)
-        elite = elite.merged(tour_all(instance, graph, elite, runs, lambda: False).plans)
+        runs = Strategy(instance, elite, random).giant_tour_runs(work=5e6)
+        elite = elite.merged(search_giant_tours(instance, arcs, elite, runs, lambda: False).plans)
     return elite.points, plans_of(stage, instance, elite, lambda: False)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_touring_alone_finds_the_least_cost_under_any_rules(seed):
+@pytest.mark.parametrize("seed", first(12, range(30)))
+def test_giant_tours_alone_find_the_least_cost_under_any_rules(seed):
     stage = wide_stage(seed, trucks=1 + seed % 3)
-    # Touring does not weigh handling.
+    # A giant tour does not weigh handling.
     prices = replace(stage.parameters, work_cost_per_min=0)
     stage = replace(stage, parameters=prices, rules=replace(stage.rules, visit="all"))
     points, plans = toured(stage, seed)
@@ -82,13 +83,7 @@ def static_instance(name):
     return read_benchmark(shared(f"field/brp/{name}.txt")), cost
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "20BuenosAires20",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("41Dublin11", "44Denver10")),
-    ],
-)
+@pytest.mark.parametrize("name", cases(["20BuenosAires20"], ["41Dublin11", "44Denver10"]))
 def test_reaches_the_proven_cost_of_a_static_instance(name):
     stage, cost = static_instance(name)
     front = solve_hybrid(stage, Limits(seed=1))

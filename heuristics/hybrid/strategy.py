@@ -6,28 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.archive import TIE
+from bss.arrays import Floats
 from bss.stops import FREE
 from heuristics.hybrid.elite import Elite, routes_of, tour_of
+from heuristics.hybrid.giant_tour import GiantTourRun, only_cost_counts
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.kernels.annealing import RUN
 from heuristics.hybrid.kernels.routes import NODE
-from heuristics.hybrid.pool import Pool, Rows
-from heuristics.hybrid.recombination import Packing
+from heuristics.hybrid.pool import Indices, Pool
+from heuristics.hybrid.recombination import PackingRun
 from heuristics.hybrid.runs import Batch
-from heuristics.hybrid.touring import Touring, only_cost_counts
-
-Numbers = NDArray[np.float64]
 
 MOST_RUNS = 5000
 """In one batch. Each run has a tour of its own, so more work makes runs longer instead."""
 
-MOST_TOURINGS = 20
+MOST_TOUR_RUNS = 20
 WORK_PER_ARC = 30_000
 """A run with more work than this for each pair of stations gains less than a second run."""
 SPARE_TRUCKS = 3
 
 BEAM_WIDTH = 500
-WORK_PER_LABEL = 200
+WORK_PER_BEAM_ENTRY = 200
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Scales:
         """The weight at which a stop just pays for the drive to it."""
         return self.earnings / self.leg_cost
 
-    def unit(self, weight: Numbers | float) -> Numbers:
+    def unit(self, weight: Floats | float) -> Floats:
         """The size of the differences in value that a search with this weight must tell apart."""
         return np.minimum(weight * self.leg_cost, self.earnings)
 
@@ -70,7 +69,7 @@ def scales_of(instance: Instance, elite: Elite) -> Scales:
     )
 
 
-class Aims:
+class Strategy:
     """Chooses runs and packings for the front as it stands."""
 
     def __init__(self, instance: Instance, elite: Elite, random: np.random.Generator) -> None:
@@ -131,14 +130,12 @@ class Aims:
         weights = self.scales.slope * self._between(0.03, 0.7, count)
         return self._batch(self.elite.tours[starts], weights, self._budgets(rows), (0.3, 0.1), work)
 
-    def tourings(self, work: float) -> list[Touring]:
+    def giant_tour_runs(self, work: float) -> list[GiantTourRun]:
         """Runs for the cheapest plan that visits all: afresh, or from the cheapest so far."""
-        instance, random = self.instance, self.random
-        count = min(1 + int(work / (WORK_PER_ARC * instance.station_count**2)), MOST_TOURINGS)
-        # Touring leaves free amounts at 0.
-        weighs_earnings = instance.arrays.terms.amounts != FREE and not only_cost_counts(
-            instance.arrays
-        )
+        instance, arrays, random = self.instance, self.instance.arrays, self.random
+        count = min(1 + int(work / (WORK_PER_ARC * instance.station_count**2)), MOST_TOUR_RUNS)
+        # A giant tour leaves free amounts at 0.
+        weighs_earnings = arrays.terms.amounts != FREE and not only_cost_counts(arrays)
         runs = []
         for _ in range(count):
             routes, is_changed = self._fleet_to_tour()
@@ -152,7 +149,7 @@ class Aims:
             if weighs_earnings and not is_changed and random.random() < 0.6:
                 reward = self._between(0.3, 2, 1).item() / self.scales.slope
             most_reward, seed = 2 * reward * self.scales.earnings, int(random.integers(2**63))
-            runs.append(Touring(sequence, hot, reward, most_reward, work / count, seed))
+            runs.append(GiantTourRun(sequence, hot, reward, most_reward, work / count, seed))
         return runs
 
     def _fleet_to_tour(self) -> tuple[list[list[int]], bool]:
@@ -175,26 +172,26 @@ class Aims:
             return used, False  # a spare truck would be an easy way out of a tight route
         return used + [route for route in routes if len(route) == 1][:SPARE_TRUCKS], False
 
-    def exchanges(self, pool: Pool, work: float) -> Rows:
+    def exchanges(self, pool: Pool, work: float) -> Indices:
         """The plans to try the pool's routes in: all, or as many as the work allows."""
         kinds = self.instance.arrays.trucks["kind"]
         each = 1000 + 3 * np.bincount(pool.routes["kind"], minlength=len(kinds))[kinds].sum()
         return self._spread_rows(min(int(work / each), len(self.elite)))
 
-    def packings(self, pool: Pool, work: float, quiet_rounds: int) -> list[Packing]:
+    def packings(self, pool: Pool, work: float, quiet_rounds: int) -> list[PackingRun]:
         """One for the top of the front, and others along it, as far as the work allows.
 
         When rounds stop finding plans, the beam widens to reach those far inside the convex hull.
         """
         fleet = np.arange(self.instance.truck_count)
-        affordable = max(BEAM_WIDTH, int(work / WORK_PER_LABEL / len(fleet)))
+        affordable = max(BEAM_WIDTH, int(work / WORK_PER_BEAM_ENTRY / len(fleet)))
         width = min(BEAM_WIDTH * 2 ** min(quiet_rounds, 4), affordable)
-        each = 1e6 + 60 * len(pool.stations) + WORK_PER_LABEL * width * len(fleet)
+        each = 1e6 + 60 * len(pool.stations) + WORK_PER_BEAM_ENTRY * width * len(fleet)
         count = min(int(work / each + self.random.random()), 16)
         if not count or len(fleet) < 2:
             return []
         slope = self.scales.slope
-        top = Packing(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
+        top = PackingRun(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
         packings = [top] if quiet_rounds < 2 or quiet_rounds % 4 == 0 or not len(self.elite) else []
         rows = self._spread_rows(count - len(packings) if len(self.elite) else 0)
         weights = self._slopes(rows) * self._between(0.5, 1, len(rows))
@@ -205,15 +202,17 @@ class Aims:
             trucks, rebate = (
                 (used, self.instance.arrays.terms.fixed_cost) if is_set else (fleet, 0.0)
             )
-            packings.append(Packing(trucks, weight, rebate, float(self.scales.unit(weight)), width))
+            packings.append(
+                PackingRun(trucks, weight, rebate, float(self.scales.unit(weight)), width)
+            )
         return packings
 
     def _batch(
         self,
         tours: NDArray[np.int32],
-        weights: Numbers,
-        budgets: Numbers | float,
-        temperatures: tuple[Numbers | float, float],
+        weights: Floats,
+        budgets: Floats | float,
+        temperatures: tuple[Floats | float, float],
         work: float,
     ) -> Batch:
         """One run from each tour. The temperatures are multiples of the weight's unit."""
@@ -226,36 +225,33 @@ class Aims:
         runs["overrun_toll"], runs["overrun_weight"] = scales.earnings / 10, scales.slope
         runs["earning_rate"] = scales.earnings / scales.minutes
         runs["hot"], runs["cold"] = (each * scales.unit(weights) for each in temperatures)
-        if (
-            instance.arrays.terms.visit_all
-        ):  # more than any way of serving a station costs, a new truck included
+        if instance.arrays.terms.visit_all:
+            # More than any way of serving a station costs, a new truck included.
             dearest = instance.arrays.terms.fixed_cost + 10 * scales.leg_cost
             runs["visit_reward"] = 10 * (scales.earnings + (weights + scales.slope) * dearest)
         return Batch(runs, tours, int(self.random.integers(2**63)))
 
-    def _budgets(self, rows: Rows) -> Numbers:
+    def _budgets(self, rows: Indices) -> Floats:
         """For each plan, just short of the next one's cost: more satisfaction there is new."""
         return np.append(self.elite.points[1:, 0] - 2 * TIE, np.inf)[rows]
 
-    def _slopes(self, rows: Rows) -> Numbers:
+    def _slopes(self, rows: Indices) -> Floats:
         """The satisfaction that a unit of cost buys around each of some plans."""
         points = self.elite.points
         if len(points) < 2:
             return np.full(len(rows), self.scales.slope)
         reach = 1 + len(points) // 20
-        rises = points.take(rows + reach, 0, mode="clip") - points.take(
-            rows - reach, 0, mode="clip"
-        )
+        rises = points[(rows + reach).clip(max=len(points) - 1)] - points[(rows - reach).clip(0)]
         return rises[:, 1] / rises[:, 0]
 
-    def _between(self, low: float, high: float, count: int) -> Numbers:
+    def _between(self, low: float, high: float, count: int) -> Floats:
         """Random numbers, uniform in their logarithm."""
         return low * (high / low) ** self.random.random(count)
 
-    def _spread(self, count: int) -> Numbers:
+    def _spread(self, count: int) -> Floats:
         """One random number from each of `count` equal parts of [0, 1)."""
         return (np.arange(count) + self.random.random(count)) / count
 
-    def _spread_rows(self, count: int) -> Rows:
+    def _spread_rows(self, count: int) -> Indices:
         """Rows of the elite, evenly spread."""
         return (self._spread(count) * len(self.elite)).astype(np.intp)

@@ -1,4 +1,4 @@
-"""Routes built for the prices at hand, where there are too many to list."""
+"""Routes built for the prices at hand, where there are too many to enumerate."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,25 +8,31 @@ from bss.arrays import Floats, Records
 from milp.exact import routes as tables
 from milp.exact.budget import SECOND, Budget
 from milp.exact.completion import CompletionTable, first_layers
-from milp.exact.kernels.labels import Completions, Prices
-from milp.exact.kernels.packing import Routes
+from milp.exact.kernels.labels import CompletionBounds, DualPrices
+from milp.exact.kernels.packing import RouteTable
 from milp.exact.labelling import Labelling, widest
-from milp.exact.neighbourhoods import Neighbourhoods
-from milp.exact.pricing import NEW_ROUTES, BackwardPricing, ForwardPricing, OutOfRoomError, Priced
-from milp.exact.problem import Problem, Tour
+from milp.exact.ng_sets import NgSets
+from milp.exact.pricing import (
+    NEW_ROUTES,
+    BackwardPricing,
+    ForwardPricing,
+    OutOfRoomError,
+    PricingResult,
+)
+from milp.exact.problem import Column, Problem
 from milp.exact.sources import RouteSource, most_routes
 
 NARROW = 50
 WORTH_A_GUESS = 0.02 * SECOND
-"""Forward pricing that takes less than this is not preceded by a hasty search."""
+"""Forward pricing that takes less than this is not preceded by a heuristic search."""
 _PRICING_SHARE = 2
 _POOL_ROUTES = 20_000
 _TABLES_MEMORY_SHARE = 0.15
 _TIE = 1e-11
-"""A label must promise this much more than the best route, or it is not followed. Ties abound."""
+"""A label is extended only if its bound beats the best route by this much, since ties abound."""
 
 
-class LabelledRoutes(RouteSource):
+class PricedRoutes(RouteSource):
     """Pricing goes backwards if it can; if not, a beam search comes before forward pricing.
 
     Either kind of pricing is given up once its labels outgrow the memory.
@@ -34,38 +40,38 @@ class LabelledRoutes(RouteSource):
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self.pool = tables.from_tours(problem, [])
+        self.pool = tables.from_columns(problem, [])
         self.overhead = 0.0
-        self._neighbourhoods = Neighbourhoods(problem)
+        self._ng_sets = NgSets(problem)
         self._bounding = bounding = problem.by_range() or problem
 
         self._layers = first_layers(bounding)
         self._most_layers = 8 * self._layers
         self._tables: dict[int, CompletionTable] = {}
-        self._filled: tuple[Prices, list[Completions]] | None = None
+        self._filled: tuple[DualPrices, list[CompletionBounds]] | None = None
         self._imbalance = 0.0
 
         parts = bounding, budget, _TABLES_MEMORY_SHARE * budget.memory_bytes
         self._forward = ForwardPricing(*parts) if ForwardPricing.suits(bounding) else None
         self._backward = BackwardPricing(*parts) if BackwardPricing.suits(bounding) else None
-        self._tails: tuple[Prices, Records] | None = None
+        self._tails: tuple[DualPrices, Records] | None = None
         self._forward_work = 0.0  # of a recent call
 
-    def best_values(self, prices: Prices, effort: float) -> Floats:
+    def best_values(self, prices: DualPrices, effort: float) -> Floats:
         if (tails := self._exact_tails(prices)) is not None and self._backward:
             return self._adopt(self._backward.priced(prices, tails))
         by_class, before = self.completions(prices), self._budget.work
         best = tables.valued(self._problem, self.pool, prices)[1] + _TIE
         allowance = _PRICING_SHARE * (effort + self.overhead) / len(by_class)
-        found: list[Routes] = []
+        found: list[RouteTable] = []
         for truck_class, completions in enumerate(by_class):
             floor, bound = self._beam(truck_class, prices, completions, best, allowance, found)
             self._forward_work, started_at = 0.7 * self._forward_work, self._budget.work
-            # With no prices every cycle pays, and such a ceiling is not worth the many labels.
+            # With no prices every cycle pays, and such a dual bound is not worth the many labels.
             if bound > floor and self._forward and prices.stations.any():
                 guide = self._bounds_by_time(prices)[truck_class], floor
                 try:
-                    sets = self._neighbourhoods.sets
+                    sets = self._ng_sets.sets
                     bound = self._adopt([self._forward.priced(truck_class, prices, sets, guide)])[0]
                 except OutOfRoomError:
                     self._forward = None
@@ -80,17 +86,17 @@ class LabelledRoutes(RouteSource):
     def _beam(
         self,
         truck_class: int,
-        prices: Prices,
-        completions: Completions,
+        prices: DualPrices,
+        completions: CompletionBounds,
         floors: Floats,
         allowance: float,
-        found: list[Routes],
+        found: list[RouteTable],
     ) -> tuple[float, float]:
         """Add good routes to `found`. Returns the best value met, and the most that was left out.
 
         A narrow search is often enough; if not, it raises the floor of a wider one.
         """
-        problem, budget, sets = self._problem, self._budget, self._neighbourhoods.sets
+        problem, budget, sets = self._problem, self._budget, self._ng_sets.sets
         floor, width, last_work = floors[truck_class], NARROW, budget.work + allowance
         last_width = min(widest(problem, budget), 5 * NARROW if self._forward else np.inf)
         while True:
@@ -103,11 +109,11 @@ class LabelledRoutes(RouteSource):
                 return floor, search.unexplored
             width *= 5
 
-    def guess_values(self, prices: Prices) -> Floats | None:
-        sets, classes = self._neighbourhoods.sets, range(len(self._problem.classes))
+    def guess_values(self, prices: DualPrices) -> Floats | None:
+        sets, classes = self._ng_sets.sets, range(len(self._problem.classes))
         try:
             if self._backward:
-                tails = self._backward.tails(prices, sets, hasty=True)
+                tails = self._backward.tails(prices, sets, heuristic=True)
                 self._adopt(self._backward.priced(prices, tails))
             elif self._forward and self._forward_work > WORTH_A_GUESS:
                 self._adopt([self._forward.priced(each, prices, sets, None) for each in classes])
@@ -117,7 +123,7 @@ class LabelledRoutes(RouteSource):
             self._backward = self._forward = None
         return tables.valued(self._problem, self.pool, prices)[1]
 
-    def above(self, prices: Prices, floors: Floats, effort: float) -> tuple[Routes, Floats]:
+    def above(self, prices: DualPrices, floors: Floats, effort: float) -> tuple[RouteTable, Floats]:
         problem, budget = self._problem, self._budget
         by_class, before = self.completions(prices), budget.work
         width = self._width(effort)
@@ -130,13 +136,13 @@ class LabelledRoutes(RouteSource):
         self._refine(budget.work - before, effort)
         return tables.join(found), np.array(missed)
 
-    def forbid_cycles(self, tours: Iterable[Tour]) -> bool:
-        if not self._neighbourhoods.forbid_cycles(tours):
+    def forbid_cycles(self, columns: Iterable[Column]) -> bool:
+        if not self._ng_sets.forbid_cycles(columns):
             return False
-        self.pool = tables.take(self.pool, np.flatnonzero(self._neighbourhoods.allow(self.pool)))
+        self.pool = tables.take(self.pool, np.flatnonzero(self._ng_sets.allow(self.pool)))
         return True
 
-    def completions(self, prices: Prices) -> list[Completions]:
+    def completions(self, prices: DualPrices) -> list[CompletionBounds]:
         """By class. They hold until the next call with other prices."""
         by_class = self._bounds_by_time(prices)
         if self._bounding is self._problem:
@@ -144,7 +150,7 @@ class LabelledRoutes(RouteSource):
         metres_a_min = (1 + 1e-12) / self._problem.slowest_pace
         return [c._replace(layer_min=np.inf, layer_m=metres_a_min * c.layer_min) for c in by_class]
 
-    def _bounds_by_time(self, prices: Prices) -> list[Completions]:
+    def _bounds_by_time(self, prices: DualPrices) -> list[CompletionBounds]:
         """By the clock of the problem that gives the bounds, which may be the odometer."""
         problem, budget = self._problem, self._budget
         if (tails := self._exact_tails(prices)) is not None and self._backward:
@@ -164,11 +170,11 @@ class LabelledRoutes(RouteSource):
             self.overhead = budget.work - before + len(capacities) * self._label_work * NARROW
         return self._filled[1]
 
-    def _exact_tails(self, prices: Prices) -> Records | None:
+    def _exact_tails(self, prices: DualPrices) -> Records | None:
         if self._backward and (self._tails is None or self._tails[0] is not prices):
             self._tails, before = None, self._budget.work
             try:
-                tails = self._backward.tails(prices, self._neighbourhoods.sets, hasty=False)
+                tails = self._backward.tails(prices, self._ng_sets.sets, heuristic=False)
                 self._tails = prices, tails
             except OutOfRoomError:
                 self._backward = None
@@ -176,10 +182,10 @@ class LabelledRoutes(RouteSource):
                 self.overhead = max(self._budget.work - before, self.overhead / 2, 1)
         return self._tails[1] if self._backward and self._tails else None
 
-    def _adopt(self, by_class: Sequence[Priced]) -> Floats:
-        tours = [tour for priced in by_class for tour in priced.tours]
-        self._budget.spend(8_000 * sum(len(tour.stops) for tour in tours))
-        self._keep([tables.from_tours(self._problem, tours)])
+    def _adopt(self, by_class: Sequence[PricingResult]) -> Floats:
+        columns = [column for priced in by_class for column in priced.columns]
+        self._budget.spend(8_000 * sum(len(column.stops) for column in columns))
+        self._keep([tables.from_columns(self._problem, columns)])
         return np.array([priced.best for priced in by_class]) + _TIE
 
     @property
@@ -197,7 +203,7 @@ class LabelledRoutes(RouteSource):
             self._tables, self._filled, self._imbalance = {}, None, 0.0
             self._layers *= 2
 
-    def _keep(self, found: list[Routes]) -> None:
+    def _keep(self, found: list[RouteTable]) -> None:
         """Add to the pool, which forgets its oldest routes when it is full."""
         self.pool = tables.join([self.pool, *found])
         size = len(self.pool.cost)
