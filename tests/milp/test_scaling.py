@@ -18,7 +18,8 @@ from milp.program import Program
 from milp.scaling import Scaled
 from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program
-from tests.milp.test_sweep import cases, proven, spokes
+from tests.milp.test_sweep import proven, spokes
+from tests.sampling import cases
 from tests.support import DATA, badly_scaled_stage, brute_force, line_stage, random_stage
 from validate import check_front
 
@@ -96,7 +97,7 @@ def test_the_step_of_the_sweep_grows_with_the_cost():
 
 
 @pytest.mark.filterwarnings("ignore:.*milp proves nothing")
-@pytest.mark.parametrize("seed", cases(range(10, 22), [*range(10), *range(22, 300)]))
+@pytest.mark.parametrize("seed", cases(range(10, 16), [*range(10), *range(16, 300)]))
 def test_a_badly_scaled_front_is_right_or_says_why_it_may_not_be(seed):
     stage = extreme_stage(seed)
     front = solve_milp(stage)

@@ -15,6 +15,7 @@ from milp.optimum import Goal, Optimiser
 from milp.relaxation import linear_relaxation
 from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program
+from tests.sampling import cases, first
 from tests.support import (
     SMALL_STAGES,
     WIDE_STAGES,
@@ -28,12 +29,8 @@ from tests.support import (
 )
 from validate import check_front, check_plan
 
-QUICK = ["small-02", "small-06", "small-10", "small-12", "small-14", "small-15"]
-QUICK += [f"wide-{number:02}" for number in (1, 2, 7, 8, 9, 13, 15, 18, 20, 21, 22)]
-
-
-def cases(quick, slow):
-    return [*quick, *(pytest.param(case, marks=pytest.mark.slow) for case in slow)]
+QUICK = ["small-02", "small-10", "small-12", "small-15"]
+QUICK += [f"wide-{number:02}" for number in (1, 7, 9, 15, 18, 21)]
 
 
 def proven(stage):
@@ -78,8 +75,13 @@ def spokes(metres, demands, **changes):
 @pytest.mark.parametrize(
     "name",
     cases(
-        [*QUICK, "nanjing-6", "nanjing-8", "nanjing-28-all"],
-        [*sorted({*SMALL_STAGES, *WIDE_STAGES} - set(QUICK)), "nanjing-10", "nanjing-14"],
+        [*QUICK, "nanjing-6", "nanjing-28-all"],
+        [
+            *sorted({*SMALL_STAGES, *WIDE_STAGES} - set(QUICK)),
+            "nanjing-8",
+            "nanjing-10",
+            "nanjing-14",
+        ],
     ),
 )
 def test_known_fronts(name):
@@ -93,13 +95,13 @@ def test_edge_stages(name):
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(8), range(8, 200)))
+@pytest.mark.parametrize("seed", first(3, range(200)))
 def test_random_stages_match_brute_force(seed):
     stage = random_stage(seed, stations=4 + seed % 2)
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(3), range(3, 60)))
+@pytest.mark.parametrize("seed", first(2, range(60)))
 @pytest.mark.parametrize(
     ("nudges_m", "prices"),
     [
@@ -129,7 +131,7 @@ def test_large_prices_lose_no_point(seed, price, profit):
     assert_same_points(proven(stage).points, brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(10), range(10, 200)))
+@pytest.mark.parametrize("seed", first(4, range(200)))
 @pytest.mark.parametrize(("build", "stations"), [(strong_program, 4), (textbook_program, 3)])
 def test_both_models_match_brute_force_beyond_the_paper(build, stations, seed):
     stage = wide_stage(seed, stations)
@@ -138,7 +140,7 @@ def test_both_models_match_brute_force_beyond_the_paper(build, stations, seed):
     assert all(check_plan(stage, plan).passed for plan in plans)
 
 
-@pytest.mark.parametrize("seed", cases(range(12), range(12, 200)))
+@pytest.mark.parametrize("seed", first(8, range(200)))
 @pytest.mark.parametrize("build", [strong_program, textbook_program])
 def test_the_rows_alone_give_the_optimum_beyond_the_paper(build, seed):
     stage = wide_stage(seed, stations=3)
@@ -161,7 +163,7 @@ def test_a_cut_rules_out_one_choice_of_amounts_and_not_the_route(build):
     assert_same_points(found[::-1], brute_force(stage))
 
 
-@pytest.mark.parametrize("seed", cases(range(3), range(3, 60)))
+@pytest.mark.parametrize("seed", first(2, range(60)))
 def test_the_textbook_model_has_the_same_front(seed):
     stage = random_stage(seed, stations=3)
     optimiser = Optimiser(textbook_program(stage, Clock()), Clock())
