@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 
@@ -45,7 +46,7 @@ def test_the_checker_takes_only_types_from_the_rest_of_the_project():
     for name in imports_of(ROOT / "validate" / "checker.py"):
         if name.partition(".")[0] in MAY_IMPORT and not name.startswith("validate.findings"):
             assert name.removeprefix("bss.") in types
-    assert "movable" not in (ROOT / "validate" / "checker.py").read_text()
+    assert "movable" not in (ROOT / "validate" / "checker.py").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -72,8 +73,16 @@ KERNEL_CALL = (
 )
 
 
-def test_compiling_is_announced_once_and_then_cached(tmp_path):
-    first, second = (python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The run that fills a cache, and that cache."""
+    cache = tmp_path_factory.mktemp("cache")
+    return python(KERNEL_CALL, NUMBA_CACHE_DIR=str(cache)), cache
+
+
+def test_compiling_is_announced_once_and_then_cached(first_run):
+    first, cache = first_run
+    second = python(KERNEL_CALL, NUMBA_CACHE_DIR=str(cache))
     assert (first.stdout, second.stdout, second.stderr) == ("5\n", "5\n", "")
     assert first.stderr.count("Compiling") == 1
 
@@ -84,15 +93,18 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 
 
 @pytest.mark.parametrize("damage", ["empty index", "cut short", "one bit"])
-def test_a_damaged_cache_means_compiling_again(damage, tmp_path):
-    python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path))
+def test_a_damaged_cache_means_compiling_again(damage, first_run, tmp_path):
+    shutil.copytree(first_run[1], tmp_path, dirs_exist_ok=True)
     (file,) = tmp_path.rglob("*.nbi" if damage == "empty index" else "*.nbc")
     content = bytearray(file.read_bytes())
     content[len(content) // 2] ^= 1
-    file.write_bytes({"empty index": b"", "cut short": content[:100]}.get(damage, content))
-    again, mended = (python(KERNEL_CALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert (again.stdout, "Compiling" in again.stderr) == ("5\n", True)
-    assert (mended.stdout, mended.stderr) == ("5\n", "")
+    damaged = {"empty index": b"", "cut short": content[:100]}.get(damage, content)
+    file.write_bytes(damaged)
+    # A second kernel of the same function has only the disk to load from.
+    reload = "\nk = compiled(bikes_moved); print(k(8, 5, 20), len(k.stats.cache_hits))"
+    again = python(KERNEL_CALL + reload, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (again.stdout, "Compiling" in again.stderr) == ("5\n5 1\n", True)
+    assert file.read_bytes() != damaged
 
 
 def test_a_full_disk_means_running_without_the_cache(tmp_path):

@@ -6,6 +6,7 @@ code in a trailing "# exit N". Each other line must appear in its output; "..." 
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,9 +14,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.commands import call_bss
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SITE_INDEX = ROOT / "docs" / "index.md"  # the README, with the site's navigation
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {SITE_INDEX})]
+NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.md"))
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": str(ROOT),
@@ -27,13 +31,21 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+def run_command(command, folder):
+    """A plain `bss` command runs in this process, which has the solvers loaded already."""
+    unquoted = re.sub(r"'[^']*'", "", command)
+    if command.startswith("bss ") and not re.search(r"[|&;<>*?$`~]", unquoted):
+        return call_bss(*shlex.split(command, comments=True)[1:], cwd=folder)
+    return subprocess.run(
+        command, shell=True, capture_output=True, text=True, cwd=folder, env=ENVIRONMENT
+    )
+
+
 def run_session(block, folder):
     for step in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
         command, *shown = step.splitlines()
         marked = re.search(r"^(?:[^\n]*)?# exit (\d+)$", step, flags=re.MULTILINE)
-        result = subprocess.run(
-            command, shell=True, capture_output=True, text=True, cwd=folder, env=ENVIRONMENT
-        )
+        result = run_command(command, folder)
         output = " ".join((result.stdout + result.stderr).split())
         assert result.returncode == (int(marked[1]) if marked else 0), f"{command}\n{output}"
         for line in shown:
@@ -65,7 +77,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", text_of(page), flags=re.DOTALL)
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
@@ -75,4 +87,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []
+    paths = (page.relative_to(ROOT).as_posix() for page in PAGES[1:] + NOTEBOOKS)
+    assert [path for path in paths if path not in text_of(PAGES[0])] == []

@@ -13,13 +13,13 @@ from bss.example import example_scenario
 from bss.files.scenario_writer import write_scenario
 from milp import cbc, network, textbook
 from milp.conflict import Conflict, smallest_conflict
+from tests.commands import call_bss
 from tests.support import (
     ROOT,
     brute_force,
     edge_stages,
     known_stage,
     line_stage,
-    run_bss,
     stage_path,
 )
 from validate.cli.app import app
@@ -33,6 +33,10 @@ def explain(*arguments, exit_code=0):
     result = CliRunner().invoke(app, ["explain", *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == exit_code, result.output
     return " ".join(result.stdout.split())
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 def optimum_in(path):
@@ -131,10 +135,16 @@ def test_without_15_a_truck_runs_out_of_range(saved):
     assert "with the way back (m): 600, but may be at most 300" in text
 
 
-@pytest.mark.parametrize("suffix", [".lp", ".mps"])
 @pytest.mark.parametrize(
-    ("arguments", "optimum"),
-    [([], 9.625), (["--formulation", "textbook", "--budget", 20], 7.625), (["--drop", 3], 11.625)],
+    ("suffix", "arguments", "optimum"),
+    [
+        (".lp", [], 9.625),
+        (".mps", ["--formulation", "textbook", "--budget", 20], 7.625),
+        (".lp", ["--drop", 3], 11.625),
+        slow(".mps", [], 9.625),
+        slow(".lp", ["--formulation", "textbook", "--budget", 20], 7.625),
+        slow(".mps", ["--drop", 3], 11.625),
+    ],
 )
 def test_cbc_solves_an_exported_file(suffix, arguments, optimum, tmp_path, saved):
     stage = read_stage(FOUR)
@@ -192,7 +202,11 @@ def test_a_stage_that_is_too_large_still_gets_its_equations(monkeypatch, tmp_pat
         explain(FOUR, "--export", tmp_path / "model.lp")
 
 
-@pytest.mark.parametrize("name", edge_stages())
+# The others differ only in their numbers, on which the tests of `milp` try the models.
+EMPTY_IN_PART = ("no-stations", "no-trucks", "no-trucks-visit-all", "no-demand", "no-profit")
+
+
+@pytest.mark.parametrize("name", [n if n in EMPTY_IN_PART else slow(n) for n in edge_stages()])
 def test_edge_stages_get_a_verdict(name, saved, tmp_path):
     path = saved(edge_stages()[name])
     assert re.search("An optimal plan|proven infeasible", explain(path))
@@ -252,8 +266,17 @@ def test_a_walk_through_beyond_the_paper(saved):
     assert "+3 is not min(4, 9)" in text
 
 
-@pytest.mark.parametrize("formulation", ["strong", "textbook"])
-@pytest.mark.parametrize("name", ["wide-02", "wide-18", "wide-22"])
+@pytest.mark.parametrize(
+    ("name", "formulation"),
+    [
+        ("wide-02", "strong"),
+        ("wide-18", "strong"),
+        ("wide-22", "textbook"),
+        slow("wide-02", "textbook"),
+        slow("wide-18", "textbook"),
+        slow("wide-22", "strong"),
+    ],
+)
 def test_wide_stages_are_solved_exported_and_loosened(name, formulation, tmp_path):
     best, path = known_stage(name)[1].plans[-1], tmp_path / "model.lp"
     arguments = stage_path(name), "--formulation", formulation
@@ -276,5 +299,5 @@ def test_serving_in_full_can_conflict_with_serving_all(saved):
 
 def test_ids_stay_text_in_the_terminal(saved):
     stage = line_stage(stations=[replace(line_stage().stations[0], id="\x1b[2J")])
-    result = run_bss("explain", saved(stage))
+    result = call_bss("explain", saved(stage))
     assert result.returncode == 0 and "\x1b" not in result.stdout and r"\x1b[2J" in result.stdout

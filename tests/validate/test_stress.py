@@ -3,7 +3,8 @@ import pytest
 from bss import Limits, read_front, read_stage
 from bss.files.stage import stage_document
 from bss.generator import generate_stage
-from tests.support import ROOT, run_bss
+from tests.commands import call_bss
+from tests.support import ROOT
 from validate import check_front, solve
 from validate.solving.entrant import entrant
 from validate.stress import Fault, run_trials, shrink, stress_stages
@@ -64,7 +65,7 @@ def test_an_exact_solver_has_no_fault():
 def test_the_command_saves_the_stage_with_the_plan_that_was_missed(tmp_path):
     greedy = f"{ROOT / 'examples/greedy.py'}:solve"
     flags = ["--count", 1, "--stations", 3, "--trucks", 1, "--max-gap", 0]
-    assert run_bss("stress", "--solver", greedy, *flags, "--out", tmp_path).returncode == 1
+    assert call_bss("stress", "--solver", greedy, *flags, "--out", tmp_path).returncode == 1
     stage = read_stage(tmp_path / "minimal.json")
     missed = read_front(tmp_path / "minimal.missed.front.json", stage)
     assert check_front(stage, missed).passed

@@ -14,6 +14,7 @@ import pytest
 from bss import Rules, write_stage
 from bss.example import example_scenario, table_2
 from bss.files.scenario_writer import write_scenario
+from tests.commands import call_bss
 from tests.support import ROOT, line_stage, run_bss, shared, stage_path
 from validate.cli.gap_run import run_and_show
 
@@ -22,14 +23,14 @@ FRONT = STAGE.with_suffix(".front.json")
 
 
 def test_check_passes_a_true_front_and_fails_a_tampered_one(tmp_path):
-    assert run_bss("check", STAGE, FRONT).returncode == 0
+    assert call_bss("check", STAGE, FRONT).returncode == 0
     front = json.loads(FRONT.read_text())
     front["plans"][1]["routes"][0]["stops"][0]["bikes"] = 3
     (tmp_path / "front.json").write_text(json.dumps(front))
     result = run_bss("check", STAGE, tmp_path / "front.json")
     assert result.returncode == 1
     assert "plan 2, (4): truck 1, station s2, bikes delivered: 3, but should be 4" in result.stdout
-    as_json = run_bss("check", STAGE, tmp_path / "front.json", "--format", "json")
+    as_json = call_bss("check", STAGE, tmp_path / "front.json", "--format", "json")
     assert json.loads(as_json.stdout)["feasible"] is False
 
 
@@ -49,7 +50,7 @@ def test_check_passes_a_true_front_and_fails_a_tampered_one(tmp_path):
     ],
 )
 def test_bad_usage_gets_one_message_and_exit_code_2(arguments, cause, tmp_path):
-    result = run_bss(*arguments, cwd=tmp_path)
+    result = call_bss(*arguments, cwd=tmp_path)
     assert result.returncode == 2
     assert cause in result.stderr
     assert len(result.stderr.splitlines()) == 1
@@ -57,16 +58,16 @@ def test_bad_usage_gets_one_message_and_exit_code_2(arguments, cause, tmp_path):
 
 def test_an_infeasible_stage_is_fine_only_when_proven(tmp_path):
     write_stage(line_stage(rules=Rules(visit="all"), period_min=2), tmp_path / "stage.json")
-    proven = run_bss("solve", "stage.json", "--solver", "milp", "--out", "f.json", cwd=tmp_path)
+    proven = call_bss("solve", "stage.json", "--solver", "milp", "--out", "f.json", cwd=tmp_path)
     assert (proven.returncode, "proven infeasible" in proven.stdout) == (0, True)
-    searched = run_bss(
+    searched = call_bss(
         "solve", "stage.json", "--solver", "ortools", "--out", "f.json", cwd=tmp_path
     )
     assert searched.returncode == 3
 
 
 def test_stations_names_its_columns_as_table_2_does(tmp_path):
-    result = run_bss("stations", write_scenario(example_scenario(), tmp_path), "--format", "csv")
+    result = call_bss("stations", write_scenario(example_scenario(), tmp_path), "--format", "csv")
     rows = list(csv.DictReader(result.stdout.splitlines()))
     assert list(rows[0]) == list(table_2()[0])
     assert [row["demand"] for row in rows[:28]] == [row["demand"] for row in table_2()[:28]]
@@ -74,7 +75,7 @@ def test_stations_names_its_columns_as_table_2_does(tmp_path):
 
 def test_the_terminal_shows_control_characters_as_text(tmp_path):
     write_stage(line_stage(name="\x1b[2J"), tmp_path / "stage.json")
-    result = run_bss("solve", "stage.json", "--solver", "milp", "--out", "f.json", cwd=tmp_path)
+    result = call_bss("solve", "stage.json", "--solver", "milp", "--out", "f.json", cwd=tmp_path)
     assert "\\x1b[2J" in result.stdout
 
 
@@ -112,7 +113,7 @@ def test_the_main_job_on_nanjing_against_the_arc_milp(tmp_path):
     for number in range(1, 5):
         for solver in ("milp", "pb-moead", "ortools"):
             front = tmp_path / f"stage-{number}.{solver}.front.json"
-            assert run_bss("check", tmp_path / f"stage-{number}.json", front).returncode == 0
+            assert call_bss("check", tmp_path / f"stage-{number}.json", front).returncode == 0
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,7 @@ def test_no_input_is_replaced_by_a_result(arguments, tmp_path):
     files |= {"report.json": "{}", "mine.py": "# my work"}
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    result = run_bss(*arguments, cwd=tmp_path)
+    result = call_bss(*arguments, cwd=tmp_path)
     assert (result.returncode, "--out" in result.stderr) == (2, True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
 
@@ -147,7 +148,7 @@ def test_a_claim_of_proof_by_a_users_solver_is_not_stored(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def solve(stage):\n    return {'complete': True, 'plans': [{'routes': {}}]}"
     )
-    run_bss("solve", STAGE, "--solver", "mine:solve", "--out", "f.json", cwd=tmp_path)
+    call_bss("solve", STAGE, "--solver", "mine:solve", "--out", "f.json", cwd=tmp_path)
     assert json.loads((tmp_path / "f.json").read_text())["complete"] is False
 
 

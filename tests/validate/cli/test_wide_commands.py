@@ -15,7 +15,8 @@ from bss.files.scenario import write_scenario
 from bss.generator import WIDE_CHARACTERS, generate_stage
 from bss.horizon import execute, first_briefing, roll
 from milp import solve_exact
-from tests.support import DATA, ROOT, run_bss
+from tests.commands import call_bss
+from tests.support import DATA, ROOT
 from validate import check_plan
 from validate.gap.provenance import digest
 from validate.planning import plan_horizon
@@ -133,10 +134,10 @@ def test_own_amounts_fail_only_4_and_pass_once_they_are_free(tmp_path):
         ("solve", FOUR_STATIONS, "--solver", "mine.py:solve", "--out", "front.json"),
         ("gap", FOUR_STATIONS, "--solver", "mine.py:solve", "--out", "out"),
     ):
-        strict = run_bss(*command, cwd=tmp_path)
+        strict = call_bss(*command, cwd=tmp_path)
         assert strict.returncode == 1
         assert "--set rules.amounts=free" in " ".join(strict.stdout.split())
-        assert run_bss(*command, "--set", "rules.amounts=free", cwd=tmp_path).returncode == 0
+        assert call_bss(*command, "--set", "rules.amounts=free", cwd=tmp_path).returncode == 0
     assert read_stage(tmp_path / "out" / "stage-1.json").rules.amounts == "free"
 
 
@@ -144,7 +145,7 @@ def test_reports_and_plans_are_written_with_no_limit_at_all(tmp_path):
     keys = [*(f"{key}={value}" for key, value in WIDE_KEYS.items()), "period_min=none"]
     flags = [word for key in keys for word in ("--set", key)]
     for command in "gap", "plan":
-        result = run_bss(
+        result = call_bss(
             command, SCENARIO, "--solver", "exact", *flags, "--out", tmp_path / command
         )
         assert result.returncode == 0, result.stderr

@@ -8,7 +8,8 @@ import pytest
 
 from bss import Front, Parameters, Rules, Station, Truck, evaluate, write_stage
 from milp import solve_exact
-from tests.support import line_stage, run_bss
+from tests.commands import call_bss
+from tests.support import line_stage
 from validate import Gates, check_plan, gap_report, write_report
 from validate.gap.intervals import cost_gap_interval
 from validate.indicators import measure
@@ -84,7 +85,7 @@ def test_the_flag(tmp_path):
     write_stage(STATIC, tmp_path / "stage.json")
     (tmp_path / "plan.json").write_text(json.dumps(detour(STATIC)))
     flags = "--front", "plan.json", "--max-cost-gap", "5%", "--out", "out"
-    result = run_bss("gap", "stage.json", *flags, cwd=tmp_path)
+    result = call_bss("gap", "stage.json", *flags, cwd=tmp_path)
     assert result.returncode == 1
     assert "cost gap: 33.33% misses the limit of 5%" in " ".join(result.stdout.split())
 

@@ -11,9 +11,9 @@ import pytest
 
 from bss import InputError, write_stage
 from bss.generator import generate_stage
-from tests.commands import IDLE, bss, document, program, rows
+from tests.commands import IDLE, bss, call_bss, document, program, rows
 from tests.html_reports import HOSTILE
-from tests.support import line_stage, run_bss
+from tests.support import line_stage
 from validate import gap_report, solve, write_report
 from validate.gap.report import INDICATORS, MOST_STAGES_IN_FULL
 
@@ -207,7 +207,7 @@ def test_processes_give_what_one_does_and_a_crash_stops_no_other_run(folder, tmp
     crash = program("sys.exit('out of ideas')")
     flags = ["--command", f"first={FIRST}", "--command", f"crash={crash}", "--seeds", 2]
     assert bss("gap", folder, *flags, "--out", tmp_path / "one").exit_code == 3
-    result = run_bss("gap", folder, *flags, "--jobs", 2, "--out", tmp_path / "two")
+    result = call_bss("gap", folder, *flags, "--jobs", 2, "--out", tmp_path / "two")
     assert (result.returncode, "out of ideas" in result.stderr) == (3, True)
     one, two = (
         [row | {"seconds": ""} for row in rows(tmp_path / name / "summary.csv")]

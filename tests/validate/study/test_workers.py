@@ -8,15 +8,17 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 
 from bss import InputError, Limits
 from bss.example import example_scenario
 from bss.files.scenario import write_scenario
-from tests.commands import program
-from tests.support import ROOT, line_stage, run_bss
+from tests.commands import call_bss, program
+from tests.support import ROOT, line_stage
 from validate.running import cluster
 from validate.running.job import perform
 from validate.running.runner import Runner
@@ -73,7 +75,8 @@ def results(out):
 
 @pytest.fixture(scope="module")
 def undisturbed(folder):
-    assert run_bss(*arguments("undisturbed", "--jobs", "1"), cwd=folder).returncode == 0
+    with patch("validate.cli.study.pool_of", lambda *_: nullcontext()):
+        assert call_bss(*arguments("undisturbed"), cwd=folder).returncode == 0
     found = results(folder / "undisturbed")
     assert len(found["runs.csv"]) == 4
     return found
@@ -186,7 +189,7 @@ def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undi
         with pytest.raises(ProcessLookupError):
             os.kill(child, 0)
 
-    assert "1 stage solved, 3 kept from before" in run_bss(*words, cwd=folder).stdout
+    assert "1 stage solved, 3 kept from before" in call_bss(*words, cwd=folder).stdout
     assert results(folder / "interrupted") == undisturbed
     assert {json.loads(file.read_text())["solver"] for file in kept.glob("*.json")} == {"moead"}
 
