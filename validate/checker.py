@@ -264,7 +264,37 @@ def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Equati
 
 
 def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
-    """Hold a plan against every equation. An unknown truck or station raises `InputError`."""
+    """Check a plan against every equation of the model.
+
+    Parameters
+    ----------
+    stage
+        The stage that the plan is for.
+    plan
+        Anyone's plan. `bss.evaluate` makes one from station ids.
+
+    Returns
+    -------
+    PlanCheck
+        `feasible` says whether the plan meets every constraint, and `passed` whether its stated
+        figures are right too. `cost` and `satisfaction` are the checker's own. Each of its
+        `equations` has `equation` (the number), `passed`, `smallest_slack` and `violations`.
+
+    Raises
+    ------
+    InputError
+        If the plan names a truck or a station that the stage does not have.
+
+    Examples
+    --------
+    This route ends after the period:
+
+    >>> import bss
+    >>> stage = bss.example_stage()
+    >>> check = check_plan(stage, bss.evaluate(stage, {"1": ["C", "B", "D"]}))
+    >>> check.feasible, [each.equation for each in check.equations if not each.passed]
+    (False, ['(3)'])
+    """
     tours = (tuple(follow(stage, route)) for route in plan.routes)
     timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
     checks = tuple(
@@ -282,5 +312,27 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
 
 
 def check_front(stage: Stage, front: Front) -> FrontCheck:
-    """Check each plan of a front."""
+    """Check each plan of a front. Whether the front is complete is not checked.
+
+    Parameters
+    ----------
+    stage
+        The stage that the front is for.
+    front
+        Anyone's plans, from a solver or from `bss.read_front`.
+
+    Returns
+    -------
+    FrontCheck
+        `plans` has the result of `check_plan` for each plan. `feasible`, `passed` and `equations`
+        cover them all, and `faults` has a line of text for each violation.
+
+    Examples
+    --------
+    >>> import bss, validate
+    >>> stage = bss.example_stage()
+    >>> check = check_front(stage, validate.solve(stage))
+    >>> check.passed, check.plans[-1].satisfaction
+    (True, 9.625)
+    """
     return FrontCheck(tuple(check_plan(stage, plan) for plan in front.plans))

@@ -25,7 +25,34 @@ def assert_gap(
 ) -> Report:
     """Fail unless all of `solver`'s plans are feasible, truly reported, and within the limits.
 
-    The limits are those of `Gates`, and `settings` go to `gap_report`.
+    Parameters
+    ----------
+    problem
+        A stage, a scenario or a set of stages, as for `gap_report`.
+    solver
+        One solver, as for `gap_report`.
+    max_gap, max_satisfaction_gap, max_cost_gap, min_exact, on, allow_unproven
+        As in `Gates`.
+    **settings
+        Further arguments of `gap_report`, such as `seeds` or `time_limit_s`.
+
+    Returns
+    -------
+    Report
+        The report, which has passed.
+
+    Raises
+    ------
+    AssertionError
+        If it has not, with the verdict as `bss gap` prints it.
+
+    Examples
+    --------
+    >>> import bss
+    >>> def best_route(stage):
+    ...     return {"1": ["C", "B", "A"]}
+    >>> assert_gap(bss.example_stage(), best_route, max_satisfaction_gap=0).passed
+    True
     """
     __tracebackhide__ = True
     gates = Gates(

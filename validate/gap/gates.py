@@ -42,8 +42,30 @@ STARVED = (
 class Gates:
     """Limits, as fractions, that every solver must meet on every stage.
 
-    `on` says which figure over the seeds is held to them. `tolerance` is how much worse than a
-    baseline report an indicator may become.
+    Parameters
+    ----------
+    max_gap
+        The largest hypervolume gap allowed. None, here and below, sets no limit.
+    max_satisfaction_gap
+        The largest gap in best satisfaction.
+    min_exact
+        The least share of the reference's points that a solver must find.
+    on
+        Which figure over the seeds must meet the limits: `"worst"` or `"median"`.
+    tolerance
+        How much worse than in a baseline an indicator may become.
+    allow_unproven
+        Let a gate pass if neither a proof nor a bound decides it.
+    max_cost_gap
+        The largest extra cost of reaching the reference's best satisfaction.
+
+    Examples
+    --------
+    >>> import bss, validate
+    >>> def nearest(stage):
+    ...     return [{}, {"1": ["D"]}]
+    >>> validate.gap_report(bss.example_stage(), [nearest], gates=Gates(max_gap=0.01)).passed
+    False
     """
 
     max_gap: float | None = None

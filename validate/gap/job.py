@@ -62,10 +62,69 @@ def gap_report(
 ) -> Report:
     """Check and measure `solvers` on a stage, a set of stages, or every stage of a scenario.
 
-    A set is a folder, or a list of stages or their files. The arguments are those of `bss gap`;
-    `commands` holds each `--command` by its name. Runs stay in the folder `kept` until the report
-    is finished, so that the same call resumes. `on_stage` gets the report so far: at the start,
-    and after each stage.
+    This is `bss gap`, but for its files, which `write_report` writes.
+
+    Parameters
+    ----------
+    problem
+        A stage, a scenario, or the path of either; or a set: a folder, or a list of stages or
+        their files.
+    solvers
+        Each is a built-in name, `"module:function"`, `"path.py:function"`, a function, or, for
+        one stage, a finished `bss.Front`.
+    commands
+        Programs to run as solvers, by name, as in `{"mine": "./prog {stage} {front}"}`.
+    reference
+        The solver whose front the others are measured against. Only `"exact"` and `"milp"` prove.
+    cross_check
+        Also run the other of those two, and fail unless they agree.
+    follow
+        In a scenario, the solver whose plan moves the horizon on; by default the reference.
+    seed
+        The first seed.
+    seeds
+        How many times each heuristic runs, with consecutive seeds.
+    time_limit_s
+        Seconds for one solver on one stage.
+    reference_time_limit_s
+        Seconds for the reference: by default `time_limit_s`, or else 60 for `"exact"` and 600
+        for `"milp"`.
+    options
+        Solvers' settings. `"KEY"` goes to every solver that has it, and `"SOLVER.KEY"` to one.
+    gates
+        The limits that every solver must meet.
+    baseline
+        An earlier `report.baseline.json` or `report.json`, which no solver may fall behind.
+    cache
+        A folder that keeps each reference for later calls.
+    history
+        A file that gets a JSON line for each finished report.
+    jobs
+        How many worker processes to use. By default, runs go one at a time.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the runs.
+    kept
+        A folder in which runs stay until the report is finished, so that the same call resumes.
+    progress
+        Called with a line of text as the work goes on.
+    on_stage
+        Called with the report so far: at the start, and after each stage.
+
+    Returns
+    -------
+    Report
+        With `passed`, and for each of its `stages` the reference and each solver's indicators.
+
+    Examples
+    --------
+    >>> import bss
+    >>> def nearest(stage):
+    ...     return [{}, {"1": ["D"]}]
+    >>> (result,) = gap_report(bss.example_stage(), [nearest]).stages
+    >>> result.reference.proven
+    True
+    >>> round(result.solver("nearest").indicator("satisfaction_gap", "worst"), 2)
+    0.58
     """
     given = read_input(problem)
     subject = given.problem
