@@ -44,8 +44,8 @@ def checked(stage, limits=None, **options):
 @pytest.mark.parametrize(
     "name",
     [
-        *first(5, SMALL_STAGES),
-        *first(8, WIDE_STAGES),
+        *first(4, SMALL_STAGES),
+        *first(6, WIDE_STAGES),
         *cases(["nanjing-28", "nanjing-28-all"], ["nanjing-28-p20"]),
     ],
 )
@@ -244,8 +244,8 @@ def test_runs_with_nowhere_to_cache(tmp_path):
 @pytest.mark.parametrize(
     "name",
     cases(
-        ["top-p4.2.a", "cvrp-E-n22-k4"],
-        ["top-p4.3.k", "top-p7.4.j", "cvrp-A-n32-k5", "cvrp-E-n51-k5"],
+        ["top-p4.2.a"],
+        ["top-p4.3.k", "top-p7.4.j", "cvrp-E-n22-k4", "cvrp-A-n32-k5", "cvrp-E-n51-k5"],
     ),
 )
 def test_reaches_published_values(name):

@@ -178,7 +178,12 @@ def test_fractional_costs_are_proven_too():
 
 
 @pytest.mark.parametrize(
-    ("folder", "name"), [("brp", "41Dublin11"), ("brp", "52Torino20"), ("top", "p4.2.m")]
+    ("folder", "name"),
+    [
+        ("brp", "41Dublin11"),
+        ("top", "p4.2.m"),
+        pytest.param("brp", "52Torino20", marks=pytest.mark.slow),
+    ],
 )
 def test_no_bound_contradicts_a_published_optimum(folder, name, monkeypatch):
     monkeypatch.setattr(solver, "UNTIMED_WORK", 1.2 * SECOND)
