@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bss.choice import Choice
 from bss.demand import RULES, round_up
 from bss.flows import TIME_DECIMALS, Outlook, outlooks
 from bss.geometry import Position, great_circle_matrix
@@ -54,6 +55,11 @@ def stage_start(scenario: Scenario, number: int) -> float:
 def service_window(scenario: Scenario) -> Window:
     """The scenario's window, or else its demand rule's."""
     return RULES[scenario.demand.rule].window if scenario.window is None else scenario.window
+
+
+def default_choice(scenario: Scenario) -> Choice:
+    """Which plan of a front to carry out, unless the user says."""
+    return RULES[scenario.demand.rule].choice
 
 
 def position(scenario: Scenario, place: int) -> Position:

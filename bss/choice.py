@@ -1,6 +1,6 @@
 """Picking one plan from a front."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from bss.errors import InputError, require_choice, require_number
@@ -24,12 +24,9 @@ def within_budget(plans: Sequence[Plan], budget: float) -> Plan | None:
     return most_satisfaction([plan for plan in plans if plan.cost <= budget + OBJECTIVE_TOLERANCE])
 
 
-def best_net_profit(plans: Sequence[Plan], price: float = 1.0) -> Plan | None:
-    """The most satisfaction less `price` × cost; of equals, the cheapest."""
-    front = pareto_plans(plans)
-    profits = [plan.satisfaction - price * plan.cost for plan in front]
-    enough = max(profits, default=0) - OBJECTIVE_TOLERANCE
-    return next((p for p, profit in zip(front, profits, strict=True) if profit >= enough), None)
+def best_net_profit(plans: Sequence[Plan], value: float = 1.0) -> Plan | None:
+    """The most `value` × satisfaction less cost; of equals, the cheapest."""
+    return _most_by(pareto_plans(plans), lambda plan: value * plan.satisfaction - plan.cost)
 
 
 def knee(plans: Sequence[Plan]) -> Plan | None:
@@ -39,8 +36,24 @@ def knee(plans: Sequence[Plan]) -> Plan | None:
         return None
     first, last = front[0], front[-1]
     slope = (last.satisfaction - first.satisfaction) / (last.cost - first.cost)
-    farthest = best_net_profit(front, slope)
+    farthest = _most_by(front, lambda plan: plan.satisfaction - slope * plan.cost)
     return None if farthest is first else farthest
+
+
+def marginal_price(plans: Sequence[Plan], chosen: Plan) -> float | None:
+    """The least extra cost for each further unit of satisfaction. None if no plan earns more."""
+    prices = (
+        (plan.cost - chosen.cost) / more
+        for plan in plans
+        if (more := plan.satisfaction - chosen.satisfaction) > OBJECTIVE_TOLERANCE
+    )
+    return min(prices, default=None)
+
+
+def _most_by(front: Sequence[Plan], score: Callable[[Plan], float]) -> Plan | None:
+    """The first plan with the highest score."""
+    enough = max(map(score, front), default=0) - OBJECTIVE_TOLERANCE
+    return next((plan for plan in front if score(plan) >= enough), None)
 
 
 _FORMS = {
@@ -48,6 +61,7 @@ _FORMS = {
     "least-cost": "least-cost=SATISFACTION, as in least-cost=50 or least-cost=90%",
     "budget": "budget=COST, as in budget=100",
     "net-profit": "net-profit",
+    "rider-value": "rider-value=VALUE, as in rider-value=50",
     "knee": "knee",
 }
 
@@ -63,7 +77,8 @@ class Choice:
     def __post_init__(self) -> None:
         require_choice("choice", self.name, _FORMS)
         takes_amount = "=" in _FORMS[self.name]
-        if takes_amount == (self.amount is None) or (self.is_percent and self.name == "budget"):
+        takes_percent = "%" in _FORMS[self.name]
+        if takes_amount == (self.amount is None) or (self.is_percent and not takes_percent):
             raise InputError(f"the choice {self.name} is written {_FORMS[self.name]}")
         if self.is_percent:
             require_number(f"the percentage of {self.name}", self.amount, most=100)
@@ -90,6 +105,8 @@ class Choice:
                 remark = "the front has no knee, so the most satisfying plan is taken"
             case "net-profit":
                 return best_net_profit(front) or front[0], None
+            case "rider-value":
+                return best_net_profit(front, amount) or front[0], None
             case _:
                 return front[-1], None
         return (nearest, remark) if chosen is None else (chosen, None)

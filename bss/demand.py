@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from bss.choice import Choice
 from bss.expected_loss import expected_loss_needs
 from bss.flows import Outlook
 from bss.needs import Need, Situation
@@ -19,13 +20,13 @@ def variation_rate(outlook: Outlook, settings: Demand) -> float:
 
     Where one of the two is missing altogether, the other counts in full.
     """
-    weight = settings.past_weight
+    weight, forecast = settings.past_weight, outlook.forecast
     if not outlook.past_min:
         weight = 0.0
-    elif outlook.forecast is None:
+    elif forecast is None:
         weight = 1.0
     past = outlook.past_rentals - outlook.past_returns
-    coming = outlook.forecast_rentals - outlook.forecast_returns
+    coming = sum(forecast.rentals) - sum(forecast.returns) if forecast else 0
     # The order of these operations decides how Table 2's ties round.
     rate = weight * past / (outlook.past_min or 1) + (1 - weight) * coming / outlook.minutes_left
     return rate if settings.rate_decimals is None else round(float(rate), settings.rate_decimals)
@@ -83,6 +84,7 @@ class Rule:
     window: Window
     revisits: bool = False
     amounts: AmountRule = "fixed"
+    choice: Choice = Choice()  # noqa: RUF009 - frozen
 
 
 def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation], list[Need]]:
@@ -93,5 +95,11 @@ RULES = {
     "safe-range": Rule(_one_by_one(safe_range_need), window=0.5),
     "snapshot": Rule(_one_by_one(snapshot_need), window="all"),
     "shortfall": Rule(shortfall_needs, window="all", revisits=True),
-    "expected-loss": Rule(expected_loss_needs, window="all", revisits=True, amounts="free"),
+    "expected-loss": Rule(
+        expected_loss_needs,
+        window="all",
+        revisits=True,
+        amounts="free",
+        choice=Choice("rider-value", 50),
+    ),
 }

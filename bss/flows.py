@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 from bss.scenario import MOST_REQUESTS, Flow, Scenario, Site
@@ -13,11 +14,19 @@ TIME_DECIMALS = 9
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """One station's requests in consecutive spans, which end so many minutes from now."""
+
+    ends_min: tuple[float, ...]
+    rentals: tuple[float, ...]
+    returns: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Outlook:
     """One station at a stage's start. It holds nothing observed after that moment.
 
-    The past counts cover the last `past_min` minutes. `forecast` holds intervals that do not
-    overlap, in minutes from the stage's start; it is None if the scenario has no forecast.
+    The past counts cover the last `past_min` minutes. `forecast` is None if the scenario has none.
     """
 
     station: str
@@ -27,15 +36,7 @@ class Outlook:
     past_min: float
     past_rentals: int
     past_returns: int
-    forecast: tuple[Flow, ...] | None
-
-    @property
-    def forecast_rentals(self) -> float:
-        return sum(flow.rentals for flow in self.forecast or ())
-
-    @property
-    def forecast_returns(self) -> float:
-        return sum(flow.returns for flow in self.forecast or ())
+    forecast: Forecast | None
 
 
 def request_times(flow: Flow, count: float) -> list[float]:
@@ -85,25 +86,45 @@ def requests_between(flows: Sequence[Flow], start_min: float, end_min: float) ->
     return rentals, sum(happened(flow, flow.returns) for flow in flows)
 
 
-def current_forecast(rows: Sequence[Flow], now_min: float, end_min: float) -> tuple[Flow, ...]:
+def current_forecast(rows: Sequence[Flow], now_min: float, end_min: float) -> Forecast:
     """One station's forecast from `now_min` on, where reissued rows may overlap.
 
     Each moment takes the covering row that starts latest but not after `now_min`, or else the
     covering row that starts earliest. Rows count pro rata.
     """
-    preferred = sorted(
-        (row for row in rows if row.end_min > now_min and row.start_min < end_min),
-        key=lambda row: (row.start_min > now_min, abs(row.start_min - now_min), row.end_min),
+    intervals = tuple([(row.start_min, row.end_min) for row in rows])
+    ends_min, shares = _rows_in_force(intervals, now_min, end_min)
+    return Forecast(
+        ends_min,
+        rentals=tuple([share and rows[row].rentals * share for row, share in shares]),
+        returns=tuple([share and rows[row].returns * share for row, share in shares]),
     )
-    edges = {time for row in preferred for time in (row.start_min, row.end_min)}
-    cuts = sorted({now_min, end_min} | {time for time in edges if now_min < time < end_min})
-    spans: list[tuple[Flow, float, float]] = []
-    for start, end in pairwise(cuts):
-        row = next((row for row in preferred if row.start_min <= start < row.end_min), None)
-        if row is not None:
-            continues = spans and spans[-1][0] is row
-            spans.append((row, spans.pop()[1] if continues else start, end))
-    return tuple(_part(row, start, end, now_min) for row, start, end in spans)
+
+
+@lru_cache(maxsize=64)  # most stations have rows for the same intervals
+def _rows_in_force(
+    intervals: tuple[tuple[float, float], ...], now_min: float, end_min: float
+) -> tuple[tuple[float, ...], tuple[tuple[int, float], ...]]:
+    """The ends of the spans that follow `now_min`; and each one's row, and its share of that row.
+
+    A span that no row covers has a share of 0.
+    """
+    preferred = sorted(
+        (start > now_min, abs(start - now_min), end, start, row)
+        for row, (start, end) in enumerate(intervals)
+        if end > now_min and start < end_min
+    )
+    edges = {time for interval in intervals for time in interval if now_min < time < end_min}
+    spans: list[tuple[int | None, float, float]] = []
+    for start, end in pairwise(sorted({now_min, end_min} | edges)):
+        row = next((row for *_, last, first, row in preferred if first <= start < last), None)
+        continues = spans and spans[-1][0] == row
+        spans.append((row, spans.pop()[1] if continues else start, end))
+    shares = tuple(
+        (0, 0.0) if row is None else (row, (end - start) / (intervals[row][1] - intervals[row][0]))
+        for row, start, end in spans
+    )
+    return tuple(end - now_min for *_, end in spans), shares
 
 
 def as_forecast(scenario: Scenario) -> Scenario:
@@ -118,17 +139,12 @@ def as_forecast(scenario: Scenario) -> Scenario:
     for station, rows in by_station(scenario.forecast).items():
         rentals = returns = 0.5
         for start, end in pairwise([*starts, scenario.horizon_min]):
-            parts = current_forecast(rows, start, end)
-            rentals = rentals % 1 + sum(part.rentals for part in parts)
-            returns = returns % 1 + sum(part.returns for part in parts)
+            coming = current_forecast(rows, start, end)
+            rentals = rentals % 1 + sum(coming.rentals)
+            returns = returns % 1 + sum(coming.returns)
             counts = (min(int(count), MOST_REQUESTS) for count in (rentals, returns))
             flows.append(Flow(station, start, end, *counts))
     return replace(scenario, observed=tuple(flows))
-
-
-def _part(row: Flow, start: float, end: float, origin: float) -> Flow:
-    share = (end - start) / (row.end_min - row.start_min)
-    return Flow(row.station, start - origin, end - origin, row.rentals * share, row.returns * share)
 
 
 def by_station(flows: Iterable[Flow]) -> defaultdict[str, list[Flow]]:

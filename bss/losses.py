@@ -1,6 +1,6 @@
 """The riders that a station is expected to lose, and how many each bike brought or taken saves.
 
-A station's stock drifts as forecast, with the noise of Poisson riders.
+A station's stock drifts as forecast, with normal noise that grows with the riders who come.
 """
 
 import math
@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.flows import Outlook
-from bss.scenario import MOST_REQUESTS, Flow
+from bss.flows import Forecast, Outlook
 
 Array = NDArray[np.float64]
 Counts = NDArray[np.int64]
@@ -29,6 +28,11 @@ class Prospects:
     stock: Array
     spread: Array
     docks: Array
+
+    @property
+    def rates(self) -> Array:
+        """Net rentals a minute, over all the minutes left."""
+        return (self.stock[:, 0] - self.stock[:, -1]) / self.minutes[-1]
 
     def rows(self, chosen: Counts) -> "Prospects":
         return Prospects(self.minutes, self.stock[chosen], self.spread[chosen], self.docks[chosen])
@@ -48,28 +52,48 @@ class Prospects:
         """Each station's lost riders, the later ones discounted."""
         return np.diff(self.lost(moved), axis=1) @ np.exp(-self.minutes[1:] / PATIENCE_MIN)
 
+    def worths(self, step: int, limits: Array, least: float) -> list[list[float]]:
+        """For each station, the harm that each further bike brought (+1) or taken (-1) prevents.
 
-def prospects_of(outlooks: Sequence[Outlook]) -> Prospects:
+        A list ends at its station's limit, or before the first bike that prevents less than
+        `least`. Harm is convex in the stock, so the lists fall, and only one way helps.
+        """
+        bikes = self.stock[:, 0]
+        limits = np.minimum(limits, self.docks[:, 0] - bikes if step > 0 else bikes)
+        lists: list[list[float]] = [[] for _ in limits]
+        rows, harm, count = np.arange(len(limits)), self.harm(0), 0
+        while len(rows):
+            count += 1
+            after = self.rows(rows).harm(step * count)
+            worth = harm - after
+            goes_on = (worth >= least) & (count <= limits[rows])
+            rows, harm = rows[goes_on], after[goes_on]
+            for row, value in zip(rows.tolist(), worth[goes_on].tolist(), strict=True):
+                lists[row].append(value)
+        return lists
+
+
+def prospects_of(outlooks: Sequence[Outlook], dispersion: float = 1.0) -> Prospects:
+    """`dispersion` is the riders' variance over their mean, which is 1 for Poisson riders."""
     minutes = np.linspace(0, outlooks[0].minutes_left, TIME_STEPS + 1)
     rentals, returns = np.zeros((2, len(outlooks), len(minutes)))
     for row, outlook in enumerate(outlooks):
-        for flow in _coming(outlook):
-            if flow.rentals or flow.returns:
-                elapsed = np.interp(minutes, (flow.start_min, flow.end_min), (0, 1))
-                rentals[row] += flow.rentals * elapsed
-                returns[row] += flow.returns * elapsed
+        coming = _coming(outlook)
+        for totals, counts in ((rentals, coming.rentals), (returns, coming.returns)):
+            totals[row] = np.interp(minutes, (0, *coming.ends_min), np.cumsum((0, *counts)))
     bikes = np.array([[min(outlook.bikes, outlook.docks)] for outlook in outlooks], dtype=float)
     docks = np.array([[outlook.docks] for outlook in outlooks], dtype=float)
-    return Prospects(minutes, bikes - rentals + returns, np.sqrt(rentals + returns), docks)
+    spread = np.sqrt(dispersion * (rentals + returns))
+    return Prospects(minutes, bikes - rentals + returns, spread, docks)
 
 
-def _coming(outlook: Outlook) -> tuple[Flow, ...]:
+def _coming(outlook: Outlook) -> Forecast:
     """The forecast; with none, the past period carries on."""
-    if outlook.forecast is not None or not outlook.past_min:
-        return outlook.forecast or ()
-    pace = (outlook.past_rentals / outlook.past_min, outlook.past_returns / outlook.past_min)
-    minutes = outlook.minutes_left
-    return (Flow(outlook.station, 0, minutes, *(min(p * minutes, MOST_REQUESTS) for p in pace)),)
+    if outlook.forecast is not None:
+        return outlook.forecast
+    periods = outlook.minutes_left / outlook.past_min if outlook.past_min else 0
+    rentals, returns = outlook.past_rentals * periods, outlook.past_returns * periods
+    return Forecast((outlook.minutes_left,), (rentals,), (returns,))
 
 
 def _mean_excess(mean: Array, spread: Array) -> Array:

@@ -18,6 +18,7 @@ class Need:
     """Bikes to deliver (+) or pick up (-), and by when. A positive rate drains the station.
 
     A buffer needs nothing itself: it takes or gives bikes so that a truck can go on working.
+    `worth` is a `Station`'s.
     """
 
     rate_per_min: float

@@ -132,12 +132,46 @@ class Demand:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Everything that the rolling horizon needs.
+    """A city over a horizon: all that is needed to build its stages and to carry out their plans.
 
-    `start_clock_min` counts from midnight. `distances_m` lists the depot, then the sites; without
-    it distances are great-circle. `travel_min` is laid out alike. A `window` of None is the demand
-    rule's own, and a `home` of None is `none` for every stage but the last, which is `charged`.
-    With an infinite `period_min` the horizon is one stage, which has no time limit.
+    Most come from `read_scenario` or an importer. Vary one with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    name
+        Goes into the stages' names and the reports' titles.
+    sites
+        The stations, with their positions, docks and starting stock.
+    depot
+        Its latitude and longitude.
+    start_clock_min
+        The horizon's start, in minutes from midnight.
+    horizon_min, period_min
+        The length of the horizon and of a stage. With an infinite period the horizon is one stage,
+        which has no time limit.
+    window
+        The stations in a stage: a fraction of those with demand, a count, or "all". None is the
+        demand rule's own.
+    fleet
+        The trucks' number, capacities, starting loads and range.
+    demand
+        The demand rule and its settings.
+    parameters
+        Every stage's speed, handling time and prices.
+    visit, deadline, home, amounts
+        Every stage's `Rules`. A `home` of None is "charged" in the last stage and "none" before.
+        `amounts` of None is "free" under the demand rule `expected-loss`, and else "fixed".
+    observed, forecast
+        Rentals and returns by station and interval, as they happened and as they were expected.
+    distances_m, travel_min
+        Matrices over the depot and then the sites. By default distances are great-circle, and
+        times are distance over speed.
+
+    Examples
+    --------
+    >>> empty = Scenario("a day", sites=(), depot=(52.5, 13.4), horizon_min=960)
+    >>> empty.horizon_min / empty.period_min, empty.demand.rule
+    (64.0, 'safe-range')
     """
 
     name: str

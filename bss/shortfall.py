@@ -1,11 +1,11 @@
 """The demand rule `shortfall`: move the bikes that are most likely to save a rider.
 
-A station's stock drifts as forecast, with the noise of Poisson riders. That gives the riders it is
-expected to lose, and so the worth of each further bike brought or taken. A stage's objective counts
-all bikes alike, so the rule asks for only the worthiest, and no more than the fleet can move.
+The paper's objective counts all bikes alike, so the rule asks for only the worthiest, and for no
+more than the fleet can move.
 """
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -35,8 +35,7 @@ def shortfall_needs(situation: Situation) -> list[Need]:
     # A station is due when half of the good that its bikes can do is gone. So one that is already
     # empty still earns satisfaction, for the riders who are yet to come.
     due_min = prospects.minutes[np.argmax(saved >= saved.max(axis=1, keepdims=True) / 2, axis=1)]
-    rates = (prospects.stock[:, 0] - prospects.stock[:, -1]) / prospects.minutes[-1]
-    buffers = _buffer_moves(situation, prospects, demand)
+    rates, buffers = prospects.rates, _buffer_moves(situation, prospects, demand)
     needs = []
     for row, outlook in enumerate(situation.outlooks):
         rate, bikes = float(rates[row]), int(demand[row] + buffers[row])
@@ -52,34 +51,15 @@ def shortfall_needs(situation: Situation) -> list[Need]:
 
 def _worthiest_moves(situation: Situation, prospects: Prospects, limits: Array) -> Counts:
     """Bikes to deliver (+) or pick up (-): all those above a bar that the fleet's size sets."""
-    bikes = prospects.stock[:, 0]
-    deliveries = _worths(prospects, +1, np.minimum(limits, prospects.docks[:, 0] - bikes))
-    pickups = _worths(prospects, -1, np.minimum(limits, bikes))
-    worths = np.sort(np.concatenate([deliveries[1], pickups[1]]))[::-1]
+    deliveries, pickups = (prospects.worths(step, limits, LEAST_WORTH) for step in (+1, -1))
+    worths = sorted(chain(*deliveries, *pickups), reverse=True)
     workload = math.ceil(HANDLING_SHARE * situation.most_bikes_handled())
     bar = worths[workload - 1] if 0 < workload < len(worths) else 0.0
     wanted, spare = (
-        np.bincount(rows[worth >= bar], minlength=len(bikes))
-        for rows, worth in (deliveries, pickups)
+        np.array([sum(worth >= bar for worth in station) for station in stations])
+        for stations in (deliveries, pickups)
     )
     return wanted - spare
-
-
-def _worths(prospects: Prospects, step: int, limits: Array) -> tuple[Counts, Array]:
-    """The station and the worth of each bike worth moving one way.
-
-    Harm is convex in the stock: each bike is worth less than the last, and only one way helps.
-    """
-    rows, harm = np.arange(len(limits)), prospects.harm(0)
-    stations, worths = [rows[:0]], [harm[:0]]
-    while len(rows):
-        count = len(stations)
-        after = prospects.rows(rows).harm(step * count)
-        goes_on = (harm - after >= LEAST_WORTH) & (count <= limits[rows])
-        worths.append((harm - after)[goes_on])
-        rows, harm = rows[goes_on], after[goes_on]
-        stations.append(rows)
-    return np.concatenate(stations), np.concatenate(worths)
 
 
 def _buffer_moves(situation: Situation, prospects: Prospects, demand: Counts) -> Counts:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from bss import Parameters
 from bss.scenario import Demand, Fleet, Flow, Scenario, Site
 
-RULE_NAMES = ("safe-range", "snapshot", "shortfall")
+RULE_NAMES = ("safe-range", "snapshot", "shortfall", "expected-loss")
 
 
 def street(*stations, **changes):

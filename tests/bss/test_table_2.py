@@ -6,7 +6,7 @@ import pytest
 
 from bss.demand import safe_range_need, snapshot_need, variation_rate
 from bss.example import example_scenario, table_2
-from bss.flows import Outlook, current_forecast, outlooks
+from bss.flows import Forecast, Outlook, current_forecast, outlooks
 from bss.horizon import first_briefing
 from bss.priority import criteria, entropy_weights, priority, rank_order, window_size
 from bss.scenario import Demand, Flow, Scenario, Site
@@ -15,7 +15,7 @@ ROWS = table_2()
 
 
 def outlook(bikes, docks=20, past=(0, 0), coming=(0, 0), past_min=15):
-    forecast = None if coming is None else (Flow("a", 0, 60, *coming),)
+    forecast = None if coming is None else Forecast((60,), *zip(coming))
     return Outlook("a", bikes, docks, 60, past_min, *past, forecast)
 
 
@@ -101,12 +101,12 @@ def test_past_counts_are_divided_by_the_time_that_they_cover():
 )
 def test_the_latest_forecast_so_far_counts_pro_rata(now, rentals):
     rows = [Flow("a", 0, 60, 60, 0), Flow("a", 15, 60, 90, 0), Flow("a", 30, 60, 90, 0)]
-    assert sum(part.rentals for part in current_forecast(rows, now, 60)) == pytest.approx(rentals)
+    assert sum(current_forecast(rows, now, 60).rentals) == pytest.approx(rentals)
 
 
 def test_minutes_that_no_issued_row_covers_take_the_earliest_later_one():
     rows = [Flow("a", 0, 15, 3, 0), Flow("a", 15, 75, 60, 0), Flow("a", 30, 45, 999, 0)]
-    assert sum(part.rentals for part in current_forecast(rows, 0, 60)) == 3 + 45
+    assert sum(current_forecast(rows, 0, 60).rentals) == 3 + 45
 
 
 def test_constant_criteria_weigh_nothing_and_ties_go_by_id_as_text():

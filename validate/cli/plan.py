@@ -18,9 +18,10 @@ Choices = Annotated[
     typer.Option(
         "--choose",
         metavar="CHOICE",
-        help="Which plan of a front to take: most-satisfaction (default), least-cost=SATISFACTION "
-        "(50, or 90% of the best), budget=COST, net-profit or knee. Repeat it to choose by stage; "
-        "the last holds for the rest.",
+        help="Which plan of a front to take: most-satisfaction, least-cost=SATISFACTION (50, or "
+        "90% of the best), budget=COST, net-profit, rider-value=VALUE or knee. Repeat it to choose "
+        "by stage; the last holds for the rest. Default: rider-value=50 under expected-loss, "
+        "else most-satisfaction.",
     ),
 ]
 

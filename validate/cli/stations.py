@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from typing import Annotated, Literal
 
 import typer
@@ -66,17 +67,17 @@ def stations(
 
 def _row(scenario: Scenario, candidate: Candidate) -> list[str]:
     outlook, need = candidate.outlook, candidate.need
+    coming = (outlook.forecast.rentals, outlook.forecast.returns) if outlook.forecast else ((), ())
     decimals = 4 if scenario.demand.rate_decimals is None else scenario.demand.rate_decimals
     return [
         outlook.station,
         str(outlook.bikes),
         str(outlook.docks),
-        f"{round(outlook.forecast_rentals, 2):g}",
-        f"{round(outlook.forecast_returns, 2):g}",
+        *(f"{round(sum(counts), 2):g}" for counts in coming),
         str(outlook.past_rentals),
         str(outlook.past_returns),
         f"{need.rate_per_min:z.{decimals}f}",
-        f"{need.expected_min:.2f}",
+        f"{need.expected_min:.2f}" if need.expected_min < math.inf else "",
         str(need.demand),
         f"{distances(scenario, [DEPOT], [candidate.place])[0, 0] / 1000:.3f}",
         f"{candidate.priority:.4f}",

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from bss.briefing import stage_count
+from bss.dispatch.itinerary import clock, leg_document
 from bss.files.front import plan_document
 from bss.horizon import StageRun
 from validate.gap.provenance import digest, versions
-from validate.planning.itinerary import Leg, clock, itineraries
 from validate.planning.report import Decision, PlanReport
 
 PLAN_FORMAT = "bss-plan/1"
@@ -23,7 +23,7 @@ def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
         "scenario": report.scenario.name,
         "status": report.status,
         "failure": report.failure,
-        "warnings": list(report.misfits),
+        "warnings": [*filter(None, [report.harm_done]), *report.misfits],
         "cost": horizon.cost,
         "satisfaction": horizon.satisfaction,
         "distance_m": horizon.distance_m,
@@ -42,8 +42,8 @@ def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
             for decision, run in zip(report.decisions, horizon.stages, strict=True)
         ],
         "trucks": [
-            {"id": truck, "legs": [leg_document(report, leg) for leg in legs]}
-            for truck, legs in itineraries(report).items()
+            {"id": truck, "legs": [leg_document(report.scenario, leg) for leg in legs]}
+            for truck, legs in report.itineraries.items()
         ],
         "settings": dict(report.settings),
         "scenario_sha256": digest(report.scenario),
@@ -68,6 +68,7 @@ def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
             "timed_out": front.timed_out,
         },
         "choice": str(decision.choice),
+        "marginal_price": decision.marginal_price,
         "idle": run.idle,
         "remarks": list(decision.remarks),
         "cost": run.cost,
@@ -75,21 +76,4 @@ def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
         "distance_m": run.distance_m,
         "retired_trucks": [retirement.truck.id for retirement in run.retirements],
         "plan": plan_document(run.plan),
-    }
-
-
-def leg_document(report: PlanReport, leg: Leg) -> Document:
-    return {
-        "stage": leg.stage,
-        "action": leg.action,
-        "station": leg.site and leg.site.id,
-        "name": leg.site and leg.site.name,
-        "arrival": clock(report.scenario, leg.arrival_min),
-        "departure": clock(report.scenario, leg.departure_min),
-        "arrival_min": leg.arrival_min,
-        "departure_min": leg.departure_min,
-        "planned_bikes": leg.planned,
-        "executed_bikes": leg.executed,
-        "load_after": leg.load,
-        "distance_m": leg.distance_m,
     }

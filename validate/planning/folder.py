@@ -5,16 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from bss import Front, InputError, write_front, write_stage
+from bss.dispatch.geojson import routes_geojson
+from bss.dispatch.sheet import dispatch_sheet
 from bss.files.disk import FilePath, read_json, write_file, write_json
-from validate.planning.dispatch import dispatch_sheet
 from validate.planning.document import PLAN_FORMAT, report_document
-from validate.planning.geojson import routes_geojson
-from validate.planning.itinerary import itineraries
 from validate.planning.page import plan_page
 from validate.planning.report import Decision, PlanReport
 from validate.render.staging import replacing
 
-_NUMBERED_FILE = re.compile(r"truck-\d+\.csv|stage-\d+(\.front|\.chosen\.front)?\.json")
+_NUMBERED_FILE = re.compile(r"truck-\d+\.csv|(stages/)?stage-\d+(\.front|\.chosen\.front)?\.json")
 
 
 def write_plan(report: PlanReport, folder: FilePath) -> None:
@@ -24,20 +23,25 @@ def write_plan(report: PlanReport, folder: FilePath) -> None:
     with replacing(Path(folder), ("plan.html", "plan.json"), earlier) as draft:
         files = ["plan.html", "routes.geojson"]
         write_file(draft / "plan.html", plan_page(report))
-        write_json(draft / "routes.geojson", routes_geojson(report), indent=None)
-        for truck, legs in itineraries(report).items():
+        routes = routes_geojson(report.scenario, report.itineraries)
+        write_json(draft / "routes.geojson", routes, indent=None)
+        for truck, legs in report.itineraries.items():
             files.append(f"truck-{truck}.csv")
             write_file(draft / files[-1], dispatch_sheet(report.scenario, legs))
         for decision in report.decisions:
-            files += _write_stage_files(decision, draft)
+            files += _write_stage_files(decision, draft, "stages/" * report.is_long)
         write_json(draft / "plan.json", report_document(report, files))
+    if any(name.startswith("stages/") for name in earlier):
+        with suppress(OSError):
+            Path(folder, "stages").rmdir()  # if nothing is left in it
 
 
-def _write_stage_files(decision: Decision, folder: Path) -> list[str]:
+def _write_stage_files(decision: Decision, folder: Path, prefix: str) -> list[str]:
     stage, front = decision.briefing.stage, decision.run.stored_front
     chosen = Front(stage.name, front.solver, False, (decision.plan,) if decision.plan else ())
     names = [
-        f"stage-{decision.briefing.number}{kind}.json" for kind in ("", ".front", ".chosen.front")
+        f"{prefix}stage-{decision.briefing.number}{kind}.json"
+        for kind in ("", ".front", ".chosen.front")
     ]
     write_stage(stage, folder / names[0])
     write_front(front, folder / names[1])

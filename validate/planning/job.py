@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
-from bss.briefing import Briefing, service_window, stage_count
+from bss.briefing import Briefing, default_choice, service_window, stage_count
 from bss.choice import Choice, parse_choice
 from bss.fit import misfits
 from bss.flows import as_forecast
@@ -12,7 +12,8 @@ from bss.horizon import StageRun, execute, unroll
 from bss.replay import has_observed_flows, without_trucks
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import MOST_FAULTS_SHOWN, attempt
-from validate.gap.report import Severity
+from validate.gap.report import Run, Severity
+from validate.planning.idle import idle_remarks
 from validate.planning.report import Decision, Flows, PlanReport, Status
 from validate.solving.entrant import Entrant, SolverChoice, entrants
 
@@ -34,11 +35,9 @@ def plan_horizon(
     A solver's failure or Ctrl-C ends it early and raises nothing: see the report's `status`.
     """
     count = stage_count(scenario)
-    choices = _choices(choose, count)
+    choices = _choices(choose, default_choice(scenario), count)
     (entrant,) = entrants([solver], options)
-    if time_limit_s is None and entrant.proves:
-        time_limit_s = PROOF_LIMITS_S[str(entrant.spec)]
-    limits = Limits(seed, time_limit_s, progress)
+    limits = stage_limits(entrant, Limits(seed, time_limit_s, progress))
     flows = _flows(scenario)
     city = as_forecast(scenario) if flows == "forecast" else scenario
     decisions: list[Decision] = []
@@ -46,7 +45,8 @@ def plan_horizon(
     def decide(briefing: Briefing) -> Plan | None:
         place = f"stage {briefing.number} of {count}, {entrant.name}"
         own = replace(limits, progress=lambda message: limits.report(f"{place}: {message}"))
-        decisions.append(_decision(briefing, entrant, own, choices[briefing.number - 1]))
+        run = attempt(entrant, briefing.stage, own)
+        decisions.append(decision_on(briefing, entrant.name, run, choices[briefing.number - 1]))
         return decisions[-1].plan
 
     runs: list[StageRun] = []
@@ -66,7 +66,7 @@ def plan_horizon(
         "solver": entrant.name,
         "options": dict(entrant.options),
         "seed": seed,
-        "time_limit_s": time_limit_s,
+        "time_limit_s": limits.time_limit_s,
         "demand_rule": scenario.demand.rule,
         "window": service_window(scenario),
     }
@@ -85,10 +85,17 @@ def plan_horizon(
     )
 
 
-def _choices(choose: str | Sequence[str], count: int) -> list[Choice]:
+def stage_limits(entrant: Entrant, limits: Limits) -> Limits:
+    """A solver that proves gets a time limit, lest one hard stage hold up the whole plan."""
+    if limits.time_limit_s is None and entrant.proves:
+        return replace(limits, time_limit_s=PROOF_LIMITS_S[str(entrant.spec)])
+    return limits
+
+
+def _choices(choose: str | Sequence[str], default: Choice, count: int) -> list[Choice]:
     """A choice for each stage; the last one given holds for the rest."""
     texts = [choose] if isinstance(choose, str) else choose
-    choices = [parse_choice(text) for text in texts] or [Choice()]
+    choices = [parse_choice(text) for text in texts] or [default]
     if len(choices) > count:
         raise InputError(f"there are {len(choices)} choices, one a stage, but {count} stages")
     return choices + choices[-1:] * (count - len(choices))
@@ -101,9 +108,9 @@ def _flows(scenario: Scenario) -> Flows:
     return "forecast" if any(coming) else "none"
 
 
-def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choice) -> Decision:
-    stage, name = briefing.stage, entrant.name
-    run = attempt(entrant, stage, limits)
+def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Decision:
+    """The choice among the checked plans of the solver `name`. Raises if the solver failed."""
+    stage = briefing.stage
     if run.front is None or run.check is None:
         raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
     proven = run.proves and run.front.complete
@@ -119,11 +126,9 @@ def _decision(briefing: Briefing, entrant: Entrant, limits: Limits, choice: Choi
         picked, remark = choice.pick([*run.plans, *standstill])
         plan = evaluate(stage, picked.routes)
         remarks += [remark] if remark else []
-        if stage.stations and stage.trucks and not any(each.routes for each in run.plans):
-            remarks.append(
-                "no plan found earns anything: the stations in need are too far, or too urgent, "
-                "for the trucks as they are loaded"
-            )
+        remarks += idle_remarks(stage, run.plans)
+        if not plan.routes and any(each.routes for each in run.plans):
+            remarks.append(f"the trucks stand idle: {choice} prefers that to every plan found")
     elif proven:
         remarks.append("it is proven that no plan is feasible, so the trucks idle")
     else:

@@ -1,14 +1,16 @@
 """plan.html: the summary, and each truck's routes by stage as in the paper's Figure 10."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 from markupsafe import Markup
 
 from bss import Scenario
+from bss.briefing import stage_start
+from bss.dispatch.itinerary import Leg, clock
 from bss.scenario import Site
 from bss.stage import DEPOT
-from validate.planning.itinerary import Leg, clock, itineraries
 from validate.planning.report import PlanReport
 from validate.planning.summary import ledger_blocks, overview_blocks, riders_blocks
 from validate.render.blocks import Heading, Paragraph, Table
@@ -29,41 +31,75 @@ _KEY = (
     "is the planned one after the stop."
 )
 _SIDE_BY_SIDE = Markup('<div class="sheet-and-map">{}{}</div>')
+_FOLDED = Markup("<details><summary>{}</summary>{}</details>")
+
+STAGES_IN_A_FOLD = 6
+"""As many as a map has pens."""
 
 
 def plan_page(report: PlanReport) -> str:
-    title, days = f"Plan for {report.scenario.name}", itineraries(report)
+    title, scenario = f"Plan for {report.scenario.name}", report.scenario
     parts = [blocks_html([Heading(title, 1), *overview_blocks(report), *riders_blocks(report)])]
-    if any(days.values()):
-        parts += [blocks_html([Heading("All trucks"), Paragraph(_KEY)]), _city_map(report, days)]
-    for truck, legs in days.items():
-        parts += _truck_parts(report.scenario, truck, legs)
+    if everyone := [leg for legs in report.itineraries.values() for leg in legs]:
+        parts.append(blocks_html([Heading("All trucks"), Paragraph(_KEY)]))
+        parts += _views(report, everyone, partial(_city_map, report))
+    for truck, legs in report.itineraries.items():
+        parts.append(blocks_html([Heading(f"Truck {truck}"), Paragraph(_day_text(truck, legs))]))
+        parts += _views(report, legs, partial(_map_and_sheet, scenario)) if legs else []
     return page(title, *parts, blocks_html(ledger_blocks(report)), styles=["plan.css"])
 
 
-def _city_map(report: PlanReport, days: dict[str, list[Leg]]) -> Markup:
-    """A pen for each truck, over every station, marked by the first demand that it had."""
-    scenario = report.scenario
+def _views(
+    report: PlanReport, legs: Sequence[Leg], view: Callable[[Sequence[Leg]], Markup]
+) -> list[Markup]:
+    """One view of all the legs; or, for a long horizon, a folded one for every few stages."""
+    if not report.is_long:
+        return [view(legs)]
+    folds, scenario = [], report.scenario
+    for first in range(1, len(report.decisions) + 1, STAGES_IN_A_FOLD):
+        after = first + STAGES_IN_A_FOLD
+        if part := [leg for leg in legs if first <= leg.stage < after]:
+            minutes = (min(stage_start(scenario, n), scenario.horizon_min) for n in (first, after))
+            hours = "-".join(clock(scenario, minute, seconds=False) for minute in minutes)
+            folds.append(_FOLDED.format(f"{hours}: {_work_text(part)}", view(part)))
+    return folds
+
+
+def _day_text(truck: str, legs: Sequence[Leg]) -> str:
+    if not legs:
+        return "It stays at the depot."
+    return f"{_work_text(legs)}. Its dispatch sheet is truck-{truck}.csv."
+
+
+def _work_text(legs: Sequence[Leg]) -> str:
+    stops = counted(sum(leg.site is not None for leg in legs), "stop")
+    return f"{stops} over {sum(leg.distance_m for leg in legs) / 1000:.2f} km"
+
+
+def _city_map(report: PlanReport, legs: Sequence[Leg]) -> Markup:
+    """A pen for each truck, over every station, marked by its first need in the legs' stages."""
+    scenario, numbers = report.scenario, [leg.stage for leg in legs]
     demands = {
-        candidate.place: candidate.need.demand
-        for run in reversed(report.horizon.stages)
+        candidate.place: candidate.need.demand * any(candidate.need.worth)
+        for run in reversed(report.horizon.stages[min(numbers) - 1 : max(numbers)])
         for candidate in run.briefing.ranking
     }
     stations = [
         MapStation(place, _label(site), demands.get(place, 0))
         for place, site in enumerate(scenario.sites, start=1)
     ]
-    locations = {site.id: place for place, site in enumerate(scenario.sites, start=1)}
+    positions = [scenario.depot, *(site.position for site in scenario.sites)]
     routes = []
-    for pen, (truck, legs) in enumerate(days.items()):
-        for tour in _tours(legs):
+    for pen, truck in enumerate(report.itineraries):
+        for tour in _tours([leg for leg in legs if leg.truck == truck]):
             stops = [
-                MapStop(locations[leg.site.id], truck, _note(scenario, leg))
+                MapStop(positions.index(leg.destination), truck, _note(scenario, leg))
                 for leg in tour
                 if leg.site
             ]
-            routes.append(MapRoute("", pen, stops, goes_home=tour[-1].site is None))
-    layout = geographic_layout([scenario.depot, *(site.position for site in scenario.sites)])
+            start = positions.index(tour[0].origin)
+            routes.append(MapRoute("", pen, stops, start, goes_home=tour[-1].site is None))
+    layout = geographic_layout(positions)
     return route_map(layout, stations, routes, "The routes of all trucks among all stations")
 
 
@@ -77,25 +113,15 @@ def _tours(legs: Sequence[Leg]) -> Iterator[list[Leg]]:
             tour = []
 
 
-def _truck_parts(scenario: Scenario, truck: str, legs: Sequence[Leg]) -> list[Markup]:
-    heading = Heading(f"Truck {truck}")
-    if not legs:
-        return [blocks_html([heading, Paragraph("It stays at the depot.")])]
-    stops = [leg for leg in legs if leg.site]
-    text = (
-        f"{counted(len(stops), 'stop')} over {sum(leg.distance_m for leg in legs) / 1000:.2f} km. "
-        f"Its dispatch sheet is truck-{truck}.csv."
-    )
-    sheet = blocks_html([_sheet(scenario, legs)])
-    return [
-        blocks_html([heading, Paragraph(text)]),
-        _SIDE_BY_SIDE.format(_truck_map(scenario, truck, legs), sheet),
-    ]
+def _map_and_sheet(scenario: Scenario, legs: Sequence[Leg]) -> Markup:
+    return _SIDE_BY_SIDE.format(_truck_map(scenario, legs), blocks_html([_sheet(scenario, legs)]))
 
 
-def _truck_map(scenario: Scenario, truck: str, legs: Sequence[Leg]) -> Markup:
-    """A pen for each stage. A stop's location is its number in the truck's day."""
-    routes, start, count = [], DEPOT, 0
+def _truck_map(scenario: Scenario, legs: Sequence[Leg]) -> Markup:
+    """A pen for each stage. A stop's location is its number, and the first origin comes last."""
+    positions = [scenario.depot, *(leg.destination for leg in legs if leg.site), legs[0].origin]
+    start = DEPOT if legs[0].origin == scenario.depot else len(positions) - 1
+    routes, count = [], 0
     for stage, group in groupby(legs, key=lambda leg: leg.stage):
         part = list(group)
         stops = [
@@ -106,8 +132,8 @@ def _truck_map(scenario: Scenario, truck: str, legs: Sequence[Leg]) -> Markup:
         routes.append(MapRoute(f"stage {stage}", stage - 1, stops, start, goes_home))
         count += len(stops)
         start = DEPOT if goes_home else count
-    layout = geographic_layout([scenario.depot, *(leg.destination for leg in legs if leg.site)])
-    return route_map(layout, (), routes, f"The route of truck {truck}, stage by stage")
+    description = f"The route of truck {legs[0].truck}, stage by stage"
+    return route_map(geographic_layout(positions), (), routes, description)
 
 
 def _sheet(scenario: Scenario, legs: Sequence[Leg]) -> Table:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from bss import Plan, Scenario
-from bss.briefing import Briefing
-from bss.choice import Choice
+from bss.briefing import Briefing, stage_count
+from bss.choice import Choice, marginal_price
+from bss.dispatch.itinerary import Leg, itineraries
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from validate.gap.report import Run, Severity
@@ -18,6 +20,8 @@ Flows = Literal["observed", "forecast", "none"]
 Status = Literal["finished", "interrupted", "failed"]
 
 INTERRUPTED = 130
+MOST_STAGES_LISTED = 16
+"""A longer horizon is shown by the hour, and its stages' files get a folder of their own."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Decision:
     plan: Plan | None
     remarks: tuple[str, ...]
     severity: Severity
+
+    @property
+    def marginal_price(self) -> float | None:
+        """What more satisfaction than the plan's would cost, for each unit."""
+        return None if self.plan is None else marginal_price(self.run.plans, self.plan)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,27 @@ class PlanReport:
         if self.without_trucks is None:
             return None
         return measures(self.horizon.ledger, self.without_trucks, self.horizon.distance_m)
+
+    @cached_property
+    def itineraries(self) -> dict[str, list[Leg]]:
+        return itineraries(self.scenario, self.horizon)
+
+    @property
+    def is_long(self) -> bool:
+        return stage_count(self.scenario) > MOST_STAGES_LISTED
+
+    @property
+    def harm_done(self) -> str | None:
+        """A warning, if the plan loses more riders than doing nothing does."""
+        lost = self.horizon.ledger.lost
+        if self.without_trucks is None or lost <= self.without_trucks.lost:
+            return None
+        is_tried = self.scenario.demand.rule == "expected-loss"
+        advice = "shortfall, and check the forecast" if is_tried else "expected-loss"
+        return (
+            f"This plan loses more riders than doing nothing: {lost} against "
+            f"{self.without_trucks.lost}. Try --demand-rule {advice}."
+        )
 
     @property
     def exit_code(self) -> int:

@@ -1,10 +1,15 @@
 """A planned horizon in words and tables, for the terminal and the page."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+
 from bss.briefing import stage_count
-from validate.planning.itinerary import clock
+from bss.dispatch.itinerary import clock
+from bss.horizon import StageRun
 from validate.planning.measures import measures_table
-from validate.planning.report import PlanReport
-from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
+from validate.planning.report import Decision, PlanReport
+from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import misfit_blocks
 from validate.text import counted
 
@@ -26,13 +31,36 @@ def overview_blocks(report: PlanReport) -> list[Block]:
         f"{sum(abs(job.executed) for job in jobs)} of the "
         f"{counted(sum(abs(job.planned) for job in jobs), 'bike')} planned."
     )
-    remarks = [
-        f"Stage {decision.briefing.number}: {remark}."
-        for decision in report.decisions
-        for remark in decision.remarks
-    ]
-    warnings = [*_ending_blocks(report), *misfit_blocks(report.misfits)]
-    return [*warnings, Paragraph(totals), _stages_table(report), Bullets(remarks)]
+    harm = [Paragraph(report.harm_done, strong=True)] if report.harm_done else []
+    warnings = [*harm, *_ending_blocks(report), *misfit_blocks(report.misfits)]
+    stages: list[Block] = [_stages_table(report)]
+    if report.is_long:
+        stages = [_hours_table(report), Details("Stage by stage", stages)]
+    return [*warnings, Paragraph(totals), *stages, Bullets(_remarks(report))]
+
+
+def _remarks(report: PlanReport) -> list[str]:
+    """Over a long horizon each remark comes once, with all the stages that it holds for."""
+    made = [(d.briefing.number, remark) for d in report.decisions for remark in d.remarks]
+    if not report.is_long:
+        return [f"Stage {number}: {remark}." for number, remark in made]
+    stages = defaultdict(list)
+    for number, remark in made:
+        stages[remark].append(number)
+    return [f"{stage_ranges(numbers)}: {remark}." for remark, numbers in stages.items()]
+
+
+def stage_ranges(numbers: Sequence[int]) -> str:
+    """Rising stage numbers, in short.
+
+    >>> stage_ranges([3]), stage_ranges([1, 2, 3, 7, 9, 10])
+    ('Stage 3', 'Stages 1-3, 7, 9-10')
+    """
+    ranges = []
+    for _, group in groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in group)
+        ranges.append(f"{first}-{rest[-1]}" if rest else str(first))
+    return f"Stage{'s' * (len(numbers) > 1)} {', '.join(ranges)}"
 
 
 def _ending_blocks(report: PlanReport) -> list[Block]:
@@ -51,15 +79,55 @@ def _stages_table(report: PlanReport) -> Table:
             len(run.briefing.stage.stations),
             counted(len(decision.run.plans), "plan") + ", proven" * decision.proven,
             "idle" if run.idle else decision.choice,
-            len(run.plan.routes),
-            sum(len(route.stops) for route in run.plan.routes),
-            f"{run.cost:.2f}",
-            f"{run.plan.satisfaction:.2f}",
+            *_work([run]),
+            *_next_rider(report, [decision]),
         )
         for decision, run in zip(report.decisions, report.horizon.stages, strict=True)
     ]
-    about = ("stage", "start", "stations", "front", "choice")
-    return Table((*about, "trucks", "stops", "cost", "satisfaction"), rows)
+    return Table(("stage", "start", "stations", "front", "choice", *_work_headers(report)), rows)
+
+
+def _hours_table(report: PlanReport) -> Table:
+    rows = []
+    for _, hour in groupby(report.horizon.stages, key=lambda run: run.briefing.start_min // 60):
+        runs = list(hour)
+        first, last = runs[0].briefing, runs[-1].briefing
+        rows.append(
+            (
+                clock(report.scenario, first.start_min, seconds=False),
+                f"{first.number}-{last.number}" if len(runs) > 1 else first.number,
+                *_work(runs),
+                *_next_rider(report, report.decisions[first.number - 1 : last.number]),
+            )
+        )
+    return Table(("start", "stages", *_work_headers(report)), rows)
+
+
+def _work_headers(report: PlanReport) -> tuple[str, ...]:
+    price = ("next rider costs",) if _counts_riders(report) else ()
+    return ("trucks", "stops", "cost", "satisfaction", *price)
+
+
+def _work(runs: Sequence[StageRun]) -> tuple[object, ...]:
+    routes = [route for run in runs for route in run.plan.routes]
+    return (
+        len({route.truck for route in routes}),
+        sum(len(route.stops) for route in routes),
+        f"{sum(run.cost for run in runs):.2f}",
+        f"{sum(run.plan.satisfaction for run in runs):.2f}",
+    )
+
+
+def _next_rider(report: PlanReport, decisions: Sequence[Decision]) -> tuple[str, ...]:
+    """The least that one more rider would cost in any of these stages, as a cell or none."""
+    if not _counts_riders(report):
+        return ()
+    prices = [price for each in decisions if (price := each.marginal_price) is not None]
+    return (f"{min(prices):.2f}" if prices else "-",)
+
+
+def _counts_riders(report: PlanReport) -> bool:
+    return report.scenario.demand.rule == "expected-loss"
 
 
 def riders_blocks(report: PlanReport) -> list[Block]:

@@ -24,10 +24,13 @@ def replacing(folder: Path, verdicts: Sequence[str], stale: Iterable[str] = ()) 
                 yield Path(name)
             except InputError as error:
                 raise InputError(str(error).replace(str(Path(name)), str(folder))) from None
-            files = sorted(Path(name).iterdir(), key=lambda file: file.name in verdicts)
-            withdraw(folder, [*verdicts, *set(stale).difference(file.name for file in files)])
-            for file in files:
-                _move(file, folder / file.name)
+            written = (file for file in Path(name).rglob("*") if file.is_file())
+            files = {file.relative_to(name).as_posix(): file for file in written}
+            for inner in {(folder / file).parent for file in files}:
+                inner.mkdir(parents=True, exist_ok=True)
+            withdraw(folder, [*verdicts, *set(stale).difference(files)])
+            for file in sorted(files, key=lambda file: file in verdicts):
+                _move(files[file], folder / file)
 
 
 @contextmanager

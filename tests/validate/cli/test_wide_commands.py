@@ -20,7 +20,6 @@ from tests.support import DATA, ROOT
 from validate import check_plan
 from validate.gap.provenance import digest
 from validate.planning import plan_horizon
-from validate.planning.itinerary import itineraries
 from validate.solving.entrant import entrant
 from validate.stress import Fault, run_trials, shrink, stress_stages
 from validate.stress import tester as stress_tester
@@ -95,7 +94,7 @@ def test_the_horizon_carries_out_the_amounts_that_a_plan_states():
 def test_itineraries_follow_the_travel_times():
     scenario = read_scenario(SCENARIO, WIDE_KEYS)
     report = plan_horizon(replace(scenario, travel_min=slow_roads(scenario)), "exact")
-    legs = [leg for truck in itineraries(report).values() for leg in truck]
+    legs = [leg for truck in report.itineraries.values() for leg in truck]
     assert any(leg.site is None for leg in legs)
     assert [leg.driving_min for leg in legs] == pytest.approx([x.distance_m / 300 for x in legs])
 

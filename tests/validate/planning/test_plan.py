@@ -15,7 +15,6 @@ from tests.cities import RULE_NAMES, random_scenario, street
 from tests.support import run_bss
 from validate import check_front, check_plan, solve
 from validate.planning import plan_horizon, write_plan
-from validate.planning.itinerary import itineraries
 from validate.planning.measures import measures
 
 CHOICES = ("most-satisfaction", "least-cost=60%", "budget=50", "net-profit", "knee")
@@ -57,7 +56,7 @@ def test_every_plan_passes_the_checker_and_every_bike_is_accounted_for(rule, tmp
         )
         assert ledger.balances
 
-        days = itineraries(report)
+        days = report.itineraries
         legs = [leg for day in days.values() for leg in day]
         assert (
             sum(leg.executed for leg in legs)

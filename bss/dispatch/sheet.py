@@ -4,10 +4,10 @@ import csv
 import io
 from collections.abc import Sequence
 
-from bss import Scenario
+from bss.dispatch.itinerary import Leg, clock
 from bss.files.cells import guard_formula
-from validate.planning.itinerary import Leg, clock
-from validate.text import printable
+from bss.scenario import Scenario
+from bss.text import printable
 
 COLUMNS = (
     "stage",

@@ -1,22 +1,24 @@
 """The routes as GeoJSON (RFC 7946), which puts longitude before latitude."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
+from bss.dispatch.itinerary import Leg, leg_document
 from bss.geometry import Position
-from validate.planning.document import Document, leg_document
-from validate.planning.itinerary import itineraries
-from validate.planning.report import PlanReport
+from bss.scenario import Scenario
+
+Document = dict[str, Any]
 
 
-def routes_geojson(report: PlanReport) -> Document:
+def routes_geojson(scenario: Scenario, days: Mapping[str, Sequence[Leg]]) -> Document:
     """The depot, a line for each truck and stage, and a point for each stop."""
-    return {"type": "FeatureCollection", "features": list(_features(report))}
+    return {"type": "FeatureCollection", "features": list(_features(scenario, days))}
 
 
-def _features(report: PlanReport) -> Iterator[Document]:
-    yield _feature("Point", _point(report.scenario.depot), {"kind": "depot"})
-    for truck, day in itineraries(report).items():
+def _features(scenario: Scenario, days: Mapping[str, Sequence[Leg]]) -> Iterator[Document]:
+    yield _feature("Point", _point(scenario.depot), {"kind": "depot"})
+    for truck, day in days.items():
         for stage, group in groupby(day, key=lambda leg: leg.stage):
             legs = list(group)
             line = [_point(legs[0].origin), *(_point(leg.destination) for leg in legs)]
@@ -25,7 +27,7 @@ def _features(report: PlanReport) -> Iterator[Document]:
             yield _feature("LineString", line, about)
         for leg in day:
             if leg.site is not None:
-                about = {"kind": "stop", "truck": truck} | leg_document(report, leg)
+                about = {"kind": "stop", "truck": truck} | leg_document(scenario, leg)
                 yield _feature("Point", _point(leg.destination), about)
 
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from bss import Scenario
 from bss.briefing import position
 from bss.geometry import Position
-from bss.horizon import StageRun, starting_fleet
-from bss.scenario import MINUTES_PER_DAY, Site
+from bss.horizon import HorizonRun, StageRun, starting_fleet
+from bss.scenario import MINUTES_PER_DAY, Scenario, Site
 from bss.stage import DEPOT
-from validate.planning.report import PlanReport
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,11 @@ class Leg:
         return "deliver" if self.planned > 0 else "pick up" if self.planned else "visit"
 
 
-def itineraries(report: PlanReport) -> dict[str, list[Leg]]:
+def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[Leg]]:
     """Every truck's legs in order, by its id. A truck that never moves has none."""
-    legs: dict[str, list[Leg]] = {truck.id: [] for truck in starting_fleet(report.scenario)}
-    for run in report.horizon.stages:
-        for leg in stage_legs(report.scenario, run):
+    legs: dict[str, list[Leg]] = {truck.id: [] for truck in starting_fleet(scenario)}
+    for run in horizon.stages:
+        for leg in stage_legs(scenario, run):
             legs[leg.truck].append(leg)
     return legs
 
@@ -88,6 +86,24 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
         if stage.rules.home != "none":
             way = trip.home_m, trip.home_min
             yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
+
+
+def leg_document(scenario: Scenario, leg: Leg) -> dict[str, Any]:
+    """A leg as plan.json and the GeoJSON hold it."""
+    return {
+        "stage": leg.stage,
+        "action": leg.action,
+        "station": leg.site and leg.site.id,
+        "name": leg.site and leg.site.name,
+        "arrival": clock(scenario, leg.arrival_min),
+        "departure": clock(scenario, leg.departure_min),
+        "arrival_min": leg.arrival_min,
+        "departure_min": leg.departure_min,
+        "planned_bikes": leg.planned,
+        "executed_bikes": leg.executed,
+        "load_after": leg.load,
+        "distance_m": leg.distance_m,
+    }
 
 
 def clock(scenario: Scenario, minutes: float, *, seconds: bool = True) -> str:

@@ -1,0 +1,1 @@
+"""A planned horizon as dispatchers take it: itineraries, sheets and GeoJSON."""
