@@ -22,7 +22,8 @@ PARTS = {
     "startup": "start-up and the first compile",
     "sets": "the cost of `bss gap` itself, on 200 and 2,000 stages",
     "imports": "importing months of trips",
-    "riders": "riders lost under each demand rule, in three cities",
+    "riders": "riders lost in an hour under each demand rule, in three cities",
+    "days": "riders lost and kilometres driven over whole days, in three cities",
 }
 
 

@@ -5,15 +5,11 @@ The rule `shortfall` was tuned on Nanjing, and on Toronto's and Jersey City's da
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import date, timedelta
-from unittest.mock import patch
 
+from benchmarks.cities import weekdays
 from benchmarks.common import percent, print_table, shared
 from bss import Scenario, read_scenario
-from bss.demand import RULES
 from bss.horizon import HorizonRun
-from bss.importers import read_trips
 from bss.replay import Ledger, without_trucks
 from validate.cli.options import adjusted
 from validate.planning import plan_horizon
@@ -23,39 +19,23 @@ COMPARED = {
     "safe-range": ("safe-range", None),
     "safe-range, window all": ("safe-range", "all"),
     "shortfall": ("shortfall", None),
+    "expected-loss": ("expected-loss", None),
 }
 CITY_EFFORT = 0.1
-
-# Trips, stations, time zone, and the Monday on which the ten weekdays begin.
-CITIES = {
-    "toronto": (
-        "trips_2023-12.csv.gz",
-        "station_information_2025-03.json",
-        "America/Toronto",
-        date(2023, 12, 11),
-    ),
-    "jerseycity": (
-        "JC-202207-citbike-tripdata.csv.zip",
-        "station_information_2021-11.json",
-        "America/New_York",
-        date(2022, 7, 18),
-    ),
-}
+MORNING_CITIES = ("toronto", "jerseycity")
 
 
-def planned(scenario: Scenario, rule: str, seed: int = 0, effort: float = 1.0) -> HorizonRun:
+def planned(scenario: Scenario, rule: str, seed: int = 0, **options: float) -> HorizonRun:
     """What `bss plan` does under one of `COMPARED`."""
     demand_rule, window = COMPARED[rule]
-    report = plan_horizon(
-        adjusted(scenario, window, demand_rule), seed=seed, options={"effort": effort}
-    )
+    report = plan_horizon(adjusted(scenario, window, demand_rule), seed=seed, options=options)
     if report.exit_code or not report.horizon.ledger.balances:
         raise RuntimeError(f"{scenario.name}, {rule}: {report.failure or 'the plan is not sound'}")
     return report.horizon
 
 
 def nanjing() -> None:
-    scenario = read_scenario(shared("data/nanjing/scenario.toml"))
+    scenario = read_scenario(shared("data/nanjing/scenario-sound.toml"))
     untouched = without_trucks(scenario)
 
     def row(name: str, rule: str) -> list[object]:
@@ -64,18 +44,13 @@ def nanjing() -> None:
 
     rows = [["no trucks", *_losses([untouched], [untouched]), "-", "-", "-"]]
     rows += [row(rule, rule) for rule in COMPARED]
-    with patch.dict(RULES, shortfall=replace(RULES["shortfall"], doubts_reissues=False)):
-        rows.append(row("shortfall, trusting every reissue", "shortfall"))
     headers = ("rule", "lost", "rentals", "returns", "reduction", "cost", "km", "lost with seed 1")
     print_table("Nanjing", headers, rows)
 
 
 def mornings(city: str) -> None:
-    trips, stations, timezone, monday = CITIES[city]
-    folder = shared(f"data/trips/{city}")
-    history = read_trips([folder / trips], folder / stations, timezone=timezone)
-    days = [monday + timedelta(days) for days in range(12) if days % 7 < 5]
-    scenarios = [history.import_day(day, "08:00").scenario for day in days]
+    by_date = weekdays(city, 10, "08:00", 60)
+    days, scenarios = list(by_date), list(by_date.values())
     untouched = [without_trucks(scenario) for scenario in scenarios]
 
     def row(name: str, ledgers: Sequence[Ledger], outlay: Sequence[str]) -> list[object]:
@@ -105,8 +80,10 @@ def _outlay(runs: Sequence[HorizonRun]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--city", choices=["nanjing", *CITIES], action="append", help="repeatable")
-    for city in parser.parse_args().city or ["nanjing", *CITIES]:
+    parser.add_argument(
+        "--city", choices=["nanjing", *MORNING_CITIES], action="append", help="repeatable"
+    )
+    for city in parser.parse_args().city or ["nanjing", *MORNING_CITIES]:
         if city == "nanjing":
             nanjing()
         else:

@@ -1,9 +1,10 @@
 """`bss study`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn, TypeVar
 
 import typer
 
@@ -12,21 +13,42 @@ from bss.errors import require_choice
 from validate.cli import options
 from validate.cli.options import flag
 from validate.cli.terminal import ExitCode, progress, show, warn, warn_of
-from validate.render.blocks import as_text
+from validate.planning.job import DEFAULT_SOLVER
+from validate.render.blocks import Block, as_text
 from validate.running.runner import KEPT_FOLDER, Runner, pool_of
-from validate.study.design import KEYS, STUDIES, Setting, design_study, paper_values
+from validate.solving.entrant import entrants
+from validate.study.design import (
+    KEYS,
+    STUDIES,
+    Contender,
+    Setting,
+    contender_of,
+    design_study,
+    paper_values,
+)
+from validate.study.fleet import RULE, FleetDesign, FleetStudy, design_fleets, run_fleets
+from validate.study.results import Study
 from validate.text import counted
+
+Finished = TypeVar("Finished", Study, FleetStudy)
+Number = TypeVar("Number", int, float)
 
 
 def study(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="algorithms, load, window, period or sweep.")
+        str,
+        typer.Argument(metavar="NAME", help="algorithms, load, window, period, sweep or fleet."),
     ],
     file: options.ScenarioFile,
     out: options.OutFolder,
     runs: Annotated[
-        int, flag("--runs", "N", "Runs of each solver, with seeds from --seed up. Default: 20.")
-    ] = 20,
+        int | None,
+        flag(
+            "--runs",
+            "N",
+            "Runs of each solver, with seeds from --seed up. Default: 20; for fleet, 1.",
+        ),
+    ] = None,
     key: Annotated[
         str | None,
         flag(
@@ -40,6 +62,22 @@ def study(
         str | None,
         flag("--values", "A,B,...", "The values to compare. Default: the paper's."),
     ] = None,
+    trucks: Annotated[
+        str | None,
+        flag(
+            "--trucks",
+            "A,B,...",
+            "For fleet: its sizes. Default: the scenario's, and half as many less and more.",
+        ),
+    ] = None,
+    rider_values: Annotated[
+        str | None,
+        flag(
+            "--rider-values",
+            "A,B,...",
+            "For fleet: what a rider saved is worth. Default: 10,25,50,100.",
+        ),
+    ] = None,
     changes: options.Changes = None,
     solver: Annotated[
         list[str] | None,
@@ -47,12 +85,13 @@ def study(
             "--solver",
             "NAME",
             f"{options.SOLVER_HELP} "
-            "Repeatable. Default: pb-moead, and for algorithms moead, nsga2, ortools and hybrid.",
+            "Repeatable. Default: pb-moead, and for algorithms moead, nsga2, ortools and hybrid; "
+            "for fleet, hybrid alone.",
         ),
     ] = None,
     reference: Annotated[
-        str, flag("--reference", "NAME", "The solver to measure against. Default: exact.")
-    ] = "exact",
+        str | None, flag("--reference", "NAME", "The solver to measure against. Default: exact.")
+    ] = None,
     window: options.WindowSize = None,
     demand_rule: options.DemandRuleName = None,
     option: options.SolverOptions = None,
@@ -64,31 +103,54 @@ def study(
     ] = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Rerun one of the paper's experiments.
+    """Rerun one of the paper's experiments, or size a fleet.
 
     `algorithms` compares solvers. `load`, `window` and `period` compare the paper's values of one
-    setting, and `sweep` any values of any scenario key. Finished work is kept in DIR, so the same
-    command resumes an interrupted study.
+    setting, and `sweep` any values of any scenario key. `fleet` draws riders lost against cost, for
+    several fleet sizes and rider values. Finished work is kept in DIR, so the same command resumes
+    an interrupted study.
     """
-    from validate.study.folder import write_study
+    from validate.study.folder import write_fleets, write_study
     from validate.study.run import run_study
 
     require_choice("study", name, STUDIES)
-    key = _studied_key(name, key, values)
     fixed = options.scenario_keys(changes, window, demand_rule)
+    settings = options.option_values(option)
+    if name == "fleet":
+        unused = {"--key": key, "--values": values, "--reference": reference}
+        _refuse(name, unused | {"--reference-time-limit": reference_time_limit})
+        if len(solver or ()) > 1:
+            raise InputError("the study fleet takes one --solver")
+        (entrant,) = entrants(solver or [DEFAULT_SOLVER], settings)
+        contender = contender_of(entrant, 1 if runs is None else runs, seed, time_limit)
+        fleets = _fleets(file, fixed, trucks, rider_values, contender)
+        _carry_out(partial(run_fleets, fleets), write_fleets, fleets.misfits, out, jobs, scheduler)
+    _refuse(name, {"--trucks": trucks, "--rider-values": rider_values})
+    key = _studied_key(name, key, values)
     design = design_study(
         name,
         key,
         _settings(name, file, fixed, key, values),
         solver or (),
-        reference=reference,
-        options=options.option_values(option),
-        runs=runs,
+        reference=reference or "exact",
+        options=settings,
+        runs=20 if runs is None else runs,
         seed=seed,
         time_limit_s=time_limit,
         reference_time_limit_s=reference_time_limit,
     )
-    warn_of(design.misfits)
+    _carry_out(partial(run_study, design), write_study, design.misfits, out, jobs, scheduler)
+
+
+def _carry_out(
+    run: Callable[[Runner, Callable[[str], None] | None], Finished],
+    write: Callable[[Finished, Path], list[Block]],
+    misfits: Sequence[str],
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+) -> NoReturn:
+    warn_of(misfits)
     kept = out / KEPT_FOLDER
     resumes = f"finished work is kept in {kept}, and the same command resumes"
     try:
@@ -96,16 +158,45 @@ def study(
             options.prepare_folder(out)
             options.prepare_folder(kept)
             runner = Runner(pool, kept, counts_cpu=True)
-            finished = run_study(design, runner, status)
+            finished = run(runner, status)
     except KeyboardInterrupt:
         warn(f"interrupted; {resumes}")
         raise typer.Exit(ExitCode.INTERRUPTED) from None
     except SolverError as error:
         raise SolverError(f"{error}; {resumes}") from None
-    show(as_text(write_study(finished, out)) + "\n")
+    show(as_text(write(finished, out)) + "\n")
     show(f"{counted(len(runner.solved), 'stage')} solved, {len(runner.reused)} kept from before.")
     show(f"Written to {out}: report.html, report.md and the files that they draw on.")
     raise typer.Exit(finished.exit_code)
+
+
+def _refuse(name: str, flags: Mapping[str, object]) -> None:
+    for given in (each for each, value in flags.items() if value is not None):
+        raise InputError(f"the study {name} takes no {given}; see `bss study --help`")
+
+
+def _fleets(
+    file: Path,
+    fixed: Mapping[str, object],
+    trucks: str | None,
+    rider_values: str | None,
+    solver: Contender,
+) -> FleetDesign:
+    if "fleet.trucks" in fixed:
+        raise InputError("this study varies fleet.trucks, so no flag can set it; use --trucks")
+    if fixed.get("demand.rule", RULE) != RULE:
+        raise InputError(f"the study fleet needs the demand rule {RULE}, which counts riders")
+    sizes = _numbers("--trucks", trucks, int, "whole numbers between commas, as in 1,2,3")
+    worths = _numbers("--rider-values", rider_values, float, "numbers between commas, as in 10,50")
+    scenario, misfits = options.checked_scenario(file, {**fixed, "demand.rule": RULE})
+    return design_fleets(scenario, sizes, worths, solver, misfits)
+
+
+def _numbers(name: str, text: str | None, kind: Callable[[str], Number], form: str) -> list[Number]:
+    try:
+        return [] if text is None else [kind(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{name} takes {form}, not {text!r}") from None
 
 
 def _studied_key(name: str, key: str | None, values: str | None) -> str | None:

@@ -9,7 +9,7 @@ from bss.errors import require_count
 from validate.solving.entrant import Entrant, entrants, with_distinct_names
 from validate.text import INSTALL_HINT
 
-STUDIES = ("algorithms", "load", "window", "period", "sweep")
+STUDIES = ("algorithms", "load", "window", "period", "sweep", "fleet")
 KEYS = {"load": "fleet.load", "window": "window", "period": "period_min"}
 ALGORITHMS = ("pb-moead", "moead", "nsga2", "ortools", "hybrid")
 MOST_RUNS = 10_000
@@ -78,6 +78,15 @@ def paper_values(name: str, scenario: Scenario) -> dict[str, object]:
     return {str(load[0] if len(set(load)) == 1 else load): load for load in loads}
 
 
+def contender_of(entrant: Entrant, runs: int, seed: int, time_limit_s: float | None) -> Contender:
+    """A solver that takes no seed runs once."""
+    require_count("--runs", runs, least=1, most=MOST_RUNS)
+    for end in (seed, seed + runs - 1):
+        Limits(end, time_limit_s)
+    seeds = range(seed, seed + (runs if entrant.is_seeded else 1))
+    return Contender(entrant, tuple(seeds), time_limit_s)
+
+
 def design_study(
     name: str,
     key: str | None,
@@ -92,9 +101,6 @@ def design_study(
     reference_time_limit_s: float | None = None,
 ) -> Design:
     """A checked design. The arguments are those of `bss study`."""
-    require_count("--runs", runs, least=1, most=MOST_RUNS)
-    Limits(seed, time_limit_s)
-    Limits(seed + runs - 1, reference_time_limit_s)
     defaults = ALGORITHMS if name == "algorithms" else ALGORITHMS[:1]
     choices = list(dict.fromkeys([*(solvers or defaults), reference]))
     notes = []
@@ -105,10 +111,9 @@ def design_study(
         notes.append(f"nsga2 is left out, as it needs pymoo; {INSTALL_HINT}")
 
     def contender(choice: str, entrant: Entrant) -> Contender:
-        seeds = tuple(range(seed, seed + (runs if entrant.is_seeded else 1)))
         has_own_limit = choice == reference and reference_time_limit_s is not None
         limit_s = reference_time_limit_s if has_own_limit else time_limit_s
-        return Contender(entrant, seeds, limit_s)
+        return contender_of(entrant, runs, seed, limit_s)
 
     contenders = tuple(map(contender, choices, with_distinct_names(entrants(choices, options))))
     return Design(

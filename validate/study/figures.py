@@ -6,9 +6,11 @@ import statistics
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,8 +21,10 @@ from validate.gap.report import StageReport
 from validate.plots.canvas import label, pen
 from validate.plots.fronts import plot_fronts
 from validate.study.contrasts import COST, FIRST_STAGE, GAP, SATISFACTION, UNMET, Measure
+from validate.study.fleet_report import Offer
 from validate.study.price import one_stop_each
 from validate.study.results import Study, pooled
+from validate.text import counted
 
 MOST_STAGES_DRAWN = 8
 UPPER_END = 0.85
@@ -49,6 +53,38 @@ def draw(study: Study) -> dict[str, bytes]:
         drawers = {"totals": _totals, "fronts": _first_fronts, "runs": _runs}
     with _style():
         return {f"{name}.svg": _svg(drawer(study)) for name, drawer in drawers.items()}
+
+
+def draw_fleets(offers: Sequence[Offer], lost_anyway: int) -> dict[str, bytes]:
+    """Riders lost against cost. The scale opens up the low end, where the fleets differ."""
+    with _style():
+        figure, (panel,) = _panels([""], "cost", "riders lost, on a square-root scale")
+        figure.set_size_inches(7, 4.5)
+        panel.plot(0, lost_anyway, label="no trucks", **pen(0, color="black", fillstyle="full"))
+        for index, (trucks, group) in enumerate(groupby(offers, key=lambda offer: offer.trucks)):
+            line, style = list(group), pen(index, ls="-", linewidth=1)
+            costs, losses = [offer.cost for offer in line], [offer.lost for offer in line]
+            panel.plot(costs, losses, label=counted(trucks, "truck"), **style)
+            # Of rider values that give the same day, the least is named.
+            values = {(offer.cost, offer.lost): offer.rider_value for offer in reversed(line)}
+            for spot, value in values.items():
+                note: dict[str, Any] = {"textcoords": "offset points", "color": style["color"]}
+                panel.annotate(f"{value:g}", spot, (5, 4), **note)
+        panel.set_yscale("function", functions=(_root, _square))
+        panel.set_ylim(bottom=0)
+        # Ticks at round numbers that lie about evenly on that scale.
+        roots = np.linspace(0, math.sqrt(panel.get_ylim()[1]), 9)[:-1]
+        panel.set_yticks(sorted({round(float(f"{root**2:.1g}")) for root in roots}))
+        _legend(figure, [panel])
+        return {"fleet.svg": _svg(figure)}
+
+
+def _root(values: Any) -> Any:
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _square(values: Any) -> Any:
+    return values * np.abs(values)
 
 
 @contextmanager

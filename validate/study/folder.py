@@ -1,61 +1,82 @@
 """The files of a study."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from bss.files.disk import write_file
 from bss.files.table import write_table
-from validate.render.blocks import Block, as_markdown
+from validate.render.blocks import Block, Table, as_markdown
 from validate.render.html import blocks_html, figure, page
 from validate.render.markdown import within_a_job_summary
 from validate.render.staging import replacing
-from validate.study import algorithms_report, settings_report
+from validate.study import algorithms_report, fleet_report, settings_report
 from validate.study.contrasts import contrasts
+from validate.study.fleet import FleetStudy
 from validate.study.results import Study
 from validate.study.sections import Part, Picture, opening, provenance, title
 from validate.study.tidy import tidy_tables
 from validate.text import INSTALL_HINT, markdown
 
-FIGURES = ("fronts.svg", "price.svg", "runs.svg", "totals.svg")
+FIGURES = ("fleet.svg", "fronts.svg", "price.svg", "runs.svg", "totals.svg")
+_NO_FIGURES = f"There are no figures, as they need matplotlib; {INSTALL_HINT}"
 
 
 def write_study(study: Study, folder: Path) -> list[Block]:
     """Write report.md, report.html, the CSV files and the figures; return the report's summary."""
-    with replacing(folder, ("report.md", "report.html"), FIGURES) as draft:
-        return _write(study, draft)
-
-
-def _write(study: Study, folder: Path) -> list[Block]:
-    tests = list(contrasts(study))
-    for name, table in tidy_tables(study, tests).items():
-        write_table(folder / name, table.headers, table.rows)
-
-    images: dict[str, bytes] = {}
+    design, tests, images = study.design, list(contrasts(study)), {}
     if find_spec("matplotlib") is None:
-        note = f"There are no figures, as they need matplotlib; {INSTALL_HINT}"
-        study = replace(study, design=replace(study.design, notes=(*study.design.notes, note)))
+        study = replace(study, design=replace(design, notes=(*design.notes, _NO_FIGURES)))
     else:
         from validate.study.figures import draw
 
         images = draw(study)
-    for name, image in images.items():
-        write_file(folder / name, image)
-
-    report = algorithms_report if study.design.key is None else settings_report
+    report = algorithms_report if design.key is None else settings_report
     summary = [*opening(study), *report.summary(study)]
-    parts: list[Part] = [*summary, *report.details(study, tests), provenance(study)]
+    inputs = {setting.label: setting.scenario for setting in design.settings}
+    sources = provenance(inputs, design.contenders, ("reference", design.reference.name))
+    parts = [*summary, *report.details(study, tests), sources]
+    _write(folder, title(study), parts, tidy_tables(study, tests), images)
+    return summary
+
+
+def write_fleets(study: FleetStudy, folder: Path) -> list[Block]:
+    """As `write_study`."""
+    images = {}
+    if find_spec("matplotlib") is not None:
+        from validate.study.figures import draw_fleets
+
+        images = draw_fleets(fleet_report.offers(study), study.without_trucks.lost)
+    summary = fleet_report.summary(study, notes=[] if images else [_NO_FIGURES])
+    parts = [*summary, *fleet_report.details(study)]
+    tables = {"fleet.csv": fleet_report.tidy_table(study)}
+    _write(folder, fleet_report.title(study), parts, tables, images)
+    return summary
+
+
+def _write(
+    folder: Path,
+    heading: str,
+    parts: Sequence[Part],
+    tables: Mapping[str, Table],
+    images: Mapping[str, bytes],
+) -> None:
     parts = [part for part in parts if not isinstance(part, Picture) or part.file in images]
     text = "\n".join(filter(str.strip, map(_markdown, parts)))
-    write_file(folder / "report.md", within_a_job_summary(text))
     content = (
         figure(images[part.file], part.caption)
         if isinstance(part, Picture)
         else blocks_html([part])
         for part in parts
     )
-    write_file(folder / "report.html", page(title(study), *content))
-    return summary
+    with replacing(folder, ("report.md", "report.html"), FIGURES) as draft:
+        for name, table in tables.items():
+            write_table(draft / name, table.headers, table.rows)
+        for name, image in images.items():
+            write_file(draft / name, image)
+        write_file(draft / "report.md", within_a_job_summary(text))
+        write_file(draft / "report.html", page(heading, *content))
 
 
 def _markdown(part: Part) -> str:

@@ -1,14 +1,16 @@
 """The parts that every study's report has."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from bss import Scenario
 from validate.gap.provenance import digest, versions
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import misfit_blocks
 from validate.significance import LEVEL
 from validate.study.contrasts import Contrast
+from validate.study.design import Contender
 from validate.study.results import Study
 from validate.text import counted, p_value
 
@@ -43,16 +45,19 @@ def opening(study: Study) -> list[Block]:
     scenario = design.settings[0].scenario
     who = ", ".join(f"{c.name} ({counted(len(c.seeds), 'run')})" for c in design.contenders)
     rule = "" if design.key == "rules.deadline" else f" The deadline rule is {scenario.deadline}."
-    problems = list(study.problems)
-    if (hidden := len(problems) - MOST_PROBLEMS_SHOWN) > 0:
-        problems[MOST_PROBLEMS_SHOWN:] = [f"and {hidden} more"]
     return [
         Heading(title(study), level=1),
         Paragraph(f"Solvers: {who}.{rule}"),
         Paragraph(_verdict(study), strong=True),
         *misfit_blocks(design.misfits),
-        Bullets([*problems, *_caveats(study), *design.notes]),
+        Bullets([*some_of(list(study.problems)), *_caveats(study), *design.notes]),
     ]
+
+
+def some_of(problems: Sequence[str]) -> list[str]:
+    """The first few, and how many more there are."""
+    hidden = len(problems) - MOST_PROBLEMS_SHOWN
+    return [*problems[:MOST_PROBLEMS_SHOWN], *([f"and {hidden} more"] if hidden > 0 else [])]
 
 
 def _verdict(study: Study) -> str:
@@ -117,18 +122,18 @@ def _finding(test: Contrast) -> str:
     return f"{finding}; {remark}" if remark else finding
 
 
-def provenance(study: Study) -> Details:
-    design = study.design
+def provenance(
+    inputs: Mapping[str, Scenario], contenders: Sequence[Contender], *more: tuple[str, str]
+) -> Details:
     rows: list[Sequence[object]] = [
-        (f"input SHA-256 {setting.label}".strip(), digest(setting.scenario))
-        for setting in design.settings
+        (f"input SHA-256 {label}".strip(), digest(scenario)) for label, scenario in inputs.items()
     ]
-    for contender in design.contenders:
+    for contender in contenders:
         settings = {
             "first_seed": contender.seeds[0],
             "time_limit_s": contender.time_limit_s,
             "options": dict(contender.entrant.options),
         }
         rows.append((contender.name, json.dumps(settings, ensure_ascii=False)))
-    rows += [("reference", design.reference.name), *versions().items()]
+    rows += [*more, *versions().items()]
     return Details("Settings and versions", [Table(("what", "value"), rows)])
