@@ -173,7 +173,9 @@ def _ranking(
     due_min = [min(need.expected_min, scenario.horizon_min) for need in needs]
     shares = criteria([need.demand for need in needs], due_min, nearest)
     order = rank_order([outlook.station for outlook in asking], shares)
-    order.sort(key=lambda row: (needs[row].is_buffer, -sum(needs[row].worth)))
+    order.sort(key=lambda row: needs[row].is_buffer)
+    if rule.counts_riders:
+        order.sort(key=lambda row: -needs[row].total_worth)
     return tuple(
         Candidate(*rows[row], nearest[row], priority(rank, len(rows)))
         for rank, row in enumerate(order, start=1)

@@ -78,11 +78,16 @@ def _below(smaller: float, larger: float) -> bool:
 
 @dataclass(frozen=True)
 class Rule:
-    """A demand rule, and the settings that suit it. One that `revisits` serves a station again."""
+    """A demand rule, and the settings that suit it.
+
+    One that `revisits` may serve a station again in a later stage. Under one that `counts_riders`,
+    satisfaction is the riders saved.
+    """
 
     needs: Callable[[Situation], list[Need]]
     window: Window
     revisits: bool = False
+    counts_riders: bool = False
     amounts: AmountRule = "fixed"
     choice: Choice = Choice()  # noqa: RUF009 - frozen
 
@@ -99,6 +104,7 @@ RULES = {
         expected_loss_needs,
         window="all",
         revisits=True,
+        counts_riders=True,
         amounts="free",
         choice=Choice("rider-value", 50),
     ),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.flows import Outlook
-from bss.scenario import Demand
+from bss.scenario import Demand, entry
 from bss.stage import PLAIN_WORTH, TIME_TOLERANCE_MIN, Deadline, Truck
 
 # Where handling takes no time, driving still limits what a truck gets done.
@@ -26,6 +26,11 @@ class Need:
     expected_min: float
     is_buffer: bool = False
     worth: tuple[float, ...] = PLAIN_WORTH
+
+    @property
+    def total_worth(self) -> float:
+        """Of all the bikes asked for."""
+        return sum(entry(self.worth, bike) for bike in range(abs(self.demand)))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 import pytest
 
 from bss import InputError, Plan
-from bss.choice import parse_choice
+from bss.choice import marginal_price, parse_choice
 
 # The line between the ends has slope 1/2; (20, 30) is 20 above it, and (50, 44) is 19 above.
 POINTS = [(0, 0), (10, 22), (20, 30), (50, 44), (100, 50)]
@@ -20,6 +20,10 @@ PLANS = [Plan(*point) for point in [(60, 40), *reversed(POINTS)]]
         ("budget=50", (50, 44)),
         ("budget=49.9", (20, 30)),
         ("net-profit", (10, 22)),
+        ("rider-value=0.4", (0, 0)),
+        ("rider-value=2", (20, 30)),
+        ("rider-value=3", (50, 44)),
+        ("rider-value=9", (100, 50)),
         ("knee", (20, 30)),
     ],
 )
@@ -43,6 +47,12 @@ def test_with_no_plan_that_qualifies_the_nearest_is_taken_with_a_remark(text, po
     plan, remark = parse_choice(text).pick([Plan(*each) for each in points])
     assert plan.point == point
     assert words in remark
+
+
+def test_the_marginal_price_is_that_of_the_best_step_up():
+    assert marginal_price(PLANS, Plan(20, 30)) == 30 / 14
+    assert marginal_price([Plan(0, 0), Plan(40, 1), Plan(50, 10)], Plan(0, 0)) == 5
+    assert marginal_price(PLANS, Plan(100, 50)) is None
 
 
 def test_of_equal_net_profits_the_cheapest_wins():

@@ -9,6 +9,7 @@ import typer
 
 from bss import Scenario
 from bss.briefing import Candidate, distances
+from bss.demand import RULES
 from bss.files.cells import guard_formula
 from bss.horizon import first_briefing
 from bss.stage import DEPOT
@@ -50,15 +51,20 @@ def stations(
     warn_of(misfits)
     briefing = first_briefing(scenario)
     rows = [_row(scenario, candidate) for candidate in briefing.ranking]
+    columns = dict(COLUMNS)
+    if RULES[scenario.demand.rule].counts_riders:  # much of such demand has no worth
+        columns["riders_saved"] = "riders\nsaved"
+        for row, candidate in zip(rows, briefing.ranking, strict=True):
+            row.append(f"{candidate.need.total_worth:.2f}")
     if output_format == "csv":
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(COLUMNS)
+        writer.writerow(columns)
         writer.writerows([guard_formula(printable(row[0])), *row[1:]] for row in rows)
         show(text.getvalue().removesuffix("\n"))
         return
     if rows:
-        show(table(list(COLUMNS.values()), rows) + "\n")
+        show(table(list(columns.values()), rows) + "\n")
     show(
         f"{len(rows)} of {counted(len(scenario.sites), 'station')} with demand; "
         f"the service window takes the first {len(briefing.stage.stations)}."

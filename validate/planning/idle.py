@@ -33,7 +33,7 @@ _LIFTED: dict[str, Callable[[Stage], Stage]] = {
         _without_period
     ),
     "the bikes would come too late to earn anything (parameters.tardiness_min)": _never_late,
-    "the trucks are too full for the pickups, or too empty for the deliveries": _with_any_load,
+    "their loads leave no room for the pickups, or no bikes for the deliveries": _with_any_load,
 }
 
 

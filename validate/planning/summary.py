@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from bss.briefing import stage_count
+from bss.demand import RULES
 from bss.dispatch.itinerary import clock
 from bss.horizon import StageRun
 from validate.planning.measures import measures_table
@@ -127,7 +128,7 @@ def _next_rider(report: PlanReport, decisions: Sequence[Decision]) -> tuple[str,
 
 
 def _counts_riders(report: PlanReport) -> bool:
-    return report.scenario.demand.rule == "expected-loss"
+    return RULES[report.scenario.demand.rule].counts_riders
 
 
 def riders_blocks(report: PlanReport) -> list[Block]:
