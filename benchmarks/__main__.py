@@ -11,10 +11,10 @@ from pathlib import Path
 from benchmarks.common import DATA_VARIABLE, ROOT, MissingDataError, machine
 
 PARTS = {
-    "exact": "the exact solver's proven fronts",
+    "exact": "the exact solver's proofs and bounds on large stages",
     "field": "static rebalancing, team orienteering and long routes, against CP-SAT",
     "arc-milp": "the paper's arc model on CBC",
-    "evolution": "pb-moead and its relatives against pymoo",
+    "evolution": "pb-moead, its relatives and exact against pymoo",
     "known-fronts": "hybrid on the stages with a known front",
     "published": "hybrid against PyVRP on published instances",
     "equal-time": "hybrid against OR-Tools and pymoo",

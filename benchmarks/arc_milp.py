@@ -3,9 +3,7 @@
 import argparse
 from dataclasses import replace
 
-import numpy as np
-
-from benchmarks.common import known_front, load_stage, print_table
+from benchmarks.common import known_front, load_stage, print_table, same_points
 from bss import Front, Limits
 from bss.solver import Clock
 from milp.equations import strong_program
@@ -26,10 +24,7 @@ def verdict(front: Front, reference: Front | None) -> str:
         return "not proven"
     if reference is None or not reference.complete:
         return "no reference"
-    same = len(front.plans) == len(reference.plans) and np.allclose(
-        front.points, reference.points, rtol=0, atol=2e-6
-    )
-    return "yes" if same else "NO"
+    return "yes" if same_points(front, reference) else "NO"
 
 
 def fronts(names: list[str]) -> None:

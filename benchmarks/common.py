@@ -7,6 +7,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 from tabulate import tabulate
 
 from bss import Front, Stage, read_front, read_stage
@@ -55,6 +56,12 @@ def stage_path(name: str) -> Path:
 def load_stage(name: str) -> Stage:
     """A stage by name."""
     return read_stage(stage_path(name))
+
+
+def same_points(front: Front, other: Front) -> bool:
+    return len(front.points) == len(other.points) and np.allclose(
+        front.points, other.points, rtol=0, atol=2e-6
+    )
 
 
 def known_front(name: str) -> Front | None:

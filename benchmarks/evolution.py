@@ -1,4 +1,4 @@
-"""pb-moead, moead, nsga2 and ortools beside pymoo's stock algorithms, on the 28-station stages.
+"""The paper's heuristics, ortools and exact beside pymoo's stock algorithms, on the paper's stage.
 
 Times are CPU seconds with the compile cache warm. Every front is checked before it is measured.
 """
@@ -9,27 +9,37 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
 
-from benchmarks.common import known_front, load_stage, percent, print_table
+from benchmarks.common import known_front, load_stage, percent, print_table, same_points
 from benchmarks.peers import pymoo_moead, pymoo_nsga2
 from bss import Front, Limits, Stage
 from heuristics import solve_moead, solve_nsga2, solve_ortools, solve_pb_moead
+from milp import solve_exact
 from validate import check_front
 from validate.indicators import Indicators, measure
 
+FREE_STAGE = "nanjing-28-free"
+"""Only for exact. The decoder of pymoo follows (4), so its run on nanjing-28 is the yardstick."""
 STAGES = [
     f"nanjing-28{variant}" for variant in ("", "-arrive", "-empty", "-half", "-p20", "-timed")
-]
-LEAST_SPEED_UP = 30
+] + ["nanjing-56", FREE_STAGE]
+LEAST_SPEED_UPS = {
+    ("nanjing-28", "pb-moead"): 30,
+    ("nanjing-28", "exact"): 200,
+    ("nanjing-28-p20", "exact"): 10,
+    ("nanjing-56", "exact"): 10,
+    (FREE_STAGE, "exact"): 1,
+}
 LARGEST_MEDIAN_GAP = 0.01
 
 # Each solver with its default number of seeds: fewer for the slow ones.
 SOLVERS: dict[str, tuple[Callable[[Stage, int], Front], int]] = {
+    "exact": (lambda stage, seed: solve_exact(stage), 5),
     "pb-moead": (lambda stage, seed: solve_pb_moead(stage, Limits(seed)), 20),
     "moead": (lambda stage, seed: solve_moead(stage, Limits(seed)), 20),
     "nsga2": (lambda stage, seed: solve_nsga2(stage, Limits(seed)), 3),
     "ortools": (lambda stage, seed: solve_ortools(stage, Limits(seed)), 3),
     "pymoo-nsga2": (pymoo_nsga2, 3),
-    "pymoo-moead": (pymoo_moead, 1),
+    "pymoo-moead": (pymoo_moead, 3),
 }
 
 
@@ -57,6 +67,8 @@ def run(solver: str, name: str, seeds: int) -> Result:
         if not check_front(stage, front).passed:
             raise SystemExit(f"{solver} gave a faulty plan on {name} with seed {seed}")
         indicators.append(measure(front.points, reference.points))
+        if solver == "exact" and not (front.complete and same_points(front, reference)):
+            raise SystemExit(f"exact did not prove the known front of {name}")
     return Result(median(seconds), indicators)
 
 
@@ -83,19 +95,19 @@ def print_runs(results: dict[tuple[str, str], Result]) -> None:
 def print_targets(results: dict[tuple[str, str], Result]) -> None:
     rows = []
     for (name, solver), result in results.items():
-        if solver != "pb-moead":
-            continue
-        gap = median(result.gaps)
-        target = f"at most {LARGEST_MEDIAN_GAP:.0%}"
-        rows.append([f"median gap, {name}", target, percent(gap), gap <= LARGEST_MEDIAN_GAP])
-        if name == STAGES[0] and (peer := results.get((name, "pymoo-moead"))):
-            ratio = peer.seconds / result.seconds
-            what, target = f"speed against pymoo-moead, {name}", f"at least {LEAST_SPEED_UP}×"
-            rows.append([what, target, f"{ratio:.0f}×", ratio >= LEAST_SPEED_UP])
+        if solver == "pb-moead" and name.startswith("nanjing-28"):
+            gap, target = median(result.gaps), f"at most {LARGEST_MEDIAN_GAP:.0%}"
+            rows.append(
+                [solver, name, "median gap", target, percent(gap), gap <= LARGEST_MEDIAN_GAP]
+            )
+        peer = results.get((name.removesuffix("-free"), "pymoo-moead"))
+        if peer and (least := LEAST_SPEED_UPS.get((name, solver))):
+            ratio, what = peer.seconds / result.seconds, "speed against pymoo-moead"
+            rows.append([solver, name, what, f"at least {least}×", f"{ratio:.0f}×", ratio >= least])
     if rows:
         print_table(
-            "pb-moead's targets",
-            ["what", "target", "measured", "met"],
+            "Targets",
+            ["solver", "stage", "what", "target", "measured", "met"],
             [[*row[:-1], "yes" if row[-1] else "no"] for row in rows],
         )
 
@@ -104,12 +116,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--seeds", type=int, help="for every solver; by default, 1 to 20 by speed")
+    parser.add_argument("--seeds", type=int, help="for every solver; by default, 3 to 20 by speed")
     arguments = parser.parse_args()
     if arguments.seeds is not None and arguments.seeds < 1:
         parser.error("--seeds must be at least 1")
 
     warm_up = load_stage("small-00")
+    solve_exact(load_stage(FREE_STAGE))
     solve_pb_moead(warm_up, generations=1)
     solve_nsga2(warm_up, generations=1)
     solve_ortools(warm_up, sweeps=1)
@@ -117,6 +130,7 @@ def main() -> None:
         (name, solver): run(solver, name, arguments.seeds or SOLVERS[solver][1])
         for name in arguments.stages
         for solver in arguments.solvers
+        if name != FREE_STAGE or solver == "exact"
     }
     print_targets(results)
     print_runs(results)

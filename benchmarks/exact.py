@@ -1,16 +1,15 @@
-"""The exact solver: its speed against a heuristic and the arc model, its proofs and its bounds."""
+"""The exact solver: its proofs and its bounds on large stages and published instances."""
 
 import argparse
 import csv
 import math
 import multiprocessing
 import resource
-import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from benchmarks.common import known_front, load_stage, percent, print_table, shared, unproven_volume
+from benchmarks.common import load_stage, percent, print_table, shared, unproven_volume
 from bss import Front, Limits, Stage
 from bss.front import covers
 from heuristics.hybrid.solver import solve_hybrid
@@ -18,7 +17,6 @@ from milp.exact.solver import solve_exact
 from validate.checker import check_front
 from validate.indicators import best_satisfaction
 
-SPEED_TARGETS = {"nanjing-28": 200, "nanjing-56": 10, "nanjing-28-p20": 10, "nanjing-28-free": 1}
 LARGE_STAGES = {
     "nanjing-28-p30": (120, "proven"),
     "nanjing-28-p45": (60, "within 3%"),
@@ -28,37 +26,6 @@ LARGE_STAGES = {
     "paris-900": (60, "a bound"),
 }
 MEMORY_GB = 2.0
-REPEATS = 5
-
-
-def speed() -> None:
-    from benchmarks.peers import pymoo_moead
-    from milp.sweep import solve_milp
-
-    rows = []
-    rivals = [(name, "pymoo MOEA/D", lambda s: pymoo_moead(s, seed=1)) for name in SPEED_TARGETS]
-    for name, rival_name, rival in [*rivals, ("nanjing-8", "arc MILP", solve_milp)]:
-        stage, known = load_stage(name), known_front(name)
-        solve_exact(stage)
-        fronts = [solve_exact(stage) for _ in range(REPEATS)]
-        seconds = statistics.median(front.seconds for front in fronts)
-        # pymoo's decoder follows (4), so it runs on the stage without free amounts.
-        rival_seconds = rival(load_stage(name.removesuffix("-free"))).seconds
-        ratio, target = rival_seconds / seconds, SPEED_TARGETS.get(name)
-        right = fronts[0].complete and _same_points(fronts[0], known)
-        rows.append(
-            [
-                name,
-                len(fronts[0].plans) if right else "WRONG",
-                f"{seconds:.3f}",
-                rival_name,
-                f"{rival_seconds:.1f}",
-                f"{ratio:,.0f}×",
-                f"{target}×: {_verdict(right and ratio >= target)}" if target else "",
-            ]
-        )
-    headers = ["Stage", "Points", "`exact`, s", "Against", "Its run, s", "Faster by", "Target"]
-    print_table("Whole fronts", headers, rows)
 
 
 def large() -> None:
@@ -131,13 +98,6 @@ def _require_feasible(stage: Stage, front: Front) -> None:
         raise AssertionError(f"a plan for {stage.name} fails the checker")
 
 
-def _same_points(front: Front, known: Front | None) -> bool:
-    if known is None or len(front.points) != len(known.points):
-        return False
-    pairs = zip(front.points, known.points, strict=True)
-    return all(covers(one, other) and covers(other, one) for one, other in pairs)
-
-
 def _cover(front: Front) -> tuple[tuple[float, float], ...]:
     return front.bound or front.points
 
@@ -156,14 +116,12 @@ def _verdict(met: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    tables = ("speed", "large", "published")
+    tables = ("large", "published")
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     parser.add_argument(
         "--seconds", type=float, default=30, help="for each published instance (default: 30)"
     )
     arguments = parser.parse_args()
-    if "speed" in arguments.tables:
-        speed()
     if "large" in arguments.tables:
         large()
     if "published" in arguments.tables:
