@@ -85,7 +85,7 @@ def print_runs(results: dict[tuple[str, str], Result]) -> None:
                 percent(max(result.gaps)),
                 f"{median(run.exact_points for run in result.indicators):g}"
                 f" of {result.indicators[0].reference_points}",
-                f"{result.seconds:.2f}",
+                f"{result.seconds:.3f}",
             ]
             for (name, solver), result in results.items()
         ],
