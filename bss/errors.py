@@ -10,11 +10,31 @@ LARGEST_COUNT = 1_000_000
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the file, the place and the cause."""
+    """Bad input or usage. The message names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> import bss
+    >>> try:
+    ...     bss.Parameters(speed_m_per_min=0)
+    ... except bss.InputError as error:
+    ...     print(error)
+    speed_m_per_min must be above 0, not 0
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver failed, or gave an answer that cannot be trusted."""
+    """A solver failed, or gave an answer that cannot be trusted.
+
+    Examples
+    --------
+    >>> import bss, validate
+    >>> try:
+    ...     validate.solve(bss.example_stage(), lambda stage: 1 / 0)
+    ... except bss.SolverError as error:
+    ...     print(str(error).partition(":")[0])
+    raised ZeroDivisionError
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 
 from bss.errors import InputError
-from bss.files.archive import unpacked_bytes
 from bss.files.disk import (
     LARGEST_FILE_BYTES,
     FilePath,
@@ -14,11 +13,11 @@ from bss.files.disk import (
     parse_json,
 )
 from bss.files.encoding import require_encoding
-from bss.files.matrix import Matrix, Places, Reading, table_matrix
+from bss.files.matrix import Places, Reading, table_matrix
 from bss.files.plausibility import (
     DISTANCE,
     TIME,
-    Measure,
+    Quantity,
     doubts_on_distances,
     doubts_on_times,
     make_usable,
@@ -26,8 +25,10 @@ from bss.files.plausibility import (
 from bss.files.roads import edge_list_matrix, graphml_matrix, is_edge_list, pair_matrix
 from bss.files.router import router_matrix
 from bss.files.table import grids
+from bss.files.unpacking import unpacked_bytes
 from bss.geometry import Position
 from bss.scenario import Site
+from bss.stage import Matrix
 
 
 def read_distances(
@@ -58,16 +59,16 @@ def _announced(matrix: Matrix, doubts: list[str]) -> Matrix:
 
 
 def read_ways(
-    path: FilePath, depot: Position, sites: Sequence[Site], encoding: str | None, measure: Measure
+    path: FilePath, depot: Position, sites: Sequence[Site], encoding: str | None, quantity: Quantity
 ) -> Reading:
     """A checked matrix, and the doubts about it, each with the file's name."""
     require_encoding(encoding)
     places = Places(["depot", *(site.id for site in sites)], [depot, *(s.position for s in sites)])
     try:
-        matrix, doubts = _read(path, places, encoding, measure)
+        matrix, doubts = _read(path, places, encoding, quantity)
         with located(path):
-            doubts += make_usable(matrix, places, measure)
-            doubts += (doubts_on_times if measure is TIME else doubts_on_distances)(matrix, places)
+            doubts += make_usable(matrix, places, quantity)
+            doubts += (doubts_on_times if quantity is TIME else doubts_on_distances)(matrix, places)
     except MemoryError:
         raise InputError(
             f"{path}: not enough memory to read it; the matrix for {len(sites):,} stations "
@@ -77,25 +78,25 @@ def read_ways(
     return matrix, [f"{path}: {doubt}" for doubt in doubts]
 
 
-def _read(path: FilePath, places: Places, encoding: str | None, measure: Measure) -> Reading:
+def _read(path: FilePath, places: Places, encoding: str | None, quantity: Quantity) -> Reading:
     """The forms are told apart by their content."""
     content = unpacked_bytes(path, LARGEST_FILE_BYTES)
     if first_character(content) in ("{", "[") or str(path).lower().endswith(".json"):
         document = parse_json(path, content)
         with located(path):
-            if measure is DISTANCE:
+            if quantity is DISTANCE:
                 return router_matrix(document, places, "distances")
             seconds, doubts = router_matrix(document, places, "durations")
             return seconds / 60, doubts
     if first_character(content) == "<":
         with located(path):
-            if measure is TIME:
+            if quantity is TIME:
                 raise InputError("a road graph gives distances only; times need a matrix")
             return graphml_matrix(content, places)
     choices = grids(str(path), content, encoding)
     del content
     if not is_edge_list(choices):
         return table_matrix(choices, places), []
-    if measure is TIME:
+    if quantity is TIME:
         return pair_matrix(choices, places), []
     return edge_list_matrix(choices, places)

@@ -53,7 +53,7 @@ def decoder_for(
     )
 
 
-def decode(name: str, content: bytes, declared: str | None = None) -> str:
+def decode_text(name: str, content: bytes, declared: str | None = None) -> str:
     """A whole file's text."""
     ended = content if marked_encoding(content) != "utf-8-sig" else content + b"\n"
     try:

@@ -88,7 +88,37 @@ class _FrontSchema(Schema):
 
 
 def read_front(path: FilePath, stage: Stage) -> Front:
-    """Read anyone's plans for `stage`, in the file's order. They are not checked here."""
+    """Read anyone's plans for a stage. They are not checked here.
+
+    Parameters
+    ----------
+    path
+        A JSON file in the format ``bss-front/1`` or ``bss-front/2``.
+    stage
+        The stage that the plans are for. The amounts, costs and satisfactions that the file
+        leaves out are derived from it.
+
+    Returns
+    -------
+    Front
+        The plans, in the file's order.
+
+    Raises
+    ------
+    InputError
+        If the file is not a valid front, or names a truck or a station that the stage lacks.
+
+    Examples
+    --------
+    >>> import bss, pathlib, tempfile
+    >>> stage = bss.example_stage()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "mine.json")
+    ...     _ = path.write_text('{"format": "bss-front/1", "plans": [{"routes": {"1": ["A"]}}]}')
+    ...     front = read_front(path, stage)
+    >>> front.solver, front.plans[0].satisfaction
+    ('mine', 2.0)
+    """
     document = read_json(path)
     with located(path):
         return front_from_document(document, stage, Path(path).stem.removesuffix(".front"))
@@ -189,5 +219,23 @@ def front_document(front: Front) -> dict[str, Any]:
 
 
 def write_front(front: Front, path: FilePath) -> None:
-    """Write a front file atomically."""
+    """Write a front file. If that fails, an earlier file stays as it was.
+
+    Parameters
+    ----------
+    front
+        Its plans are written in order of cost.
+    path
+        The JSON file. Its folder is created if need be.
+
+    Examples
+    --------
+    >>> import bss, pathlib, tempfile
+    >>> stage = bss.example_stage()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     front = Front(stage.name, "mine", False, (bss.evaluate(stage, {"1": ["A"]}),))
+    ...     write_front(front, pathlib.Path(folder, "front.json"))
+    ...     read_front(pathlib.Path(folder, "front.json"), stage).points == front.points
+    True
+    """
     write_json(path, front_document(front))

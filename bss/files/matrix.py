@@ -14,13 +14,13 @@ from bss.files.cells import clean, decimal_mark, parse_number, unguard_formula
 from bss.files.disk import located
 from bss.files.table import Grid, usual_mark_for
 from bss.geometry import Position, great_circle_matrix, on_globe
+from bss.stage import Matrix
 
 FARTHEST_SNAP_M = 500.0
 
 _HEAD_ROWS = 8
 _UNREACHABLE = ("", "inf", "infinity", "nan", "null", "none", "na", "n/a", "#n/a", "-")
 
-Matrix = NDArray[np.float64]
 Reading = tuple[Matrix, list[str]]
 """A matrix, and what the user should know of how it was read."""
 

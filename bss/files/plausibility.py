@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bss.errors import InputError
-from bss.files.matrix import Matrix, Places
+from bss.files.matrix import Places
 from bss.geometry import great_circle_matrix, metres_between
+from bss.stage import Matrix
 
 NEIGHBOURS_M = 150.0
 """Within this, the way to the kerb counts for as much as the way along the road."""
@@ -17,7 +18,7 @@ _TRUCK_SPEEDS_KM_H = (2, 150)
 
 
 @dataclass(frozen=True)
-class Measure:
+class Quantity:
     """What a matrix holds. A router's rounding can take a way down to `-rounding`."""
 
     noun: str
@@ -25,26 +26,26 @@ class Measure:
     rounding: float
 
 
-DISTANCE = Measure("distance", "m", rounding=50.0)
-TIME = Measure("time", "min", rounding=0.1)
+DISTANCE = Quantity("distance", "m", rounding=50.0)
+TIME = Quantity("time", "min", rounding=0.1)
 
 
-def make_usable(matrix: Matrix, places: Places, measure: Measure) -> list[str]:
+def make_usable(matrix: Matrix, places: Places, quantity: Quantity) -> list[str]:
     """Refuse a matrix with a gap, and set small negatives to 0. It goes by row, to save memory."""
     raised = 0
     for origin, row in enumerate(matrix):
         for destination in np.flatnonzero(row < 0):
             straight = metres_between(places.positions[origin], places.positions[destination])
-            if row[destination] < -measure.rounding or straight > NEIGHBOURS_M:
+            if row[destination] < -quantity.rounding or straight > NEIGHBOURS_M:
                 raise InputError(
                     f"from {places.describe(origin)} to {places.describe(destination)}, "
-                    f"the {measure.noun} is {row[destination]:g}, which is below 0"
+                    f"the {quantity.noun} is {row[destination]:g}, which is below 0"
                 )
             row[destination] = 0
             raised += 1
         if np.isfinite(row[origin]) and row[origin]:
             raise InputError(
-                f"{places.describe(origin)} is {row[origin]:g} {measure.unit} from itself, not 0"
+                f"{places.describe(origin)} is {row[origin]:g} {quantity.unit} from itself, not 0"
             )
         row[origin] = 0
     gaps = [int(np.sum(~(row <= _LONGEST_WAY))) for row in matrix]
@@ -53,11 +54,11 @@ def make_usable(matrix: Matrix, places: Places, measure: Measure) -> list[str]:
         value = matrix[origin, destination]
         raise InputError(
             f"{places.describe(destination)} is unreachable from {places.describe(origin)}"
-            + f": the {measure.noun} is {value:g}" * bool(np.isfinite(value))
+            + f": the {quantity.noun} is {value:g}" * bool(np.isfinite(value))
             + f" (and {others:,} more pair{'s' * (others > 1)})" * bool(others)
         )
     return [
-        f"a small negative {measure.noun} between neighbours is taken as 0, "
+        f"a small negative {quantity.noun} between neighbours is taken as 0, "
         f"for {raised:,} pair{'s' * (raised > 1)}"
     ] * bool(raised)
 

@@ -12,9 +12,10 @@ import numpy as np
 from bss.errors import InputError
 from bss.files.cells import clean, column_key, near_miss, parse_number
 from bss.files.disk import located, marked_encoding
-from bss.files.matrix import Matrix, Places, Reading
-from bss.files.table import Grid, Row, Table, find_table, match_columns
+from bss.files.matrix import Places, Reading
+from bss.files.table import Grid, InputTable, Row, find_table, match_columns
 from bss.geometry import Position, metres_between
+from bss.stage import Matrix
 
 LARGEST_GRAPHML_BYTES = 512 << 20
 DETOUR_TO_MAIN_ROADS_M = 50.0
@@ -98,7 +99,7 @@ def edge_list_matrix(choices: list[Grid], places: Places) -> Reading:
     return matrix, doubts
 
 
-def _column_like_oneway(table: Table) -> str | None:
+def _column_like_oneway(table: InputTable) -> str | None:
     """By its name or, in whatever language that is, by its cells."""
     flags = (
         header
@@ -130,7 +131,7 @@ def _parse_flag(cell: str) -> bool:
     return cell.lower() in _YES
 
 
-def _edge_positions(table: Table) -> dict[str, Position]:
+def _edge_positions(table: InputTable) -> dict[str, Position]:
     return {
         node: (latitude, longitude)
         for end in _ENDS

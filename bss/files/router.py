@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bss.errors import InputError
-from bss.files.matrix import FARTHEST_SNAP_M, Matrix, Places, Reading
+from bss.files.matrix import FARTHEST_SNAP_M, Places, Reading
 from bss.geometry import metres_between
+from bss.stage import Matrix
 
 
 def router_matrix(document: Any, places: Places, key: str) -> Reading:

@@ -108,9 +108,35 @@ def parse_start(start: object) -> float:
 
 
 def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None) -> Scenario:
-    """Read a scenario file, or the `scenario.toml` in a folder, and the tables that it names.
+    """Read a scenario file, and the tables that it names.
 
-    `overrides` replaces keys, as in `{"fleet.capacity": 40}`, and is checked like the file.
+    Parameters
+    ----------
+    path
+        A TOML file in the format ``bss-scenario/1`` or ``bss-scenario/2``, or a folder that holds
+        one as ``scenario.toml``.
+    overrides
+        Values that replace the file's, and are checked like them, as in ``{"fleet.capacity": 40}``.
+
+    Returns
+    -------
+    Scenario
+        Its flows are timed in minutes from its start.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or is not valid.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from bss.importers import import_gbfs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = import_gbfs("examples/town/gbfs").write(folder)
+    ...     scenario = read_scenario(path, {"fleet.capacity": 40})
+    >>> len(scenario.sites), scenario.fleet.capacity
+    (7, (40,))
     """
     file = Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
     text = read_text(file)

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from bss.errors import InputError
 from bss.files.cells import format_clock
 from bss.files.disk import FilePath, located
-from bss.files.table import Table, read_table, write_table
+from bss.files.stage import MOST_STATIONS
+from bss.files.table import InputTable, read_table, write_table
 from bss.scenario import MINUTES_PER_DAY, Flow, Scenario, Site
-
-MOST_STATIONS = 20_000
 
 ID_NAMES = ("id", "station", "station_number", "station_no", "number", "station_code", "code")
 LATITUDE_NAMES = ("latitude", "station_latitude", "station_lat", "y")
@@ -104,7 +103,7 @@ def _intervals(
     return intervals
 
 
-def _require_no_double_count(table: Table, flows: list[Flow], observed: bool) -> None:
+def _require_no_double_count(table: InputTable, flows: list[Flow], observed: bool) -> None:
     """Forecasts may overlap, as reissues; but of two that start together, neither is the later."""
     order = sorted(range(len(flows)), key=lambda row: (flows[row].station, flows[row].start_min))
     for before, after in itertools.pairwise(order):

@@ -1,19 +1,23 @@
 """Writing a scenario as a commented TOML file and its tables."""
 
-import json
 import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from bss.files.cells import format_clock
+import numpy as np
+import tomlkit
+
+from bss.files.cells import clean, format_clock
 from bss.files.disk import FilePath, write_file, written_together
 from bss.files.scenario_tables import write_flows, write_sites
 from bss.files.table import write_table
 from bss.scenario import Scenario
 from bss.stage import PLAIN_WORTH
+from bss.text import printable
 
 SCENARIO_FORMAT = "bss-scenario/1"
 WIDE_SCENARIO_FORMAT = "bss-scenario/2"
@@ -88,61 +92,74 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         key: value[0] if isinstance(value, tuple) and len(value) == 1 else value
         for key, value in asdict(scenario.fleet).items()
     }
-    horizon = {
-        "start": format_clock(scenario.start_clock_min),
-        "horizon_min": scenario.horizon_min,
-        "period_min": scenario.period_min,
-        "window": scenario.window,
-    }
-    is_later_rule = scenario.demand.rule == "expected-loss"
-    amounts = None if scenario.amounts == "fixed" and not is_later_rule else scenario.amounts
     rules = {"visit": scenario.visit, "deadline": scenario.deadline, "home": scenario.home}
-    worths = [
-        f"{_text(site.id)} = {_text(site.worth)}"
-        for site in scenario.sites
-        if site.worth != PLAIN_WORTH
-    ]
-    is_wide = (
-        amounts
-        or is_later_rule
-        or worths
+    # By the ids as the table of stations gives them back.
+    worths = {clean(s.id): _plain(s.worth) for s in scenario.sites if s.worth != PLAIN_WORTH}
+    is_wide = _is_wide(scenario)
+
+    document = tomlkit.document()
+    for note in notes:
+        for line in textwrap.wrap(printable(note), 98):
+            document.add(tomlkit.comment(line))
+    for paragraph in (
+        {"format": WIDE_SCENARIO_FORMAT if is_wide else SCENARIO_FORMAT, "name": scenario.name},
+        {**tables, "depot": scenario.depot},
+        {
+            "start": format_clock(scenario.start_clock_min),
+            "horizon_min": scenario.horizon_min,
+            "period_min": scenario.period_min,
+            "window": scenario.window,
+        },
+    ):
+        if document.body:
+            document.add(tomlkit.nl())
+        document.update(_commented(paragraph))
+    document["fleet"] = _commented(fleet)
+    document["demand"] = _commented(asdict(scenario.demand)) | ({"worth": worths} if worths else {})
+    document["parameters"] = _commented(asdict(scenario.parameters))
+    document["rules"] = _commented(rules | {"amounts": _stated_amounts(scenario)})
+    # A file's name that is not Unicode has surrogates, which no TOML string can hold.
+    return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", tomlkit.dumps(document))
+
+
+def _stated_amounts(scenario: Scenario) -> str | None:
+    """Version 1 has no such key, so "fixed" is left out where it is the default."""
+    is_default = scenario.amounts == "fixed" and scenario.demand.rule != "expected-loss"
+    return None if is_default else scenario.amounts
+
+
+def _is_wide(scenario: Scenario) -> bool:
+    """Whether the file needs a key or a value that version 1 lacks."""
+    return (
+        _stated_amounts(scenario) is not None
+        or scenario.demand.rule == "expected-loss"
+        or any(site.worth != PLAIN_WORTH for site in scenario.sites)
         or scenario.travel_min is not None
         or "free" in scenario.fleet.load
         or math.inf in (scenario.period_min, scenario.fleet.range_m)
     )
-    paragraphs = [
-        "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(_escaped(note), 98)),
-        _keys(
-            {"format": WIDE_SCENARIO_FORMAT if is_wide else SCENARIO_FORMAT, "name": scenario.name}
-        ),
-        _keys({**tables, "depot": scenario.depot}),
-        _keys(horizon),
-        "[fleet]\n" + _keys(fleet),
-        "[demand]\n" + _keys(asdict(scenario.demand)),
-        "\n".join(["[demand.worth]", *worths]) if worths else "",
-        "[parameters]\n" + _keys(asdict(scenario.parameters)),
-        "[rules]\n" + _keys(rules | {"amounts": amounts}),
-    ]
-    return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
-def _keys(table: Mapping[str, object]) -> str:
-    lines = []
+def _commented(table: Mapping[str, object]) -> dict[str, Any]:
+    """The keys that have a value, with their comments lined up."""
+    items = {}
     for key, value in table.items():
         # A window of 1.0 is every station, and a window of 1 is one.
         if isinstance(value, float) and value.is_integer() and key != "window":
             value = int(value)
-        if value is not None:
-            line = f"{key} = {_text('none' if value == math.inf else value)}"
-            lines.append(f"{line:<30} # {_COMMENTS[key]}" if key in _COMMENTS else line)
-    return "\n".join(lines)
+        if value is None:
+            continue
+        item = items[key] = tomlkit.item(_plain(value))
+        if key in _COMMENTS:
+            item.comment(_COMMENTS[key])
+            item.trivia.comment_ws = " " * max(1, 31 - len(f"{key} = {item.as_string()}"))
+    return items
 
 
-def _text(value: object) -> str:
-    return _escaped(json.dumps(value, ensure_ascii=False))
-
-
-def _escaped(text: str) -> str:
-    """Text without the characters that TOML forbids."""
-    text = re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
-    return re.sub("[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", text)
+def _plain(value: object) -> Any:
+    """A value in TOML's types, which have no null for "no limit", and no NumPy numbers."""
+    if isinstance(value, tuple | list):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return "none" if value == math.inf else value

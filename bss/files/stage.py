@@ -80,10 +80,31 @@ class _StageSchema(Schema):
 
 
 def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) -> Stage:
-    """Read a stage file. Without `distances_m`, distances are great-circle.
+    """Read a stage file.
 
-    `overrides` replaces keys, as in `{"rules.amounts": "free"}`, and is checked like the file.
-    `fleet.KEY` sets every truck's key, and `stations.KEY` every station's.
+    Parameters
+    ----------
+    path
+        A JSON file in the format ``bss-stage/1`` or ``bss-stage/2``.
+    overrides
+        Values that replace the file's, and are checked like them, as in
+        ``{"rules.amounts": "free"}``. ``fleet.KEY`` sets a key of every truck, and
+        ``stations.KEY`` of every station.
+
+    Returns
+    -------
+    Stage
+        If the file has no ``distances_m``, its distances are great-circle.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is not a valid stage.
+
+    Examples
+    --------
+    >>> read_stage("examples/four-stations.json", {"fleet.capacity": 20}).trucks[0].capacity
+    20
     """
     if Path(path).suffix.lower() == ".toml":
         raise InputError(
@@ -177,5 +198,22 @@ def stage_document(stage: Stage) -> dict[str, Any]:
 
 
 def write_stage(stage: Stage, path: FilePath) -> None:
-    """Write a stage file atomically."""
+    """Write a stage file. If that fails, an earlier file stays as it was.
+
+    Parameters
+    ----------
+    stage
+        It is written as version 2 only if it goes beyond the paper's model.
+    path
+        The JSON file. Its folder is created if need be.
+
+    Examples
+    --------
+    >>> import bss, pathlib, tempfile
+    >>> stage = bss.example_stage()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_stage(stage, pathlib.Path(folder, "stage.json"))
+    ...     read_stage(pathlib.Path(folder, "stage.json")).stations == stage.stations
+    True
+    """
     write_json(path, stage_document(stage), indent=None)

@@ -9,7 +9,6 @@ from functools import cache
 from typing import TypeVar
 
 from bss.errors import InputError
-from bss.files.archive import unpacked_bytes
 from bss.files.cells import (
     clean,
     column_key,
@@ -20,7 +19,8 @@ from bss.files.cells import (
     unguard_formula,
 )
 from bss.files.disk import LARGEST_FILE_BYTES, FilePath, write_file
-from bss.files.encoding import decode
+from bss.files.encoding import decode_text
+from bss.files.unpacking import unpacked_bytes
 from bss.files.workbook import is_workbook, sheets
 
 MOST_ROWS = 5_000_000
@@ -58,16 +58,11 @@ class Grid:
         return head
 
 
-def read_grids(path: FilePath, encoding: str | None = None) -> list[Grid]:
-    """Every way to split a file, of which the header decides."""
-    return grids(str(path), unpacked_bytes(path, LARGEST_FILE_BYTES), encoding)
-
-
 def grids(name: str, content: bytes, encoding: str | None = None) -> list[Grid]:
     """Every way to split a file's content. Rows with nothing in them are left out."""
     if is_workbook(name, content):
         return [Grid(title, None, rows) for title, rows in sheets(name, content)]
-    return text_grids(name, decode(name, content, encoding))
+    return text_grids(name, decode_text(name, content, encoding))
 
 
 def text_grids(name: str, text: str) -> list[Grid]:
@@ -95,7 +90,7 @@ def text_grids(name: str, text: str) -> list[Grid]:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """The wanted columns of a table. Every error names the file, the line and the column.
 
     `unused` has the first few cells of each other column, by its header.
@@ -178,9 +173,10 @@ def read_table(
     optional: Columns | None = None,
     encoding: str | None = None,
     most_rows: int = MOST_ROWS,
-) -> Table:
+) -> InputTable:
     """Read the named columns of a table. Others are ignored."""
-    return find_table(read_grids(path, encoding), required, optional, most_rows)
+    choices = grids(str(path), unpacked_bytes(path, LARGEST_FILE_BYTES), encoding)
+    return find_table(choices, required, optional, most_rows)
 
 
 def find_table(
@@ -188,7 +184,7 @@ def find_table(
     required: Columns,
     optional: Columns | None = None,
     most_rows: int = MOST_ROWS,
-) -> Table:
+) -> InputTable:
     """The table under the first row that names every required column."""
     grid, (header_line, header) = find_header(
         choices,
@@ -208,7 +204,7 @@ def find_table(
         for position, title in enumerate(header)
         if keys[position] and position not in positions.values()
     }
-    table = Table(grid.name, [], {name: [] for name in positions}, grid.usual_mark, unused)
+    table = InputTable(grid.name, [], {name: [] for name in positions}, grid.usual_mark, unused)
     for line, cells in grid.rows():
         if line <= header_line or cells == header:  # joined files repeat their header
             continue

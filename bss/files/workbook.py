@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 from bss.errors import InputError
-from bss.files.archive import require_bounded_workbook
 from bss.files.cells import format_clock
+from bss.files.unpacking import require_bounded_workbook
 
 LARGEST_WORKBOOK_BYTES = 512 << 20
 _MOST_ROWS = 1 << 20  # Excel's own limit

@@ -43,6 +43,15 @@ def read_benchmark(path: FilePath) -> Stage:
     Stage
         Its cost is the distance driven. Station ids are the places' numbers, counted from 0, as in
         published solutions.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "tiny.txt")
+    ...     _ = path.write_text("3  0 2 -2  10  0 4 5  4 0 3  5 3 0")
+    ...     [station.demand for station in read_benchmark(path).stations]
+    [-2, 2]
     """
     text, name = read_text(path).strip(), Path(path).stem
     with located(path):

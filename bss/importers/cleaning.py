@@ -16,8 +16,8 @@ Metres = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Trips:
-    """A batch of trips. What is not known is NaN, and a missing station is `NOWHERE`.
+class TripBatch:
+    """Trips as columns. What is not known is NaN, and a missing station is `NOWHERE`.
 
     `step_s` is the step to which the times are rounded, or 0.
     """
@@ -47,7 +47,25 @@ class Trips:
 
 @dataclass(frozen=True)
 class Cleaning:
-    """The bounds within which a trip is kept, and whether a trip that is listed again is not."""
+    """Which trips `read_trips` keeps. The defaults are the paper's.
+
+    Parameters
+    ----------
+    min_duration_s, max_duration_s
+        The bounds on a trip's duration, in seconds.
+    min_distance_m, max_distance_m
+        The bounds on its distance in metres: as ridden if the file has that, else in a straight
+        line. A minimum of 0 keeps round trips.
+    drop_repeats
+        Whether a row that repeats an earlier one is dropped. Otherwise it is only reported.
+
+    Examples
+    --------
+    >>> from bss.importers import read_trips
+    >>> files = "examples/town/trips.csv", "examples/town/stations.csv"
+    >>> read_trips(*files, cleaning=Cleaning(min_distance_m=0)).account.figures()["trips_kept"]
+    194
+    """
 
     min_duration_s: float = 30.0
     max_duration_s: float = 7200.0
@@ -61,7 +79,7 @@ class Cleaning:
         require_number("the least distance", self.min_distance_m)
         require_number("the greatest distance", self.max_distance_m, least=self.min_distance_m)
 
-    def faults(self, trips: Trips, distance: Metres) -> dict[str, NDArray[np.bool_]]:
+    def faults(self, trips: TripBatch, distance: Metres) -> dict[str, NDArray[np.bool_]]:
         """The trips that break each rule. A trip whose distance is not known breaks none on it."""
         has_no_station = (trips.origin == NOWHERE) & (trips.destination == NOWHERE)
         return {

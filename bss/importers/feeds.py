@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bss.errors import LARGEST_COUNT, InputError
-from bss.files.archive import unpacked_bytes
 from bss.files.cells import clean, column_key, parse_number
 from bss.files.disk import FilePath, parse_json
-from bss.files.scenario_tables import MOST_STATIONS
+from bss.files.stage import MOST_STATIONS
+from bss.files.unpacking import unpacked_bytes
 
 LARGEST_FEED_BYTES = 128 << 20
 

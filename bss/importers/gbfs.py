@@ -9,8 +9,9 @@ from typing import Any
 
 from bss.files.disk import FilePath
 from bss.importers.feeds import Record, records
-from bss.importers.stations import Listing, Register, Status
+from bss.importers.stations import Listing, Register, StationStatus
 from bss.importers.vehicles import Vehicles
+from bss.importers.zones import DAY_S
 
 STALE_DAYS = 2  # many stations report only when their stock changes, so a quiet day is usual
 CLOSED_SHARE = 0.75
@@ -21,7 +22,6 @@ _CAPACITIES = (
     *("vehicle_capacity", "vehicle_type_capacity"),  # up to version 2.3
     *("vehicle_types_capacity", "vehicle_docks_capacity"),
 )
-_SECONDS_PER_DAY = 86_400
 _YEAR_2000_S = 946_684_800
 
 
@@ -67,7 +67,7 @@ def add_statuses(register: Register, path: FilePath, feed: Any) -> datetime | No
             record.count("num_docks_available"),
             vehicles.for_bikes(record, "vehicle_docks_available") if vehicles.others else None,
         )
-        register.statuses[station] = Status(
+        register.statuses[station] = StationStatus(
             bikes,
             free_docks=min((count for count in free if count is not None), default=None),
             blocked=other_vehicles
@@ -142,9 +142,9 @@ def _remark_on_stale(
         return
     now = _seconds(taken) or max(reports.values())
     days = {
-        station: int((now - reported) // _SECONDS_PER_DAY)
+        station: int((now - reported) // DAY_S)
         for station, reported in reports.items()
-        if _YEAR_2000_S <= reported <= now - STALE_DAYS * _SECONDS_PER_DAY
+        if _YEAR_2000_S <= reported <= now - STALE_DAYS * DAY_S
     }
     if days:
         span = " to ".join(f"{age:,}" for age in sorted({min(days.values()), max(days.values())}))

@@ -31,12 +31,37 @@ from bss.importers.zones import instant
 from bss.scenario import MINUTES_PER_DAY, Demand, Flow, Scenario, Site
 
 LONGEST_SAFE_RANGE_MIN = 180
-"""The paper's rule serves a station once and looks only at the horizon's end."""
+"""The longest horizon under `safe-range`, which serves a station once and looks only at the end."""
 
 
 @dataclass(frozen=True, eq=False)
 class TripHistory:
-    """Cleaned rentals and returns at the listed stations. `read_trips` makes one."""
+    """Cleaned rentals and returns, which give a scenario for any day. `read_trips` makes one.
+
+    Attributes
+    ----------
+    register
+        The list of stations.
+    rentals, returns
+        The time and the station of each.
+    account
+        How many rows were read, dropped and joined to a station.
+    zone
+        The city's time zone, or UTC if none was given.
+    notes
+        Sentences on how the files were read.
+    sources, encoding
+        The files that were read, and the encoding named for them.
+    whereabouts
+        Where each station stood over time, if the stations come from the trips' coordinates.
+
+    Examples
+    --------
+    >>> from bss.importers import read_trips
+    >>> history = read_trips("examples/town/trips.csv", "examples/town/stations.csv")
+    >>> history.import_day(date(2024, 5, 15), "06:00", horizon_min=960).scenario.demand.rule
+    'expected-loss'
+    """
 
     register: Register
     rentals: Events
@@ -62,10 +87,34 @@ class TripHistory:
         all_stations: bool = False,
         forecast_only: bool = False,
     ) -> Imported:
-        """The scenario that begins at `start`, local time, on `day`.
+        """Make the scenario of one day.
 
-        Stock comes from the `status` file; a station without one has `fill` of its docks filled.
-        Neither the stock nor the forecast depends on any rental or return from `start` on.
+        Neither its stock nor its forecast depends on any rental or return from `start` on.
+
+        Parameters
+        ----------
+        day, start
+            When the horizon begins, in local time.
+        horizon_min, period_min
+            The length of the horizon, and of a stage. Over three hours, the demand rule is
+            ``expected-loss``.
+        status
+            The stock at the start: a table of ids and bikes, or a GBFS ``station_status`` feed.
+        fill
+            The share of the docks that hold a bike, at a station whose stock is not given.
+        depot
+            Its latitude and longitude. By default it is at a central station.
+        history_days
+            The most earlier days that the forecast averages.
+        all_stations
+            Whether to keep listed stations that the trips do not use.
+        forecast_only
+            Whether to leave out the observed flows, as for a day that the trips do not reach.
+
+        Returns
+        -------
+        Imported
+            The scenario, with notes and the forecast's error.
         """
         require_number("fill", fill, most=1)
         require_count("history days", history_days, least=1, most=366)

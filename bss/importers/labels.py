@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bss.errors import InputError
 from bss.files.cells import clean, unguard_formula
 from bss.geometry import Position, metres_between
-from bss.importers.cleaning import NOWHERE, Indices, Trips
+from bss.importers.cleaning import NOWHERE, Indices, TripBatch
 from bss.importers.stations import FARTHEST_MOVE_M
 
 MOST_SIGHTINGS = 500_000
@@ -90,7 +90,7 @@ class Sightings:
             self.seen.append((station, name, position))
         return self.numbers[sighting]
 
-    def labels(self, batches: Iterable[Trips]) -> tuple[list[Label], Indices]:
+    def labels(self, batches: Iterable[TripBatch]) -> tuple[list[Label], Indices]:
         """The labels, and the index among them for each number, with `NOWHERE` last."""
         count = len(self.seen) + 1
         first, last, uses = np.full(count, np.inf), np.full(count, -np.inf), np.zeros(count, int)

@@ -1,6 +1,5 @@
 """What every importer ends with: a depot, a fleet, and an account of what it did."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomlkit
 
 from bss.errors import InputError
 from bss.files.disk import FilePath, read_bytes, read_text, write_file, write_json, written_together
@@ -39,10 +39,29 @@ _OUTPUTS = (*SCENARIO_FILES, "turnover.csv", "import.json")
 
 @dataclass(frozen=True)
 class Imported:
-    """A scenario and how it was made.
+    """A scenario, and an account of how an importer made it.
 
-    `notes` are sentences for the user, `left_out` gives each missing station's reason by id, and
-    `figures` holds the notes' numbers for programs.
+    Attributes
+    ----------
+    scenario
+        The result.
+    notes
+        Sentences on what was dropped, left out and assumed.
+    left_out
+        The reason why each missing station was left out, by its id.
+    sources
+        The files that were read, which `write` never replaces.
+    figures
+        The notes' numbers, under the keys of ``import.json``.
+    turnover
+        The rows of ``turnover.csv``; only trips give any.
+
+    Examples
+    --------
+    >>> from bss.importers import import_gbfs
+    >>> imported = import_gbfs("examples/town/gbfs").with_roads("examples/town/roads.csv")
+    >>> imported.notes[-1]
+    'Distances are by road, from roads.csv.'
     """
 
     scenario: Scenario
@@ -54,7 +73,20 @@ class Imported:
     _roads: tuple[FilePath, str | None] | None = field(default=None, repr=False)
 
     def with_roads(self, path: FilePath, encoding: str | None = None) -> "Imported":
-        """The same, with distances from a matrix or a road graph."""
+        """Add road distances.
+
+        Parameters
+        ----------
+        path
+            A matrix, a router's reply, or a road graph, in metres.
+        encoding
+            That of a table which is not Unicode.
+
+        Returns
+        -------
+        Imported
+            A copy with those distances. Any doubts about them are among its notes.
+        """
         depot, sites = self.scenario.depot, self.scenario.sites
         distances, doubts = read_ways(path, depot, sites, encoding, DISTANCE)
         notes = [f"Distances are by road, from {Path(path).name}."]
@@ -68,12 +100,21 @@ class Imported:
         )
 
     def write(self, folder: FilePath) -> Path:
-        """Write the scenario, its tables and `import.json`, or else nothing.
+        """Write the scenario, its tables and ``import.json``: all of them, or none.
 
-        Return the scenario file's path.
+        Parameters
+        ----------
+        folder
+            It is created if need be. A scenario file that changes is kept as ``NAME.bak``.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of ``scenario.toml``.
         """
+        sources = [source for source in self.sources if Path(source).exists()]
         for target in (Path(folder, name) for name in _OUTPUTS):
-            if target.exists() and any(target.samefile(source) for source in self.sources):
+            if target.exists() and any(map(target.samefile, sources)):
                 raise InputError(f"{target} is an input and would be replaced; use another folder")
         report = {"format": IMPORT_FORMAT, "stations": len(self.scenario.sites), **self.figures}
         report |= {"notes": self.notes, "left_out": dict(self.left_out)}
@@ -93,8 +134,8 @@ class Imported:
         write_file(folder / _ROADS_COPY, read_bytes(source))
         path = write_scenario(replace(self.scenario, distances_m=None), folder, notes=self.notes)
         keys = {"distances": _ROADS_COPY, "encoding": encoding}
-        lines = [f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value]
-        write_file(path, [*lines, "\n", read_text(path)])
+        opening = tomlkit.dumps({key: value for key, value in keys.items() if value})
+        write_file(path, [opening, "\n", read_text(path)])
 
 
 def depot_and_fleet(

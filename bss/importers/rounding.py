@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bss.importers.cleaning import Indices
-from bss.importers.zones import Seconds
+from bss.importers.zones import DAY_S, Seconds
 
-DAY_S = 86_400
 _FEWEST_TIMES = {300: 200, 600: 200, 900: 8, 1800: 8, 3600: 8, DAY_S: 8}
 """By step, in seconds. Fewer times than these may be round by chance."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -28,7 +27,7 @@ def _common_step(walls: Sequence[Seconds]) -> int:
     return 0
 
 
-def spread(instants: Seconds, stations: Indices, step_s: int) -> Seconds:
+def spread_over_step(instants: Seconds, stations: Indices, step_s: int) -> Seconds:
     """The events that share a station and a rounded time, set evenly over the step after it."""
     order = np.lexsort((stations, instants))
     is_first = np.ones(len(order), dtype=bool)

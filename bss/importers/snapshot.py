@@ -19,7 +19,29 @@ LARGEST_WINDOW = 120
 def import_gbfs(
     folder: FilePath, *, depot: Position | None = None, timezone: str | None = None
 ) -> Imported:
-    """The scenario for a folder with `station_information.json` and `station_status.json`."""
+    """Make a scenario from one GBFS snapshot, of any version from 1.0 to 3.0.
+
+    Parameters
+    ----------
+    folder
+        It holds ``station_information.json`` and ``station_status.json``, and perhaps
+        ``system_information.json`` and ``vehicle_types.json``.
+    depot
+        Its latitude and longitude. By default it is at a central station.
+    timezone
+        The city's, such as ``"America/Toronto"``. By default it is the feed's.
+
+    Returns
+    -------
+    Imported
+        A scenario that starts at the snapshot's time, with the demand rule ``snapshot``.
+
+    Examples
+    --------
+    >>> imported = import_gbfs("examples/town/gbfs")
+    >>> len(imported.scenario.sites), imported.left_out
+    (7, {'08': 'not renting'})
+    """
     information = require_feed(folder, "station_information")
     status = require_feed(folder, "station_status")
     system = read_system(folder)

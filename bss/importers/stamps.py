@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from bss.importers.zones import Seconds
+from bss.importers.zones import DAY_S, Seconds
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = (
@@ -53,12 +53,12 @@ def parse_stamps(texts: pl.Series) -> Stamps:
     if texts.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9:]{8}$").all():  # the usual, and quick
         parsed = texts.str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="ms", strict=False)
         if parsed.null_count() == texts.null_count():
-            walls = _plausible(_floats(parsed.dt.epoch("s")))
+            walls = _plausible(as_floats(parsed.dt.epoch("s")))
             return Stamps(walls, walls)
     texts = _in_plain_letters(texts.str.to_lowercase())
     texts = texts.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
     parts = texts.str.extract_groups(_STAMP).struct.unnest()
-    first, second, third = (_numbers(parts[name]) for name in ("first", "second", "third"))
+    first, second, third = (as_floats(parts[name]) for name in ("first", "second", "third"))
     first_named, second_named = _month_numbers(parts["first"]), _month_numbers(parts["second"])
     year = np.where(third < 100, third + 2000, third)
     settled = np.fmax.reduce(
@@ -69,11 +69,11 @@ def parse_stamps(texts: pl.Series) -> Stamps:
         ]
     )
     clock = _clock(parts)
-    number = _numbers(texts)
+    number = as_floats(texts)
     epoch = _plausible(np.where(number > _LATEST_S, number / 1000, number))
-    serial = _plausible(np.round((number - _SERIAL_OF_1970) * 86_400))
+    serial = _plausible(np.round((number - _SERIAL_OF_1970) * DAY_S))
     day_first, month_first = (
-        np.fmax.reduce([epoch, serial, _plausible(np.fmax(settled, days) * 86_400 + clock)])
+        np.fmax.reduce([epoch, serial, _plausible(np.fmax(settled, days) * DAY_S + clock)])
         for days in (_days(year, second, first), _days(year, first, second))
     )
     if np.array_equal(day_first, month_first, equal_nan=True):
@@ -101,26 +101,26 @@ def _days(year: Seconds, month: Seconds, day: Seconds) -> Seconds:
 
 
 def _clock(parts: pl.DataFrame) -> Seconds:
-    hours, minutes = _numbers(parts["hours"]), _numbers(parts["minutes"])
-    seconds = np.nan_to_num(_numbers(parts["seconds"].str.replace(",", ".", literal=True)))
-    is_afternoon = _floats(parts["half"] == "p")
+    hours, minutes = as_floats(parts["hours"]), as_floats(parts["minutes"])
+    seconds = np.nan_to_num(as_floats(parts["seconds"].str.replace(",", ".", literal=True)))
+    is_afternoon = as_floats(parts["half"] == "p")
     hours = np.where(np.isnan(is_afternoon) | (hours > 12), hours, hours % 12 + 12 * is_afternoon)
     clock = hours * 3600 + minutes * 60 + seconds
-    return np.where((clock <= 86_400) & (minutes < 60) & (seconds < 61), clock, np.nan)
+    return np.where((clock <= DAY_S) & (minutes < 60) & (seconds < 61), clock, np.nan)
 
 
 def _offsets(parts: pl.DataFrame, is_epoch: NDArray[np.bool_]) -> NDArray[np.float32] | None:
     size = (
-        _numbers(parts["zone_hours"]) * 3600 + np.nan_to_num(_numbers(parts["zone_minutes"])) * 60
+        as_floats(parts["zone_hours"]) * 3600 + np.nan_to_num(as_floats(parts["zone_minutes"])) * 60
     )
-    offsets = size * (2 * _floats(parts["sign"] == "+") - 1)
+    offsets = size * (2 * as_floats(parts["sign"] == "+") - 1)
     offsets[np.isnan(offsets) & (parts["utc"].is_not_null().to_numpy() | is_epoch)] = 0
     return None if np.isnan(offsets).all() else offsets.astype(np.float32)
 
 
 def _month_numbers(texts: pl.Series) -> Seconds:
     numbers = {name: number for number, name in enumerate(_MONTHS, start=1)}
-    return _floats(texts.str.head(3).replace_strict(numbers, default=None, return_dtype=pl.Int8))
+    return as_floats(texts.str.head(3).replace_strict(numbers, default=None, return_dtype=pl.Int8))
 
 
 def _plausible(walls: Seconds) -> Seconds:
@@ -128,9 +128,6 @@ def _plausible(walls: Seconds) -> Seconds:
     return np.where((walls >= _EARLIEST_S) & (walls < _LATEST_S), walls, np.nan)
 
 
-def _numbers(texts: pl.Series) -> Seconds:
-    return texts.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
-
-
-def _floats(values: pl.Series) -> Seconds:
-    return values.cast(pl.Float64).fill_null(np.nan).to_numpy()
+def as_floats(values: pl.Series) -> NDArray[np.float64]:
+    """With NaN for what is missing, or is no number."""
+    return values.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()

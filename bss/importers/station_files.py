@@ -5,7 +5,6 @@ from datetime import datetime
 from pathlib import Path
 
 from bss.errors import InputError
-from bss.files.archive import unpacked_bytes
 from bss.files.cells import near_miss
 from bss.files.disk import FilePath, first_character, parse_json
 from bss.files.scenario_tables import (
@@ -14,12 +13,13 @@ from bss.files.scenario_tables import (
     ID_NAMES,
     LATITUDE_NAMES,
     LONGITUDE_NAMES,
-    MOST_STATIONS,
 )
-from bss.files.table import Table, find_table, grids, parse_count, parse_degrees
+from bss.files.stage import MOST_STATIONS
+from bss.files.table import InputTable, find_table, grids, parse_count, parse_degrees
+from bss.files.unpacking import unpacked_bytes
 from bss.importers.feeds import LARGEST_FEED_BYTES, require_feed
 from bss.importers.gbfs import add_listings, add_statuses
-from bss.importers.stations import Listing, Register, Status
+from bss.importers.stations import Listing, Register, StationStatus
 
 _BLANKS = ("", "null", "na", "n/a", "nan", "none", "-", "\\n")
 _NAMES = ("station_name", "title")
@@ -56,7 +56,7 @@ def read_station_list(path: FilePath, encoding: str | None) -> Register:
     return register
 
 
-def _add_rows(register: Register, table: Table) -> None:
+def _add_rows(register: Register, table: InputTable) -> None:
     latitudes, longitudes = (
         table.parsed(column, lambda cell: math.nan if _is_blank(cell) else parse_degrees(cell))
         for column in ("lat", "lon")
@@ -66,7 +66,7 @@ def _add_rows(register: Register, table: Table) -> None:
     listings = []
     for row, station in enumerate(table.ids("station_id")):
         if (count := bikes[row]) is not None:
-            register.statuses.setdefault(station, Status(count))
+            register.statuses.setdefault(station, StationStatus(count))
         position = latitudes[row], longitudes[row]
         codes = {"short_name": short_names[row]}
         listings.append(Listing(station, position, names[row], docks[row], codes=codes))
@@ -97,13 +97,13 @@ def read_stock(register: Register, path: FilePath, encoding: str | None) -> date
             if station not in register.listings:
                 register.refuse(station, "has a status but is not in the list of stations")
             elif bikes is not None:
-                register.statuses[station] = Status(bikes)
+                register.statuses[station] = StationStatus(bikes)
     if not register.statuses:
         raise InputError(f"{path}: gives the stock of no open station in the list of stations")
     return taken
 
 
-def _counts(table: Table, column: str) -> list[int | None]:
+def _counts(table: InputTable, column: str) -> list[int | None]:
     if column not in table:
         return [None] * len(table.lines)
     mark = table.mark("lat", "lon", column)

@@ -34,7 +34,7 @@ class Listing:
 
 
 @dataclass(frozen=True)
-class Status:
+class StationStatus:
     """A station's stock. `blocked` counts docks that are broken or hold no working bike."""
 
     bikes: int
@@ -50,7 +50,7 @@ class Register:
     """
 
     listings: dict[str, Listing] = field(default_factory=dict)
-    statuses: dict[str, Status] = field(default_factory=dict)
+    statuses: dict[str, StationStatus] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from bss.geometry import metres_between
 from bss.importers.account import Account
-from bss.importers.cleaning import NOWHERE, Indices, Trips
+from bss.importers.cleaning import NOWHERE, Indices, TripBatch
 from bss.importers.labels import Label
 from bss.importers.matching import Join, Uses
-from bss.importers.rounding import spread
+from bss.importers.rounding import spread_over_step
 from bss.importers.stations import Listing
 from bss.importers.zones import Seconds
 
@@ -48,7 +48,7 @@ class Directory:
     listings: Sequence[Listing]
     join: Callable[[Uses], Join]
 
-    def stations(self, batches: list[Trips], account: Account) -> Indices:
+    def stations(self, batches: list[TripBatch], account: Account) -> Indices:
         """Each number's station in one file. Operators change ids, so files are joined apart."""
         uses = np.zeros(len(self.labels), dtype=np.int64)
         for trips in batches:
@@ -68,7 +68,7 @@ _Part = tuple[Seconds, Indices]
 
 
 def tally(
-    files: list[list[Trips]], directory: Directory, account: Account
+    files: list[list[TripBatch]], directory: Directory, account: Account
 ) -> tuple[Events, Events]:
     """The rentals and returns of the trips that are kept. It empties `files` as it goes."""
     repeats = _repeats([trips for batches in files for trips in batches])
@@ -94,7 +94,7 @@ def tally(
 
 
 def _cleaned(
-    trips: Trips,
+    trips: TripBatch,
     origins: NDArray[np.float64],
     destinations: NDArray[np.float64],
     is_repeat: NDArray[np.bool_],
@@ -119,7 +119,7 @@ def _cleaned(
     return is_kept
 
 
-def _repeats(batches: list[Trips]) -> list[NDArray[np.bool_]]:
+def _repeats(batches: list[TripBatch]) -> list[NDArray[np.bool_]]:
     """For each batch, the trips that an earlier row has given already."""
     prints = [trips.fingerprint for trips in batches]
     is_repeat = np.ones(sum(map(len, prints)), dtype=bool)
@@ -131,7 +131,7 @@ def _unrounded(parts: list[_Part], step_s: int) -> list[_Part]:
     if not step_s:
         return parts
     instants, stations = map(np.concatenate, zip(*parts, strict=True))
-    return [(spread(instants, stations, step_s), stations)]
+    return [(spread_over_step(instants, stations, step_s), stations)]
 
 
 def _in_order(parts: list[_Part], station_count: int) -> Events:

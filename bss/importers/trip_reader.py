@@ -13,20 +13,20 @@ from bss.errors import InputError
 from bss.files.cells import decimal_mark, parse_number, words
 from bss.files.table import usual_mark_for
 from bss.geometry import metres_between
-from bss.importers.cleaning import Trips
+from bss.importers.cleaning import TripBatch
 from bss.importers.labels import Sightings
-from bss.importers.rounding import DAY_S, rounding_step
-from bss.importers.stamps import Stamps, parse_stamps
+from bss.importers.rounding import rounding_step
+from bss.importers.stamps import Stamps, as_floats, parse_stamps
 from bss.importers.trip_columns import SIDES, metres_per_unit, seconds_per_unit
 from bss.importers.trip_stream import TripTable
-from bss.importers.zones import Seconds, instants
+from bss.importers.zones import DAY_S, Seconds, instants
 
 MOST_TRIPS = 100_000_000
 DATE_ORDERS = ("day-first", "month-first")
 
 
 @dataclass
-class _Batch:
+class _UntimedBatch:
     """Trips whose times wait for the whole file to say which of day and month comes first."""
 
     stamps: dict[str, Stamps]
@@ -46,7 +46,7 @@ class TripReader:
     rows: int = 0
     has_offsets: bool = False
 
-    def read(self, table: TripTable) -> Iterator[Trips]:
+    def read(self, table: TripTable) -> Iterator[TripBatch]:
         """One file's trips, in batches."""
         evidence: dict[str, str] = {}
         batches = []
@@ -67,7 +67,9 @@ class TripReader:
         while batches:
             yield self._timed(table, batches.pop(0), order, step_s)
 
-    def _batch(self, table: TripTable, frame: pl.DataFrame, evidence: dict[str, str]) -> _Batch:
+    def _batch(
+        self, table: TripTable, frame: pl.DataFrame, evidence: dict[str, str]
+    ) -> _UntimedBatch:
         stamps = {
             side: _stamps(frame, side, evidence)
             for side in SIDES
@@ -89,7 +91,7 @@ class TripReader:
             "fingerprint": frame["fingerprint"].to_numpy(),
         }
         duration = _amounts(table, frame, "duration", must_be_clear="end" not in stamps)
-        return _Batch(stamps, duration, fields)
+        return _UntimedBatch(stamps, duration, fields)
 
     def _order(self, name: str, evidence: dict[str, str]) -> str:
         if "unreadable" in evidence and "readable" not in evidence:
@@ -114,7 +116,7 @@ class TripReader:
             )
         return (proven or DATE_ORDERS)[0]
 
-    def _step(self, name: str, batches: list[_Batch], order: str) -> int:
+    def _step(self, name: str, batches: list[_UntimedBatch], order: str) -> int:
         starts, ends = (
             [batch.stamps[side].walls(order) for batch in batches if side in batch.stamps]
             for side in SIDES
@@ -130,7 +132,7 @@ class TripReader:
             )
         return step_s
 
-    def _timed(self, table: TripTable, batch: _Batch, order: str, step_s: int) -> Trips:
+    def _timed(self, table: TripTable, batch: _UntimedBatch, order: str, step_s: int) -> TripBatch:
         def moments(side: str, fold: int = 0) -> Seconds:
             is_utc = {"utc", "gmt"} & set(words(table.headers[f"{side}_time"]))
             return self._instants(batch.stamps[side], order, bool(is_utc), fold)
@@ -144,7 +146,7 @@ class TripReader:
                     "not name its unit; end that column's name with sec or min"
                 )
             seconds = batch.duration * unit
-            return Trips(start, start + seconds, seconds, step_s, **batch.fields)
+            return TripBatch(start, start + seconds, seconds, step_s, **batch.fields)
         end = moments("end")
         if (end < start).any():  # the clocks may have gone back during the ride
             end = np.where(end < start, moments("end", fold=1), end)
@@ -160,7 +162,7 @@ class TripReader:
             start = np.where(
                 abs(end - later - duration) < abs(end - start - duration), later, start
             )
-        return Trips(start, end, duration.astype(np.float32), step_s, **batch.fields)
+        return TripBatch(start, end, duration.astype(np.float32), step_s, **batch.fields)
 
     def _instants(self, stamps: Stamps, order: str, is_utc: bool, fold: int) -> Seconds:
         walls = stamps.walls(order)
@@ -210,8 +212,7 @@ def _fitting_unit(durations: NDArray[np.float32], elapsed_s: Seconds, step_s: in
 def _degrees(frame: pl.DataFrame, role: str) -> NDArray[np.float64]:
     if role not in frame.columns:
         return np.full(frame.height, np.nan)
-    texts = frame[role].str.replace_many([",", "\N{MINUS SIGN}"], [".", "-"])
-    return texts.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+    return as_floats(frame[role].str.replace_many([",", "\N{MINUS SIGN}"], [".", "-"]))
 
 
 def _amounts(

@@ -2,21 +2,22 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC
 from functools import partial
 from pathlib import Path
 
 from bss.errors import InputError, require_choice
-from bss.files.archive import Member, members
 from bss.files.disk import FilePath
 from bss.files.encoding import require_encoding
+from bss.files.unpacking import Member, members
 from bss.importers.account import Account
-from bss.importers.cleaning import Cleaning, Trips
+from bss.importers.cleaning import Cleaning, TripBatch
 from bss.importers.feeds import read_system
 from bss.importers.history import TripHistory
 from bss.importers.matching import match
-from bss.importers.result import by_reason
+from bss.importers.result import by_reason, first_few
 from bss.importers.station_files import read_station_list
 from bss.importers.tally import Directory, tally
 from bss.importers.trip_columns import require_roles
@@ -30,7 +31,7 @@ LARGEST_TRIP_FILE_BYTES = 16 << 30
 
 
 def read_trips(
-    files: Sequence[FilePath],
+    files: FilePath | Sequence[FilePath],
     stations: FilePath | None = None,
     *,
     timezone: str | None = None,
@@ -43,10 +44,43 @@ def read_trips(
 ) -> TripHistory:
     """Read trip tables in one pass, clean them, and join them to a list of stations.
 
-    `timezone` is the city's, and `data_timezone` that of times without an offset if it differs.
-    `columns` gives headers, or numbers from 1, by role.
-    `on_progress` gets the fraction of the files that is read.
+    Parameters
+    ----------
+    files
+        One or several CSV, gzip, zip or xlsx files. Each may have its own layout.
+    stations
+        A table of stations, a GBFS ``station_information`` feed, or its folder. By default the
+        stations come from the trips' coordinates.
+    timezone
+        The city's, such as ``"America/Toronto"``. Without one, times are taken as written.
+    data_timezone
+        The zone of times that carry no offset, if it is not the city's.
+    date_order
+        ``"day-first"`` or ``"month-first"``, for files in which no row settles it.
+    columns
+        Headers, or column numbers from 1, by role, as in ``{"start_time": "Begun"}``.
+    cleaning
+        Which trips to keep. By default, those that the paper keeps.
+    encoding
+        That of tables which are not Unicode.
+    on_progress
+        It is called with the fraction of the files that has been read.
+
+    Returns
+    -------
+    TripHistory
+        Its `import_day` gives the scenario of any day.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> history = read_trips("examples/town/trips.csv", "examples/town/stations.csv")
+    >>> history.import_day(date(2024, 5, 15), "08:00").notes[0]
+    'Trips: 196 read, 182 kept.'
     """
+    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if not paths:
+        raise InputError("no files of trips are given")
     require_encoding(encoding)
     require_roles(columns or {})
     if date_order is not None:
@@ -58,16 +92,16 @@ def read_trips(
         raise InputError("--data-timezone needs --timezone, the zone to convert the times to")
     zone, data_zone = (zone_named(name) if name else None for name in (timezone, data_timezone))
     reader = TripReader(zone, data_zone, date_order)
-    tables: list[list[Trips]] = []
-    for number, path in enumerate(files):
+    tables: list[list[TripBatch]] = []
+    for number, path in enumerate(paths):
 
         def advance(fraction: float, done: int = number) -> None:
             if on_progress:
-                on_progress((done + fraction) / len(files))
+                on_progress((done + fraction) / len(paths))
 
         contents = members(path, LARGEST_TRIP_FILE_BYTES, advance)
         tables += _trip_tables(contents, reader, columns or {}, encoding)
-    names = ", ".join(map(str, files[:3])) + ", ..." * (len(files) > 3)
+    names = first_few(list(map(str, paths)))
     if not reader.rows:
         raise InputError(f"{names}: no trips")
     labels, label_of = reader.sightings.labels(itertools.chain(*tables))
@@ -87,7 +121,7 @@ def read_trips(
     if zone is None:
         note = "Times are taken as written, with no time zone."
         note += " They carry one, perhaps UTC: give --timezone for local time." * reader.has_offsets
-    sources = (*files, stations) if stations else tuple(files)
+    sources = (*paths, stations) if stations else tuple(paths)
     return TripHistory(
         register,
         rentals,
@@ -103,7 +137,7 @@ def read_trips(
 
 def _trip_tables(
     contents: Iterator[Member], reader: TripReader, columns: Mapping[str, str], encoding: str | None
-) -> list[list[Trips]]:
+) -> list[list[TripBatch]]:
     """The trips of one file. Beside them, an archive may hold tables of other things."""
     tables, skipped = [], {}
     for name, blocks in contents:

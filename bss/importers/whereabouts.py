@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bss.errors import InputError
-from bss.files.scenario_tables import MOST_STATIONS
+from bss.files.stage import MOST_STATIONS
 from bss.geometry import metres_between, on_globe
 from bss.importers.cleaning import NOWHERE, Indices
 from bss.importers.labels import Label

@@ -10,6 +10,8 @@ from bss.errors import InputError
 
 Seconds = NDArray[np.float64]
 
+DAY_S = 86_400
+
 _EPOCH = datetime(1970, 1, 1)
 _QUARTER_HOUR_S = 900  # clocks change only on a quarter of an hour
 

@@ -14,11 +14,11 @@ from validate.gap.job import gap_report
 from validate.gap.report import Report, Severity
 from validate.render.blocks import Block, Paragraph, as_text
 from validate.render.folder import ReportFolder
-from validate.render.overview import duel_blocks, summary_blocks
+from validate.render.overview import duel_blocks, set_summary_blocks
 from validate.render.summary import (
     MOST_PROBLEMS,
     horizon_blocks,
-    stage_blocks,
+    stage_gap_blocks,
     stage_place,
     verdict_blocks,
 )
@@ -93,7 +93,7 @@ class _Watch:
             # For a set, to do this after each stage would take time by the square of its size.
             if not report.finished:
                 self.summarise(report)
-            show(as_text(stage_blocks(report.stages[-1], brief=True)) + "\n")
+            show(as_text(stage_gap_blocks(report.stages[-1], brief=True)) + "\n")
         elif self.status:
             self.status(_count(report))
         elif report.done * LOGGED_STEPS % report.stage_count < LOGGED_STEPS:
@@ -111,7 +111,7 @@ def _count(report: Report) -> str:
 def _show_the_end(report: Report) -> None:
     blocks: list[Block] = [*horizon_blocks(report), *map(Paragraph, report.notes)]
     if report.is_set:
-        blocks += [*summary_blocks(report), *duel_blocks(report)]
+        blocks += [*set_summary_blocks(report), *duel_blocks(report)]
     show(as_text([*blocks, *verdict_blocks(report)]))
     for stage, outcome in report.problems[:MOST_PROBLEMS]:
         if outcome.severity is Severity.SOLVER_FAILED:

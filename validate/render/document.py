@@ -27,7 +27,7 @@ from validate.render.summary import verdict
 Document = dict[str, Any]
 
 
-def report_document(report: Report) -> Document:
+def gap_document(report: Report) -> Document:
     """All but the `stages`, which are written one by one."""
     return {
         "format": REPORT_FORMAT,

@@ -16,7 +16,7 @@ from bss.files.table import write_table
 from bss.front import unproven
 from validate.gap.baseline import BASELINE_FORMAT, baseline_entry
 from validate.gap.report import INDICATORS, Report, StageReport
-from validate.render.document import report_document, stage_entry
+from validate.render.document import gap_document, stage_entry
 from validate.render.junit import junit_xml
 from validate.render.markdown import report_markdown
 from validate.render.staging import replacing, withdraw, writing_to
@@ -46,7 +46,24 @@ def would_replace(folder: Path, path: Path) -> bool:
 
 
 def write_report(report: Report, folder: FilePath) -> None:
-    """Write the files of `bss gap`: the reports, the summary tables, and every stage and front."""
+    """Write the files of ``bss gap``: the reports, the summary tables, every stage and front.
+
+    Parameters
+    ----------
+    report
+        A result of `gap_report`.
+    folder
+        It is created if need be. The files of an earlier report in it are removed.
+
+    Examples
+    --------
+    >>> import bss, validate
+    >>> report = validate.gap_report(bss.example_stage(), [])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(report, folder)
+    ...     sorted(path.name for path in Path(folder).glob("report.*"))
+    ['report.baseline.json', 'report.html', 'report.json', 'report.md']
+    """
     with closing(ReportFolder(Path(folder))) as files:
         for stage in report.stages:
             files.add(stage)
@@ -95,21 +112,21 @@ class ReportFolder:
 
     def summarise(self, report: Report) -> None:
         """Write the `SUMMARIES` of a report whose stages have all been added."""
-        from validate.render.html.report import report_html  # Jinja is slow to import
+        from validate.render.html.report import report_page  # Jinja is slow to import
 
         self._clear()
         with replacing(self._folder, SUMMARIES) as draft:
             entries = _lines(self._entries, report.done)
             if not report.is_set:
                 entries = (_json(json.loads(entry), indent=1) for entry in entries)
-            _write_with_stages(draft / "report.json", report_document(report), entries)
+            _write_with_stages(draft / "report.json", gap_document(report), entries)
             _write_with_stages(
                 draft / "report.baseline.json",
                 {"format": BASELINE_FORMAT, "name": report.name},
                 _lines(self._baseline, report.done),
             )
             write_file(draft / "report.md", report_markdown(report))
-            write_file(draft / "report.html", report_html(report))
+            write_file(draft / "report.html", report_page(report))
             write_file(draft / "junit.xml", junit_xml(report))
             write_file(draft / "summary.tex", summary_tex(report))
             columns = ("stage", "solver", "seed", "feasible", "seconds", *INDICATORS)

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport, most_telling
 from validate.render.blocks import Block, Details, Heading, Paragraph, as_markdown
-from validate.render.overview import duel_blocks, history_blocks, stages_table, summary_blocks
+from validate.render.overview import duel_blocks, history_blocks, set_summary_blocks, stages_table
 from validate.render.summary import (
     horizon_blocks,
     misfit_blocks,
     provenance_blocks,
-    stage_blocks,
+    stage_gap_blocks,
     verdict_blocks,
 )
 
@@ -31,7 +31,7 @@ def report_markdown(report: Report) -> str:
     ]
     stages = list(report.stages)
     if report.is_set:
-        lead += [*summary_blocks(report), *duel_blocks(report)]
+        lead += [*set_summary_blocks(report), *duel_blocks(report)]
         stages = most_telling(stages)
     lead += history_blocks(report)
     if report.is_set:
@@ -39,7 +39,7 @@ def report_markdown(report: Report) -> str:
     opening = as_markdown(lead)
     closing = as_markdown([*horizon_blocks(report), *provenance_blocks(report)])
     room = MOST_BYTES - _size(opening + closing + _CUT) - 10
-    sections = list(_while_they_fit(map(stage_blocks, stages), room))
+    sections = list(_while_they_fit(map(stage_gap_blocks, stages), room))
     if len(sections) < len(stages):
         unfolded = map(_unfolded, stages)
         note = "The stages' folded tables would not fit a job summary; report.html has them."
@@ -57,7 +57,7 @@ def within_a_job_summary(text: str) -> str:
 
 
 def _unfolded(stage: StageReport) -> list[Block]:
-    return [block for block in stage_blocks(stage) if not isinstance(block, Details)]
+    return [block for block in stage_gap_blocks(stage) if not isinstance(block, Details)]
 
 
 def _stage_list(report: Report) -> Details:

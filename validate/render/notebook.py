@@ -8,7 +8,7 @@ from validate.findings import FrontCheck, PlanCheck
 from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import Block, Paragraph, Table
-from validate.render.overview import stages_table, summary_blocks
+from validate.render.overview import set_summary_blocks, stages_table
 from validate.render.plans import equations_table
 from validate.render.summary import (
     gaps_table,
@@ -50,7 +50,7 @@ def report_html(report: Report) -> str:
         body = _gaps(report.stages[0])
     elif report.done:
         each = Paragraph(f"Each stage, with the mean {gap_kind(report.scores)} gaps:")
-        body = _html([*summary_blocks(report), each, stages_table(report.scores)])
+        body = _html([*set_summary_blocks(report), each, stages_table(report.scores)])
     else:
         body = ""
     return cards.card(

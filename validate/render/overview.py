@@ -38,7 +38,7 @@ def proof_count(stages: Sequence[StageScore]) -> str:
     return f"{text}."
 
 
-def summary_blocks(report: Report) -> list[Block]:
+def set_summary_blocks(report: Report) -> list[Block]:
     """The lead of a set's report."""
     everyone = standings(report.scores)
     text = (

@@ -214,7 +214,7 @@ def _front_blocks(reference: Reference) -> list[Block]:
     return [Paragraph(note), plans_table(shown)]
 
 
-def stage_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
+def stage_gap_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
     """A stage's section. The brief form, for the terminal, lists the front on a few lines."""
     reference = stage.reference
     blocks: list[Block] = [Heading(stage_title(stage)), Paragraph(reference_text(reference))]

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from bss import Front, InputError, SolverError
-from validate.running.job import Job, perform
+from validate.running.job import SolverJob, perform
 from validate.running.workers import Workers, WorkersError
 from validate.text import INSTALL_HINT
 
@@ -26,9 +26,9 @@ class _Errand:
     worker that lacks this package merely raises.
     """
 
-    job: Job
+    job: SolverJob
 
-    def __reduce__(self) -> tuple[Callable[[Job], Front], tuple[Job]]:
+    def __reduce__(self) -> tuple[Callable[[SolverJob], Front], tuple[SolverJob]]:
         return perform, (self.job,)
 
 
@@ -39,7 +39,7 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
         raise InputError(f"--scheduler needs Dask; {INSTALL_HINT}")
     from distributed import KilledWorker
 
-    def work(job: Job) -> Front:
+    def work(job: SolverJob) -> Front:
         try:
             return client.submit(pickle.loads, pickle.dumps(_Errand(job)), pure=False).result()
         except (InputError, SolverError):

@@ -26,7 +26,7 @@ _loaded_code: dict[Spec, str] = {}
 
 
 @dataclass(frozen=True)
-class Job:
+class SolverJob:
     """All that decides an answer. `code` is the solver's `fingerprint`.
 
     A user's solver also depends on the `folder` and the `hash_seed` of the command that asks.
@@ -63,7 +63,7 @@ class Job:
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
-def perform(job: Job) -> Front:
+def perform(job: SolverJob) -> Front:
     """The job's front, as a worker gets it."""
     # The workers fill the cores already.
     single = {"threads": 1} if job.is_ours and "threads" in options_of(str(job.solver)) else {}
@@ -89,7 +89,7 @@ def _clocks() -> tuple[float, float, float]:
 
 
 @contextmanager
-def _as_if_at_home(job: Job) -> Iterator[None]:
+def _as_if_at_home(job: SolverJob) -> Iterator[None]:
     """A cluster's workers start in folders of their own, and Dask gives them its own hash seed."""
     earlier = os.environ.get("PYTHONHASHSEED", "")
     os.environ["PYTHONHASHSEED"] = job.hash_seed
@@ -100,7 +100,7 @@ def _as_if_at_home(job: Job) -> Iterator[None]:
         os.environ["PYTHONHASHSEED"] = earlier
 
 
-def _require_same_code(job: Job) -> None:
+def _require_same_code(job: SolverJob) -> None:
     """Our modules stay loaded as a worker first saw them; a user's are loaded for each job."""
     if isinstance(job.solver, Command):  # each machine may have a build of its own
         return

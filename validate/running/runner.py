@@ -14,7 +14,7 @@ from bss.files.disk import InputWarning
 from validate.gap.judge import attempt, checked
 from validate.gap.report import Run
 from validate.running import cluster, workers
-from validate.running.job import Job
+from validate.running.job import SolverJob
 from validate.running.source import fingerprint, stamps
 from validate.running.store import Store
 from validate.running.threads import side_by_side
@@ -99,13 +99,13 @@ class Runner:
             )
         return run
 
-    def job(self, entrant: Entrant, stage: Stage, limits: Limits) -> Job:
+    def job(self, entrant: Entrant, stage: Stage, limits: Limits) -> SolverJob:
         spec = entrant.spec
         assert spec is not None
         with self._reading_code:
             if spec not in self._code:
                 self._code[spec] = fingerprint(spec)
-        return Job(
+        return SolverJob(
             stage,
             _from_anywhere(spec),
             entrant.options,

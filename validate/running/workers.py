@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 
 from bss import Front, SolverError
 from bss.errors import require_count
-from validate.running.job import Job, perform
+from validate.running.job import SolverJob, perform
 from validate.solving.process import end_with_children
 
-Workers = Callable[[Job], Front]
+Workers = Callable[[SolverJob], Front]
 """Does a job and waits for it. Many threads may call it at once."""
 
 UNWIND_S = 2.0
@@ -40,7 +40,7 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
     their_end, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _start_worker, (their_end,))
 
-    def work(job: Job) -> Front:
+    def work(job: SolverJob) -> Front:
         try:
             return pool.submit(_perform_or_leave, job).result()
         except BrokenExecutor:
@@ -73,7 +73,7 @@ def _start_worker(lifeline: Connection) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _perform_or_leave(job: Job) -> Front:
+def _perform_or_leave(job: SolverJob) -> Front:
     try:
         return perform(job)
     except SystemExit:  # the pool would catch it, and go on to the next job

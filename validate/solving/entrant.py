@@ -181,5 +181,39 @@ def solve(
     time_limit_s: float | None = None,
     **options: object,
 ) -> Front:
-    """Solve one stage with any solver. `options` are the solver's settings."""
+    """Solve one stage with any solver. The plans are not checked here.
+
+    Parameters
+    ----------
+    stage
+        The problem.
+    solver
+        A built-in solver's name, a function, ``"module:function"`` or ``"path.py:function"``.
+    seed
+        For the solver's random choices.
+    time_limit_s
+        The seconds that it may take. By default there is no limit, but a function that is named by
+        text counts as hung after 120 s.
+    **options
+        The solver's own settings, which ``bss solvers`` lists.
+
+    Returns
+    -------
+    Front
+        The solver's plans.
+
+    Raises
+    ------
+    InputError
+        If the solver or an option is unknown.
+    SolverError
+        If the solver fails.
+
+    Examples
+    --------
+    >>> import bss
+    >>> front = solve(bss.example_stage())
+    >>> front.complete, front.points[-1]
+    (True, (22.0, 9.625))
+    """
     return entrant(solver, options).solve(stage, Limits(seed, time_limit_s))

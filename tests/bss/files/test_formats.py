@@ -7,7 +7,8 @@ import pytest
 from bss import read_front, read_scenario, read_stage
 from bss.files.front import front_document
 from bss.files.stage import stage_document
-from tests.support import DATA, ROOT, run_bss
+from tests.commands import call_bss
+from tests.support import DATA, ROOT
 from validate import check_front, gap_report
 
 SAMPLES = DATA / "formats"
@@ -42,14 +43,14 @@ def test_a_scenario_opens_whole():
 
 def test_a_report_still_serves_as_a_baseline(tmp_path):
     flags = ["--front", "front-1.json", "--baseline", "report-1.json", "--out", tmp_path]
-    result = run_bss("gap", "stage-1.json", *flags, cwd=SAMPLES)
+    result = call_bss("gap", "stage-1.json", *flags, cwd=SAMPLES)
     assert (result.returncode, "baseline: hypervolume gap" in result.stdout) == (0, True)
     written = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
     assert key_paths(sample("report-1.json")) <= key_paths(written)
 
 
 def test_a_plan_keeps_its_keys(tmp_path):
-    run_bss(
+    call_bss(
         "plan", SAMPLES / "scenario-1" / "scenario.toml", "--solver", "exact", "--out", tmp_path
     )
     written = json.loads((tmp_path / "plan.json").read_text(encoding="utf-8"))
@@ -58,7 +59,7 @@ def test_a_plan_keeps_its_keys(tmp_path):
 
 def test_an_import_report_keeps_its_keys(tmp_path):
     flags = ["--stations", "stations.csv", "--date", "2024-05-15", "--start", "08:00"]
-    run_bss("import", "trips", "trips.csv", *flags, "--out", tmp_path, cwd=ROOT / "examples/town")
+    call_bss("import", "trips", "trips.csv", *flags, "--out", tmp_path, cwd=ROOT / "examples/town")
     written = json.loads((tmp_path / "import.json").read_text(encoding="utf-8"))
     assert key_paths(sample("import-1.json")) <= key_paths(written)
 

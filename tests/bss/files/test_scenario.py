@@ -254,3 +254,30 @@ def test_reading_a_scenario_loads_no_heavy_library(tmp_path):
         "print({'polars', 'openpyxl', 'networkx', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, path], cwd=ROOT).strip() == b"set()"
+
+
+@pytest.mark.parametrize(
+    "text", ["\x1b[2J\0\x7f", "C:\\export", 'a.b = "c" # d', "'''", "南京 🚲", "worth", "capacity"]
+)
+def test_any_text_survives_as_a_name_a_note_and_a_key(tmp_path, text):
+    sites = (replace(SITES[0], id=text, worth=(2.0, 0.5)), SITES[1])
+    again = read_scenario(write_scenario(Scenario(text, sites, (50, 8)), tmp_path, notes=[text]))
+    assert (again.name, again.sites) == (text, sites)
+
+
+def test_a_name_that_is_not_unicode_is_written_with_a_replacement(tmp_path):
+    path = write_scenario(Scenario("caf\udce9", SITES, (50, 8)), tmp_path, notes=["caf\udce9"])
+    assert read_scenario(path).name == "caf\N{REPLACEMENT CHARACTER}"
+
+
+def test_a_worth_follows_an_id_that_the_table_tidies(tmp_path):
+    sites = (replace(SITES[0], id="Cafe\N{COMBINING ACUTE ACCENT} ", worth=(2.0,)),)
+    (site,) = read_scenario(write_scenario(Scenario("a", sites, (50, 8)), tmp_path)).sites
+    assert (site.id, site.worth) == ("Café", (2.0,))
+
+
+def test_numpy_numbers_are_written_and_keys_keep_their_comments(tmp_path):
+    fleet = Fleet(trucks=(np.int64(2),), capacity=tuple(np.array([20, 30])), load=(5,))
+    path = write_scenario(Scenario("a", SITES, (50, 8), fleet=fleet), tmp_path)
+    assert read_scenario(path).fleet == fleet
+    assert "\nload = 5                       # bikes on board at the start\n" in path.read_text()

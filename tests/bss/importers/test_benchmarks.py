@@ -5,7 +5,8 @@ import pytest
 
 from bss import InputError, evaluate, is_feasible, read_stage
 from bss.importers import read_benchmark
-from tests.support import assert_same_points, brute_force, run_bss, shared
+from tests.commands import call_bss
+from tests.support import assert_same_points, brute_force, shared
 
 REBALANCING = "3\n0\t4\t-3\n5\n0 10 20\n11 1e+009 5\n21 6 1e+009\n"
 ORIENTEERING = "n 4\nm 1\ntmax 8.5\n0 0 0\n3 0 7\n0 9 2\n3 4 0\n"
@@ -88,7 +89,7 @@ def test_the_command_writes_all_stages_or_none(tmp_path):
     for name, text in ("a.txt", REBALANCING), ("b.1.txt", ORIENTEERING), ("c.vrp", "?"):
         (tmp_path / name).write_text(text)
     command = "import", "benchmark", "--out", "set", "a.txt", "b.1.txt"
-    assert run_bss(*command, "c.vrp", cwd=tmp_path).returncode == 2
+    assert call_bss(*command, "c.vrp", cwd=tmp_path).returncode == 2
     assert not (tmp_path / "set").exists()
-    assert run_bss(*command, cwd=tmp_path).returncode == 0
+    assert call_bss(*command, cwd=tmp_path).returncode == 0
     assert [read_stage(path).name for path in sorted(tmp_path.glob("set/*"))] == ["a", "b.1"]

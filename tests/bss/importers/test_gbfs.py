@@ -9,7 +9,8 @@ from bss.files.disk import InputWarning
 from bss.files.scenario import read_scenario
 from bss.importers import import_gbfs
 from bss.importers import result as import_result
-from tests.support import ROOT, run_bss, shared
+from tests.commands import call_bss
+from tests.support import ROOT, shared
 
 TOWN = ROOT / "examples" / "town"
 NOW = 1_715_752_800
@@ -272,7 +273,7 @@ def test_real_snapshots(tmp_path, name, stations, left_out):
 
 
 def test_the_command_writes_a_scenario_with_road_distances(tmp_path):
-    run = run_bss(
+    run = call_bss(
         "import", "gbfs", TOWN / "gbfs", "--distances", TOWN / "roads.csv", "--out", tmp_path
     )
     assert run.returncode == 0
@@ -296,3 +297,10 @@ def test_doubtful_distances_are_noted_and_warned_of_again_in_the_scenario(tmp_pa
     assert "about 0.13 times the straight line" in result.notes[-1]
     with pytest.warns(InputWarning, match="not seconds"):
         read_scenario(result.write(tmp_path / "out"))
+
+
+def test_an_import_can_be_written_again_once_its_sources_are_gone(tmp_path):
+    result = imported(tmp_path, [listed(1)], [stocked(1)])
+    result.write(tmp_path / "out")
+    (tmp_path / "station_status.json").unlink()
+    assert read_scenario(result.write(tmp_path / "out")).sites == result.scenario.sites

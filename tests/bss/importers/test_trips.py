@@ -16,13 +16,14 @@ import openpyxl
 import pytest
 
 from bss import InputError
-from bss.files import archive
+from bss.files import unpacking
 from bss.files.disk import InputWarning
 from bss.files.scenario import read_scenario
 from bss.importers import Cleaning, read_trips
 from bss.importers.trip_columns import recognise
+from tests.commands import call_bss
 from tests.histories import DAY, HEADER, ONE_TRIP, STATIONS, counts, history, notes, observed, trip
-from tests.support import ROOT, run_bss, shared
+from tests.support import ROOT, shared
 
 
 def test_flows_turnover_and_stock_by_hand(tmp_path):
@@ -360,7 +361,7 @@ def test_a_neighbouring_city_in_the_list_is_left_out(tmp_path):
 
 @pytest.mark.parametrize("block_bytes", [97, 256, 1 << 20])
 def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, block_bytes):
-    monkeypatch.setattr(archive, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(unpacking, "BLOCK_BYTES", block_bytes)
     notes = ["plain", '"a,b"', '"two\r\nlines"', '5" nail', '"unclosed', *["plain"] * 9, "caf\xe9"]
     table = f"note,{HEADER}" + "".join(f"{note},{trip()}" for note in notes * 3)
     fractions = []
@@ -459,11 +460,11 @@ def test_the_command(tmp_path):
     town = ROOT / "examples" / "town"
     arguments = ["import", "trips", town / "trips.csv", "--stations", town / "stations.csv"]
     arguments += ["--start", "8:00", "--out", tmp_path]
-    run = run_bss(*arguments, "--date", DAY)
+    run = call_bss(*arguments, "--date", DAY)
     assert (run.returncode, run.stderr) == (0, "")
     assert "Trips: 196 read, 182 kept." in run.stdout
     assert sum(flow.rentals for flow in read_scenario(tmp_path).observed if flow.end_min > 0) == 19
-    assert run_bss(*arguments, "--date", "05/06/2024").returncode == 2
+    assert call_bss(*arguments, "--date", "05/06/2024").returncode == 2
 
 
 def files_in(folder):
@@ -496,3 +497,11 @@ def test_a_file_that_cannot_be_replaced_undoes_the_others(tmp_path):
     with pytest.raises(InputError, match=r"turnover\.csv: cannot write it"):
         trips.import_day(DAY, "07:00", fill=0.2).write(out)
     assert files_in(out) == before
+
+
+@pytest.mark.parametrize("form", [str, Path])
+def test_a_lone_file_needs_no_list(form):
+    town = ROOT / "examples" / "town"
+    assert read_trips(form(town / "trips.csv"), town / "stations.csv").account.rows == 196
+    with pytest.raises(InputError, match="no files of trips"):
+        read_trips([])

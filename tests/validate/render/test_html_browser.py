@@ -7,7 +7,7 @@ import pytest
 
 from tests.browser import chromium, programs, visit
 from tests.html_reports import HOSTILE_AS_SHOWN, MAKERS, report
-from validate.render.html.report import report_html
+from validate.render.html.report import report_page
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium, of the test extra")
 pytestmark = pytest.mark.skipif(not programs(), reason="needs chromium and chromedriver on PATH")
@@ -51,7 +51,7 @@ def browser():
 def show(browser, tmp_path):
     def show(kind, **how):
         path = tmp_path / f"{kind}.html"
-        path.write_text(report_html(report(kind)), encoding="utf-8")
+        path.write_text(report_page(report(kind)), encoding="utf-8")
         visit(browser, path, **how)
 
     yield show

@@ -16,7 +16,7 @@ from validate.gap.report import Reference, StageReport
 from validate.render.html.chart import Chart, amount_text
 from validate.render.html.layout import Layout
 from validate.render.html.maps import PENS
-from validate.render.html.series import Choice, Series
+from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
 from validate.text import counted, printable
 
@@ -47,7 +47,7 @@ def explorer_data(
     if period_min == math.inf:  # the timelines then end with the longest route
         period_min = max([1.0, *(trip["end"] for trip in trips)])
 
-    def plan_data(owner: Series, choice: Choice) -> Data:
+    def plan_data(owner: Series, choice: ShownPlan) -> Data:
         check = FrontCheck((choice.check,))
         own_trips = [trip_index[route] for route in choice.plan.routes if route.stops]
         last_min = max([period_min, *(trips[index]["end"] for index in own_trips)])
@@ -121,7 +121,7 @@ def _idle_text(stage: Stage, plan: Plan) -> str:
     return printable(f"No stops for truck {', '.join(idle)}.") if idle else ""
 
 
-def _standing(choice: Choice, reference: Reference) -> str:
+def _standing(choice: ShownPlan, reference: Reference) -> str:
     """Whether the plan holds, and how it compares with the reference."""
     if not choice.check.passed:
         word = verdict_word(FrontCheck((choice.check,)))
@@ -136,7 +136,7 @@ def _standing(choice: Choice, reference: Reference) -> str:
     return f"Feasible. The {front} earns {amount_text(gained)} more at no more cost."
 
 
-def _faults(choice: Choice) -> list[str]:
+def _faults(choice: ShownPlan) -> list[str]:
     faults = [(e.equation, row) for e in choice.check.equations for row in e.violations]
     lines = [printable(f"{equation}: {row}") for equation, row in faults[:MOST_FAULTS]]
     return lines + [f"and {len(faults) - MOST_FAULTS} more"] * (len(faults) > MOST_FAULTS)

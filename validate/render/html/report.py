@@ -18,14 +18,14 @@ from validate.render.html.lines import distribution_chart, trend_chart
 from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
 from validate.render.html.priorities import priority_blocks
 from validate.render.html.series import stage_series
-from validate.render.overview import duel_blocks, history_blocks, stages_table, summary_blocks
+from validate.render.overview import duel_blocks, history_blocks, set_summary_blocks, stages_table
 from validate.render.summary import (
     gap_text,
     horizon_blocks,
     misfit_blocks,
     problem_lines,
     provenance_blocks,
-    stage_blocks,
+    stage_gap_blocks,
     verdict,
 )
 from validate.text import printable
@@ -40,7 +40,7 @@ MOST_STAGES_UNFOLDED = 40
 _sections: dict[tuple[int, int], Markup] = {}
 
 
-def report_html(report: Report) -> str:
+def report_page(report: Report) -> str:
     title = f"Gap report: {report.name}"
     stages = most_telling(report.stages) if report.is_set else report.stages
     most_stops = MOST_STOPS // max(1, MOST_STAGES_IN_FULL if report.is_set else report.stage_count)
@@ -79,7 +79,7 @@ def _verdict(report: Report) -> Markup:
 
 
 def _summary(report: Report) -> list[Markup]:
-    tables = blocks_html(summary_blocks(report)), blocks_html(duel_blocks(report))
+    tables = blocks_html(set_summary_blocks(report)), blocks_html(duel_blocks(report))
     return [tables[0], distribution_chart(report), tables[1]]
 
 
@@ -123,7 +123,7 @@ def _section(stage: StageReport, most_stops: int) -> Markup:
     ]
     trips = [data["trips"][index] for index in plan["trips"]] if plan else []
     routes = list(_map_routes(data, trips)) if plan else []
-    blocks = stage_blocks(stage)
+    blocks = stage_gap_blocks(stage)
     folded = [block for block in blocks if isinstance(block, Details)]
     return render(
         "stage.html",

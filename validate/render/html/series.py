@@ -17,7 +17,7 @@ STOPS_PER_PLAN = 10
 
 
 @dataclass(frozen=True)
-class Choice:
+class ShownPlan:
     """A plan to pick, and its `number` among the `Series.total`."""
 
     number: int
@@ -40,7 +40,7 @@ class Series:
     name: str
     pen: int
     front: tuple[Point, ...]
-    choices: tuple[Choice, ...]
+    choices: tuple[ShownPlan, ...]
     total: int
     leads: bool = True
 
@@ -99,9 +99,11 @@ def _telling_runs(solver: SolverReport) -> Iterator[tuple[str, Run]]:
             yield f"{solver.name}, {role} seed ({run.seed})", run
 
 
-def _choices(plans: Sequence[Plan], checks: Sequence[PlanCheck]) -> tuple[Choice, ...]:
+def _choices(plans: Sequence[Plan], checks: Sequence[PlanCheck]) -> tuple[ShownPlan, ...]:
     """Numbered as in the front's file, which is how the verdict names a faulty plan."""
-    numbered = (Choice(n, *pair) for n, pair in enumerate(zip(plans, checks, strict=True), start=1))
+    numbered = (
+        ShownPlan(n, *pair) for n, pair in enumerate(zip(plans, checks, strict=True), start=1)
+    )
     return tuple(sorted(numbered, key=lambda choice: choice.point))
 
 
@@ -114,6 +116,6 @@ def _thinned(series: Series, most_stops: int) -> Series:
     return replace(series, choices=tuple(c for c in series.choices if c.number in numbers))
 
 
-def _weight(choices: Sequence[Choice]) -> int:
+def _weight(choices: Sequence[ShownPlan]) -> int:
     routes = {route for choice in choices for route in choice.plan.routes}
     return STOPS_PER_PLAN * len(choices) + sum(len(route.stops) for route in routes)
