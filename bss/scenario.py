@@ -23,7 +23,7 @@ from bss.stage import (
     Matrix,
     Parameters,
     Rules,
-    Visit,
+    VisitRule,
     checked_matrix,
     checked_worth,
     require_load,
@@ -184,7 +184,7 @@ class Scenario:
     fleet: Fleet = Fleet()
     demand: Demand = Demand()
     parameters: Parameters = Parameters()  # noqa: RUF009 - frozen
-    visit: Visit = "optional"
+    visit: VisitRule = "optional"
     deadline: Deadline = "finish"
     home: Home | None = None
     observed: tuple[Flow, ...] = field(default=(), repr=False)

@@ -30,7 +30,7 @@ PLAIN_WORTH = (1.0,)
 MOST_EAGER_LOCATIONS = 2_000
 """Beyond this, great-circle distances are worked out only as they are needed."""
 
-Visit = Literal["optional", "all"]
+VisitRule = Literal["optional", "all"]
 Deadline = Literal["finish", "arrive"]
 Home = Literal["none", "charged", "timed"]
 AmountRule = Literal["fixed", "free", "full"]
@@ -102,13 +102,13 @@ class Rules:
     Rules(visit='optional', deadline='finish', home='none', amounts='free')
     """
 
-    visit: Visit = "optional"
+    visit: VisitRule = "optional"
     deadline: Deadline = "finish"
     home: Home = "none"
     amounts: AmountRule = "fixed"
 
     def __post_init__(self) -> None:
-        require_choice("visit rule", self.visit, get_args(Visit))
+        require_choice("visit rule", self.visit, get_args(VisitRule))
         require_choice("deadline rule", self.deadline, get_args(Deadline))
         require_choice("home rule", self.home, get_args(Home))
         require_choice("amount rule", self.amounts, get_args(AmountRule))

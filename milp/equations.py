@@ -16,7 +16,7 @@ from bss.solver import Clock
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
 from bss.stops import earnings, stop_cost
 from milp.network import MARGIN_KM, Arc, chooses_amounts, instant_min
-from milp.program import Amount, Choice, Leg, Program, Rows, place, total
+from milp.program import Amount, Leg, PlanPart, Program, Rows, place, total
 from milp.variables import Variables, link_name, worth_of
 
 
@@ -231,7 +231,7 @@ CONSTRAINTS = (
 def strong_program(stage: Stage, clock: Clock) -> Program:
     """The model that the `milp` solver solves. Raises `TimeoutError` when the clock runs out."""
     model = Variables(stage, clock)
-    choices: dict[Choice, list[pulp.LpVariable]] = defaultdict(list)
+    choices: dict[PlanPart, list[pulp.LpVariable]] = defaultdict(list)
     with_amounts = chooses_amounts(stage)
     for arc, binary in model.x.items():
         choices[Leg(arc.fleet, arc.tail, arc.head)].append(binary)

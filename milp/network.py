@@ -28,7 +28,7 @@ evaluated afterwards, and one that needed the margin is cut off."""
 
 MOST_ARCS = 100_000
 
-Node = tuple[int | None, int | None]
+LoadedNode = tuple[int | None, int | None]
 """A station's index, or None for the truck's start, and the load on leaving if arcs know it."""
 
 
@@ -66,11 +66,11 @@ class Arc:
     latest_min: float
 
     @property
-    def source(self) -> Node:
+    def source(self) -> LoadedNode:
         return (self.tail, self.load)
 
     @property
-    def target(self) -> Node:
+    def target(self) -> LoadedNode:
         return (self.head, None if self.load is None else self.load - self.bikes)
 
 
@@ -139,9 +139,9 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
     if len(loads) > MOST_ARCS:
         raise TooLargeError.of(stage)
     ready = np.full(len(stage.stations) + 1, float(truck.ready_min))
-    earliest: dict[Node, NDArray[np.float64]] = {(None, load): ready for load in loads}
+    earliest: dict[LoadedNode, NDArray[np.float64]] = {(None, load): ready for load in loads}
     terms = _generous_terms(stage, truck)
-    leaving: dict[Node, list[Arc]] = {}
+    leaving: dict[LoadedNode, list[Arc]] = {}
     queue, queued = deque(earliest), set(earliest)
     while queue:
         if clock.expired:
@@ -181,7 +181,7 @@ def _generous_terms(stage: Stage, truck: Truck) -> Terms:
 
 
 def _arcs_from(
-    stage: Stage, terms: Terms, fleet: int, truck: Truck, node: Node, earliest: list[float]
+    stage: Stage, terms: Terms, fleet: int, truck: Truck, node: LoadedNode, earliest: list[float]
 ) -> Iterator[Arc]:
     """The arcs out of one node that (3), (4) and (15) allow. Their times count from its leaving."""
     tail, load = node
@@ -218,7 +218,7 @@ def _with_a_way_out(arcs: list[Arc]) -> list[Arc]:
     entering = defaultdict(list)
     for arc in arcs:
         entering[arc.target].append(arc)
-    leave_by: dict[Node, float] = defaultdict(lambda: -math.inf)
+    leave_by: dict[LoadedNode, float] = defaultdict(lambda: -math.inf)
 
     def latest(arc: Arc) -> float:
         if arc.head is None:

@@ -18,7 +18,7 @@ from bss.evaluation import evaluate, is_feasible
 from bss.front import Plan, tolerance
 from bss.solver import Clock
 from milp import cbc
-from milp.program import Choices, Program, total
+from milp.program import PlanParts, Program, total
 from milp.scaling import Scaled, unit_for
 
 PRECISION = 0.5
@@ -67,7 +67,7 @@ class Goal:
         return replace(self, budget=budget, floor=floor)
 
     def posed(
-        self, program: Program, cut_off: Sequence[Choices] = (), *, relaxed: bool = False
+        self, program: Program, cut_off: Sequence[PlanParts] = (), *, relaxed: bool = False
     ) -> tuple[pulp.LpAffineExpression, dict[str, pulp.LpConstraint]]:
         """What to minimise, and the rows that hold the ε-constraints and rule out some plans."""
         rows = {f"cut_{number}": program.excluding(plan) for number, plan in enumerate(cut_off)}
@@ -80,7 +80,7 @@ class Goal:
             rows["epsilon_floor"] = program.satisfaction >= self.floor
         return cost if self.objective == "cost" else -program.satisfaction, rows
 
-    def problem(self, program: Program, cut_off: Sequence[Choices] = ()) -> pulp.LpProblem:
+    def problem(self, program: Program, cut_off: Sequence[PlanParts] = ()) -> pulp.LpProblem:
         """The program with this objective, the ε-constraints, and some plans ruled out."""
         return program.problem(*self.posed(program, cut_off))
 
@@ -106,13 +106,13 @@ class Optimiser:
     def __init__(self, program: Program, clock: Clock, *, go_on: bool = False) -> None:
         self.program = program
         self.clock = clock
-        self.plans: dict[Choices, Plan] = {}
+        self.plans: dict[PlanParts, Plan] = {}
         self.doubt: str | None = None
         self._go_on = go_on
-        self._values: dict[Choices, Mapping[str, float]] = {}
+        self._values: dict[PlanParts, Mapping[str, float]] = {}
         self._scaled = Scaled(program)
         self._is_blurred = False
-        self._cut_off: list[Choices] = []
+        self._cut_off: list[PlanParts] = []
         self._proofs: list[tuple[Goal, float]] = []  # no plan for the goal has a lower loss
         self._examine(frozenset())
 
@@ -189,12 +189,12 @@ class Optimiser:
                 self._cut_off.append(chosen)
         self._distrust("CBC cannot tell the best plans apart")
 
-    def _hold_against_known(self, goal: Goal, least: float, cut_off: Sequence[Choices]) -> None:
+    def _hold_against_known(self, goal: Goal, least: float, cut_off: Sequence[PlanParts]) -> None:
         for chosen, plan in self.plans.items():
             if _refutes(plan, goal, least) and chosen not in cut_off:
                 raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
 
-    def _ask(self, goal: Goal, cut_off: Sequence[Choices], attempt: int) -> cbc.Answer:
+    def _ask(self, goal: Goal, cut_off: Sequence[PlanParts], attempt: int) -> cbc.Answer:
         settings = cbc.SETTINGS[attempt % len(cbc.SETTINGS)]
         objective, rows = goal.posed(self.program, cut_off)
         answer = self._scaled.minimise(objective, rows, self.clock, settings=settings)
@@ -207,7 +207,7 @@ class Optimiser:
             raise TimeoutError
         return answer
 
-    def _examine(self, chosen: Choices) -> None:
+    def _examine(self, chosen: PlanParts) -> None:
         stage, routes = self.program.stage, self.program.routes(chosen)
         if routes is None or not is_feasible(stage, routes):
             return

@@ -32,8 +32,8 @@ class Amount:
     bikes: int
 
 
-Choice = Leg | Amount
-Choices = frozenset[Choice]
+PlanPart = Leg | Amount
+PlanParts = frozenset[PlanPart]
 """What makes a plan: its legs, and its amounts unless the legs decide them."""
 
 
@@ -61,7 +61,7 @@ class Program:
 
     stage: Stage
     fleets: Sequence[Sequence[Truck]]
-    choices: Mapping[Choice, Sequence[pulp.LpVariable]]
+    choices: Mapping[PlanPart, Sequence[pulp.LpVariable]]
     cost: pulp.LpAffineExpression
     satisfaction: pulp.LpAffineExpression
     branch_first: Sequence[Sequence[pulp.LpVariable]] = ()
@@ -105,7 +105,7 @@ class Program:
             problem.addConstraint(row, name)
         return problem
 
-    def chosen(self, values: Mapping[str, float]) -> Choices:
+    def chosen(self, values: Mapping[str, float]) -> PlanParts:
         """The choices of a solution."""
         return frozenset(
             choice
@@ -113,7 +113,7 @@ class Program:
             if sum(values.get(binary.name, 0) for binary in binaries) > 0.5
         )
 
-    def routes(self, chosen: Choices) -> dict[str, list[tuple[str, int | None]]] | None:
+    def routes(self, chosen: PlanParts) -> dict[str, list[tuple[str, int | None]]] | None:
         """Each truck's stops, as `bss.evaluate` takes them. None if some legs form no route."""
         amounts = {choice.station: choice.bikes for choice in chosen if isinstance(choice, Amount)}
         otherwise = 0 if chooses_amounts(self.stage) else None
@@ -127,7 +127,7 @@ class Program:
         legs = sum(isinstance(choice, Leg) for choice in chosen)
         return routes if legs == sum(len(stops) + 1 for stops in routes.values()) else None
 
-    def excluding(self, chosen: Choices) -> pulp.LpConstraint:
+    def excluding(self, chosen: PlanParts) -> pulp.LpConstraint:
         """A row that every set of choices meets but this one."""
         differences: dict[pulp.LpVariable, float] = defaultdict(float)
         for choice, binaries in self.choices.items():
@@ -137,7 +137,7 @@ class Program:
         return total(differences.items()) >= 1 - len(chosen)
 
 
-def paths_and_loops(chosen: Choices, fleet: int) -> tuple[list[list[int]], list[list[int]]]:
+def paths_and_loops(chosen: PlanParts, fleet: int) -> tuple[list[list[int]], list[list[int]]]:
     """A fleet's stations: in order from each start, and in rounds that close on themselves."""
     legs = [leg for leg in chosen if isinstance(leg, Leg) and leg.fleet == fleet]
     firsts = sorted(leg.head for leg in legs if leg.tail is None and leg.head is not None)

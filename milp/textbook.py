@@ -22,7 +22,7 @@ from milp.network import (
     instant_min,
     longest_route_min,
 )
-from milp.program import Amount, Choice, Leg, Program, Rows, place, total
+from milp.program import Amount, Leg, PlanPart, Program, Rows, place, total
 from milp.variables import worth_of
 
 MAY_BIND = {"fixed": ("demand", "truck", "station"), "full": ("demand", "station"), "free": ()}
@@ -346,7 +346,7 @@ CONSTRAINTS = (
 def textbook_program(stage: Stage, clock: Clock) -> Program:
     """The big-M model. Raises `TimeoutError` when the clock runs out."""
     model = Variables(stage)
-    choices: dict[Choice, list[pulp.LpVariable]] = defaultdict(list)
+    choices: dict[PlanPart, list[pulp.LpVariable]] = defaultdict(list)
     choices.update({leg: [x] for leg, x in model.x.items()})
     for call in model.calls.values():
         for count, binary in call.moves.items():

@@ -234,7 +234,7 @@ def equation_15(timetable: Timetable) -> Iterator[Measurement]:
         yield last.measured("distance, with the way back (m)", metres, "<=", last.truck.range_m)
 
 
-Equation = Callable[[Timetable], Iterable[Measurement]]
+Measurer = Callable[[Timetable], Iterable[Measurement]]
 
 AMOUNT_MEANINGS = {
     "fixed": "amount fixed by the route",
@@ -243,7 +243,7 @@ AMOUNT_MEANINGS = {
 }
 
 
-def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Equation], ...]:
+def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Measurer], ...]:
     """Number, meaning, tolerance, and whether it is a constraint (else a stated figure)."""
     cost, satisfaction = (
         max(OBJECTIVE_TOLERANCE, RELATIVE_TOLERANCE * value)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bss import Limits, Plan, Rules, Stage
 from bss.generator import CHARACTERS, generate_stage
-from bss.stage import DEFAULT_RANGE_M, DEPOT, PLAIN_WORTH, AmountRule, Deadline, Home, Visit
+from bss.stage import DEFAULT_RANGE_M, DEPOT, PLAIN_WORTH, AmountRule, Deadline, Home, VisitRule
 from validate.gap.gates import GATE_TOLERANCE, most_missed
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import Panel, judge
@@ -32,7 +32,7 @@ class Fault(IntEnum):
 
 
 @dataclass(frozen=True)
-class Trial:
+class StressTrial:
     """A solver on one stage. `missed` is the plan of the exact front that it misses most."""
 
     report: StageReport
@@ -56,7 +56,7 @@ def stress_stages(
     stations: int,
     trucks: int,
     characters: Sequence[str],
-    visit: Visit,
+    visit: VisitRule,
     amounts: AmountRule = "fixed",
 ) -> Iterator[Stage]:
     """Stages that take turns through the deadline and home rules, and through the characters."""
@@ -72,11 +72,11 @@ def stress_stages(
         yield generate_stage(seed + index, stations, trucks, character, rules[index % len(rules)])
 
 
-def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage], Trial]:
+def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage], StressTrial]:
     """A function that tries the solver on a stage. With a `max_gap` of 0, any miss is a fault."""
     panel = Panel(entrant("exact"), (solver,), (limits.seed,), limits, PROOF_LIMITS_S["exact"])
 
-    def trial(stage: Stage) -> Trial:
+    def trial(stage: Stage) -> StressTrial:
         report = judge(stage, 1, panel)
         run = report.solvers[0].runs[0]
         missed = most_missed(run.points, report.reference.plans)
@@ -85,15 +85,15 @@ def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage],
         worst = max(report.outcomes, key=lambda outcome: outcome.severity)
         if not worst.passed:
             fault = Fault.FAILURE if worst.severity is Severity.SOLVER_FAILED else Fault.BAD_PLAN
-            return Trial(report, fault, gap, f"{worst.solver}: {worst.message}", missed)
+            return StressTrial(report, fault, gap, f"{worst.solver}: {worst.message}", missed)
         is_short = missed is not None and (max_gap == 0 or gap > max_gap + GATE_TOLERANCE)
         fault = Fault.GAP if is_short else Fault.NONE
-        return Trial(report, fault, gap, f"hypervolume gap {percent(gap)}", missed)
+        return StressTrial(report, fault, gap, f"hypervolume gap {percent(gap)}", missed)
 
     return trial
 
 
-def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], Trial]) -> list[Trial]:
+def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], StressTrial]) -> list[StressTrial]:
     """Try each stage, but stop at a hang: each further one would cost as long."""
     trials = []
     for stage in stages:
@@ -103,7 +103,7 @@ def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], Trial]) -> list
     return trials
 
 
-def shrink(failure: Trial, trial: Callable[[Stage], Trial]) -> Trial:
+def shrink(failure: StressTrial, trial: Callable[[Stage], StressTrial]) -> StressTrial:
     """Simplify the stage until no single step keeps the same kind of fault."""
     while not failure.has_hung:
         attempts = map(trial, _simpler_stages(failure.stage))

@@ -4,19 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from bss.dispatch.itinerary import Leg, leg_document
+from bss.dispatch.itinerary import DispatchLeg, leg_document
 from bss.geometry import Position
 from bss.scenario import Scenario
 
 Document = dict[str, Any]
 
 
-def routes_geojson(scenario: Scenario, days: Mapping[str, Sequence[Leg]]) -> Document:
+def routes_geojson(scenario: Scenario, days: Mapping[str, Sequence[DispatchLeg]]) -> Document:
     """The depot, a line for each truck and stage, and a point for each stop."""
     return {"type": "FeatureCollection", "features": list(_features(scenario, days))}
 
 
-def _features(scenario: Scenario, days: Mapping[str, Sequence[Leg]]) -> Iterator[Document]:
+def _features(scenario: Scenario, days: Mapping[str, Sequence[DispatchLeg]]) -> Iterator[Document]:
     yield _feature("Point", _point(scenario.depot), {"kind": "depot"})
     for truck, day in days.items():
         for stage, group in groupby(day, key=lambda leg: leg.stage):

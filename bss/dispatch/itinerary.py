@@ -12,7 +12,7 @@ from bss.stage import DEPOT
 
 
 @dataclass(frozen=True)
-class Leg:
+class DispatchLeg:
     """A drive, and the work at its end. A leg with no `site` ends at the depot.
 
     Minutes count from the horizon's start. Bikes are delivered (+) or picked up (-), and `load` is
@@ -39,26 +39,28 @@ class Leg:
         return "deliver" if self.planned > 0 else "pick up" if self.planned else "visit"
 
 
-def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[Leg]]:
+def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[DispatchLeg]]:
     """Every truck's legs in order, by its id. A truck that never moves has none."""
-    legs: dict[str, list[Leg]] = {truck.id: [] for truck in starting_fleet(scenario)}
+    legs: dict[str, list[DispatchLeg]] = {truck.id: [] for truck in starting_fleet(scenario)}
     for run in horizon.stages:
         for leg in stage_legs(scenario, run):
             legs[leg.truck].append(leg)
     return legs
 
 
-def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
+def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
     """The legs of a stage, truck by truck; first those of trucks that leave the fleet."""
     briefing, stage = run.briefing, run.briefing.stage
     number, zero = briefing.number, briefing.start_min
 
     def home(
         truck: str, place: int, leaves_min: float, way: tuple[float, float], load: int
-    ) -> Iterator[Leg]:
+    ) -> Iterator[DispatchLeg]:
         if place != DEPOT:
             arrives, origin = zero + leaves_min + way[1], position(scenario, place)
-            yield Leg(truck, number, origin, scenario.depot, None, *way, arrives, arrives, load)
+            yield DispatchLeg(
+                truck, number, origin, scenario.depot, None, *way, arrives, arrives, load
+            )
 
     for retirement in run.retirements:
         truck, way = retirement.truck, (retirement.distance_m, retirement.driving_min)
@@ -68,7 +70,7 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
         for call, job in zip(trip.calls, jobs, strict=True):
             site = scenario.sites[briefing.places[call.station.location] - 1]
             metres, minutes = stage.leg(location, call.station.location)
-            yield Leg(
+            yield DispatchLeg(
                 truck=trip.truck.id,
                 stage=number,
                 origin=position(scenario, briefing.places[location]),
@@ -88,7 +90,7 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[Leg]:
             yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
 
 
-def leg_document(scenario: Scenario, leg: Leg) -> dict[str, Any]:
+def leg_document(scenario: Scenario, leg: DispatchLeg) -> dict[str, Any]:
     """A leg as plan.json and the GeoJSON hold it."""
     return {
         "stage": leg.stage,

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Sequence
 
-from bss.dispatch.itinerary import Leg, clock
+from bss.dispatch.itinerary import DispatchLeg, clock
 from bss.files.cells import guard_formula
 from bss.scenario import Scenario
 from bss.text import printable
@@ -30,7 +30,7 @@ COLUMNS = (
 _BYTE_ORDER_MARK = "\ufeff"
 
 
-def dispatch_sheet(scenario: Scenario, legs: Sequence[Leg]) -> str:
+def dispatch_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> str:
     """A row for each leg. The action gives the direction, so amounts carry no sign."""
     text = io.StringIO()
     sheet = csv.writer(text)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from bss.errors import InputError, suggestion
-from bss.stage import AmountRule, Deadline, Home, Parameters, Visit
+from bss.stage import AmountRule, Deadline, Home, Parameters, VisitRule
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -67,7 +67,7 @@ class ParametersSchema(Schema):
 
 
 class RulesSchema(Schema):
-    visit: Visit = "optional"
+    visit: VisitRule = "optional"
     deadline: Deadline = "finish"
     home: Home | None = None
     amounts: AmountRule | None = None

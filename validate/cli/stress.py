@@ -9,14 +9,14 @@ import typer
 from bss import Front, Limits, Rules, write_front, write_stage
 from bss.errors import require_count
 from bss.generator import CHARACTERS, WIDE_CHARACTERS, generate_stage
-from bss.stage import AmountRule, Deadline, Home, Visit
+from bss.stage import AmountRule, Deadline, Home, VisitRule
 from validate.cli import options
 from validate.cli.terminal import ExitCode, progress, show
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.plans import plan_text
 from validate.render.staging import withdraw
 from validate.solving.entrant import entrants
-from validate.stress import Fault, Trial, run_trials, shrink, stress_stages, tester
+from validate.stress import Fault, StressTrial, run_trials, shrink, stress_stages, tester
 from validate.text import counted, percent
 
 MINIMAL_FRONTS = [f"minimal.{whose}.front.json" for whose in ("exact", "solver", "missed")]
@@ -24,7 +24,7 @@ MINIMAL_FRONTS = [f"minimal.{whose}.front.json" for whose in ("exact", "solver",
 Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations in each stage.")]
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
 Count = Annotated[int, typer.Option("--count", metavar="N", help="How many stages.")]
-VisitRule = Annotated[Visit, typer.Option("--visit", help="The visit rule.")]
+VisitFlag = Annotated[VisitRule, typer.Option("--visit", help="The visit rule.")]
 Amounts = Annotated[AmountRule, typer.Option("--amounts", help="The amount rule.")]
 Characters = Annotated[
     list[str] | None,
@@ -46,7 +46,7 @@ def generate(
     character: Characters = None,
     count: Count = 1,
     seed: options.Seed = 0,
-    visit: VisitRule = "optional",
+    visit: VisitFlag = "optional",
     deadline: Annotated[Deadline, typer.Option(help="The deadline rule.")] = "finish",
     home: Annotated[Home, typer.Option(help="The home rule.")] = "none",
     amounts: Amounts = "fixed",
@@ -75,7 +75,7 @@ def stress(
     trucks: Trucks = 2,
     character: Characters = None,
     count: Count = 24,
-    visit: VisitRule = "optional",
+    visit: VisitFlag = "optional",
     amounts: Amounts = "fixed",
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
@@ -111,7 +111,7 @@ def stress(
         raise typer.Exit(ExitCode.CHECK_FAILED)
 
 
-def _tally(name: str, trials: list[Trial]) -> str:
+def _tally(name: str, trials: list[StressTrial]) -> str:
     faults, gaps = [trial.fault for trial in trials], [trial.gap for trial in trials]
     unproven = sum(not trial.report.reference.proven for trial in trials)
     return (
@@ -124,7 +124,7 @@ def _tally(name: str, trials: list[Trial]) -> str:
     )
 
 
-def _story(worst: Trial, minimal: Trial) -> list[Block]:
+def _story(worst: StressTrial, minimal: StressTrial) -> list[Block]:
     stage = minimal.stage
     size = f"{counted(len(stage.stations), 'station')} and {counted(len(stage.trucks), 'truck')}"
     lines = [f"The worst is {worst.stage.name}: {worst.description}."]
@@ -137,7 +137,7 @@ def _story(worst: Trial, minimal: Trial) -> list[Block]:
     return [Bullets(lines)]
 
 
-def _save(minimal: Trial, out: Path) -> list[str]:
+def _save(minimal: StressTrial, out: Path) -> list[str]:
     """Write the minimal stage with its fronts, and leave none from an earlier run beside them."""
     name, missed = minimal.stage.name, minimal.missed
     fronts = {

@@ -14,7 +14,7 @@ from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import MOST_FAULTS_SHOWN, attempt
 from validate.gap.report import Run, Severity
 from validate.planning.idle import idle_remarks
-from validate.planning.report import Decision, Flows, PlanReport, Status
+from validate.planning.report import Decision, Ending, Flows, PlanReport
 from validate.solving.entrant import Entrant, SolverChoice, entrants
 
 DEFAULT_SOLVER = "hybrid"
@@ -50,7 +50,7 @@ def plan_horizon(
         return decisions[-1].plan
 
     runs: list[StageRun] = []
-    status: Status = "finished"
+    status: Ending = "finished"
     failure = None
     try:
         for run in unroll(city, decide):

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from bss import Scenario
 from bss.briefing import stage_start
-from bss.dispatch.itinerary import Leg, clock
+from bss.dispatch.itinerary import DispatchLeg, clock
 from bss.scenario import Site
 from bss.stage import DEPOT
 from validate.planning.report import PlanReport
@@ -50,7 +50,7 @@ def plan_page(report: PlanReport) -> str:
 
 
 def _views(
-    report: PlanReport, legs: Sequence[Leg], view: Callable[[Sequence[Leg]], Markup]
+    report: PlanReport, legs: Sequence[DispatchLeg], view: Callable[[Sequence[DispatchLeg]], Markup]
 ) -> list[Markup]:
     """One view of all the legs; or, for a long horizon, a folded one for every few stages."""
     if not report.is_long:
@@ -65,18 +65,18 @@ def _views(
     return folds
 
 
-def _day_text(truck: str, legs: Sequence[Leg]) -> str:
+def _day_text(truck: str, legs: Sequence[DispatchLeg]) -> str:
     if not legs:
         return "It stays at the depot."
     return f"{_work_text(legs)}. Its dispatch sheet is truck-{truck}.csv."
 
 
-def _work_text(legs: Sequence[Leg]) -> str:
+def _work_text(legs: Sequence[DispatchLeg]) -> str:
     stops = counted(sum(leg.site is not None for leg in legs), "stop")
     return f"{stops} over {sum(leg.distance_m for leg in legs) / 1000:.2f} km"
 
 
-def _city_map(report: PlanReport, legs: Sequence[Leg]) -> Markup:
+def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
     """A pen for each truck, over every station, marked by its first need in the legs' stages."""
     scenario, numbers = report.scenario, [leg.stage for leg in legs]
     demands = {
@@ -103,9 +103,9 @@ def _city_map(report: PlanReport, legs: Sequence[Leg]) -> Markup:
     return route_map(layout, stations, routes, "The routes of all trucks among all stations")
 
 
-def _tours(legs: Sequence[Leg]) -> Iterator[list[Leg]]:
+def _tours(legs: Sequence[DispatchLeg]) -> Iterator[list[DispatchLeg]]:
     """A truck's day, cut wherever it is back at the depot."""
-    tour: list[Leg] = []
+    tour: list[DispatchLeg] = []
     for leg in legs:
         tour.append(leg)
         if leg.site is None or leg is legs[-1]:
@@ -113,11 +113,11 @@ def _tours(legs: Sequence[Leg]) -> Iterator[list[Leg]]:
             tour = []
 
 
-def _map_and_sheet(scenario: Scenario, legs: Sequence[Leg]) -> Markup:
+def _map_and_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
     return _SIDE_BY_SIDE.format(_truck_map(scenario, legs), blocks_html([_sheet(scenario, legs)]))
 
 
-def _truck_map(scenario: Scenario, legs: Sequence[Leg]) -> Markup:
+def _truck_map(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
     """A pen for each stage. A stop's location is its number, and the first origin comes last."""
     positions = [scenario.depot, *(leg.destination for leg in legs if leg.site), legs[0].origin]
     start = DEPOT if legs[0].origin == scenario.depot else len(positions) - 1
@@ -136,7 +136,7 @@ def _truck_map(scenario: Scenario, legs: Sequence[Leg]) -> Markup:
     return route_map(geographic_layout(positions), (), routes, description)
 
 
-def _sheet(scenario: Scenario, legs: Sequence[Leg]) -> Table:
+def _sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Table:
     rows: list[tuple[object, ...]] = []
     number = 0
     for leg in legs:
@@ -154,7 +154,7 @@ def _label(site: Site) -> str:
     return f"{site.name} ({site.id})" if site.name else site.id
 
 
-def _note(scenario: Scenario, leg: Leg) -> str:
+def _note(scenario: Scenario, leg: DispatchLeg) -> str:
     assert leg.site is not None
     when = clock(scenario, leg.arrival_min)
     return f"{_label(leg.site)}, {when}: {leg.action} {counted(abs(leg.planned), 'bike')}"

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from bss import Plan, Scenario
 from bss.briefing import Briefing, stage_count
 from bss.choice import Choice, marginal_price
-from bss.dispatch.itinerary import Leg, itineraries
+from bss.dispatch.itinerary import DispatchLeg, itineraries
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from validate.gap.report import Run, Severity
@@ -17,7 +17,7 @@ from validate.planning.measures import Measures, measures
 Flows = Literal["observed", "forecast", "none"]
 """What moved the stock between stages."""
 
-Status = Literal["finished", "interrupted", "failed"]
+Ending = Literal["finished", "interrupted", "failed"]
 
 INTERRUPTED = 130
 MOST_STAGES_LISTED = 16
@@ -55,7 +55,7 @@ class PlanReport:
     decisions: tuple[Decision, ...]
     horizon: HorizonRun
     without_trucks: Ledger | None
-    status: Status = "finished"
+    status: Ending = "finished"
     failure: str | None = None
     misfits: tuple[str, ...] = ()
 
@@ -66,7 +66,7 @@ class PlanReport:
         return measures(self.horizon.ledger, self.without_trucks, self.horizon.distance_m)
 
     @cached_property
-    def itineraries(self) -> dict[str, list[Leg]]:
+    def itineraries(self) -> dict[str, list[DispatchLeg]]:
         return itineraries(self.scenario, self.horizon)
 
     @property

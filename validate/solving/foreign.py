@@ -19,11 +19,15 @@ from validate.solving.answers import as_front
 from validate.solving.options import Option, takes_limits
 from validate.solving.process import ending, hung, patience_s, run_process
 
-Settings = Mapping[str, Any]
+SolverSettings = Mapping[str, Any]
 
 
 def call(
-    function: Callable[..., object], name: str, options: Settings, stage: Stage, limits: Limits
+    function: Callable[..., object],
+    name: str,
+    options: SolverSettings,
+    stage: Stage,
+    limits: Limits,
 ) -> Front:
     """Call `function(stage)` or `function(stage, limits)`; any failure is a `SolverError`."""
     clock = Clock()
@@ -51,7 +55,11 @@ def describe(error: BaseException) -> str:
 
 
 def call_here(
-    function: Callable[..., object], name: str, options: Settings, stage: Stage, limits: Limits
+    function: Callable[..., object],
+    name: str,
+    options: SolverSettings,
+    stage: Stage,
+    limits: Limits,
 ) -> Front:
     """Call a function object. Past a time limit it is abandoned, as no thread can be killed."""
     if limits.time_limit_s is None:
@@ -73,7 +81,7 @@ def call_here(
     return result
 
 
-def call_apart(spec: str, options: Settings, stage: Stage, limits: Limits) -> Front:
+def call_apart(spec: str, options: SolverSettings, stage: Stage, limits: Limits) -> Front:
     """Call `module:function` or `path.py:function` in a process of its own."""
     return front_from_document(_ask(spec, limits, stage, options), stage, spec)
 
@@ -87,7 +95,7 @@ def options_apart(spec: str) -> dict[str, Option]:
     return {name: Option(name, tuple(kinds)) for name, kinds in declared.items()}
 
 
-def _ask(spec: str, limits: Limits, stage: Stage | None, options: Settings) -> dict[str, Any]:
+def _ask(spec: str, limits: Limits, stage: Stage | None, options: SolverSettings) -> dict[str, Any]:
     """The reply of `validate.solving.worker`: a front, or with no stage the function's options."""
     with tempfile.TemporaryDirectory(prefix="bss-", ignore_cleanup_errors=True) as folder:
         stage_file, reply_file = Path(folder, "stage.json"), Path(folder, "reply.json")
