@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bss.flows import Forecast, Outlook
 
 Array = NDArray[np.float64]
-Counts = NDArray[np.int64]
+BikeCounts = NDArray[np.int64]
 
 TIME_STEPS = 60
 PATIENCE_MIN = 60.0
@@ -34,10 +34,10 @@ class Prospects:
         """Net rentals a minute, over all the minutes left."""
         return (self.stock[:, 0] - self.stock[:, -1]) / self.minutes[-1]
 
-    def rows(self, chosen: Counts) -> "Prospects":
+    def rows(self, chosen: BikeCounts) -> "Prospects":
         return Prospects(self.minutes, self.stock[chosen], self.spread[chosen], self.docks[chosen])
 
-    def lost(self, moved: Counts | int = 0) -> Array:
+    def lost(self, moved: BikeCounts | int = 0) -> Array:
         """The riders expected to be lost by each time, after bikes are delivered (+) or taken (-).
 
         A station loses as many rentals as its unbounded stock has ever been below zero, and as many

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from bss.losses import Array, Counts, Prospects, prospects_of
+from bss.losses import Array, BikeCounts, Prospects, prospects_of
 from bss.needs import Need, Situation
 
 LEAST_WORTH = 0.03
@@ -49,7 +49,7 @@ def shortfall_needs(situation: Situation) -> list[Need]:
     return needs
 
 
-def _worthiest_moves(situation: Situation, prospects: Prospects, limits: Array) -> Counts:
+def _worthiest_moves(situation: Situation, prospects: Prospects, limits: Array) -> BikeCounts:
     """Bikes to deliver (+) or pick up (-): all those above a bar that the fleet's size sets."""
     deliveries, pickups = (prospects.worths(step, limits, LEAST_WORTH) for step in (+1, -1))
     worths = sorted(chain(*deliveries, *pickups), reverse=True)
@@ -62,7 +62,7 @@ def _worthiest_moves(situation: Situation, prospects: Prospects, limits: Array) 
     return wanted - spare
 
 
-def _buffer_moves(situation: Situation, prospects: Prospects, demand: Counts) -> Counts:
+def _buffer_moves(situation: Situation, prospects: Prospects, demand: BikeCounts) -> BikeCounts:
     """Harmless moves near each truck that is too full to collect, or too empty to deliver."""
     margin = BUFFER_MARGIN_SD * prospects.spread + 1
     spare_bikes = (prospects.stock - margin).min(axis=1)

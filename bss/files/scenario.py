@@ -20,7 +20,7 @@ from bss.files.schema import (
     Count,
     Limit,
     Listed,
-    Load,
+    LoadField,
     ParametersSchema,
     RulesSchema,
     Schema,
@@ -43,7 +43,7 @@ _Pair = Annotated[list[float], Field(min_length=2, max_length=2), Listed]
 class _FleetSchema(Schema):
     trucks: _Counts = Field(default=list(Fleet.trucks))
     capacity: _Counts = Field(default=list(Fleet.capacity))
-    load: Annotated[list[Load], Listed] | None = None
+    load: Annotated[list[LoadField], Listed] | None = None
     range_m: Limit = DEFAULT_RANGE_M
 
 

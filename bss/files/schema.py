@@ -34,7 +34,7 @@ Listed = BeforeValidator(as_list)
 
 Id = Annotated[str, BeforeValidator(_id_as_text)]
 Count = Annotated[int, BeforeValidator(_whole_float_as_int)]
-Load = Annotated[Any, BeforeValidator(_whole_float_as_int)]
+LoadField = Annotated[Any, BeforeValidator(_whole_float_as_int)]
 """A count or "free"; the truck checks it."""
 Limit = Annotated[float | None, BeforeValidator(_none_as_null)]
 """Null or, as TOML has no null, "none" is no limit."""

@@ -16,7 +16,7 @@ from bss.files.schema import (
     Id,
     Limit,
     Listed,
-    Load,
+    LoadField,
     ParametersSchema,
     RulesSchema,
     Schema,
@@ -60,7 +60,7 @@ class _StationSchema(Schema):
 class _TruckSchema(Schema):
     id: Id
     capacity: Count
-    load: Load
+    load: LoadField
     start: Count = DEPOT
     ready_min: float = 0.0
     range_m: Limit = DEFAULT_RANGE_M

@@ -42,7 +42,7 @@ Distances = Annotated[
 Timezone = Annotated[
     str | None, _flag("--timezone", "TZ", "The city's time zone, such as America/Toronto.")
 ]
-Encoding = Annotated[
+EncodingFlag = Annotated[
     str | None, _flag("--encoding", "NAME", "The encoding of tables that are not Unicode.")
 ]
 
@@ -57,7 +57,7 @@ def gbfs(
     depot: Depot = None,
     distances: Distances = None,
     timezone: Timezone = None,
-    encoding: Encoding = None,
+    encoding: EncodingFlag = None,
 ) -> None:
     """A GBFS snapshot, of any version from 1.0 to 3.0, to scenario.toml and its tables."""
     from bss.importers import import_gbfs
@@ -99,7 +99,7 @@ def trips(
         list[str] | None,
         _flag("--column", "ROLE=HEADER", "A column by name or number: start_time=3. Repeatable."),
     ] = None,
-    encoding: Encoding = None,
+    encoding: EncodingFlag = None,
     min_duration: Annotated[float, _flag("--min-duration", "S", "Drop briefer trips.")] = 30,
     max_duration: Annotated[float, _flag("--max-duration", "S", "Drop longer trips.")] = 7200,
     min_distance: Annotated[float, _flag("--min-distance", "M", "Drop nearer trips.")] = 100,

@@ -13,7 +13,7 @@ from validate.planning.job import DEFAULT_SOLVER
 from validate.planning.summary import summary_blocks
 from validate.render.blocks import as_text
 
-Choices = Annotated[
+ChooseFlag = Annotated[
     list[str] | None,
     typer.Option(
         "--choose",
@@ -31,7 +31,7 @@ def plan(
     out: options.OutFolder,
     solver: options.SolverName = DEFAULT_SOLVER,
     demand_rule: options.DemandRuleName = None,
-    choose: Choices = None,
+    choose: ChooseFlag = None,
     window: options.WindowSize = None,
     changes: options.Changes = None,
     option: options.SolverOptions = None,

@@ -23,9 +23,9 @@ MINIMAL_FRONTS = [f"minimal.{whose}.front.json" for whose in ("exact", "solver",
 
 Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations in each stage.")]
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
-Count = Annotated[int, typer.Option("--count", metavar="N", help="How many stages.")]
+CountFlag = Annotated[int, typer.Option("--count", metavar="N", help="How many stages.")]
 VisitFlag = Annotated[VisitRule, typer.Option("--visit", help="The visit rule.")]
-Amounts = Annotated[AmountRule, typer.Option("--amounts", help="The amount rule.")]
+AmountsFlag = Annotated[AmountRule, typer.Option("--amounts", help="The amount rule.")]
 Characters = Annotated[
     list[str] | None,
     typer.Option(
@@ -44,12 +44,12 @@ def generate(
     stations: Stations = 8,
     trucks: Trucks = 2,
     character: Characters = None,
-    count: Count = 1,
+    count: CountFlag = 1,
     seed: options.Seed = 0,
     visit: VisitFlag = "optional",
     deadline: Annotated[Deadline, typer.Option(help="The deadline rule.")] = "finish",
     home: Annotated[Home, typer.Option(help="The home rule.")] = "none",
-    amounts: Amounts = "fixed",
+    amounts: AmountsFlag = "fixed",
 ) -> None:
     """Write seeded stages of a chosen size and character."""
     is_file = out.suffix.lower() == ".json"
@@ -74,9 +74,9 @@ def stress(
     stations: Stations = 6,
     trucks: Trucks = 2,
     character: Characters = None,
-    count: Count = 24,
+    count: CountFlag = 24,
     visit: VisitFlag = "optional",
-    amounts: Amounts = "fixed",
+    amounts: AmountsFlag = "fixed",
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
