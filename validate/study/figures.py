@@ -62,7 +62,7 @@ def draw_fleets(offers: Sequence[Offer], lost_anyway: int) -> dict[str, bytes]:
         figure.set_size_inches(7, 4.5)
         panel.plot(0, lost_anyway, label="no trucks", **pen(0, color="black", fillstyle="full"))
         for index, (trucks, group) in enumerate(groupby(offers, key=lambda offer: offer.trucks)):
-            line, style = list(group), pen(index, ls="-", linewidth=1)
+            line, style = list(group), pen(index, ls="-", linewidth=1, clip_on=False)
             costs, losses = [offer.cost for offer in line], [offer.lost for offer in line]
             panel.plot(costs, losses, label=counted(trucks, "truck"), **style)
             # Of rider values that give the same day, the least is named.
@@ -72,11 +72,22 @@ def draw_fleets(offers: Sequence[Offer], lost_anyway: int) -> dict[str, bytes]:
                 panel.annotate(f"{value:g}", spot, (5, 4), **note)
         panel.set_yscale("function", functions=(_root, _square))
         panel.set_ylim(bottom=0)
-        # Ticks at round numbers that lie about evenly on that scale.
-        roots = np.linspace(0, math.sqrt(panel.get_ylim()[1]), 9)[:-1]
-        panel.set_yticks(sorted({round(float(f"{root**2:.1g}")) for root in roots}))
+        panel.set_yticks(_root_ticks(panel.get_ylim()[1]))
         _legend(figure, [panel])
         return {"fleet.svg": _svg(figure)}
+
+
+def _root_ticks(top: float) -> list[int]:
+    """Round numbers up to `top` that leave room for their labels on a square-root scale.
+
+    >>> _root_ticks(340)
+    [0, 2, 10, 20, 50, 100, 200, 300]
+    """
+    ticks = [0]
+    for tick in (digit * 10**power for power in range(9) for digit in (1, 2, 3, 5)):
+        if tick <= top and math.sqrt(tick) - math.sqrt(ticks[-1]) >= math.sqrt(top) / 15:
+            ticks.append(tick)
+    return ticks
 
 
 def _root(values: Any) -> Any:

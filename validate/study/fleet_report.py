@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from operator import le
 from statistics import fmean
 
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
@@ -13,9 +14,9 @@ from validate.text import counted, percent
 
 _READING = (
     "Each row is the whole horizon, planned under the demand rule expected-loss with --choose "
-    "rider-value. A row is efficient if no other loses fewer riders at no more cost, or as few at "
-    "less. Cost counts a truck only in the stages in which it works, so add what owning one costs. "
-    "One day is a small sample: repeat the study on others."
+    "rider-value. A row is efficient unless another is better in trucks, riders lost or cost, and "
+    "worse in none. Cost counts a truck only in the stages in which it works, so add what owning "
+    "one costs. One day is a small sample: repeat the study on others."
 )
 
 
@@ -70,17 +71,18 @@ def details(study: FleetStudy) -> list[Part]:
 
 
 def _offers_table(rows: Sequence[Offer], lost_anyway: int) -> Table:
-    points = {(row.cost, row.lost) for row in rows} | {(0.0, lost_anyway)}
+    points = {(row.trucks, row.cost, row.lost) for row in rows} | {(0, 0.0, lost_anyway)}
 
     def cells(row: Offer) -> tuple[object, ...]:
         saved = lost_anyway - row.lost
-        rivals = points - {(row.cost, row.lost)}
+        own = row.trucks, row.cost, row.lost
+        is_beaten = any(all(map(le, rival, own)) for rival in points - {own})
         return (
             *(row.trucks, f"{row.rider_value:g}", f"{round(row.lost, 1):g}"),
-            percent(saved / lost_anyway if lost_anyway else None, decimals=0),
+            percent(saved / lost_anyway if lost_anyway else None, decimals=1),
             *(f"{row.cost:.0f}", f"{row.distance_m / 1000:.0f}"),
             f"{row.cost / saved:.2f}" if saved > 0 else "-",
-            "no" if any(cost <= row.cost and lost <= row.lost for cost, lost in rivals) else "yes",
+            "no" if is_beaten else "yes",
         )
 
     outcome = ("lost", "reduction", "cost", "km", "cost a rider saved", "efficient")
