@@ -8,6 +8,7 @@ from itertools import combinations
 
 from bss import Plan, Stage, Truck
 from bss.evaluation import drive
+from bss.front import OBJECTIVE_TOLERANCE
 
 
 def _without_range(stage: Stage) -> Stage:
@@ -74,6 +75,6 @@ def _a_stop_earns(stage: Stage) -> bool:
         amounts = [amount] if stage.rules.amounts == "free" else None
         for truck in stage.trucks if first else ():
             trip = drive(stage, truck, [station], amounts)
-            if trip.feasible and trip.satisfaction > 0:
+            if trip.feasible and trip.satisfaction > OBJECTIVE_TOLERANCE:
                 return True
     return False
