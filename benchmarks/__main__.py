@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md: all of them, or those of the parts named."""
+"""Print the tables behind docs/benchmarks.md: all of them, or those of the parts named."""
 
 import argparse
 import importlib

@@ -131,7 +131,8 @@ def rebalancing(results: Sequence[Result]) -> None:
         if r.solver == "exact" and (r.proven != "front" or r.instance in UNPROVEN_COSTS)
     ]
     headers = ["Instance", "Published", "Found", "Bound", "Bound below"]
-    print_table("Where `exact` or the published table has no proof", headers, rows)
+    if rows:
+        print_table("Where `exact` or the published table has no proof", headers, rows)
 
 
 def orienteering(results: Sequence[Result]) -> None:
