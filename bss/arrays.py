@@ -52,7 +52,7 @@ class StageArrays(NamedTuple):
     """The matrices go by node: the stations in order, then each truck's start, then the depot."""
 
     terms: Terms
-    minutes: Floats
+    minutes: Floats  # a leg to a station includes parking
     metres: Floats
     stations: Records
     worth: Floats  # a row for each station, filled up with its last entry
@@ -65,6 +65,7 @@ def stage_arrays(stage: Stage) -> StageArrays:
     locations += [truck.start for truck in stage.trucks] + [DEPOT]
     nodes = np.ix_(locations, locations)
     minutes, metres = stage.driving_min[nodes], stage.distances_m[nodes]
+    minutes[:, :count] += stage.parameters.stop_min
 
     stations = np.zeros(count, STATION)
     stations["movable"] = [station.movable for station in stage.stations]

@@ -1,6 +1,7 @@
 """From routes to amounts, times, cost and satisfaction. What a route leaves out is derived."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from bss.front import Plan, Route, Stop
 from bss.stage import DEPOT, RANGE_TOLERANCE_M, Stage, Station, Truck
 from bss.stops import (
     FIXED,
+    FREE,
     FULL,
     allowed_counts,
     bikes_moved,
@@ -22,6 +24,9 @@ from bss.stops import (
 Routes = Mapping[str, Any] | Iterable[Route]
 """Each truck's route by its id, or `Route`s; `evaluate` lists the forms."""
 
+Places = Sequence[Station | None]
+"""Where a truck stops. None is the depot, for a reload."""
+
 Amounts = Sequence[int | None]
 """For each stop, the bikes delivered (+) or picked up (-), or None where that is not stated."""
 
@@ -30,12 +35,20 @@ Amounts = Sequence[int | None]
 class Call:
     """What happens at one stop. `load` is the truck's when it leaves."""
 
-    station: Station
+    station: Station | None  # None for a reload
     bikes: int
     arrival_min: float
     departure_min: float
     load: int
     satisfaction: float
+
+    @property
+    def location(self) -> int:
+        return DEPOT if self.station is None else self.station.location
+
+    @property
+    def stop(self) -> Stop:
+        return Stop(None if self.station is None else self.station.id, self.bikes, self.arrival_min)
 
 
 @dataclass(frozen=True)
@@ -50,42 +63,56 @@ class Trip:
     home_min: float
     cost: float
     satisfaction: float
-    feasible: bool
+    feasible: bool  # as far as one route shows; `are_feasible` knows what routes share
 
     @property
     def route(self) -> Route:
-        stops = tuple(Stop(call.station.id, call.bikes, call.arrival_min) for call in self.calls)
+        stops = tuple(call.stop for call in self.calls)
         return Route(self.truck.id, stops, self.load if self.truck.load == "free" else None)
 
 
 def drive(
     stage: Stage,
     truck: Truck,
-    stations: Sequence[Station],
+    stations: Places,
     amounts: Amounts | None = None,
     load: int | None = None,
+    served: dict[str, int] | None = None,
 ) -> Trip:
-    """Send one truck along `stations`, whether or not the rules allow it."""
-    terms, capacity = stage.terms, truck.capacity
+    """Send one truck along `stations`, whether or not the rules allow it.
+
+    `served` has the bikes that other trucks move at each station, and gains this truck's.
+    """
+    terms, capacity, served = stage.terms, truck.capacity, {} if served is None else served
+    # Where stops may share a station's bikes, only their sum has to be full.
+    stop_terms = terms._replace(amounts=FREE) if stage.rules.max_stops > 1 else terms
     amounts = [None] * len(stations) if amounts is None else amounts
     load = first_load = _starting_load(stage, truck, stations, amounts, load)
     location, arrival, clock = truck.start, truck.ready_min, truck.ready_min
     distance_m = driven_min = satisfaction = 0.0
-    calls, moved = [], 0
+    calls: list[Call] = []
+    moved = 0
     feasible = 0 <= load <= capacity
     for station, bikes in zip(stations, amounts, strict=True):
-        movable = station.movable
+        place, movable = (DEPOT, 0) if station is None else (station.location, station.movable)
         if bikes is None:
             on_board = min(max(load, 0), capacity)
             bikes = movable if terms.amounts == FULL else bikes_moved(movable, on_board, capacity)
-        fewest, most = allowed_counts(terms, movable, load, load, capacity)
-        count = abs(bikes)
-        feasible &= fewest <= count <= most and bikes * movable >= 0
-
-        leg_m, leg_min = stage.leg(location, station.location)
+        count, earned = abs(bikes), 0.0
+        leg_m, leg_min = stage.leg_to_stop(location, place)
         arrival, clock = stop_times(terms, clock, leg_min, count)
-        earned = earnings(terms, station.worth, station.expected_min, count, arrival)
-        location, load, moved = station.location, load - bikes, moved + count
+        if station is None:
+            follows_reload = bool(calls) and calls[-1].station is None
+            feasible &= stage.rules.reload and not follows_reload
+            feasible &= count > 0 and 0 <= load - bikes <= capacity
+        else:
+            fewest, most = allowed_counts(stop_terms, movable, load, load, capacity)
+            feasible &= fewest <= count <= most and bikes * movable >= 0
+            before = served.get(station.id, 0)
+            worth = station.worth[before:] or station.worth[-1:]
+            earned = earnings(terms, worth, station.expected_min, count, arrival)
+            served[station.id] = before + count
+        location, load, moved = place, load - bikes, moved + count
         distance_m += leg_m
         driven_min += leg_min
         satisfaction += earned
@@ -104,7 +131,7 @@ def drive(
 
 
 def _starting_load(
-    stage: Stage, truck: Truck, stations: Sequence[Station], amounts: Amounts, stated: int | None
+    stage: Stage, truck: Truck, stations: Places, amounts: Amounts, stated: int | None
 ) -> int:
     """If free and not stated: the least that allows the amounts, or else the capacity."""
     if truck.load != "free":
@@ -116,10 +143,10 @@ def _starting_load(
         return truck.load
     if stated is not None:
         return stated
-    rule, capacity = stage.terms.amounts, truck.capacity
+    rule, capacity = FREE if stage.rules.max_stops > 1 else stage.terms.amounts, truck.capacity
     least, most, delivered = 0, capacity, 0
     for station, amount in zip(stations, amounts, strict=True):
-        movable = station.movable
+        movable = (amount or 0) if station is None else station.movable
         bikes = movable if amount is None else amount
         delivered += bikes
         least, most = max(least, delivered), min(most, capacity + delivered)
@@ -133,8 +160,23 @@ def _starting_load(
     return least if least <= most else capacity
 
 
-def drive_route(stage: Stage, truck_id: str, route: Any) -> Trip:
-    """One truck's trip, from a route in any of the forms that `evaluate` takes."""
+def drive_routes(stage: Stage, routes: Iterable[tuple[str, Any]]) -> list[Trip]:
+    """A trip for each truck's id and route, in any of the forms that `evaluate` takes."""
+    orders = [_order(stage, truck_id, route) for truck_id, route in routes]
+    if stage.rules.max_stops > 1:
+        stops = [pair for order in orders for pair in zip(*order[1:3], strict=True)]
+        counts = Counter(station for station, _ in stops)
+        for station, bikes in stops:
+            if station is not None and bikes is None and counts[station] > 1:
+                raise InputError(
+                    f"station {station.id!r} has {counts[station]} stops, so each must state its "
+                    f'bikes, as in ["{station.id}", {1 if station.demand > 0 else -1}]'
+                )
+    served: dict[str, int] = {}
+    return [drive(stage, *order, served) for order in orders]
+
+
+def _order(stage: Stage, truck_id: str, route: Any) -> tuple[Truck, Places, Amounts, int | None]:
     if truck_id not in stage.truck_by_id:
         hint = suggestion(str(truck_id), stage.truck_by_id)
         raise InputError(f"stage {stage.name!r} has no truck {truck_id!r}; {hint}")
@@ -151,12 +193,12 @@ def drive_route(stage: Stage, truck_id: str, route: Any) -> Trip:
         require_count(f"truck {truck_id!r}: load", load, least=-LARGEST_COUNT)
     pairs = [_station_and_amount(stage, stop) for stop in stops]
     stations, amounts = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-    return drive(stage, stage.truck_by_id[truck_id], stations, amounts, load)
+    return stage.truck_by_id[truck_id], stations, amounts, load
 
 
-def _station_and_amount(stage: Stage, stop: Any) -> tuple[Station, int | None]:
+def _station_and_amount(stage: Stage, stop: Any) -> tuple[Station | None, int | None]:
     match stop:
-        case str():
+        case str() | None:
             station_id, bikes = stop, None
         case Stop(station_id, bikes) | (station_id, bikes):
             pass
@@ -164,6 +206,14 @@ def _station_and_amount(stage: Stage, stop: Any) -> tuple[Station, int | None]:
             bikes = stop.get("bikes")
         case _:
             raise InputError(f"a stop is a station's id, or its id and bikes, not {stop!r:.60}")
+    if station_id is None:
+        if bikes is None:
+            raise InputError(
+                "a stop with no station is a reload, and must state its bikes: "
+                "[null, -5] takes 5 on board"
+            )
+        require_count("a reload's bikes", bikes, least=-LARGEST_COUNT)
+        return None, int(bikes)
     if station_id not in stage.station_by_id:
         hint = suggestion(str(station_id), stage.station_by_id)
         raise InputError(f"stage {stage.name!r} has no station {station_id!r}; {hint}")
@@ -179,7 +229,7 @@ def drive_all(stage: Stage, routes: Routes) -> tuple[Trip, ...]:
         routes = list(routes)
         require_unique("truck", (route.truck for route in routes))
         routes = {route.truck: route for route in routes}
-    trips = {truck: drive_route(stage, truck, route) for truck, route in routes.items()}
+    trips = dict(zip(routes, drive_routes(stage, routes.items()), strict=True))
     return tuple(trips.get(truck.id) or drive(stage, truck, ()) for truck in stage.trucks)
 
 
@@ -202,13 +252,15 @@ def evaluate(stage: Stage, routes: Routes) -> Plan:
     routes
         For each used truck's id, its stops, or `{"load": 5, "stops": [...]}` to state a free
         starting load. A stop is a station's id, `(id, bikes)`, `{"station": id, "bikes": n}` or a
-        `Stop`; positive bikes are delivered. A plan's own `routes` will do as well.
+        `Stop`; positive bikes are delivered. A reload has None for its id. A plan's own `routes`
+        will do as well.
 
     Returns
     -------
     Plan
         With every amount, arrival and free load. A missing amount is as much as the load allows
         (the whole demand under `amounts = full`), and a missing load is the least that will do.
+        A reload, and each stop at a station that has several, must state its amount.
 
     Examples
     --------
@@ -244,15 +296,33 @@ def is_feasible(stage: Stage, routes: Routes) -> bool:
     >>> is_feasible(stage, {"1": ["a"]}), is_feasible(stage, {"1": ["a", "a"]})
     (True, False)
     """
-    trips = drive_all(stage, routes)
-    served = [call.station.id for trip in trips for call in trip.calls]
+    return are_feasible(stage, drive_all(stage, routes))
+
+
+def are_feasible(stage: Stage, trips: Sequence[Trip]) -> bool:
+    """Whether each trip is feasible, and together they serve the stations as the rules say."""
+    rules = stage.rules
+    counts: dict[str, list[int]] = {}
+    for trip in trips:
+        for call in trip.calls:
+            if call.station is not None:
+                counts.setdefault(call.station.id, []).append(abs(call.bikes))
+
+    def is_well_served(station: str, moved: list[int]) -> bool:
+        left = abs(stage.station_by_id[station].movable) - sum(moved)
+        return (
+            len(moved) <= rules.max_stops
+            and (len(moved) == 1 or all(moved))
+            and (left == 0 if rules.amounts == "full" else left >= 0)
+        )
+
     return (
         all(trip.feasible for trip in trips)
-        and len(served) == len(set(served))
-        and (stage.rules.visit == "optional" or len(served) == len(stage.stations))
+        and all(is_well_served(*each) for each in counts.items())
+        and (rules.visit == "optional" or len(counts) == len(stage.stations))
     )
 
 
-def station_ids(plan: Plan) -> dict[str, list[str]]:
+def station_ids(plan: Plan) -> dict[str, list[str | None]]:
     """A plan's station ids by truck id, without its amounts and loads."""
     return {route.truck: [stop.station for stop in route.stops] for route in plan.routes}

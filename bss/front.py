@@ -17,14 +17,14 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Stop:
-    """A truck's visit to a station.
+    """A truck's visit to a station, or a reload at the depot.
 
     Parameters
     ----------
     station
-        The station's id.
+        The station's id, or None for a reload.
     bikes
-        The bikes delivered (+) or picked up (-).
+        The bikes that leave the truck (+) or come on board (-).
     arrival_min
         The minute of arrival. It may be left out; if it is stated, the checker tests it.
 
@@ -35,7 +35,7 @@ class Stop:
     (Stop(station='B', bikes=-4, arrival_min=3.0),)
     """
 
-    station: str
+    station: str | None
     bikes: int
     arrival_min: float | None = None
 
@@ -136,6 +136,10 @@ class Front:
         The search's front at some earlier moments, if it was asked to record them.
     doubt
         An exact solver's reason for not vouching for a front that it worked through.
+    optimal
+        Under the objective `"total"`: true only if a plan is proven to have the least total.
+    lower_bound
+        Under that objective: a number that no plan's total is below.
 
     Examples
     --------
@@ -156,6 +160,8 @@ class Front:
     timed_out: bool = False
     convergence: tuple[Checkpoint, ...] = ()
     doubt: str | None = None
+    optimal: bool = False
+    lower_bound: float | None = None
 
     @property
     def points(self) -> tuple[Point, ...]:
@@ -171,7 +177,7 @@ class Front:
 
 def unproven(front: Front) -> Front:
     """The front without its claims, for storing the answer of a solver that cannot prove."""
-    return replace(front, complete=False, bound=None)
+    return replace(front, complete=False, bound=None, optimal=False, lower_bound=None)
 
 
 def tolerance(value: float) -> float:

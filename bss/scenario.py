@@ -21,6 +21,7 @@ from bss.stage import (
     Home,
     Load,
     Matrix,
+    Objective,
     Parameters,
     Rules,
     VisitRule,
@@ -158,7 +159,7 @@ class Scenario:
         The demand rule and its settings.
     parameters
         Every stage's speed, handling time and prices.
-    visit, deadline, home, amounts
+    visit, deadline, home, amounts, max_stops, reload
         Every stage's `Rules`. A `home` of None is "charged" in the last stage and "none" before.
         `amounts` of None is "free" under the demand rule `expected-loss`, and else "fixed".
     observed, forecast
@@ -166,6 +167,8 @@ class Scenario:
     distances_m, travel_min
         Matrices over the depot and then the sites. By default distances are great-circle, and
         times are distance over speed.
+    objective
+        Every stage's: "front" or "total".
 
     Examples
     --------
@@ -192,6 +195,9 @@ class Scenario:
     distances_m: Matrix | None = field(default=None, repr=False)
     amounts: AmountRule | None = None
     travel_min: Matrix | None = field(default=None, repr=False)
+    objective: Objective = "front"
+    max_stops: float = 1
+    reload: bool = False
 
     def __post_init__(self) -> None:
         require_position("depot", self.depot)
@@ -200,7 +206,10 @@ class Scenario:
         object.__setattr__(self, "period_min", checked_limit("period_min", self.period_min))
         require_number("period_min", self.step_min, least=self.horizon_min / MOST_STAGES)
         require_window(self.window)
-        Rules(self.visit, self.deadline, self.home or "none", self.amounts or "fixed")
+        home, amounts = self.home or "none", self.amounts or "fixed"
+        rules = Rules(self.visit, self.deadline, home, amounts, self.max_stops, self.reload)
+        object.__setattr__(self, "max_stops", rules.max_stops)
+        require_choice("objective", self.objective, get_args(Objective))
         require_unique("station", (site.id for site in self.sites))
         known = {site.id for site in self.sites}
         for table, flows in (("observed", self.observed), ("forecast", self.forecast)):

@@ -20,7 +20,7 @@ from bss.errors import (
     require_unique,
 )
 from bss.geometry import Position, great_circle_matrix, require_position
-from bss.stops import Terms
+from bss.stops import Terms, earnings
 
 DEPOT = 0
 TIME_TOLERANCE_MIN = 1e-9
@@ -34,6 +34,7 @@ VisitRule = Literal["optional", "all"]
 Deadline = Literal["finish", "arrive"]
 Home = Literal["none", "charged", "timed"]
 AmountRule = Literal["fixed", "free", "full"]
+Objective = Literal["front", "total"]
 Load = int | Literal["free"]
 Matrix = NDArray[np.float64]
 
@@ -58,6 +59,8 @@ class Parameters:
         The cost of a minute of driving.
     profit_per_bike
         The satisfaction that a bike earns if it is moved on time.
+    stop_min
+        The minutes to park at a stop. They are part of the leg to it, and are paid as driving is.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Parameters:
     work_cost_per_min: float = 0.42
     travel_cost_per_min: float = 0.67
     profit_per_bike: float = 1.0
+    stop_min: float = 0.0
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
@@ -86,7 +90,7 @@ class Rules:
     Parameters
     ----------
     visit
-        Each station is served at most once (`"optional"`), or exactly once (`"all"`).
+        A station may go without a stop (`"optional"`), or must have one (`"all"`).
     deadline
         Within the period, the work at each stop ends (`"finish"`), or only starts (`"arrive"`).
     home
@@ -95,23 +99,42 @@ class Rules:
     amounts
         A stop moves as many bikes as the demand, the station and the truck allow (`"fixed"`); any
         number up to that (`"free"`); or all that the demand and the station allow (`"full"`).
+    max_stops
+        The most stops at one station, by all trucks together. None or infinity is no limit.
+    reload
+        Whether a truck may stop at the depot, to load or unload.
 
     Examples
     --------
-    >>> Rules(amounts="free")
-    Rules(visit='optional', deadline='finish', home='none', amounts='free')
+    >>> Rules(amounts="free").revisits, Rules(amounts="free", max_stops=2).revisits
+    (False, True)
     """
 
     visit: VisitRule = "optional"
     deadline: Deadline = "finish"
     home: Home = "none"
     amounts: AmountRule = "fixed"
+    max_stops: float = 1
+    reload: bool = False
 
     def __post_init__(self) -> None:
         require_choice("visit rule", self.visit, get_args(VisitRule))
         require_choice("deadline rule", self.deadline, get_args(Deadline))
         require_choice("home rule", self.home, get_args(Home))
         require_choice("amount rule", self.amounts, get_args(AmountRule))
+        if self.max_stops is None or self.max_stops == math.inf:
+            object.__setattr__(self, "max_stops", math.inf)
+        elif isinstance(self.max_stops, str):
+            raise InputError(f'max_stops must be a whole number or "none", not {self.max_stops!r}')
+        else:
+            require_count("max_stops", self.max_stops, least=1)
+        if not isinstance(self.reload, bool):
+            raise InputError(f"reload must be true or false, not {self.reload!r}")
+
+    @property
+    def revisits(self) -> bool:
+        """Whether a plan may stop at a station twice, or at the depot."""
+        return self.max_stops > 1 or self.reload
 
 
 @dataclass(frozen=True)
@@ -137,7 +160,7 @@ class Station:
     name
         For people to read.
     worth
-        The n-th bike of a stop earns the n-th entry times the profit. The last entry repeats.
+        The n-th bike moved here earns the n-th entry times the profit. The last entry repeats.
 
     Examples
     --------
@@ -262,11 +285,14 @@ class Stage:
         Each location's latitude and longitude.
     travel_min
         The minutes from each location to each other, in place of distance / speed.
+    objective
+        Cost against satisfaction (`"front"`), or one number to minimise (`"total"`).
 
     Raises
     ------
     InputError
-        If a value is out of range, an id repeats, or a location is not in the matrix.
+        If a value is out of range, an id repeats, a location is not in the matrix, or the rules
+        allow revisits while amounts are fixed or a station can be late.
 
     Examples
     --------
@@ -287,6 +313,7 @@ class Stage:
     rules: Rules = Rules()
     coordinates: tuple[Position, ...] | None = None
     travel_min: Matrix | None = None
+    objective: Objective = "front"
 
     def __post_init__(self) -> None:
         period_min = checked_limit("period_min", self.period_min, positive=True)
@@ -310,6 +337,12 @@ class Stage:
             require_count(f"station {station.id!r}: location", station.location, most=size - 1)
         for truck in self.trucks:
             require_count(f"truck {truck.id!r}: start", truck.start, most=size - 1)
+        require_choice("objective", self.objective, get_args(Objective))
+        if self.rules.revisits and (settings := self.settings_for_revisits):
+            raise InputError(
+                "revisits (max_stops above 1, or reload) need free or full amounts, and stations "
+                f"that are never late; add {' '.join(f'--set {each}' for each in settings)}"
+            )
 
     def __repr__(self) -> str:
         return f"<{display.stage_line(self)}>"
@@ -321,6 +354,16 @@ class Stage:
     def has_matrix(self) -> bool:
         """False while reading `distances_m` would have to work out a large matrix first."""
         return self.__dict__["_metres"] is not None
+
+    @property
+    def settings_for_revisits(self) -> tuple[str, ...]:
+        """The keys to set before the rules may allow revisits."""
+        is_timed = any(station.expected_min < math.inf for station in self.stations)
+        needed = {
+            "rules.amounts=free": self.rules.amounts == "fixed",
+            "stations.expected_min=none": is_timed,
+        }
+        return tuple(setting for setting, is_needed in needed.items() if is_needed)
 
     @cached_property
     def station_by_id(self) -> dict[str, Station]:
@@ -354,6 +397,23 @@ class Stage:
         if self.travel_min is not None:
             return metres, self.travel_min.item(origin, destination)
         return metres, metres / self.parameters.speed_m_per_min
+
+    def leg_to_stop(self, origin: int, destination: int) -> tuple[float, float]:
+        """As `leg`, for one that ends at a stop: its minutes include parking."""
+        metres, minutes = self.leg(origin, destination)
+        return metres, minutes + self.parameters.stop_min
+
+    @cached_property
+    def full_satisfaction(self) -> float:
+        """What all the stations' demands would earn on time."""
+        return math.fsum(
+            earnings(self.terms, station.worth, math.inf, abs(station.demand), 0.0)
+            for station in self.stations
+        )
+
+    def total(self, cost: float, satisfaction: float) -> float:
+        """The one objective: a plan's cost, and the satisfaction that it falls short by."""
+        return cost + max(self.full_satisfaction - satisfaction, 0.0)
 
     @cached_property
     def terms(self) -> Terms:

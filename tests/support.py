@@ -19,6 +19,8 @@ from bss.front import pareto_points
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests" / "data"
 SMALL_STAGES = [f"small-{number:02}" for number in range(16)]
+STOP_STAGES = [f"stops-{number:02}" for number in range(0, 30, 3)]
+REVISIT_STAGES = [f"again-{number:02}" for number in range(30) if number % 3]
 WIDE_STAGES = [f"wide-{number:02}" for number in range(24)]
 
 
@@ -182,6 +184,29 @@ def wide_stage(seed, stations=4, trucks=2):
         trucks=[truck(old) for old in stage.trucks],
         rules=replace(stage.rules, amounts=rng.choice(["fixed", "free", "free", "full"])),
         travel_min=minutes if rng.random() < 0.4 else None,
+        parameters=replace(stage.parameters, stop_min=rng.choice([0, 0, 0, 0.5, 1.5])),
+    )
+
+
+def revisit_stage(seed, stations=3, trucks=2):
+    """As `wide_stage`, with second stops or reloads, and trucks small enough to need them."""
+    stage, rng = wide_stage(seed, stations, trucks), random.Random(f"revisits {seed}")
+    max_stops, reload = rng.choice(
+        [(2, False), (3, False), (None, False), (1, True), (2, True), (None, True)]
+    )
+    amounts = rng.choice(["free", "free", "full"])
+    fleet = []
+    for old in stage.trucks[: rng.randint(1, trucks)]:
+        capacity = (old.capacity + 1) // 2 - 1
+        load = old.load if old.load == "free" else min(old.load, capacity)
+        fleet.append(replace(old, capacity=capacity, load=load))
+    return replace(
+        stage,
+        name=f"revisit-random-{seed}",
+        period_min=1.4 * stage.period_min,
+        stations=[replace(station, expected_min=None) for station in stage.stations],
+        trucks=fleet,
+        rules=replace(stage.rules, amounts=amounts, max_stops=max_stops, reload=reload),
     )
 
 
@@ -230,11 +255,93 @@ def feasible_trips(stage, truck, order):
                     break
 
 
+def _revisiting_routes(stage, truck):
+    """One truck's least cost for each way to serve the stations: its stops and bikes at each.
+
+    Written from the model's text. A route is dropped only for one that is in the same state, and
+    has spent no more time, distance and cost.
+    """
+    rules, prices, stations = stage.rules, stage.parameters, stage.stations
+    home_price = 0 if rules.home == "none" else prices.travel_cost_per_min
+    nothing, period = ((0, 0),) * len(stations), stage.period_min + 1e-9
+    least = {nothing: home_price * stage.leg(truck.start, 0)[1]}
+    loads = range(truck.capacity + 1) if truck.load == "free" else [truck.load]
+    waiting = [((truck.start, n, nothing, False), (truck.ready_min, 0, 0)) for n in loads]
+    seen = {}
+    for (place, load, served, reloaded), (clock, metres, cost) in waiting:
+        moves = [
+            (station.location, count * (1 if station.movable > 0 else -1), index)
+            for index, (station, (stops, moved)) in enumerate(zip(stations, served, strict=True))
+            if stops < rules.max_stops and (moved or not stops)
+            for count in range(abs(station.movable) - moved + 1)
+            if count or (rules.visit == "all" and not stops)
+        ]
+        if rules.reload and not reloaded:
+            moves += [
+                (0, load - other, None) for other in range(truck.capacity + 1) if other != load
+            ]
+        for there, bikes, index in moves:
+            leg_m, leg_min = stage.leg(place, there)
+            leg_min, work_min = leg_min + prices.stop_min, abs(bikes) * prices.handling_min_per_bike
+            leaves = clock + leg_min + work_min
+            due = leaves if rules.deadline == "finish" else clock + leg_min
+            if not 0 <= load - bikes <= truck.capacity or due > period:
+                continue
+            after = list(served)
+            if index is not None:
+                after[index] = served[index][0] + 1, served[index][1] + abs(bikes)
+            paid = prices.travel_cost_per_min * leg_min + prices.work_cost_per_min * work_min
+            state = there, load - bikes, tuple(after), index is None
+            spent = leaves, metres + leg_m, cost + paid
+            rivals = seen.setdefault(state, [])
+            if any(all(a <= b for a, b in zip(rival, spent, strict=True)) for rival in rivals):
+                continue
+            rivals.append(spent)
+            waiting.append((state, spent))
+            home_m, home_min = stage.leg(there, 0)
+            in_time = rules.home != "timed" or leaves + home_min <= period
+            if in_time and spent[1] + home_m <= truck.range_m + 1e-6:
+                whole = prices.fixed_cost + spent[2] + home_price * home_min
+                least[state[2]] = min(least.get(state[2], math.inf), whole)
+    return least
+
+
+def _brute_force_with_revisits(stage):
+    rules, stations = stage.rules, stage.stations
+    least = {((0, 0),) * len(stations): 0.0}
+
+    def joined(station, first, second):
+        stops, moved = first[0] + second[0], first[1] + second[1]
+        has_idle_stop = stops > 1 and (1, 0) in (first, second)
+        is_allowed = stops <= rules.max_stops and moved <= abs(station.movable)
+        return (stops, moved) if is_allowed and not has_idle_stop else None
+
+    for truck in stage.trucks:
+        combined = {}
+        for own, cost in _revisiting_routes(stage, truck).items():
+            for before, earlier in least.items():
+                if None not in (served := tuple(map(joined, stations, own, before))):
+                    combined[served] = min(combined.get(served, math.inf), cost + earlier)
+        least = combined
+    points = []
+    for served, cost in least.items():
+        rows = list(zip(stations, served, strict=True))
+        if rules.visit == "all" and not all(stops for stops, _ in served):
+            continue
+        if rules.amounts == "full" and any(n and moved != abs(s.movable) for s, (n, moved) in rows):
+            continue
+        worths = [s.worth[min(i, len(s.worth) - 1)] for s, (_, moved) in rows for i in range(moved)]
+        points.append((cost, stage.parameters.profit_per_bike * sum(worths)))
+    return pareto_points(points)
+
+
 def brute_force(stage):
     """The true front's points, from every order of every subset.
 
-    Fit for about 7 stations, or for 4 with free amounts.
+    Fit for about 7 stations, or for 4 with free amounts or revisits.
     """
+    if stage.rules.revisits:
+        return _brute_force_with_revisits(stage)
     by_served = {frozenset(): [(0.0, 0.0)]}
     for truck in stage.trucks:
         options = {}

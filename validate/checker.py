@@ -4,6 +4,7 @@ It shares no arithmetic with any solver, nor with `bss.evaluation`. It follows t
 plan states, so a wrong amount fails (4) and does not hide what else it breaks.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -26,17 +27,22 @@ class Visit:
     """The state of a truck at one stop."""
 
     truck: Truck
-    station: Station
+    station: Station | None  # None for a reload
     stop: Stop
     leg_m: float
-    leg_min: float
+    leg_min: float  # with parking
     load_before: int
     load_after: int
     arrival_min: float
     departure_min: float
+    bikes_before: int = 0  # what the plan's earlier stops at this station have moved
+
+    @property
+    def location(self) -> int:
+        return 0 if self.station is None else self.station.location
 
     def measured(self, what: str, value: float, relation: str, limit: float) -> Measurement:
-        return Measurement(what, value, relation, limit, self.truck.id, self.station.id)
+        return Measurement(what, value, relation, limit, self.truck.id, self.stop.station)
 
 
 @dataclass(frozen=True)
@@ -52,12 +58,29 @@ class Timetable:
         return [visit for tour in self.tours for visit in tour]
 
     @cached_property
+    def visits_by_station(self) -> dict[str, list[Visit]]:
+        visits: dict[str, list[Visit]] = {}
+        for visit in self.visits:
+            if visit.station is not None:
+                visits.setdefault(visit.station.id, []).append(visit)
+        return visits
+
+    @cached_property
     def cost(self) -> float:
         return true_cost(self)
 
     @cached_property
     def satisfaction(self) -> float:
         return true_satisfaction(self)
+
+
+def timetable_of(stage: Stage, plan: Plan) -> Timetable:
+    tours = (tuple(follow(stage, route)) for route in plan.routes)
+    timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
+    for visits in timetable.visits_by_station.values():
+        for earlier, visit in itertools.pairwise(visits):
+            visit.bikes_before = earlier.bikes_before + earlier.stop.bikes
+    return timetable
 
 
 def driving_min(stage: Stage, origin: int, destination: int) -> float:
@@ -73,16 +96,17 @@ def follow(stage: Stage, route: Route) -> Iterator[Visit]:
     truck = stage.truck_by_id[route.truck]
     location, load, departure = truck.start, starting_load(stage, truck, route), truck.ready_min
     for stop in route.stops:
-        if stop.station not in stage.station_by_id:
+        if stop.station is not None and stop.station not in stage.station_by_id:
             raise InputError(f"stage {stage.name!r} has no station {stop.station!r}")
-        station = stage.station_by_id[stop.station]
-        metres = stage.metres(location, station.location)
-        minutes = driving_min(stage, location, station.location)
+        station = None if stop.station is None else stage.station_by_id[stop.station]
+        place = 0 if station is None else station.location
+        metres = stage.metres(location, place)
+        minutes = driving_min(stage, location, place) + stage.parameters.stop_min
         arrival = departure + minutes
         departure = arrival + abs(stop.bikes) * stage.parameters.handling_min_per_bike
         loads = load, load - stop.bikes
         yield Visit(truck, station, stop, metres, minutes, *loads, arrival, departure)
-        location, load = station.location, load - stop.bikes
+        location, load = place, load - stop.bikes
 
 
 def starting_load(stage: Stage, truck: Truck, route: Route) -> int:
@@ -97,21 +121,32 @@ def starting_load(stage: Stage, truck: Truck, route: Route) -> int:
         visits = follow(stage, replace(route, load=load))
         if all(
             0 <= visit.load_after <= truck.capacity
-            and all(row.slack >= 0 for row in amount_rule(visit, stage.rules.amounts))
+            and all(row.slack >= 0 for row in amount_rule(visit, rule_at_a_stop(stage)))
             for visit in visits
         ):
             return load
     return truck.capacity
 
 
-def amount_rule(visit: Visit, rule: str) -> Iterator[Measurement]:
-    """(4), or what takes its place."""
-    station, bikes = visit.station, visit.stop.bikes
+def rule_at_a_stop(stage: Stage) -> str:
+    """Where stops may share a station's bikes, the amount rule is for their sum."""
+    return "free" if stage.rules.max_stops > 1 else stage.rules.amounts
+
+
+def wanted_bikes(station: Station) -> int:
     if station.demand > 0:
-        wanted = min(station.demand, max(0, station.docks - station.bikes))
+        return min(station.demand, max(0, station.docks - station.bikes))
+    return -min(-station.demand, station.bikes)
+
+
+def amount_rule(visit: Visit, rule: str) -> Iterator[Measurement]:
+    """(4), or what takes its place. A reload may move any amount."""
+    if visit.station is None:
+        return
+    wanted, bikes = wanted_bikes(visit.station), visit.stop.bikes
+    if visit.station.demand > 0:
         due = min(wanted, visit.load_before)
     else:
-        wanted = -min(-station.demand, station.bikes)
         due = -min(-wanted, visit.truck.capacity - visit.load_before)
     if rule == "free":
         yield visit.measured("bikes delivered", bikes, ">=", min(wanted, 0))
@@ -126,7 +161,7 @@ def true_cost(timetable: Timetable) -> float:
     minutes = [visit.leg_min for visit in timetable.visits]
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
-        ends |= {tour[-1].truck.id: tour[-1].station.location for tour in timetable.tours}
+        ends |= {tour[-1].truck.id: tour[-1].location for tour in timetable.tours}
         minutes += [driving_min(stage, location, 0) for location in ends.values()]
     bikes = sum(abs(visit.stop.bikes) for visit in timetable.visits)
     return (
@@ -138,11 +173,14 @@ def true_cost(timetable: Timetable) -> float:
 
 def stop_satisfaction(stage: Stage, visit: Visit) -> float:
     """(30), (31): bike by bike."""
-    parameters, worth = stage.parameters, visit.station.worth
+    if (station := visit.station) is None:
+        return 0.0
+    parameters = stage.parameters
+    worth = station.worth[abs(visit.bikes_before) :] or station.worth[-1:]
 
     def earned(bike: int) -> float:
         moved_at = visit.arrival_min + bike * parameters.handling_min_per_bike
-        lateness = moved_at - visit.station.expected_min
+        lateness = moved_at - station.expected_min
         share = min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
         return share * (worth[bike - 1] if bike <= len(worth) else worth[-1])
 
@@ -153,6 +191,15 @@ def stop_satisfaction(stage: Stage, visit: Visit) -> float:
 def true_satisfaction(timetable: Timetable) -> float:
     """(2)."""
     return math.fsum(stop_satisfaction(timetable.stage, visit) for visit in timetable.visits)
+
+
+def true_shortage(timetable: Timetable) -> float:
+    """What all the demands would earn on time, less (2)."""
+    stage, worths = timetable.stage, []
+    for station in stage.stations:
+        listed = station.worth[: abs(station.demand)]
+        worths += [*listed, (abs(station.demand) - len(listed)) * station.worth[-1]]
+    return max(0.0, stage.parameters.profit_per_bike * math.fsum(worths) - timetable.satisfaction)
 
 
 def equation_1(timetable: Timetable) -> Iterator[Measurement]:
@@ -173,17 +220,25 @@ def equation_3(timetable: Timetable) -> Iterator[Measurement]:
             yield visit.measured("arrival (min)", visit.arrival_min, "<=", period)
     if rules.home == "timed":
         for *_, last in timetable.tours:
-            way_home = driving_min(timetable.stage, last.station.location, 0)
+            way_home = driving_min(timetable.stage, last.location, 0)
             yield last.measured(
                 "return to depot (min)", last.departure_min + way_home, "<=", period
             )
 
 
 def equation_4(timetable: Timetable) -> Iterator[Measurement]:
+    stage, by_station = timetable.stage, timetable.visits_by_station
     for visit in timetable.visits:
-        yield from amount_rule(visit, timetable.stage.rules.amounts)
-        if timetable.stage.rules.visit == "optional":
+        yield from amount_rule(visit, rule_at_a_stop(stage))
+        is_only_stop = visit.station is not None and len(by_station[visit.station.id]) == 1
+        if stage.rules.visit == "optional" or not is_only_stop:
             yield visit.measured("bikes moved", abs(visit.stop.bikes), ">=", 1)
+    if stage.rules.max_stops > 1:
+        relation = "=" if stage.rules.amounts == "full" else "<="
+        for station, visits in by_station.items():
+            moved = sum(abs(visit.stop.bikes) for visit in visits)
+            wanted = abs(wanted_bikes(stage.station_by_id[station]))
+            yield Measurement("bikes moved by all stops", moved, relation, wanted, None, station)
 
 
 def equation_5_6(timetable: Timetable) -> Iterator[Measurement]:
@@ -198,7 +253,9 @@ def equation_5_6(timetable: Timetable) -> Iterator[Measurement]:
 
 def equation_7_8(timetable: Timetable) -> Iterator[Measurement]:
     for visit in timetable.visits:
-        stock = visit.station.bikes + visit.stop.bikes
+        if visit.station is None:
+            continue
+        stock = visit.station.bikes + visit.bikes_before + visit.stop.bikes
         if visit.stop.bikes > 0:
             yield visit.measured("station stock", stock, "<=", visit.station.docks)
         else:
@@ -212,12 +269,20 @@ def equation_9_10(timetable: Timetable) -> Iterator[Measurement]:
 
 
 def equation_11_12(timetable: Timetable) -> Iterator[Measurement]:
-    visits = Counter(visit.station.id for visit in timetable.visits)
-    last_truck = {visit.station.id: visit.truck.id for visit in timetable.visits}
-    relation = "=" if timetable.stage.rules.visit == "all" else "<="
+    rules = timetable.stage.rules
+    limits: list[tuple[str, float]] = [("<=", rules.max_stops)]
+    if rules.visit == "all":
+        limits = [("=", 1)] if rules.max_stops == 1 else [(">=", 1), *limits]
     for station in timetable.stage.stations:
-        truck = last_truck.get(station.id)
-        yield Measurement("visits", visits[station.id], relation, 1, truck, station.id)
+        visits = timetable.visits_by_station.get(station.id, [])
+        truck = visits[-1].truck.id if visits else None
+        for relation, limit in limits:
+            yield Measurement("visits", len(visits), relation, limit, truck, station.id)
+    for tour in timetable.tours:
+        for is_reload, run in itertools.groupby(tour, lambda visit: visit.station is None):
+            if is_reload:
+                what = "reloads in a row" if rules.reload else "reloads"
+                yield Measurement(what, len(list(run)), "<=", int(rules.reload), tour[0].truck.id)
 
 
 def equation_13_14(timetable: Timetable) -> Iterator[Measurement]:
@@ -228,9 +293,7 @@ def equation_13_14(timetable: Timetable) -> Iterator[Measurement]:
 def equation_15(timetable: Timetable) -> Iterator[Measurement]:
     for tour in timetable.tours:
         last = tour[-1]
-        metres = sum(visit.leg_m for visit in tour) + timetable.stage.metres(
-            last.station.location, 0
-        )
+        metres = sum(visit.leg_m for visit in tour) + timetable.stage.metres(last.location, 0)
         yield last.measured("distance, with the way back (m)", metres, "<=", last.truck.range_m)
 
 
@@ -277,8 +340,9 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
     -------
     PlanCheck
         `feasible` says whether the plan meets every constraint, and `passed` whether its stated
-        figures are right too. `cost` and `satisfaction` are the checker's own. Each of its
-        `equations` has `equation` (the number), `passed`, `smallest_slack` and `violations`.
+        figures are right too. `cost` and `satisfaction` are the checker's own, and so is
+        `total`. Each of its `equations` has `equation` (the number), `passed`, `smallest_slack`
+        and `violations`.
 
     Raises
     ------
@@ -295,8 +359,7 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
     >>> check.feasible, [each.equation for each in check.equations if not each.passed]
     (False, ['(3)'])
     """
-    tours = (tuple(follow(stage, route)) for route in plan.routes)
-    timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
+    timetable = timetable_of(stage, plan)
     checks = tuple(
         summarise(number, meaning, is_constraint, equation(timetable), tolerance)
         for number, meaning, tolerance, is_constraint, equation in equations(timetable)
@@ -306,9 +369,36 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
     needs_free_amounts = (
         [check.equation for check in failed] == ["(4)"]
         and all(row.relation == "=" for row in failed[0].violations)
+        and all(
+            abs(visit.bikes_before + visit.stop.bikes) <= abs(wanted_bikes(visit.station))
+            for visit in timetable.visits
+            if visit.station is not None
+        )
         and all(row.slack >= 0 for v in timetable.visits for row in amount_rule(v, "free"))
     )
-    return PlanCheck(timetable.cost, timetable.satisfaction, checks, needs_free_amounts)
+    settings = settings_for_revisits(timetable) if failed else ()
+    figures = timetable.cost, timetable.satisfaction
+    return PlanCheck(*figures, checks, needs_free_amounts, true_shortage(timetable), settings)
+
+
+def settings_for_revisits(timetable: Timetable) -> tuple[str, ...]:
+    """The keys that allow the plan's second stops and reloads, if it is then feasible."""
+    stage, rules = timetable.stage, timetable.stage.rules
+    stops = max([rules.max_stops, *map(len, timetable.visits_by_station.values())])
+    reloads = rules.reload or any(visit.station is None for visit in timetable.visits)
+    settings = [f"rules.max_stops={stops}"] if stops != rules.max_stops else []
+    settings += ["rules.reload=true"] if reloads != rules.reload else []
+    if not settings:
+        return ()
+    if rules.amounts == "fixed":
+        rules = replace(rules, amounts="free")
+    allowing = replace(
+        stage,
+        rules=replace(rules, max_stops=stops, reload=reloads),
+        stations=tuple(replace(station, expected_min=math.inf) for station in stage.stations),
+    )
+    is_enough = check_plan(allowing, timetable.plan).feasible
+    return (*settings, *stage.settings_for_revisits) if is_enough else ()
 
 
 def check_front(stage: Stage, front: Front) -> FrontCheck:

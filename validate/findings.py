@@ -76,6 +76,15 @@ class PlanCheck:
     equations: tuple[EquationCheck, ...]
     needs_free_amounts: bool = False
     """Whether it is infeasible, but would not be under `amounts = free`."""
+    shortage: float = 0.0
+    """What all the stations' demands would earn on time, less the satisfaction."""
+    settings_for_revisits: tuple[str, ...] = ()
+    """If only its second stops or reloads make it infeasible: the keys that would allow them."""
+
+    @property
+    def total(self) -> float:
+        """The one objective: cost and shortage."""
+        return self.cost + self.shortage
 
     @property
     def feasible(self) -> bool:
@@ -133,15 +142,24 @@ class FrontCheck:
 
     @property
     def advice(self) -> str | None:
-        """What to do about plans whose only fault is that they choose their own amounts."""
-        count = sum(plan.needs_free_amounts for plan in self.plans)
-        if not count:
-            return None
-        plans = "1 plan fails" if count == 1 else f"{count} plans fail"
-        return (
-            f"{plans} only (4), which prescribes each stop's amount; "
-            "if plans may choose their amounts, add --set rules.amounts=free"
-        )
+        """What to do about plans whose only fault is a freedom that other models allow."""
+        advice = []
+        if count := sum(plan.needs_free_amounts for plan in self.plans):
+            advice.append(
+                f"{_plans_fail(count)} only (4), which prescribes each stop's amount; "
+                "if plans may choose their amounts, add --set rules.amounts=free"
+            )
+        if needs := [each for plan in self.plans if (each := plan.settings_for_revisits)]:
+            # In this order, the highest count of stops that any plan needs has the last word.
+            settings = sorted({each for need in needs for each in need}, key=lambda s: (len(s), s))
+            flags = {each.partition("=")[0]: f"--set {each}" for each in settings}
+            faults = {"rules.max_stops": "coming back to a station", "rules.reload": "reloading"}
+            advice.append(
+                f"{_plans_fail(len(needs))} only by "
+                f"{' and '.join(fault for key, fault in faults.items() if key in flags)}; "
+                f"if plans may do so, add {' '.join(flags.values())}"
+            )
+        return ". ".join(advice) or None
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -170,6 +188,10 @@ class FrontCheck:
         from validate.render.notebook import front_check_html
 
         return front_check_html(self)
+
+
+def _plans_fail(count: int) -> str:
+    return "1 plan fails" if count == 1 else f"{count} plans fail"
 
 
 def _failing(equations: Iterable[EquationCheck]) -> str:

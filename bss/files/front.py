@@ -1,4 +1,4 @@
-"""Front files: `bss-front/1`, and `bss-front/2` if a route states its starting load.
+"""Front files: `bss-front/1`, `/2` with starting loads, and `/3` with reloads or a total's proof.
 
 What a plan leaves out is derived; what it states is kept.
 """
@@ -12,14 +12,14 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from bss.errors import LARGEST_COUNT
-from bss.evaluation import drive, drive_route, plan_of
+from bss.evaluation import drive, drive_routes, plan_of
 from bss.files.disk import FilePath, located, read_json, write_json
 from bss.files.schema import Count, Id, Schema, parse, require_format
 from bss.front import Checkpoint, Front, Plan, Point, Stop
 from bss.stage import Stage
 
 FRONT_FORMAT = "bss-front/1"
-WIDE_FRONT_FORMAT = "bss-front/2"
+FRONT_FORMATS = (FRONT_FORMAT, "bss-front/2", "bss-front/3")
 
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Bikes = Annotated[Count, Field(ge=-LARGEST_COUNT, le=LARGEST_COUNT)]
@@ -30,7 +30,7 @@ class _StopSchema(BaseModel):
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    station: Id
+    station: Id | None
     bikes: _Bikes | None = None
     arrival_min: float | None = None
 
@@ -85,6 +85,8 @@ class _FrontSchema(Schema):
     timed_out: bool = False
     convergence: list[_CheckpointSchema] = Field(default_factory=list)
     doubt: str | None = None
+    optimal: bool = False
+    lower_bound: float | None = None
 
 
 def read_front(path: FilePath, stage: Stage) -> Front:
@@ -93,7 +95,7 @@ def read_front(path: FilePath, stage: Stage) -> Front:
     Parameters
     ----------
     path
-        A JSON file in the format ``bss-front/1`` or ``bss-front/2``.
+        A JSON file in the format ``bss-front/1``, ``/2`` or ``/3``.
     stage
         The stage that the plans are for. The amounts, costs and satisfactions that the file
         leaves out are derived from it.
@@ -126,7 +128,7 @@ def read_front(path: FilePath, stage: Stage) -> Front:
 
 def front_from_document(document: object, stage: Stage, default_solver: str) -> Front:
     """The front that a parsed file holds."""
-    require_format(document, FRONT_FORMAT, WIDE_FRONT_FORMAT)
+    require_format(document, *FRONT_FORMATS)
     parsed = parse(_FrontSchema, document)
     plans = []
     for index, plan in enumerate(parsed.plans):
@@ -144,6 +146,8 @@ def front_from_document(document: object, stage: Stage, default_solver: str) -> 
             Checkpoint(step.evaluations, _points(step.points)) for step in parsed.convergence
         ),
         doubt=parsed.doubt,
+        optimal=parsed.optimal,
+        lower_bound=parsed.lower_bound,
     )
 
 
@@ -152,10 +156,12 @@ def _points(pairs: list[list[float]]) -> tuple[Point, ...]:
 
 
 def _completed(plan: _PlanSchema, stage: Stage) -> Plan:
+    stated = [
+        (route.truck, {"load": route.load, "stops": [(s.station, s.bikes) for s in route.stops]})
+        for route in plan.routes
+    ]
     routes, trips = [], []
-    for route in plan.routes:
-        pairs = [(stop.station, stop.bikes) for stop in route.stops]
-        trip = drive_route(stage, route.truck, {"load": route.load, "stops": pairs})
+    for route, trip in zip(plan.routes, drive_routes(stage, stated), strict=True):
         if trip.calls:
             stops = tuple(
                 Stop(stop.station, call.bikes, stop.arrival_min)
@@ -183,7 +189,8 @@ def plan_document(plan: Plan) -> dict[str, Any]:
                 "truck": route.truck,
                 **({} if route.load is None else {"load": route.load}),
                 "stops": [
-                    {key: value for key, value in vars(stop).items() if value is not None}
+                    {"station": stop.station, "bikes": stop.bikes}
+                    | ({} if stop.arrival_min is None else {"arrival_min": stop.arrival_min})
                     for stop in route.stops
                 ],
             }
@@ -192,16 +199,28 @@ def plan_document(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _format(front: Front) -> str:
+    """The earliest version that can hold the front."""
+    routes = [route for plan in front.plans for route in plan.routes]
+    reloads = any(stop.station is None for route in routes for stop in route.stops)
+    if reloads or front.optimal or front.lower_bound is not None:
+        return FRONT_FORMATS[2]
+    return FRONT_FORMATS[any(route.load is not None for route in routes)]
+
+
 def front_document(front: Front) -> dict[str, Any]:
     """A front as its file holds it."""
-    has_loads = any(route.load is not None for plan in front.plans for route in plan.routes)
     document: dict[str, Any] = {
-        "format": WIDE_FRONT_FORMAT if has_loads else FRONT_FORMAT,
+        "format": _format(front),
         "stage": front.stage,
         "solver": front.solver,
         "complete": front.complete,
         "plans": [plan_document(plan) for plan in sorted(front.plans, key=lambda p: p.cost)],
     }
+    if front.optimal:
+        document["optimal"] = True
+    if front.lower_bound is not None:
+        document["lower_bound"] = front.lower_bound
     if front.seconds is not None:
         document["seconds"] = front.seconds
     if front.bound is not None:

@@ -1,4 +1,4 @@
-"""Scenario files, `bss-scenario/1` and `/2`: a TOML file that names its tables."""
+"""Scenario files, `bss-scenario/1` to `/3`: a TOML file that names its tables."""
 
 import datetime
 import re
@@ -15,7 +15,7 @@ from bss.files.cells import parse_clock
 from bss.files.disk import FilePath, located, read_text
 from bss.files.encoding import require_encoding
 from bss.files.scenario_tables import read_flows, read_sites
-from bss.files.scenario_writer import SCENARIO_FORMAT, WIDE_SCENARIO_FORMAT, write_scenario
+from bss.files.scenario_writer import SCENARIO_FORMAT, SCENARIO_FORMATS, write_scenario
 from bss.files.schema import (
     Count,
     Limit,
@@ -31,7 +31,7 @@ from bss.files.schema import (
     require_format,
 )
 from bss.scenario import MINUTES_PER_DAY, Demand, Fleet, Scenario, Site, Window, require_window
-from bss.stage import DEFAULT_RANGE_M, Parameters
+from bss.stage import DEFAULT_RANGE_M, Objective, Parameters
 
 __all__ = ["SCENARIO_FORMAT", "parse_start", "parse_window", "read_scenario", "write_scenario"]
 
@@ -69,6 +69,7 @@ class _ScenarioSchema(Schema):
     horizon_min: float = Scenario.horizon_min
     period_min: Limit = Scenario.period_min
     window: Any = None
+    objective: Objective = "front"
     fleet: _FleetSchema = _FleetSchema()
     demand: _DemandSchema = _DemandSchema()
     parameters: ParametersSchema = ParametersSchema()
@@ -113,7 +114,7 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
     Parameters
     ----------
     path
-        A TOML file in the format ``bss-scenario/1`` or ``bss-scenario/2``, or a folder that holds
+        A TOML file in the format ``bss-scenario/1``, ``/2`` or ``/3``, or a folder that holds
         one as ``scenario.toml``.
     overrides
         Values that replace the file's, and are checked like them, as in ``{"fleet.capacity": 40}``.
@@ -142,7 +143,7 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
     text = read_text(file)
     with located(described(file, overrides)):
         document = _parse_toml(text)
-        require_format(document, SCENARIO_FORMAT, WIDE_SCENARIO_FORMAT)
+        require_format(document, *SCENARIO_FORMATS)
         parsed = parse(_ScenarioSchema, overridden(document, overrides or {}))
         require_encoding(parsed.encoding)
         scenario = _without_tables(parsed, file.resolve().parent.name)
@@ -221,5 +222,6 @@ def _without_tables(parsed: Any, default_name: str) -> Scenario:
         ),
         demand=Demand(demand.rule, demand.past_weight, (low, high), demand.rate_decimals),
         parameters=Parameters(**dict(parsed.parameters)),
+        objective=parsed.objective,
         **dict(parsed.rules),
     )

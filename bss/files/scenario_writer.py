@@ -20,7 +20,7 @@ from bss.stage import PLAIN_WORTH
 from bss.text import printable
 
 SCENARIO_FORMAT = "bss-scenario/1"
-WIDE_SCENARIO_FORMAT = "bss-scenario/2"
+SCENARIO_FORMATS = (SCENARIO_FORMAT, "bss-scenario/2", "bss-scenario/3")
 SCENARIO_FILES = (
     "scenario.toml",
     "stations.csv",
@@ -53,6 +53,10 @@ _COMMENTS = {
     "deadline": "finish or arrive",
     "home": "none, charged or timed",
     "amounts": "fixed, free or full",
+    "objective": "front, or total for cost plus shortage",
+    "stop_min": "to park at each stop",
+    "max_stops": 'at one station in a stage, or "none" for no limit',
+    "reload": "whether trucks may load and unload at the depot",
 }
 
 
@@ -92,23 +96,31 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         key: value[0] if isinstance(value, tuple) and len(value) == 1 else value
         for key, value in asdict(scenario.fleet).items()
     }
-    rules = {"visit": scenario.visit, "deadline": scenario.deadline, "home": scenario.home}
+    rules = {
+        "visit": scenario.visit,
+        "deadline": scenario.deadline,
+        "home": scenario.home,
+        "amounts": _stated_amounts(scenario),
+        "max_stops": None if scenario.max_stops == 1 else scenario.max_stops,
+        "reload": scenario.reload or None,
+    }
+    parameters = asdict(scenario.parameters) | {"stop_min": scenario.parameters.stop_min or None}
     # By the ids as the table of stations gives them back.
     worths = {clean(s.id): _plain(s.worth) for s in scenario.sites if s.worth != PLAIN_WORTH}
-    is_wide = _is_wide(scenario)
 
     document = tomlkit.document()
     for note in notes:
         for line in textwrap.wrap(printable(note), 98):
             document.add(tomlkit.comment(line))
     for paragraph in (
-        {"format": WIDE_SCENARIO_FORMAT if is_wide else SCENARIO_FORMAT, "name": scenario.name},
+        {"format": _format(scenario), "name": scenario.name},
         {**tables, "depot": scenario.depot},
         {
             "start": format_clock(scenario.start_clock_min),
             "horizon_min": scenario.horizon_min,
             "period_min": scenario.period_min,
             "window": scenario.window,
+            "objective": None if scenario.objective == "front" else scenario.objective,
         },
     ):
         if document.body:
@@ -116,8 +128,8 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         document.update(_commented(paragraph))
     document["fleet"] = _commented(fleet)
     document["demand"] = _commented(asdict(scenario.demand)) | ({"worth": worths} if worths else {})
-    document["parameters"] = _commented(asdict(scenario.parameters))
-    document["rules"] = _commented(rules | {"amounts": _stated_amounts(scenario)})
+    document["parameters"] = _commented(parameters)
+    document["rules"] = _commented(rules)
     # A file's name that is not Unicode has surrogates, which no TOML string can hold.
     return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", tomlkit.dumps(document))
 
@@ -128,9 +140,12 @@ def _stated_amounts(scenario: Scenario) -> str | None:
     return None if is_default else scenario.amounts
 
 
-def _is_wide(scenario: Scenario) -> bool:
-    """Whether the file needs a key or a value that version 1 lacks."""
-    return (
+def _format(scenario: Scenario) -> str:
+    """The earliest version that has every key and value that the file needs."""
+    revisits = scenario.max_stops > 1 or scenario.reload
+    if scenario.parameters.stop_min or scenario.objective != "front" or revisits:
+        return SCENARIO_FORMATS[2]
+    is_wide = (
         _stated_amounts(scenario) is not None
         or scenario.demand.rule == "expected-loss"
         or any(site.worth != PLAIN_WORTH for site in scenario.sites)
@@ -138,6 +153,7 @@ def _is_wide(scenario: Scenario) -> bool:
         or "free" in scenario.fleet.load
         or math.inf in (scenario.period_min, scenario.fleet.range_m)
     )
+    return SCENARIO_FORMATS[is_wide]
 
 
 def _commented(table: Mapping[str, object]) -> dict[str, Any]:

@@ -64,6 +64,7 @@ class ParametersSchema(Schema):
     work_cost_per_min: float = Parameters.work_cost_per_min
     travel_cost_per_min: float = Parameters.travel_cost_per_min
     profit_per_bike: float = Parameters.profit_per_bike
+    stop_min: float = Parameters.stop_min
 
 
 class RulesSchema(Schema):
@@ -71,6 +72,8 @@ class RulesSchema(Schema):
     deadline: Deadline = "finish"
     home: Home | None = None
     amounts: AmountRule | None = None
+    max_stops: Annotated[LoadField, BeforeValidator(_none_as_null)] = 1  # `Rules` checks it
+    reload: bool = False
 
 
 def require_format(document: object, expected: str, *later: str) -> None:

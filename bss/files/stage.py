@@ -1,8 +1,7 @@
-"""Stage files: `bss-stage/1`, and `bss-stage/2` if a key goes beyond the paper's model."""
+"""Stage files: `bss-stage/1` for the paper's model, and `/2` or `/3` for keys beyond it."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +30,7 @@ from bss.stage import (
     DEFAULT_RANGE_M,
     DEPOT,
     PLAIN_WORTH,
+    Objective,
     Parameters,
     Rules,
     Stage,
@@ -39,7 +39,7 @@ from bss.stage import (
 )
 
 STAGE_FORMAT = "bss-stage/1"
-WIDE_STAGE_FORMAT = "bss-stage/2"
+STAGE_FORMATS = (STAGE_FORMAT, "bss-stage/2", "bss-stage/3")
 MOST_STATIONS = 20_000
 _LISTS = {"fleet": "trucks", "trucks": "trucks", "stations": "stations"}
 """Overriding a key of one of these sets it on every entry of that list."""
@@ -69,6 +69,7 @@ class _TruckSchema(Schema):
 class _StageSchema(Schema):
     format: str
     name: str | None = None
+    objective: Objective = "front"
     period_min: Limit = 15.0
     parameters: ParametersSchema = ParametersSchema()
     rules: RulesSchema = RulesSchema()
@@ -85,7 +86,7 @@ def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) ->
     Parameters
     ----------
     path
-        A JSON file in the format ``bss-stage/1`` or ``bss-stage/2``.
+        A JSON file in the format ``bss-stage/1``, ``/2`` or ``/3``.
     overrides
         Values that replace the file's, and are checked like them, as in
         ``{"rules.amounts": "free"}``. ``fleet.KEY`` sets a key of every truck, and
@@ -113,7 +114,7 @@ def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) ->
         )
     document = read_json(path)
     with located(described(path, overrides)):
-        require_format(document, STAGE_FORMAT, WIDE_STAGE_FORMAT)
+        require_format(document, *STAGE_FORMATS)
         _require_within_limits(document)
         parsed: Any = parse(_StageSchema, _with_overrides(document, overrides or {}))
         return Stage(
@@ -123,9 +124,12 @@ def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) ->
             trucks=tuple(Truck(**dict(truck)) for truck in parsed.trucks),
             distances_m=parsed.distances_m,
             parameters=Parameters(**dict(parsed.parameters)),
-            rules=Rules(**parsed.rules.model_dump(exclude_none=True)),
+            rules=Rules(
+                **parsed.rules.model_dump(exclude_none=True) | {"max_stops": parsed.rules.max_stops}
+            ),
             coordinates=tuple(map(tuple, parsed.coordinates or ())) or None,
             travel_min=parsed.travel_min,
+            objective=parsed.objective,
         )
 
 
@@ -148,20 +152,23 @@ def _require_within_limits(document: dict[str, Any]) -> None:
             raise InputError(f"{key}: more than the limit of {most:,} entries")
 
 
-def is_wide(stage: Stage) -> bool:
-    """Whether the stage uses a key that the paper's model, and so `bss-stage/1`, lacks."""
-    return (
+def _format(stage: Stage) -> str:
+    """The earliest version that has every key that the stage uses."""
+    if stage.parameters.stop_min or stage.objective != "front" or stage.rules.revisits:
+        return STAGE_FORMATS[2]
+    is_wide = (
         stage.rules.amounts != "fixed"
         or stage.period_min == math.inf
         or stage.travel_min is not None
         or any(s.worth != PLAIN_WORTH or s.expected_min == math.inf for s in stage.stations)
         or any(t.load == "free" or t.range_m == math.inf for t in stage.trucks)
     )
+    return STAGE_FORMATS[is_wide]
 
 
 def rules_document(rules: Rules) -> dict[str, Any]:
     """The rules as files hold them."""
-    return _entry(rules, amounts="fixed")
+    return _entry(rules, amounts="fixed", max_stops=1, reload=False)
 
 
 def _entry(record: Any, **left_out: object) -> dict[str, Any]:
@@ -176,10 +183,11 @@ def _entry(record: Any, **left_out: object) -> dict[str, Any]:
 def stage_document(stage: Stage) -> dict[str, Any]:
     """A stage as its file holds it. A large matrix that the coordinates imply is left out."""
     document: dict[str, Any] = {
-        "format": WIDE_STAGE_FORMAT if is_wide(stage) else STAGE_FORMAT,
+        "format": _format(stage),
         "name": stage.name,
+        **({} if stage.objective == "front" else {"objective": stage.objective}),
         "period_min": None if stage.period_min == math.inf else stage.period_min,
-        "parameters": asdict(stage.parameters),
+        "parameters": _entry(stage.parameters, stop_min=0),
         "rules": rules_document(stage.rules),
         "stations": [_entry(station, name="", worth=PLAIN_WORTH) for station in stage.stations],
         "trucks": [_entry(truck) for truck in stage.trucks],
@@ -203,7 +211,7 @@ def write_stage(stage: Stage, path: FilePath) -> None:
     Parameters
     ----------
     stage
-        It is written as version 2 only if it goes beyond the paper's model.
+        It is written in the earliest version of the format that can hold it.
     path
         The JSON file. Its folder is created if need be.
 

@@ -59,7 +59,7 @@ def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front
     class_of = {
         truck.id: index for index, group in enumerate(problem.classes) for truck in group.trucks
     }
-    index_of = {station.id: index for index, station in enumerate(stage.stations)}
+    index_of: dict[str | None, int] = {s.id: index for index, s in enumerate(stage.stations)}
 
     @cache
     def checked(stated: Column) -> tuple[Column, float, float] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from bss import Scenario, Stage
 
 _LIBRARIES = ("bss-rebalance", "moocore", "numba", "numpy", "ortools", "pulp", "scipy")
-_LATER_FIELDS = ("amounts", "worth", "travel_min")
+_LATER_FIELDS = ("amounts", "worth", "travel_min", "stop_min", "objective", "max_stops", "reload")
 """They count only where they are set, so that stored baselines keep their digests."""
 
 
