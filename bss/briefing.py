@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.choice import Choice
+from bss.choice import LEAST_TOTAL, Choice
 from bss.demand import RULES, round_up
+from bss.errors import InputError
 from bss.flows import TIME_DECIMALS, Outlook, outlooks
 from bss.geometry import Position, great_circle_matrix
 from bss.needs import Need, Situation
@@ -59,7 +60,37 @@ def service_window(scenario: Scenario) -> Window:
 
 def default_choice(scenario: Scenario) -> Choice:
     """Which plan of a front to carry out, unless the user says."""
-    return RULES[scenario.demand.rule].choice
+    return LEAST_TOTAL if scenario.objective == "total" else RULES[scenario.demand.rule].choice
+
+
+def stage_rules(scenario: Scenario, number: int) -> Rules:
+    """The rules of stage `number`. Raises `InputError` if the demand rule rules out revisits."""
+    name, rule = scenario.demand.rule, RULES[scenario.demand.rule]
+    rules = Rules(
+        visit=scenario.visit,
+        deadline=scenario.deadline,
+        home=scenario.home or ("charged" if number == stage_count(scenario) else "none"),
+        amounts=scenario.amounts or rule.amounts,
+        max_stops=scenario.max_stops,
+        reload=scenario.reload,
+    )
+    if not rules.revisits:
+        return rules
+    causes, flags = [], []
+    if rule.is_timed:
+        causes.append(f"the demand rule {name} gives expected times")
+        name = "expected-loss" if scenario.observed or scenario.forecast else "snapshot"
+        flags.append(f"--set demand.rule={name}")
+    if (scenario.amounts or RULES[name].amounts) == "fixed":
+        causes.append("the amounts are fixed")
+        flags.append("--set rules.amounts=free")
+    if causes:
+        raise InputError(
+            f"scenario {scenario.name!r}: second stops and reloads (rules.max_stops, rules.reload) "
+            "need free or full amounts and stations that are never late, but "
+            f"{', and '.join(causes)}; add {' '.join(flags)}"
+        )
+    return rules
 
 
 def position(scenario: Scenario, place: int) -> Position:
@@ -95,13 +126,14 @@ def brief(
     served: Collection[str],
 ) -> Briefing:
     """Stage `number`, for trucks whose `start` is a place of the city."""
-    start_min = stage_start(scenario, number)
+    start_min, rules = stage_start(scenario, number), stage_rules(scenario, number)
     situation = _situation(scenario, start_min, stock, trucks)
-    ranking = _ranking(scenario, situation, served)
+    needs = RULES[scenario.demand.rule].needs(situation)
+    if rules.revisits:  # a rule that is not timed has no other expected time than the horizon's end
+        needs = [replace(need, expected_min=math.inf) for need in needs]
+    ranking = _ranking(scenario, situation, needs, served)
     chosen = ranking[: window_size(service_window(scenario), len(ranking))]
     places = list(dict.fromkeys([DEPOT, *(c.place for c in chosen), *(t.start for t in trucks)]))
-    home = scenario.home or ("charged" if number == stage_count(scenario) else "none")
-    amounts = scenario.amounts or RULES[scenario.demand.rule].amounts
     stage = Stage(
         name=f"{scenario.name}, stage {number}",
         period_min=math.inf if scenario.period_min == math.inf else situation.period_min,
@@ -122,9 +154,10 @@ def brief(
         trucks=tuple(replace(truck, start=places.index(truck.start)) for truck in trucks),
         distances_m=distances(scenario, places, places),
         parameters=scenario.parameters,
-        rules=Rules(scenario.visit, scenario.deadline, home, amounts),
+        rules=rules,
         coordinates=tuple(position(scenario, place) for place in places),
         travel_min=None if scenario.travel_min is None else driving_min(scenario, places, places),
+        objective=scenario.objective,
     )
     return Briefing(number, start_min, stage, ranking, tuple(places))
 
@@ -143,7 +176,7 @@ def _situation(
     if arrivals_min.size:
         minutes = driving_min(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
         ready_min = np.array([[truck.ready_min] for truck in trucks])
-        arrivals_min = ready_min + minutes
+        arrivals_min = ready_min + (minutes + scenario.parameters.stop_min)
     return Situation(
         outlooks=tuple(city),
         settings=scenario.demand,
@@ -152,18 +185,19 @@ def _situation(
         period_min=min(scenario.step_min, scenario.horizon_min - start_min),
         handling_min_per_bike=scenario.parameters.handling_min_per_bike,
         deadline=scenario.deadline,
+        max_stops=scenario.max_stops,
     )
 
 
 def _ranking(
-    scenario: Scenario, situation: Situation, served: Collection[str]
+    scenario: Scenario, situation: Situation, all_needs: Sequence[Need], served: Collection[str]
 ) -> tuple[Candidate, ...]:
     rule = RULES[scenario.demand.rule]
-    city = zip(situation.outlooks, rule.needs(situation), strict=True)
+    city = zip(situation.outlooks, all_needs, strict=True)
     rows = [
         (place, outlook, need)
         for place, (outlook, need) in enumerate(city, start=1)
-        if need.demand and (rule.revisits or outlook.station not in served)
+        if need.demand and (rule.serves_again or outlook.station not in served)
     ]
     if not rows:
         return ()

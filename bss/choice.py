@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bss.errors import InputError, require_choice, require_number
 from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
+from bss.stage import Stage
 
 
 def most_satisfaction(plans: Sequence[Plan]) -> Plan | None:
@@ -27,6 +28,11 @@ def within_budget(plans: Sequence[Plan], budget: float) -> Plan | None:
 def best_net_profit(plans: Sequence[Plan], value: float = 1.0) -> Plan | None:
     """The most `value` × satisfaction less cost; of equals, the cheapest."""
     return _most_by(pareto_plans(plans), lambda plan: value * plan.satisfaction - plan.cost)
+
+
+def best_plan(stage: Stage, plans: Sequence[Plan]) -> Plan | None:
+    """The plan that a stage's objective favours: the least total, or else the most satisfying."""
+    return best_net_profit(plans) if stage.objective == "total" else most_satisfaction(plans)
 
 
 def knee(plans: Sequence[Plan]) -> Plan | None:
@@ -110,6 +116,10 @@ class Choice:
             case _:
                 return front[-1], None
         return (nearest, remark) if chosen is None else (chosen, None)
+
+
+LEAST_TOTAL = Choice("net-profit")
+"""A total is the cost less the satisfaction, plus a constant."""
 
 
 def parse_choice(text: str) -> Choice:

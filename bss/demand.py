@@ -80,13 +80,14 @@ def _below(smaller: float, larger: float) -> bool:
 class Rule:
     """A demand rule, and the settings that suit it.
 
-    One that `revisits` may serve a station again in a later stage. Under one that `counts_riders`,
-    satisfaction is the riders saved.
+    One that `serves_again` may do so in a later stage. One that `is_timed` works out when each
+    station needs its bikes. Under one that `counts_riders`, satisfaction is the riders saved.
     """
 
     needs: Callable[[Situation], list[Need]]
     window: Window
-    revisits: bool = False
+    serves_again: bool = False
+    is_timed: bool = False
     counts_riders: bool = False
     amounts: AmountRule = "fixed"
     choice: Choice = Choice()  # noqa: RUF009 - frozen
@@ -97,13 +98,13 @@ def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation]
 
 
 RULES = {
-    "safe-range": Rule(_one_by_one(safe_range_need), window=0.5),
+    "safe-range": Rule(_one_by_one(safe_range_need), window=0.5, is_timed=True),
     "snapshot": Rule(_one_by_one(snapshot_need), window="all"),
-    "shortfall": Rule(shortfall_needs, window="all", revisits=True),
+    "shortfall": Rule(shortfall_needs, window="all", serves_again=True, is_timed=True),
     "expected-loss": Rule(
         expected_loss_needs,
         window="all",
-        revisits=True,
+        serves_again=True,
         counts_riders=True,
         amounts="free",
         choice=Choice("rider-value", 50),

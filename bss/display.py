@@ -8,9 +8,10 @@ from bss.cards import card, folded, note, table
 from bss.text import clipped, counted
 
 if TYPE_CHECKING:
-    from bss.front import Front, Plan, Route
+    from bss.front import Front, Plan, Route, Stop
     from bss.stage import Stage
 
+AT_DEPOT = "[depot]"
 _SIGNS = "bikes delivered (+) or picked up (-)"
 
 
@@ -18,15 +19,21 @@ def objectives(cost: float, satisfaction: float) -> str:
     return f"cost {cost:z.6g}, satisfaction {satisfaction:z.6g}"
 
 
+def stop_place(stop: "Stop") -> str:
+    """Its station's id. The brackets tell a reload from a station that is called depot."""
+    return AT_DEPOT if stop.station is None else stop.station
+
+
 def stage_line(stage: "Stage") -> str:
     period = "no period" if stage.period_min == math.inf else f"{stage.period_min:g} minutes"
     sizes = counted(len(stage.stations), "station"), counted(len(stage.trucks), "truck")
-    return f"Stage {clipped(stage.name)!r}: {', '.join(sizes)}, {period}"
+    aim = ", least total" * (stage.objective == "total")
+    return f"Stage {clipped(stage.name)!r}: {', '.join(sizes)}, {period}{aim}"
 
 
 def route_line(route: "Route", most: int = 80) -> str:
     load = "" if route.load is None else f" with {route.load}"
-    stops = ", ".join(f"{stop.station} {stop.bikes:+}" for stop in route.stops[:most])
+    stops = ", ".join(f"{stop_place(stop)} {stop.bikes:+}" for stop in route.stops[:most])
     return clipped(f"truck {route.truck}{load}: {stops or 'no stops'}", most)
 
 
@@ -42,6 +49,8 @@ def routes_line(plan: "Plan", most: int = 80) -> str:
 def front_line(front: "Front") -> str:
     if front.complete:
         status = "complete" if front.plans else "infeasible"
+    elif front.optimal:
+        status = "least total proven"
     else:
         status = "not proven" + ", timed out" * front.timed_out
     names = f"{clipped(front.stage)!r} by {clipped(front.solver)}"
@@ -59,7 +68,7 @@ def stage_html(stage: "Stage") -> str:
         for row, station in zip(stations, stage.stations, strict=True):
             row.append(clipped(", ".join(f"{worth:.3g}" for worth in station.worth)))
     trucks = [(t.id, t.capacity, t.load, t.start, t.ready_min, t.range_m) for t in stage.trucks]
-    settings = asdict(stage.rules) | asdict(stage.parameters)
+    settings = {"objective": stage.objective} | asdict(stage.rules) | asdict(stage.parameters)
     return card(
         stage_line(stage),
         table(headers, stations),
@@ -70,7 +79,7 @@ def stage_html(stage: "Stage") -> str:
 
 def plan_html(plan: "Plan") -> str:
     stops = [
-        (route.truck, stop.station, stop.arrival_min, stop.bikes)
+        (route.truck, stop_place(stop), stop.arrival_min, stop.bikes)
         for route in plan.routes
         for stop in route.stops
     ]
@@ -85,9 +94,11 @@ def plan_html(plan: "Plan") -> str:
 def front_html(front: "Front") -> str:
     plans = [(n, *plan.point, routes_line(plan)) for n, plan in enumerate(front.plans, start=1)]
     most = max((satisfaction for _, satisfaction in front.bound or ()), default=None)
+    least = front.lower_bound
     return card(
         front_line(front),
         table(("plan", "cost", "satisfaction", f"stops, with {_SIGNS}"), plans),
         note(None if most is None else f"By its bound, no plan earns more than {most:.6g}."),
+        note(None if least is None else f"No plan's total is below {least:z.6g}."),
         note(front.doubt and f"It proves nothing about the stage, as {front.doubt}."),
     )

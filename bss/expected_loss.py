@@ -27,7 +27,8 @@ def expected_loss_needs(situation: Situation) -> list[Need]:
     if not (outlooks and trucks):
         return [Need(0.0, 0, math.inf) for _ in outlooks]
     prospects = prospects_of(outlooks, DISPERSION)
-    limits = np.full(len(outlooks), max(truck.capacity for truck in trucks))
+    truckload = max(truck.capacity for truck in trucks)
+    limits = np.full(len(outlooks), truckload and truckload * situation.max_stops)
     deliveries, pickups = (
         [_rounded(worths) for worths in prospects.worths(step, limits, -0.5 * 10**-DECIMALS)]
         for step in (+1, -1)

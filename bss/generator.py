@@ -13,7 +13,11 @@ from bss.priority import criteria, priority, rank_order
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
 CHARACTERS = ("typical", "urgent", "pickup-heavy", "mixed-fleet")
-WIDE_CHARACTERS = ("free-load", "worth", "travel-times", "no-limits")
+REVISIT_CHARACTERS = ("split", "reload")
+WIDE_CHARACTERS = (
+    *("free-load", "worth", "travel-times", "no-limits", "stop-time", "total"),
+    *REVISIT_CHARACTERS,
+)
 """Each uses one of the keys beyond the paper."""
 PERIOD_MIN = 15.0
 DEFAULT_RULES = Rules()
@@ -32,6 +36,9 @@ def generate_stage(
     nearly empty trucks, and a `mixed-fleet` differs in size, load, start, ready time and range.
     `free-load` leaves the starting loads to the plan, `worth` makes bikes differ in what they earn,
     `travel-times` gives each leg its own speed, and `no-limits` lifts period, range and lateness.
+    `stop-time` adds parking, and `total` is one objective, with a price for a bike short that makes
+    some trips pay. `split` allows more stops at a station and `reload` at the depot. Those two
+    bring small trucks that need them and stations that are never late, and they free fixed amounts.
     """
     require_count("seed", seed, most=2**31 - 1)
     require_count("stations", stations, least=1, most=5_000)
@@ -39,8 +46,8 @@ def generate_stage(
     for character in characters:
         require_choice("character", character, CHARACTERS + WIDE_CHARACTERS)
     rng = random.Random(seed)
-    # Serving every station is only possible if they lie close together and ask for little.
-    is_compact = rules.visit == "all"
+    # Serving every station, or some twice, takes stations that lie close and ask for little.
+    is_compact = rules.visit == "all" or _revisits(rules, characters)
     reach = math.degrees((250 if is_compact else 550) * math.sqrt(stations) / EARTH_RADIUS_M)
     positions = [(0.0, 0.0)] + [
         (round(rng.uniform(-reach, reach), 6), round(rng.uniform(-reach, reach), 6))
@@ -73,14 +80,18 @@ def generate_stage(
         ),
         trucks=tuple(_truck(rng, str(n), stations, characters) for n in range(1, trucks + 1)),
         distances_m=distances,
-        rules=rules,
         coordinates=tuple(positions),
     )
-    return _widened(stage, characters, rng)
+    return _widened(stage, characters, rules, rng)
 
 
-def _widened(stage: Stage, characters: Collection[str], rng: random.Random) -> Stage:
-    stations, trucks = stage.stations, stage.trucks
+def _revisits(rules: Rules, characters: Collection[str]) -> bool:
+    return rules.revisits or any(character in REVISIT_CHARACTERS for character in characters)
+
+
+def _widened(stage: Stage, characters: Collection[str], rules: Rules, rng: random.Random) -> Stage:
+    """A new character draws last, so that a seed goes on giving the same stage without it."""
+    stations, trucks, parameters = stage.stations, stage.trucks, stage.parameters
     if "free-load" in characters:
         trucks = tuple(replace(truck, load="free") for truck in trucks)
     if "worth" in characters:
@@ -91,10 +102,29 @@ def _widened(stage: Stage, characters: Collection[str], rng: random.Random) -> S
         )
         stage = replace(stage, travel_min=(stage.driving_min * slowness).round(3))
     if "no-limits" in characters:
-        stations = tuple(replace(station, expected_min=math.inf) for station in stations)
         trucks = tuple(replace(truck, range_m=math.inf) for truck in trucks)
         stage = replace(stage, period_min=math.inf)
-    return replace(stage, stations=stations, trucks=trucks)
+    if "stop-time" in characters:
+        parameters = replace(parameters, stop_min=rng.choice([0.5, 1.0, 2.0]))
+    if "total" in characters:
+        parameters = replace(parameters, profit_per_bike=rng.choice([3.0, 5.0, 10.0]))
+        stage = replace(stage, objective="total")
+    if "split" in characters:
+        rules = replace(rules, max_stops=rng.choice([2, 2, 3, math.inf]))
+    if "reload" in characters:
+        rules = replace(rules, reload=True)
+    if rules.revisits:
+        rules = replace(rules, amounts="free") if rules.amounts == "fixed" else rules
+        trucks = tuple(map(_van, trucks))
+    if rules.revisits or "no-limits" in characters:
+        stations = tuple(replace(station, expected_min=math.inf) for station in stations)
+    return replace(stage, stations=stations, trucks=trucks, parameters=parameters, rules=rules)
+
+
+def _van(truck: Truck) -> Truck:
+    """The truck at a fifth of its size, which is less than some stations ask for."""
+    load = truck.load if truck.load == "free" else truck.load // 5
+    return replace(truck, capacity=truck.capacity // 5, load=load)
 
 
 def _falling_worth(rng: random.Random, bikes: int) -> tuple[float, ...]:

@@ -41,6 +41,11 @@ class StageRun:
         return self.plan.cost + sum(retirement.cost for retirement in self.retirements)
 
     @property
+    def total(self) -> float:
+        """Its cost and its shortage."""
+        return self.briefing.stage.total(self.cost, self.plan.satisfaction)
+
+    @property
     def distance_m(self) -> float:
         driven = sum(_driven_m(self.briefing, trip) for trip in self.trips)
         return driven + sum(retirement.distance_m for retirement in self.retirements)
@@ -131,7 +136,7 @@ def _stages(
         trips = drive_all(briefing.stage, routes)
         jobs = tuple(_dispatch(replay, briefing, trip) for trip in trips)
         yield StageRun(briefing, tuple(retirements), plan_of(trips), chosen is None, trips, jobs)
-        served.update(stop.station for route in routes for stop in route.stops)
+        served.update(job.station for own in jobs for job in own if job.station is not None)
         trucks = [_carried_over(briefing, trip) for trip in trips]
 
 
@@ -146,9 +151,9 @@ def _dispatch(replay: Replay, briefing: Briefing, trip: Trip) -> tuple[Job, ...]
         replay.load_up(trip.truck.id, trip.load)
     return tuple(
         replay.schedule(
-            trip.truck.id, call.station.id, briefing.start_min + call.arrival_min, call.bikes
+            trip.truck.id, stop.station, briefing.start_min + call.arrival_min, call.bikes
         )
-        for call in trip.calls
+        for stop, call in zip(trip.route.stops, trip.calls, strict=True)
     )
 
 
@@ -161,7 +166,7 @@ def _carried_over(briefing: Briefing, trip: Trip) -> Truck:
     stage, truck = briefing.stage, trip.truck
     location, free_min = truck.start, truck.ready_min
     if trip.calls:
-        location, free_min = trip.calls[-1].station.location, trip.calls[-1].departure_min
+        location, free_min = trip.calls[-1].location, trip.calls[-1].departure_min
     if stage.rules.home != "none":
         location, free_min = DEPOT, free_min + trip.home_min
     return replace(

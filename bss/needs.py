@@ -37,7 +37,7 @@ class Need:
 class Situation:
     """The stations and the fleet at a stage's start.
 
-    `arrivals_min[truck, station]` is when that truck would arrive if it drove straight there.
+    `arrivals_min[truck, station]` is when that truck would have parked if it drove straight there.
     """
 
     outlooks: tuple[Outlook, ...]
@@ -47,6 +47,7 @@ class Situation:
     period_min: float
     handling_min_per_bike: float
     deadline: Deadline
+    max_stops: float = 1
 
     def most_bikes_handled(self) -> float:
         """By the whole fleet in this period, if it never had to drive."""

@@ -24,12 +24,12 @@ class _Event(NamedTuple):
     time: float
     actor: _Actor
     job: int
-    station: str
+    station: str | None
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Where every bike was at the start and at the end, and the requests in between."""
+    """Where every bike was at the start and at the end, and the requests and reloads in between."""
 
     station_bikes_before: int
     truck_bikes_before: int
@@ -39,6 +39,8 @@ class Ledger:
     lost_returns: int
     station_bikes_after: int
     truck_bikes_after: int
+    taken_from_depot: int = 0
+    left_at_depot: int = 0
 
     @property
     def lost(self) -> int:
@@ -48,15 +50,20 @@ class Ledger:
     def balances(self) -> bool:
         before = self.station_bikes_before + self.truck_bikes_before
         after = self.station_bikes_after + self.truck_bikes_after
-        return before + self.served_returns - self.served_rentals == after
+        came = self.served_returns + self.taken_from_depot
+        went = self.served_rentals + self.left_at_depot
+        return before + came - went == after
 
 
 @dataclass
 class Job:
-    """A truck's work at one stop: bikes planned (+ delivered), and how many moved so far."""
+    """A truck's work at one stop: bikes planned (+ delivered), and how many moved so far.
+
+    A job with no `station` is a reload.
+    """
 
     truck: str
-    station: str
+    station: str | None
     planned: int
     executed: int = 0
     attempts: int = 0
@@ -67,7 +74,10 @@ class Job:
 
 
 class Replay:
-    """The city's stock as time passes. A bike that cannot move stays; the timetable holds."""
+    """The city's stock as time passes. A bike that cannot move stays; the timetable holds.
+
+    The depot never runs out of bikes or of room.
+    """
 
     def __init__(
         self, scenario: Scenario, capacities: Mapping[str, int], loads: Mapping[str, int]
@@ -93,7 +103,7 @@ class Replay:
         self._loads[truck] += bikes
         self._bikes_before[1] += bikes
 
-    def schedule(self, truck: str, station: str, arrival_min: float, bikes: int) -> Job:
+    def schedule(self, truck: str, station: str | None, arrival_min: float, bikes: int) -> Job:
         """Book a stop. The job that comes back fills in as time passes."""
         for bike in range(1, abs(bikes) + 1):
             time = round(arrival_min + bike * self._handling_min, TIME_DECIMALS)
@@ -106,7 +116,7 @@ class Replay:
         while self._events and self._events[0].time < end_min:
             event = heapq.heappop(self._events)
             if event.actor is _Actor.TRUCK:
-                self._move_bike(self._jobs[event.job], event.station)
+                self._move_bike(self._jobs[event.job])
             else:
                 served = self._change_stock(
                     event.station, 1 if event.actor is _Actor.RETURN else -1
@@ -125,13 +135,15 @@ class Replay:
         """The stock, taking moves that are still to come as done, lest they be ordered twice."""
         stock = dict(self.stock)
         for job in self._jobs:
-            most = max(stock[job.station], self._docks[job.station])
-            stock[job.station] = min(max(stock[job.station] + job.to_come, 0), most)
+            if job.station is not None:
+                most = max(stock[job.station], self._docks[job.station])
+                stock[job.station] = min(max(stock[job.station] + job.to_come, 0), most)
         return stock
 
     def finish(self) -> Ledger:
         """Play all that is left, work that runs over the horizon's end included."""
         self.run_until(math.inf)
+        reloads = [job.executed for job in self._jobs if job.station is None]
         return Ledger(
             station_bikes_before=self._bikes_before[0],
             truck_bikes_before=self._bikes_before[1],
@@ -141,17 +153,21 @@ class Replay:
             lost_returns=self._requests[_Actor.RETURN, False],
             station_bikes_after=sum(self.stock.values()),
             truck_bikes_after=sum(self._loads.values()),
+            taken_from_depot=sum(-bikes for bikes in reloads if bikes < 0),
+            left_at_depot=sum(bikes for bikes in reloads if bikes > 0),
         )
 
-    def _move_bike(self, job: Job, station: str) -> None:
+    def _move_bike(self, job: Job) -> None:
         job.attempts += 1
         step = 1 if job.planned > 0 else -1
         truck_can = 0 <= self._loads[job.truck] - step <= self._capacities[job.truck]
-        if truck_can and self._change_stock(station, step):
+        if truck_can and self._change_stock(job.station, step):
             self._loads[job.truck] -= step
             job.executed += step
 
-    def _change_stock(self, station: str, step: int) -> bool:
+    def _change_stock(self, station: str | None, step: int) -> bool:
+        if station is None:
+            return True
         bikes = self.stock[station]
         possible = bikes < self._docks[station] if step > 0 else bikes > 0
         if possible:

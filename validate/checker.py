@@ -78,6 +78,8 @@ def timetable_of(stage: Stage, plan: Plan) -> Timetable:
     tours = (tuple(follow(stage, route)) for route in plan.routes)
     timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
     for visits in timetable.visits_by_station.values():
+        if stage.rules.max_stops > 1:  # any order earns the same, so take that of the clock
+            visits.sort(key=lambda visit: visit.arrival_min)
         for earlier, visit in itertools.pairwise(visits):
             visit.bikes_before = earlier.bikes_before + earlier.stop.bikes
     return timetable

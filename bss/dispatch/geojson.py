@@ -12,7 +12,7 @@ Document = dict[str, Any]
 
 
 def routes_geojson(scenario: Scenario, days: Mapping[str, Sequence[DispatchLeg]]) -> Document:
-    """The depot, a line for each truck and stage, and a point for each stop."""
+    """The depot, a line for each truck and stage, and a point for each stop, reloads too."""
     return {"type": "FeatureCollection", "features": list(_features(scenario, days))}
 
 
@@ -26,7 +26,7 @@ def _features(scenario: Scenario, days: Mapping[str, Sequence[DispatchLeg]]) -> 
             about = {"kind": "route", "truck": truck, "stage": stage, "distance_m": distance_m}
             yield _feature("LineString", line, about)
         for leg in day:
-            if leg.site is not None:
+            if leg.is_stop:
                 about = {"kind": "stop", "truck": truck} | leg_document(scenario, leg)
                 yield _feature("Point", _point(leg.destination), about)
 

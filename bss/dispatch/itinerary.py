@@ -10,13 +10,17 @@ from bss.horizon import HorizonRun, StageRun, starting_fleet
 from bss.scenario import MINUTES_PER_DAY, Scenario, Site
 from bss.stage import DEPOT
 
+Action = Literal[
+    "deliver", "pick up", "visit", "load at depot", "unload at depot", "return to depot"
+]
+
 
 @dataclass(frozen=True)
 class DispatchLeg:
     """A drive, and the work at its end. A leg with no `site` ends at the depot.
 
-    Minutes count from the horizon's start. Bikes are delivered (+) or picked up (-), and `load` is
-    the planned one after the work.
+    Minutes count from the horizon's start, and the truck has arrived once it has parked. Bikes
+    leave the truck (+) or come on board (-), and `load` is the planned one after the work.
     """
 
     truck: str
@@ -25,18 +29,26 @@ class DispatchLeg:
     destination: Position
     site: Site | None
     distance_m: float
-    driving_min: float
+    set_off_min: float
     arrival_min: float
     departure_min: float
     load: int
     planned: int = 0
     executed: int = 0
+    parking_min: float = 0.0
 
     @property
-    def action(self) -> Literal["deliver", "pick up", "visit", "return to depot"]:
+    def is_stop(self) -> bool:
+        """False for a drive home. A reload moves at least one bike."""
+        return self.site is not None or self.planned != 0
+
+    @property
+    def action(self) -> Action:
+        if not self.planned:
+            return "visit" if self.site else "return to depot"
         if self.site is None:
-            return "return to depot"
-        return "deliver" if self.planned > 0 else "pick up" if self.planned else "visit"
+            return "unload at depot" if self.planned > 0 else "load at depot"
+        return "deliver" if self.planned > 0 else "pick up"
 
 
 def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[DispatchLeg]]:
@@ -57,10 +69,9 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
         truck: str, place: int, leaves_min: float, way: tuple[float, float], load: int
     ) -> Iterator[DispatchLeg]:
         if place != DEPOT:
-            arrives, origin = zero + leaves_min + way[1], position(scenario, place)
-            yield DispatchLeg(
-                truck, number, origin, scenario.depot, None, *way, arrives, arrives, load
-            )
+            (metres, minutes), origin = way, position(scenario, place)
+            times = zero + leaves_min, zero + leaves_min + minutes, zero + leaves_min + minutes
+            yield DispatchLeg(truck, number, origin, scenario.depot, None, metres, *times, load)
 
     for retirement in run.retirements:
         truck, way = retirement.truck, (retirement.distance_m, retirement.driving_min)
@@ -68,23 +79,23 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
     for trip, jobs in zip(run.trips, run.jobs, strict=True):
         location, free_min, load = trip.truck.start, trip.truck.ready_min, trip.load
         for call, job in zip(trip.calls, jobs, strict=True):
-            site = scenario.sites[briefing.places[call.station.location] - 1]
-            metres, minutes = stage.leg(location, call.station.location)
+            place = briefing.places[call.location]
             yield DispatchLeg(
                 truck=trip.truck.id,
                 stage=number,
                 origin=position(scenario, briefing.places[location]),
-                destination=site.position,
-                site=site,
-                distance_m=metres,
-                driving_min=minutes,
+                destination=position(scenario, place),
+                site=None if place == DEPOT else scenario.sites[place - 1],
+                distance_m=stage.metres(location, call.location),
+                set_off_min=zero + free_min,
                 arrival_min=zero + call.arrival_min,
                 departure_min=zero + call.departure_min,
                 load=call.load,
                 planned=job.planned,
                 executed=job.executed,
+                parking_min=stage.parameters.stop_min,
             )
-            location, free_min, load = call.station.location, call.departure_min, call.load
+            location, free_min, load = call.location, call.departure_min, call.load
         if stage.rules.home != "none":
             way = trip.home_m, trip.home_min
             yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
@@ -97,8 +108,11 @@ def leg_document(scenario: Scenario, leg: DispatchLeg) -> dict[str, Any]:
         "action": leg.action,
         "station": leg.site and leg.site.id,
         "name": leg.site and leg.site.name,
+        "set_off": clock(scenario, leg.set_off_min),
         "arrival": clock(scenario, leg.arrival_min),
         "departure": clock(scenario, leg.departure_min),
+        "set_off_min": leg.set_off_min,
+        "parking_min": leg.parking_min,
         "arrival_min": leg.arrival_min,
         "departure_min": leg.departure_min,
         "planned_bikes": leg.planned,

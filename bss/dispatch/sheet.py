@@ -34,13 +34,14 @@ def dispatch_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> str:
     """A row for each leg. The action gives the direction, so amounts carry no sign."""
     text = io.StringIO()
     sheet = csv.writer(text)
-    sheet.writerow(COLUMNS)
+    parks = scenario.parameters.stop_min > 0
+    sheet.writerow((*COLUMNS, *["parking_min"] * parks))
     for leg in legs:
         names = (leg.site.id, leg.site.name) if leg.site else ("", "depot")
         sheet.writerow(
             (
                 leg.stage,
-                clock(scenario, leg.arrival_min - leg.driving_min),
+                clock(scenario, leg.set_off_min),
                 clock(scenario, leg.arrival_min),
                 clock(scenario, leg.departure_min),
                 leg.action,
@@ -51,6 +52,7 @@ def dispatch_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> str:
                 f"{leg.distance_m / 1000:.2f}",
                 *(f"{degrees:.6f}" for degrees in leg.destination),
                 abs(leg.executed),
+                *[f"{leg.parking_min:g}"] * parks,
             )
         )
     return _BYTE_ORDER_MARK + text.getvalue()

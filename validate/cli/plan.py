@@ -20,8 +20,8 @@ ChooseFlag = Annotated[
         metavar="CHOICE",
         help="Which plan of a front to take: most-satisfaction, least-cost=SATISFACTION (50, or "
         "90% of the best), budget=COST, net-profit, rider-value=VALUE or knee. Repeat it to choose "
-        "by stage; the last holds for the rest. Default: rider-value=50 under expected-loss, "
-        "else most-satisfaction.",
+        "by stage; the last holds for the rest. Default: net-profit, which is the least total, "
+        "under objective=total; else rider-value=50 under expected-loss; else most-satisfaction.",
     ),
 ]
 

@@ -41,12 +41,13 @@ def stations(
     ] = "text",
     window: options.WindowSize = None,
     demand_rule: options.DemandRuleName = None,
+    changes: options.Changes = None,
 ) -> None:
     """Rank the stations that have demand in the first stage.
 
     Rate, demand, expected time and priority, as in the paper's Table 2.
     """
-    keys = options.scenario_keys(None, window, demand_rule)
+    keys = options.scenario_keys(changes, window, demand_rule)
     scenario, misfits = options.checked_scenario(scenario_file, keys)
     warn_of(misfits)
     briefing = first_briefing(scenario)

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from bss import Plan, Route, Stage
+from bss import Plan, Route, Stage, Station
+from bss.display import stop_place
 from bss.stage import DEPOT
-from validate.checker import Visit, check_plan, driving_min, follow
+from validate.checker import Visit, check_plan, driving_min, rule_at_a_stop, timetable_of
 from validate.explain.catalogue import figure, limit_text
+from validate.findings import FrontCheck
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.render.plans import route_text
 from validate.text import counted
@@ -21,7 +23,7 @@ def routes_text(routes: Sequence[Route]) -> list[str]:
 
 
 def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
-    tours = [visits for route in plan.routes if (visits := list(follow(stage, route)))]
+    tours = timetable_of(stage, plan).tours
     yield Heading(title)
     if not tours:
         yield Paragraph("No truck has a stop.")
@@ -29,20 +31,27 @@ def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
         yield from _tour(stage, visits)
     verdict = check_plan(stage, plan)
     yield Heading("Totals", 3)
-    yield Bullets(
-        [
-            f"(1) cost = {_cost_sum(stage, tours)} = {figure(verdict.cost)}",
-            f"(2) satisfaction = {figure(verdict.satisfaction)}",
+    totals = [
+        f"(1) cost = {_cost_sum(stage, tours)} = {figure(verdict.cost)}",
+        f"(2) satisfaction = {figure(verdict.satisfaction)}",
+    ]
+    if stage.objective == "total":
+        totals += [
+            f"shortage = what all demands would earn, {figure(stage.full_satisfaction)}, less the "
+            f"satisfaction = {figure(verdict.shortage)}",
+            f"total = cost + shortage = {figure(verdict.total)}",
         ]
-    )
+    yield Bullets(totals)
     if verdict.passed:
         yield Paragraph("The plan meets every constraint.")
         return
     yield Paragraph(f"The plan is {'misreported' if verdict.feasible else 'infeasible'}:")
     yield Bullets([f"{c.equation} {fault}" for c in verdict.equations for fault in c.violations])
+    if advice := FrontCheck((verdict,)).advice:
+        yield Paragraph(f"{advice}.")
 
 
-def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
+def _tour(stage: Stage, visits: Sequence[Visit]) -> Iterator[Block]:
     truck, last = visits[0].truck, visits[-1]
     shares = [_shares(stage, visit) for visit in visits]
     profit = stage.parameters.profit_per_bike
@@ -52,29 +61,32 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
         f"{counted(visits[0].load_before, 'bike')}{choice}, and holds {truck.capacity}.",
         3,
     )
+    if stop_min := stage.parameters.stop_min:
+        yield Paragraph(f"It has arrived once it has parked, which takes {stop_min:g} min a stop.")
     yield Table(
         ("station", "arrives (9)", "load (6)", "amount (4)", "leaves (10)", "load (5)", "earns"),
         [
             (
-                *(visit.station.id, f"{visit.arrival_min:.2f}", visit.load_before),
+                *(stop_place(visit.stop), f"{visit.arrival_min:.2f}", visit.load_before),
                 *(_amount(stage, visit), f"{visit.departure_min:.2f}", visit.load_after),
                 figure(profit * math.fsum(earned)),
             )
             for visit, earned in zip(visits, shares, strict=True)
         ],
     )
-    has_worth = any(visit.station.worth != (1,) for visit in visits)
+    has_worth = any(visit.station.worth != (1,) for visit in visits if visit.station)
     each = f"each earns (30){' × worth' if has_worth else ''}"
     yield Table(
         ("station", "expected", "bike", "moved at", each),
         [
             row
             for visit, earned in zip(visits, shares, strict=True)
-            for row in _bike_rows(stage, visit, earned)
+            if visit.station
+            for row in _bike_rows(stage, visit, visit.station, earned)
         ],
     )
-    home_m = stage.metres(last.station.location, DEPOT)
-    back_min = last.departure_min + driving_min(stage, last.station.location, DEPOT)
+    home_m = stage.metres(last.location, DEPOT)
+    back_min = last.departure_min + driving_min(stage, last.location, DEPOT)
     if stage.rules.home == "timed":
         timing = f"is back at minute {back_min:.2f}"
     elif stage.rules.deadline == "finish":
@@ -90,12 +102,18 @@ def _tour(stage: Stage, visits: list[Visit]) -> Iterator[Block]:
 
 
 def _amount(stage: Stage, visit: Visit) -> str:
-    """The amount beside its limits: the demand, the truck unless `amounts = full`, the station."""
-    station, bikes, rule = visit.station, visit.stop.bikes, stage.rules.amounts
+    """The amount beside its limits: the demand, the truck unless `amounts = full`, the station.
+
+    The demand and the station's stock are what the earlier stops there have left.
+    """
+    station, bikes, rule = visit.station, visit.stop.bikes, rule_at_a_stop(stage)
+    if station is None:
+        return f"{bikes:+}, {'unloaded' if bikes > 0 else 'loaded'}"
+    demand, stock = station.demand - visit.bikes_before, station.bikes + visit.bikes_before
     if station.demand > 0:
-        limits = [station.demand, visit.load_before, max(0, station.docks - station.bikes)]
+        limits = [demand, visit.load_before, max(0, station.docks - stock)]
     else:
-        limits = [-station.demand, visit.truck.capacity - visit.load_before, station.bikes]
+        limits = [-demand, visit.truck.capacity - visit.load_before, stock]
     if rule == "full":
         del limits[1]
     sign = 1 if station.demand > 0 else -1
@@ -111,44 +129,51 @@ def _moved_at(stage: Stage, visit: Visit, bike: int) -> float:
 
 
 def _shares(stage: Stage, visit: Visit) -> list[float]:
-    """(30) for each bike of a stop, times its worth."""
+    """(30) for each bike of a stop, times its worth. A reload earns nothing."""
+    if visit.station is None:
+        return []
     tardiness, worth = stage.parameters.tardiness_min, visit.station.worth
     accepted = visit.station.expected_min + tardiness
     return [
         min(1.0, max(0.0, (accepted - _moved_at(stage, visit, bike)) / tardiness))
-        * worth[min(bike, len(worth)) - 1]
+        * worth[min(abs(visit.bikes_before) + bike, len(worth)) - 1]
         for bike in range(1, abs(visit.stop.bikes) + 1)
     ]
 
 
-def _bike_rows(stage: Stage, visit: Visit, shares: list[float]) -> list[Sequence[str]]:
-    """Bikes that earn the same share a row."""
+def _bike_rows(
+    stage: Stage, visit: Visit, station: Station, shares: list[float]
+) -> list[Sequence[str]]:
+    """Bikes that earn the same share a row. They are numbered on from the station's last stop."""
     rows: list[Sequence[str]] = []
     first = 1
     for share, run in groupby(shares):
         last = first + len(list(run)) - 1
         ends = dict.fromkeys((first, last))
-        bikes = " to ".join(map(str, ends))
+        bikes = " to ".join(str(abs(visit.bikes_before) + bike) for bike in ends)
         times = " to ".join(f"{_moved_at(stage, visit, bike):.2f}" for bike in ends)
         earns = f"{stage.parameters.profit_per_bike * share:.3f}"
-        expected = limit_text(visit.station.expected_min, ".2f")
-        rows.append((visit.station.id, expected, bikes, times, earns))
+        expected = limit_text(station.expected_min, ".2f")
+        rows.append((station.id, expected, bikes, times, earns))
         first = last + 1
     if len(rows) > MOST_BIKE_ROWS:
         rows[MOST_BIKE_ROWS // 2 : -MOST_BIKE_ROWS // 2] = [("", "", "...", "...", "")]
     return rows
 
 
-def _cost_sum(stage: Stage, tours: list[list[Visit]]) -> str:
+def _cost_sum(stage: Stage, tours: Sequence[Sequence[Visit]]) -> str:
     prices = stage.parameters
-    minutes = [visit.leg_min for visits in tours for visit in visits]
+    minutes = [visit.leg_min - prices.stop_min for visits in tours for visit in visits]
+    parking = f"{len(minutes)} × {prices.stop_min:g} min parking"
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
-        ends |= {visits[-1].truck.id: visits[-1].station.location for visits in tours}
+        ends |= {visits[-1].truck.id: visits[-1].location for visits in tours}
         minutes += [driving_min(stage, end, DEPOT) for end in ends.values()]
     bikes = sum(abs(visit.stop.bikes) for visits in tours for visit in visits)
+    driving = f"{math.fsum(minutes):.2f} min driving"
+    travel = f"({driving} + {parking})" if prices.stop_min else driving
     return (
-        f"{prices.travel_cost_per_min:g} × {math.fsum(minutes):.2f} min "
-        f"driving + {prices.fixed_cost:g} × {counted(len(tours), 'truck')} + "
+        f"{prices.travel_cost_per_min:g} × {travel} + "
+        f"{prices.fixed_cost:g} × {counted(len(tours), 'truck')} + "
         f"{prices.work_cost_per_min:g} × {bikes * prices.handling_min_per_bike:.2f} min handling"
     )

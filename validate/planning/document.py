@@ -21,6 +21,7 @@ def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
     return {
         "format": PLAN_FORMAT,
         "scenario": report.scenario.name,
+        "objective": report.scenario.objective,
         "status": report.status,
         "failure": report.failure,
         "warnings": [*filter(None, [report.harm_done]), *report.misfits],
@@ -73,6 +74,7 @@ def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
         "remarks": list(decision.remarks),
         "cost": run.cost,
         "satisfaction": run.plan.satisfaction,
+        "total": run.total if briefing.stage.objective == "total" else None,
         "distance_m": run.distance_m,
         "retired_trucks": [retirement.truck.id for retirement in run.retirements],
         "plan": plan_document(run.plan),

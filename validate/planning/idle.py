@@ -50,6 +50,12 @@ def idle_remarks(stage: Stage, plans: Sequence[Plan]) -> Iterator[str]:
         match _obstacles(stage, unused):
             case None:
                 cause = "no stop can move a bike that earns anything"
+            case () if stage.objective == "total":
+                cause = (
+                    "no plan was found that costs less than the shortage that it prevents, at "
+                    f"{stage.parameters.profit_per_bike:g} for a bike short "
+                    "(parameters.profit_per_bike)"
+                )
             case ():
                 cause = "the solver offered no plan with a stop, though one would earn something"
             case obstacles:
@@ -58,7 +64,7 @@ def idle_remarks(stage: Stage, plans: Sequence[Plan]) -> Iterator[str]:
 
 
 def _obstacles(stage: Stage, trucks: Sequence[Truck]) -> tuple[str, ...] | None:
-    """The fewest limits to lift before a single stop earns. None if lifting all does not help."""
+    """The fewest limits to lift before one station earns. None if lifting all does not help."""
     theirs = replace(stage, trucks=tuple(trucks))
     for count in range(len(_LIFTED) + 1):
         for limits in combinations(_LIFTED, count):
@@ -74,7 +80,12 @@ def _a_stop_earns(stage: Stage) -> bool:
         amount = int(math.copysign(first, station.demand))
         amounts = [amount] if stage.rules.amounts == "free" else None
         for truck in stage.trucks if first else ():
-            trip = drive(stage, truck, [station], amounts)
-            if trip.feasible and trip.satisfaction > OBJECTIVE_TOLERANCE:
+            bikes = amount if amounts else station.movable
+            trips = [drive(stage, truck, [station], amounts)]
+            if stage.rules.reload and truck.load != "free":
+                # At the depot it can take the bikes that it lacks, or leave those in the way.
+                load = min(max(truck.load, bikes), truck.capacity + min(bikes, 0))
+                trips.append(drive(stage, truck, [None, station], [truck.load - load, bikes]))
+            if any(trip.feasible and trip.satisfaction > OBJECTIVE_TOLERANCE for trip in trips):
                 return True
     return False

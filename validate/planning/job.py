@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
 from bss.briefing import Briefing, default_choice, service_window, stage_count
-from bss.choice import Choice, parse_choice
+from bss.choice import LEAST_TOTAL, Choice, parse_choice
 from bss.fit import misfits
 from bss.flows import as_forecast
 from bss.horizon import StageRun, execute, unroll
@@ -113,7 +113,7 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
     stage = briefing.stage
     if run.front is None or run.check is None:
         raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
-    proven = run.proves and run.front.complete
+    proven = run.proves and (run.front.complete or run.front.optimal)
     plan, remarks, severity = None, [], Severity.FINE
     if not run.check.passed:
         severity = Severity.CHECK_FAILED
@@ -126,6 +126,11 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
         picked, remark = choice.pick([*run.plans, *standstill])
         plan = evaluate(stage, picked.routes)
         remarks += [remark] if remark else []
+        if stage.objective == "total" and choice != LEAST_TOTAL:
+            remarks.append(
+                f"under objective = total a solver need offer only its best plan, so {choice} may "
+                "have had no other to take; for the whole front, add --set objective=front"
+            )
         remarks += idle_remarks(stage, run.plans)
         if not plan.routes and any(each.routes for each in run.plans):
             remarks.append(f"the trucks stand idle: {choice} prefers that to every plan found")

@@ -10,7 +10,6 @@ from bss import Scenario
 from bss.briefing import stage_start
 from bss.dispatch.itinerary import DispatchLeg, clock
 from bss.scenario import Site
-from bss.stage import DEPOT
 from validate.planning.report import PlanReport
 from validate.planning.summary import ledger_blocks, overview_blocks, riders_blocks
 from validate.render.blocks import Heading, Paragraph, Table
@@ -72,7 +71,7 @@ def _day_text(truck: str, legs: Sequence[DispatchLeg]) -> str:
 
 
 def _work_text(legs: Sequence[DispatchLeg]) -> str:
-    stops = counted(sum(leg.site is not None for leg in legs), "stop")
+    stops = counted(sum(leg.is_stop for leg in legs), "stop")
     return f"{stops} over {sum(leg.distance_m for leg in legs) / 1000:.2f} km"
 
 
@@ -95,20 +94,20 @@ def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
             stops = [
                 MapStop(positions.index(leg.destination), truck, _note(scenario, leg))
                 for leg in tour
-                if leg.site
+                if leg.is_stop
             ]
             start = positions.index(tour[0].origin)
-            routes.append(MapRoute("", pen, stops, start, goes_home=tour[-1].site is None))
+            routes.append(MapRoute("", pen, stops, start, goes_home=not tour[-1].is_stop))
     layout = geographic_layout(positions)
     return route_map(layout, stations, routes, "The routes of all trucks among all stations")
 
 
 def _tours(legs: Sequence[DispatchLeg]) -> Iterator[list[DispatchLeg]]:
-    """A truck's day, cut wherever it is back at the depot."""
+    """A truck's day, cut wherever it has driven home."""
     tour: list[DispatchLeg] = []
     for leg in legs:
         tour.append(leg)
-        if leg.site is None or leg is legs[-1]:
+        if not leg.is_stop or leg is legs[-1]:
             yield tour
             tour = []
 
@@ -118,20 +117,19 @@ def _map_and_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
 
 
 def _truck_map(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
-    """A pen for each stage. A stop's location is its number, and the first origin comes last."""
-    positions = [scenario.depot, *(leg.destination for leg in legs if leg.site), legs[0].origin]
-    start = DEPOT if legs[0].origin == scenario.depot else len(positions) - 1
+    """A pen for each stage."""
+    places = [scenario.depot, legs[0].origin, *(leg.destination for leg in legs)]
+    positions = list(dict.fromkeys(places))
     routes, count = [], 0
     for stage, group in groupby(legs, key=lambda leg: leg.stage):
         part = list(group)
         stops = [
-            MapStop(number, str(number), _note(scenario, leg))
-            for number, leg in enumerate((leg for leg in part if leg.site), start=count + 1)
+            MapStop(positions.index(leg.destination), str(number), _note(scenario, leg))
+            for number, leg in enumerate((leg for leg in part if leg.is_stop), start=count + 1)
         ]
-        goes_home = part[-1].site is None
+        start, goes_home = positions.index(part[0].origin), not part[-1].is_stop
         routes.append(MapRoute(f"stage {stage}", stage - 1, stops, start, goes_home))
         count += len(stops)
-        start = DEPOT if goes_home else count
     description = f"The route of truck {legs[0].truck}, stage by stage"
     return route_map(geographic_layout(positions), (), routes, description)
 
@@ -140,14 +138,16 @@ def _sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Table:
     rows: list[tuple[object, ...]] = []
     number = 0
     for leg in legs:
-        when = (leg.stage, clock(scenario, leg.arrival_min))
-        if leg.site is None:
-            rows.append(("", *when, "depot", "", "", leg.load))
-        else:
+        when = (leg.stage, clock(scenario, leg.set_off_min), clock(scenario, leg.arrival_min))
+        if leg.is_stop:
             number += 1
-            amounts = (f"{leg.planned:+d}", f"{leg.executed:+d}", leg.load)
-            rows.append((number, *when, leg.site.name or leg.site.id, *amounts))
-    return Table(("stop", "stage", "arrive", "station", "planned", "executed", "load"), rows)
+            place = (leg.site.name or leg.site.id) if leg.site else leg.action
+            rows.append((number, *when, place, f"{leg.planned:+d}", f"{leg.executed:+d}", leg.load))
+        else:
+            rows.append(("", *when, "depot", "", "", leg.load))
+    arrive = "parked" if scenario.parameters.stop_min else "arrive"
+    headers = ("stop", "stage", "set off", arrive, "station", "planned", "executed", "load")
+    return Table(headers, rows)
 
 
 def _label(site: Site) -> str:
@@ -155,6 +155,6 @@ def _label(site: Site) -> str:
 
 
 def _note(scenario: Scenario, leg: DispatchLeg) -> str:
-    assert leg.site is not None
-    when = clock(scenario, leg.arrival_min)
-    return f"{_label(leg.site)}, {when}: {leg.action} {counted(abs(leg.planned), 'bike')}"
+    place, when = _label(leg.site) if leg.site else "depot", clock(scenario, leg.arrival_min)
+    verb = leg.action.removesuffix(" at depot")
+    return f"{place}, {when}: {verb} {counted(abs(leg.planned), 'bike')}"

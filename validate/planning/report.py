@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from bss import Plan, Scenario
-from bss.briefing import Briefing, stage_count
+from bss.briefing import Briefing, stage_count, stage_rules
 from bss.choice import Choice, marginal_price
 from bss.dispatch.itinerary import DispatchLeg, itineraries
 from bss.horizon import HorizonRun
@@ -26,7 +26,10 @@ MOST_STAGES_LISTED = 16
 
 @dataclass(frozen=True)
 class Decision:
-    """How a stage got its plan. With no `plan` the trucks idle, and `remarks` say why."""
+    """How a stage got its plan. With no `plan` the trucks idle, and `remarks` say why.
+
+    What is `proven` is the front, or under `objective = total` the least total.
+    """
 
     briefing: Briefing
     run: Run
@@ -38,8 +41,10 @@ class Decision:
 
     @property
     def marginal_price(self) -> float | None:
-        """What more satisfaction than the plan's would cost, for each unit."""
-        return None if self.plan is None else marginal_price(self.run.plans, self.plan)
+        """What more satisfaction than the plan's would cost, for each unit. It takes a front."""
+        if self.plan is None or self.briefing.stage.objective == "total":
+            return None
+        return marginal_price(self.run.plans, self.plan)
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ class PlanReport:
             return None
         is_tried = self.scenario.demand.rule == "expected-loss"
         advice = "shortfall, and check the forecast" if is_tried else "expected-loss"
+        if is_tried and stage_rules(self.scenario, 1).revisits:
+            advice = "shortfall without second stops and reloads, and check the forecast"
         return (
             f"This plan loses more riders than doing nothing: {lost} against "
             f"{self.without_trucks.lost}. Try --demand-rule {advice}."

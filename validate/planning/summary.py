@@ -25,13 +25,17 @@ _FLOWS_NOTES = {
 def overview_blocks(report: PlanReport) -> list[Block]:
     horizon, settings = report.horizon, report.settings
     jobs = [job for run in horizon.stages for trip in run.jobs for job in trip]
+    reloads = sum(job.station is None for job in jobs)
+    at_depot = f", {reloads} of them at the depot" if reloads else ""
     totals = (
         f"Cost {horizon.cost:.2f} and satisfaction {horizon.satisfaction:.2f}, by the solver "
         f"{settings['solver']} and the demand rule {settings['demand_rule']}. The trucks drive "
-        f"{horizon.distance_m / 1000:.2f} km to {counted(len(jobs), 'stop')}, and move "
+        f"{horizon.distance_m / 1000:.2f} km to {counted(len(jobs), 'stop')}{at_depot}, and move "
         f"{sum(abs(job.executed) for job in jobs)} of the "
         f"{counted(sum(abs(job.planned) for job in jobs), 'bike')} planned."
     )
+    if stop_min := report.scenario.parameters.stop_min:
+        totals += f" Parking takes {stop_min:g} min at each stop, and is over by its arrival time."
     harm = [Paragraph(report.harm_done, strong=True)] if report.harm_done else []
     warnings = [*harm, *_ending_blocks(report), *misfit_blocks(report.misfits)]
     stages: list[Block] = [_stages_table(report)]
@@ -73,19 +77,24 @@ def _ending_blocks(report: PlanReport) -> list[Block]:
 
 
 def _stages_table(report: PlanReport) -> Table:
+    """Totals are not added up: a bike that stays short would count again in every stage."""
+    has_total = report.scenario.objective == "total"
+    proof = ", optimal" if has_total else ", proven"
     rows = [
         (
             run.briefing.number,
             clock(report.scenario, run.briefing.start_min, seconds=False),
             len(run.briefing.stage.stations),
-            counted(len(decision.run.plans), "plan") + ", proven" * decision.proven,
+            counted(len(decision.run.plans), "plan") + proof * decision.proven,
             "idle" if run.idle else decision.choice,
             *_work([run]),
             *_next_rider(report, [decision]),
+            *[f"{run.total:z.2f}"] * has_total,
         )
         for decision, run in zip(report.decisions, report.horizon.stages, strict=True)
     ]
-    return Table(("stage", "start", "stations", "front", "choice", *_work_headers(report)), rows)
+    headers = ("stage", "start", "stations", "front", "choice", *_work_headers(report))
+    return Table((*headers, *["total"] * has_total), rows)
 
 
 def _hours_table(report: PlanReport) -> Table:
@@ -105,7 +114,7 @@ def _hours_table(report: PlanReport) -> Table:
 
 
 def _work_headers(report: PlanReport) -> tuple[str, ...]:
-    price = ("next rider costs",) if _counts_riders(report) else ()
+    price = ("next rider costs",) if _prices_riders(report) else ()
     return ("trucks", "stops", "cost", "satisfaction", *price)
 
 
@@ -121,14 +130,15 @@ def _work(runs: Sequence[StageRun]) -> tuple[object, ...]:
 
 def _next_rider(report: PlanReport, decisions: Sequence[Decision]) -> tuple[str, ...]:
     """The least that one more rider would cost in any of these stages, as a cell or none."""
-    if not _counts_riders(report):
+    if not _prices_riders(report):
         return ()
     prices = [price for each in decisions if (price := each.marginal_price) is not None]
     return (f"{min(prices):.2f}" if prices else "-",)
 
 
-def _counts_riders(report: PlanReport) -> bool:
-    return RULES[report.scenario.demand.rule].counts_riders
+def _prices_riders(report: PlanReport) -> bool:
+    scenario = report.scenario
+    return RULES[scenario.demand.rule].counts_riders and scenario.objective == "front"
 
 
 def riders_blocks(report: PlanReport) -> list[Block]:
@@ -146,11 +156,16 @@ def riders_blocks(report: PlanReport) -> list[Block]:
 
 def ledger_blocks(report: PlanReport) -> list[Block]:
     ledger = report.horizon.ledger
+    reloads = [
+        ("loaded at the depot", f"+{ledger.taken_from_depot}"),
+        ("unloaded at the depot", f"-{ledger.left_at_depot}"),
+    ]
     rows = [
         ("at stations at the start", ledger.station_bikes_before),
         ("on trucks at the start", ledger.truck_bikes_before),
         ("returned by riders", f"+{ledger.served_returns}"),
         ("rented by riders", f"-{ledger.served_rentals}"),
+        *(reloads if report.scenario.reload else ()),
         ("at stations at the end", ledger.station_bikes_after),
         ("on trucks at the end", ledger.truck_bikes_after),
     ]

@@ -5,8 +5,9 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from bss import InputError, Plan, Stage
+from bss.display import stop_place
 from bss.text import clipped
-from validate.checker import Visit, follow
+from validate.checker import Visit, timetable_of
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -56,7 +57,7 @@ def label(text: object, most: int = 60) -> str:
 
 
 def stop_label(visit: Visit) -> str:
-    return f"{label(visit.station.id, LONGEST_ID)} {visit.stop.bikes:+}"
+    return f"{label(stop_place(visit.stop), LONGEST_ID)} {visit.stop.bikes:+}"
 
 
 def key_beside(ax: "Axes", handles: Sequence["Artist"]) -> None:
@@ -71,14 +72,14 @@ def key_beside(ax: "Axes", handles: Sequence["Artist"]) -> None:
         )
 
 
-def tours_of(stage: Stage, plan: Plan) -> list[list[Visit]]:
+def tours_of(stage: Stage, plan: Plan) -> Sequence[Sequence[Visit]]:
     """Each route with a stop. The checker follows the stated amounts, feasible or not."""
     if not isinstance(plan, Plan):
         raise InputError(
             "expected a Plan, such as front.plans[-1] or bss.evaluate(stage, routes), "
             f"not {plan!r:.80}"
         )
-    return [list(follow(stage, route)) for route in plan.routes if route.stops]
+    return timetable_of(stage, plan).tours
 
 
 def truck_colour(stage: Stage, visit: Visit) -> str:

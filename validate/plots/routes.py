@@ -47,7 +47,8 @@ def plot_routes(stage: Stage, plan: Plan | None = None, *, ax: "Axes | None" = N
         Without coordinates, its places are laid out so as to suggest their distances.
     plan
         Feasible or not. Its stops are labelled with the bikes delivered (+) or picked up (-),
-        where there is room. Without a plan, stations are labelled with their demand.
+        where there is room; a place with several stops lists their amounts in order of time.
+        Without a plan, stations are labelled with their demand.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 
@@ -87,12 +88,13 @@ def _draw_route(
     ax: "Axes", stage: Stage, tour: Sequence[Visit], spots: Matrix, size: float
 ) -> "Line2D":
     truck, colour = tour[0].truck, truck_colour(stage, tour[0])
-    path = spots[[truck.start, *(visit.station.location for visit in tour)]]
+    path = spots[[truck.start, *(visit.location for visit in tour)]]
     name = label(f"truck {truck.id}", LONGEST_ID + 6)
     (line,) = ax.plot(*path.T, color=colour, linewidth=1 + size / 8, label=name)
     for visit, spot in zip(tour, path[1:], strict=True):
-        mark: dict[str, Any] = {**_MARKS[np.sign(visit.station.demand)], "label": None}
-        ax.plot(*spot, color=colour, markersize=size, **mark)
+        if visit.station is not None:
+            mark: dict[str, Any] = {**_MARKS[np.sign(visit.station.demand)], "label": None}
+            ax.plot(*spot, color=colour, markersize=size, **mark)
     if truck.start != DEPOT:
         ax.plot(*path[0], "D", color=colour, markersize=size + 3, fillstyle="none")
     if stage.rules.home != "none":
@@ -100,9 +102,10 @@ def _draw_route(
     legs = np.diff(path, axis=0)
     lengths = np.hypot(*legs.T)
     if (has_room := lengths > 3).any():
-        # Arrowheads without shafts, of one size on the page, in the middle of each leg.
+        # Arrowheads without shafts, of one size on the page. Past the middle of each leg, they do
+        # not cover those of a leg that is driven the other way.
         ax.quiver(
-            *(path[:-1] + legs / 2)[has_room].T,
+            *(path[:-1] + 0.6 * legs)[has_room].T,
             *(legs[has_room] / lengths[has_room, None]).T,
             color=colour,
             angles="xy",
@@ -121,9 +124,13 @@ def _draw_route(
 def _labels(stage: Stage, visits: Sequence[Visit], *, with_demand: bool) -> dict[int, list[str]]:
     """By location: the stops, and then the other stations, as long as they are few."""
     labels: dict[int, list[str]] = defaultdict(list)
-    for visit in visits if len(visits) <= MOST_LABELS else ():
-        labels[visit.station.location].append(stop_label(visit))
-    served = {visit.station.id for visit in visits}
+    served: dict[str | None, list[Visit]] = defaultdict(list)
+    for visit in visits:
+        served[visit.stop.station].append(visit)
+    for stops in served.values() if len(visits) <= MOST_LABELS else ():
+        first, *later = sorted(stops, key=lambda visit: visit.arrival_min)
+        amounts = (f"{visit.stop.bikes:+}" for visit in later)
+        labels[first.location].append(" ".join([stop_label(first), *amounts]))
     for station in stage.stations if len(stage.stations) <= MOST_LABELS else ():
         if station.id not in served:
             demand = f" {station.demand:+}" if with_demand else ""

@@ -28,14 +28,16 @@ MOST_TRUCKS_NAMED = 30
 
 _BARS: dict[str, dict[str, Any]] = {
     "driving": {"height": 0.06, "color": GREY},
+    "parking": {"height": 0.18, "color": GREY},
     "delivering": {"height": 0.34, "color": COLOURS[0], "edgecolor": COLOURS[0]},
     "picking up": {"height": 0.34, "color": COLOURS[4], "edgecolor": COLOURS[4]},
+    "reloading": {"height": 0.34, "color": COLOURS[2], "edgecolor": COLOURS[2]},
     "late": {"height": 0.34, "fill": False, "hatch": "////", "linewidth": 0},
 }
 
 
 def plot_timeline(stage: Stage, plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a row for each truck that is used: when it drives, delivers and picks up.
+    """Draw a row for each truck that is used: when it drives, parks and moves bikes.
 
     Parameters
     ----------
@@ -90,9 +92,14 @@ def plot_timeline(stage: Stage, plan: Plan, *, ax: "Axes | None" = None) -> "Axe
 def _spells(stage: Stage, tour: Sequence[Visit]) -> Iterator[tuple[str, float, float]]:
     """Each of a truck's bars: its kind, and the minutes at which it starts and ends."""
     last = tour[-1]
-    way_home = 0 if stage.rules.home == "none" else driving_min(stage, last.station.location, DEPOT)
+    way_home = 0 if stage.rules.home == "none" else driving_min(stage, last.location, DEPOT)
     yield "driving", last.truck.ready_min, last.departure_min + way_home
     for visit in tour:
+        if stop_min := stage.parameters.stop_min:
+            yield "parking", visit.arrival_min - stop_min, visit.arrival_min
+        if visit.station is None:
+            yield "reloading", visit.arrival_min, visit.departure_min
+            continue
         kind = "delivering" if visit.stop.bikes >= 0 else "picking up"
         yield kind, visit.arrival_min, visit.departure_min
         if visit.departure_min > visit.station.expected_min:

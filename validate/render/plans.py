@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bss import Plan, Route
+from bss.display import stop_place
 from validate.findings import EquationCheck, FrontCheck
 from validate.render.blocks import Table
 
@@ -10,7 +11,7 @@ from validate.render.blocks import Table
 def route_text(route: Route) -> str:
     """A truck's stops, with bikes delivered (+) and picked up (-)."""
     truck = route.truck if route.load is None else f"{route.truck}, starting with {route.load}"
-    return f"truck {truck}: " + ", ".join(f"{s.station} ({s.bikes:+})" for s in route.stops)
+    return f"truck {truck}: " + ", ".join(f"{stop_place(s)} ({s.bikes:+})" for s in route.stops)
 
 
 def routes_text(plan: Plan) -> str:

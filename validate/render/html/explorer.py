@@ -5,17 +5,17 @@ amounts that a plan states, feasible or not.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bss.front import OBJECTIVE_TOLERANCE, Plan, Route, covers
+from bss.front import OBJECTIVE_TOLERANCE, Plan, covers, tolerance
 from bss.stage import DEPOT, Stage, Station
-from validate.checker import driving_min, follow, stop_satisfaction
+from validate.checker import Visit, driving_min, stop_satisfaction, timetable_of
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
 from validate.render.html.chart import Chart, amount_text
 from validate.render.html.layout import Layout
-from validate.render.html.maps import PENS
+from validate.render.html.maps import PENS, label_seats
 from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
 from validate.text import counted, printable
@@ -36,12 +36,26 @@ def explorer_data(
 ) -> Data:
     """Plans share most of their routes and checks, so they hold indexes into `trips` and `rows`."""
     stage = report.stage
-    routes = dict.fromkeys(
-        route for s in series for c in s.choices for route in c.plan.routes if route.stops
-    )
-    trip_index = {route: index for index, route in enumerate(routes)}
-    station_index = {station.id: index for index, station in enumerate(stage.stations)}
-    trips = [_trip(stage, route, station_index) for route in routes]
+    places: dict[str | None, tuple[str, int]] = {
+        **{station.id: (station_name(station), station.location) for station in stage.stations},
+        None: ("reload at the depot", DEPOT),
+    }
+    place_index = {key: index for index, key in enumerate(places)}
+    locations = [location for _, location in places.values()]
+    trips: list[Data] = []
+    trip_index: dict[object, int] = {}
+
+    def trips_of(plan: Plan) -> Iterator[int]:
+        routes = (route for route in plan.routes if route.stops)
+        for route, tour in zip(routes, timetable_of(stage, plan).tours, strict=True):
+            # What a stop earns depends on the bikes that other trucks brought before it.
+            key = route, tuple(visit.bikes_before for visit in tour)
+            if key not in trip_index:
+                trip_index[key] = len(trips)
+                trips.append(_trip(stage, tour, place_index))
+            yield trip_index[key]
+
+    plan_trips = {c.plan: list(trips_of(c.plan)) for each in series for c in each.choices}
     rows: dict[tuple[object, ...], int] = {}
     period_min = stage.period_min
     if period_min == math.inf:  # the timelines then end with the longest route
@@ -49,17 +63,21 @@ def explorer_data(
 
     def plan_data(owner: Series, choice: ShownPlan) -> Data:
         check = FrontCheck((choice.check,))
-        own_trips = [trip_index[route] for route in choice.plan.routes if route.stops]
+        own_trips = plan_trips[choice.plan]
         last_min = max([period_min, *(trips[index]["end"] for index in own_trips)])
         cost, satisfaction = choice.point
+        total = f"total {choice.check.total:.2f}, " if stage.objective == "total" else ""
+        paths = [[locations[stop[0]] for stop in trips[index]["stops"]] for index in own_trips]
+        seats = label_seats(layout, paths)
         return {
             "spot": chart.spot(choice.point),
             "title": f"Plan {choice.number} of {owner.total}: "
-            f"cost {cost:.2f}, satisfaction {satisfaction:.2f}",
+            f"{total}cost {cost:.2f}, satisfaction {satisfaction:.2f}",
             "passed": check.passed,
-            "standing": _standing(choice, report.reference),
+            "standing": _standing(stage, choice, report.reference),
             "faults": _faults(choice),
             "trips": own_trips,
+            **({"seats": seats} if any(map(any, seats)) else {}),
             "idle": _idle_text(stage, choice.plan),
             "span": min(last_min, LONGEST_TIMELINE * period_min),
             "rows": [rows.setdefault(tuple(r), len(rows)) for r in equations_table(check).rows],
@@ -72,7 +90,7 @@ def explorer_data(
             for each, own in zip(series, plans, strict=True)
         ],
         "spots": layout.spots,
-        "stations": [(station_name(station), station.location) for station in stage.stations],
+        "stations": list(places.values()),
         "trucks": [
             {
                 "name": printable(f"truck {truck.id}"),
@@ -90,18 +108,17 @@ def explorer_data(
     }
 
 
-def _trip(stage: Stage, route: Route, station_index: dict[str, int]) -> Data:
+def _trip(stage: Stage, visits: Sequence[Visit], place_index: dict[str | None, int]) -> Data:
     """A stop is: station, bikes, arrival, departure, load on leaving, satisfaction."""
-    visits = list(follow(stage, route))
-    stops = []
+    stops, stop_min = [], stage.parameters.stop_min
     for visit in visits:
         earned = stop_satisfaction(stage, visit)
         times = round(visit.arrival_min, 2), round(visit.departure_min, 2)
-        station = station_index[visit.station.id]
+        station = place_index[visit.stop.station]
         stops.append((station, visit.stop.bikes, *times, visit.load_after, round(earned, 2)))
     last = visits[-1]
-    end = last.station.location if stage.rules.home == "none" else DEPOT
-    home_m = stage.metres(last.station.location, end)
+    end = last.location if stage.rules.home == "none" else DEPOT
+    home_m = stage.metres(last.location, end)
     kilometres = (sum(visit.leg_m for visit in visits) + home_m) / 1000
     return {
         "truck": stage.trucks.index(last.truck),
@@ -109,7 +126,8 @@ def _trip(stage: Stage, route: Route, station_index: dict[str, int]) -> Data:
         f"load {visits[0].load_before} → {last.load_after}",
         "load": visits[0].load_before,
         "stops": stops,
-        "end": round(last.departure_min + driving_min(stage, last.station.location, end), 2),
+        "parking": [(round(stop[2] - stop_min, 2), stop[2]) for stop in stops if stop_min],
+        "end": round(last.departure_min + driving_min(stage, last.location, end), 2),
     }
 
 
@@ -121,11 +139,18 @@ def _idle_text(stage: Stage, plan: Plan) -> str:
     return printable(f"No stops for truck {', '.join(idle)}.") if idle else ""
 
 
-def _standing(choice: ShownPlan, reference: Reference) -> str:
+def _standing(stage: Stage, choice: ShownPlan, reference: Reference) -> str:
     """Whether the plan holds, and how it compares with the reference."""
     if not choice.check.passed:
         word = verdict_word(FrontCheck((choice.check,)))
         return f"{word}. It is drawn at the cost and satisfaction that the checker finds."
+    if stage.objective == "total":
+        best = "proven least" if reference.proven else "best known (not proven)"
+        totals = (stage.total(*point) for point in reference.points)
+        excess = choice.check.total - min(totals, default=math.inf)
+        if excess <= tolerance(choice.check.total):
+            return f"Feasible, and its total is the {best}."
+        return f"Feasible. Its total is {amount_text(excess)} above the {best}."
     front = "proven front" if reference.proven else "best known front (not proven)"
     better = [point for point in reference.points if covers(point, choice.point)]
     if not better or covers(choice.point, better[-1]):

@@ -1,5 +1,6 @@
 """A route map. Positions are percentages, so marks and labels keep their size on any screen."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,11 @@ from validate.render.html.layout import Layout
 
 PENS = 6
 """The pairs of colour and dash that page.css defines, as `pen-0` and so on."""
+LABEL_PX = 16
+LABELS_IN_A_COLUMN = 5
+
+Seat = tuple[int, int, int]
+"""In pixels from a stop's spot: its label across and down, and its route's name across."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,29 @@ class MapRoute:
     goes_home: bool = False
 
 
+def label_seats(layout: Layout, paths: Sequence[Sequence[int]]) -> list[list[Seat | None]]:
+    """For each stop of each route, a seat if it shares its spot with another or with the depot.
+
+    They form columns that grow towards the middle of the map, with the names beyond them.
+
+    >>> label_seats(Layout(((10, 10), (90, 90), (50, 50)), 1, 1, True), [[1, 0], [2, 1]])
+    [[(0, 0, -12), (0, 16, 12)], [None, (0, -16, -12)]]
+    """
+    seated = Counter([layout.spots[DEPOT]])
+    everyone = seated + Counter(layout.spots[location] for path in paths for location in path)
+
+    def seat(spot: tuple[float, float]) -> Seat | None:
+        if everyone[spot] == 1:
+            return None
+        across, down = (1 if percent < 50 else -1 for percent in spot)
+        column, row = divmod(seated[spot], LABELS_IN_A_COLUMN)
+        seated[spot] += 1
+        beyond = LABEL_PX * ((everyone[spot] - 1) // LABELS_IN_A_COLUMN) + 12
+        return across * LABEL_PX * column, down * LABEL_PX * row, across * beyond
+
+    return [[seat(layout.spots[location]) for location in path] for path in paths]
+
+
 def route_map(
     layout: Layout, stations: Sequence[MapStation], routes: Sequence[MapRoute], description: str
 ) -> Markup:
@@ -51,6 +80,7 @@ def route_map(
         layout=layout,
         stations=stations,
         routes=routes,
+        seats=label_seats(layout, [[stop.location for stop in route.stops] for route in routes]),
         description=description,
         pens=PENS,
     )

@@ -32,19 +32,26 @@ function mapLegs(data, trip) {
   );
 }
 
-function mapStops(data, trip) {
+function mapStops(data, trip, seats) {
   const truck = data.trucks[trip.truck];
   const stops = trip.stops.map(([station, bikes], index) => {
     const [name, location] = data.stations[station];
     const before = index ? data.stations[trip.stops[index - 1][0]][1] : truck.start;
     const y = data.spots[location][1] > data.spots[before][1] ? 16 : -16;
+    const seat = seats?.[index];
+    const nameAt = seat
+      ? { class: `name ${seat[2] > 0 ? "right" : "left"}`, x: seat[2] - seat[0] }
+      : { class: "name", y };
     return svg(
       "svg",
-      percentages(data.spots[location]),
+      {
+        ...percentages(data.spots[location]),
+        ...(seat && { style: `--across:${seat[0]}px;--down:${seat[1]}px` }),
+      },
       svg("title", {}, `${name}: ${signed(bikes)}, ${truck.name}`),
       svg("circle", { r: 8 }),
       svg("text", {}, index + 1),
-      index === trip.stops.length - 1 && svg("text", { class: "name", y }, truck.name),
+      index === trip.stops.length - 1 && svg("text", nameAt, truck.name),
     );
   });
   return svg("g", { class: `pen-${truck.pen}` }, stops);
@@ -65,6 +72,7 @@ function lane(data, trip, span) {
       { class: "track", "aria-hidden": true },
       bar("drive", truck.ready, done),
       bar("home", done, trip.end),
+      trip.parking.map(([from, to]) => bar("parking", from, to)),
       trip.stops.map(([, bikes, arrival, departure], index) =>
         bar(bikes < 0 ? "pickup" : "delivery", arrival, departure, html("b", {}, index + 1)),
       ),
@@ -111,7 +119,7 @@ function drawPlan(root, data, series, plan) {
   put(".picked b", [plan.title]);
   put(".picked .standing", [plan.standing]);
   put(".map .legs", [...trips, ...idle].map((trip) => mapLegs(data, trip)));
-  put(".map .stops", [...trips, ...idle].map((trip) => mapStops(data, trip)));
+  put(".map .stops", [...trips, ...idle].map((trip, n) => mapStops(data, trip, plan.seats?.[n])));
   put(".lanes", trips.map((trip) => lane(data, trip, plan.span)));
   put(".idle", [plan.idle]);
   put(".constraints tbody", plan.rows.map((index) => constraintRow(data.rows[index])));
