@@ -64,33 +64,34 @@ def default_choice(scenario: Scenario) -> Choice:
 
 
 def stage_rules(scenario: Scenario, number: int) -> Rules:
-    """The rules of stage `number`. Raises `InputError` if the demand rule rules out revisits."""
-    name, rule = scenario.demand.rule, RULES[scenario.demand.rule]
+    """The rules of stage `number`. Raises `InputError` if the scenario cannot have its revisits."""
     rules = Rules(
         visit=scenario.visit,
         deadline=scenario.deadline,
         home=scenario.home or ("charged" if number == stage_count(scenario) else "none"),
-        amounts=scenario.amounts or rule.amounts,
+        amounts=scenario.amounts or RULES[scenario.demand.rule].amounts,
         max_stops=scenario.max_stops,
         reload=scenario.reload,
     )
-    if not rules.revisits:
-        return rules
-    causes, flags = [], []
-    if rule.is_timed:
-        causes.append(f"the demand rule {name} gives expected times")
-        name = "expected-loss" if scenario.observed or scenario.forecast else "snapshot"
-        flags.append(f"--set demand.rule={name}")
-    if (scenario.amounts or RULES[name].amounts) == "fixed":
-        causes.append("the amounts are fixed")
-        flags.append("--set rules.amounts=free")
-    if causes:
+    if rules.revisits and (obstacles := obstacles_to_revisits(scenario)):
         raise InputError(
-            f"scenario {scenario.name!r}: second stops and reloads (rules.max_stops, rules.reload) "
-            "need free or full amounts and stations that are never late, but "
-            f"{', and '.join(causes)}; add {' '.join(flags)}"
+            f"scenario {scenario.name!r}: revisits (max_stops above 1, or reload) need free or "
+            f"full amounts, and stations that are never late, but {', and '.join(obstacles)}; "
+            f"add {' '.join(f'--set {setting}' for setting in obstacles.values())}"
         )
     return rules
+
+
+def obstacles_to_revisits(scenario: Scenario) -> dict[str, str]:
+    """What keeps the scenario's stages from allowing revisits, each with the key that lifts it."""
+    name, obstacles = scenario.demand.rule, {}
+    if RULES[name].is_timed:
+        cause = f"the demand rule {name} gives expected times"
+        name = "expected-loss" if scenario.observed or scenario.forecast else "snapshot"
+        obstacles[cause] = f"demand.rule={name}"
+    if (scenario.amounts or RULES[name].amounts) == "fixed":
+        obstacles["the amounts are fixed"] = "rules.amounts=free"
+    return obstacles
 
 
 def position(scenario: Scenario, place: int) -> Position:

@@ -144,6 +144,11 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
     with located(described(file, overrides)):
         document = _parse_toml(text)
         require_format(document, *SCENARIO_FORMATS)
+        if "stations.expected_min" in (overrides or {}):  # the checker's advice for a stage
+            raise InputError(
+                "a scenario's expected times come from its demand rule; for revisits, use "
+                "--set demand.rule=expected-loss in its place, or snapshot if it has no flows"
+            )
         parsed = parse(_ScenarioSchema, overridden(document, overrides or {}))
         require_encoding(parsed.encoding)
         scenario = _without_tables(parsed, file.resolve().parent.name)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bss import InputError, SolverError, Stage, fit, read_stage
+from bss.choice import best_plan
 from bss.errors import require_number
 from bss.files.disk import write_file
 from bss.horizon import first_briefing
@@ -49,7 +50,8 @@ def explain(
         typer.Option(
             "--point",
             metavar="N",
-            help="Which plan of that file, from 1. Default: the most satisfying.",
+            help="Which plan of that file, from 1. Default: the most satisfying, or under "
+            "objective=total the least total.",
         ),
     ] = None,
     drop: Annotated[
@@ -101,8 +103,10 @@ def explain(
 
     from validate.explain.drop import dropping
     from validate.explain.overview import chosen_equations, overview
-    from validate.explain.question import NoModelError, Question
+    from validate.explain.question import NO_REVISITS, NoModelError, Question
 
+    if stage.rules.revisits and (export or dropped):
+        raise InputError(f"{stage_file}: no --drop or --export, as {NO_REVISITS}")
     question = Question(stage, formulation, time_limit, math.inf if budget is None else budget)
     try:
         if export:
@@ -144,7 +148,7 @@ def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:
     if not plans:
         raise InputError(f"{path}: it holds no plan to walk through")
     if point is None:
-        point = 1 + plans.index(max(plans, key=lambda plan: (plan.satisfaction, -plan.cost)))
+        point = 1 + plans.index(best_plan(stage, plans) or plans[0])
     if not 1 <= point <= len(plans):
         raise InputError(f"{path}: it has {counted(len(plans), 'plan')}, so no --point {point}")
     plan = plans[point - 1]

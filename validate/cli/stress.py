@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from bss import Front, Limits, Rules, write_front, write_stage
+from bss import Front, InputError, Limits, Rules, write_front, write_stage
 from bss.errors import require_count
-from bss.generator import CHARACTERS, WIDE_CHARACTERS, generate_stage
+from bss.generator import CHARACTERS, REVISIT_CHARACTERS, WIDE_CHARACTERS, generate_stage
 from bss.stage import AmountRule, Deadline, Home, VisitRule
 from validate.cli import options
 from validate.cli.terminal import ExitCode, progress, show
@@ -25,7 +25,10 @@ Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
 CountFlag = Annotated[int, typer.Option("--count", metavar="N", help="How many stages.")]
 VisitFlag = Annotated[VisitRule, typer.Option("--visit", help="The visit rule.")]
-AmountsFlag = Annotated[AmountRule, typer.Option("--amounts", help="The amount rule.")]
+AmountsFlag = Annotated[
+    AmountRule | None,
+    typer.Option("--amounts", help="The amount rule. Default: fixed; for split and reload, free."),
+]
 Characters = Annotated[
     list[str] | None,
     typer.Option(
@@ -49,7 +52,7 @@ def generate(
     visit: VisitFlag = "optional",
     deadline: Annotated[Deadline, typer.Option(help="The deadline rule.")] = "finish",
     home: Annotated[Home, typer.Option(help="The home rule.")] = "none",
-    amounts: AmountsFlag = "fixed",
+    amounts: AmountsFlag = None,
 ) -> None:
     """Write seeded stages of a chosen size and character."""
     is_file = out.suffix.lower() == ".json"
@@ -59,13 +62,19 @@ def generate(
         least=1,
         most=1 if is_file else 100_000,
     )
+    rules = Rules(visit, deadline, home, _amount_rule(amounts, character or []))
     for each in range(seed, seed + count):
-        stage = generate_stage(
-            each, stations, trucks, character or (), Rules(visit, deadline, home, amounts)
-        )
+        stage = generate_stage(each, stations, trucks, character or (), rules)
         path = out if is_file else out / f"{stage.name}.json"
         write_stage(stage, path)
         show(str(path))
+
+
+def _amount_rule(amounts: AmountRule | None, characters: list[str]) -> AmountRule:
+    for character in REVISIT_CHARACTERS:
+        if character in characters and amounts == "fixed":
+            raise InputError(f"--character {character} needs --amounts free or --amounts full")
+    return amounts or "fixed"  # which the generator frees where it must
 
 
 def stress(
@@ -76,7 +85,7 @@ def stress(
     character: Characters = None,
     count: CountFlag = 24,
     visit: VisitFlag = "optional",
-    amounts: AmountsFlag = "fixed",
+    amounts: AmountsFlag = None,
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,

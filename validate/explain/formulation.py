@@ -23,8 +23,10 @@ MOST_WORTHS = 8
 _SIGNS = {-1: "<=", 0: "=", 1: ">="}
 
 
-def stage_blocks(stage: Stage, program: Program | None, formulation: Formulation) -> list[Block]:
-    """The stage's numbers, and the names that the rows give them."""
+def stage_blocks(
+    stage: Stage, program: Program | None, formulation: Formulation | None
+) -> list[Block]:
+    """The stage's numbers, and the names that the rows give them, if a formulation has any."""
     rules, parameters = stage.rules, stage.parameters
     fleet = {t.id: k for k, trucks in enumerate(program.fleets if program else ()) for t in trucks}
     has_worth = any(station.worth != (1,) for station in stage.stations)
@@ -43,25 +45,36 @@ def stage_blocks(stage: Stage, program: Program | None, formulation: Formulation
         for t in stage.trucks
     ]
     period = f"a period of {stage.period_min:g} min"
-    driving = f"v = {parameters.speed_m_per_min:g} m/min"
+    speed = f"v = {parameters.speed_m_per_min:g} m/min"
+    driving = speed if stage.travel_min is None else "Times from travel_min"
     headings = ("name", "station", "demand", "bikes", "docks", "expected min")
-    return [
+    keys = {
+        "max_stops": rules.max_stops > 1 and limit_text(rules.max_stops),
+        "reload": rules.reload and "true",
+        "objective": stage.objective == "total" and "total",
+    }
+    others = "".join(f", {key} = {value}" for key, value in keys.items() if value)
+    parking = f", stop_min = {parameters.stop_min:g} min" if parameters.stop_min else ""
+    blocks: list[Block] = [
         Heading(f"Stage {stage.name}"),
         Paragraph(
             f"{counted(len(stations), 'station')}, {counted(len(trucks), 'truck')}, "
             f"{period if math.isfinite(stage.period_min) else 'no period'}. Rules: visit = "
             f"{rules.visit}, deadline = {rules.deadline}, home = {rules.home}, amounts = "
-            f"{rules.amounts}. {driving if stage.travel_min is None else 'Times from travel_min'}, "
-            f"t_s = {parameters.handling_min_per_bike:.4g} min, Δ = "
-            f"{parameters.tardiness_min:g} min."
+            f"{rules.amounts}{others}. {driving}{parking}, "
+            f"t_s = {parameters.handling_min_per_bike:.4g} min, "
+            f"Δ = {parameters.tardiness_min:g} min."
         ),
         Table((*headings, "worth") if has_worth else headings, stations),
         Table(("name", "truck", "capacity", "load", "start", "ready min", "range km"), trucks),
-        Paragraph(
-            f"The rows are the {formulation} model's. {_arc_name(stage, formulation)} A route "
-            "runs from start to end, and b2 is a stop's second bike."
-        ),
     ]
+    if formulation is None:
+        return blocks
+    names = (
+        f"The rows are the {formulation} model's. {_arc_name(stage, formulation)} A route "
+        "runs from start to end, and b2 is a stop's second bike."
+    )
+    return [*blocks, Paragraph(names)]
 
 
 def _worth_text(worth: Sequence[float]) -> str:
@@ -82,15 +95,16 @@ def equation_blocks(
     number: int,
     equation: Equation,
     program: Program | None,
-    formulation: Formulation,
+    formulation: Formulation | None,
     *,
     in_full: bool,
 ) -> list[Block]:
     """One equation, with all its rows or with a sample."""
     forms = {"strong": equation.strong, "textbook": equation.textbook}
     lines = [f"As printed: {equation.printed}", f"Meaning: {equation.meaning}"]
-    lines.append(f"Linear form: {forms.pop(formulation)}")
-    if in_full:
+    if formulation:
+        lines.append(f"Linear form: {forms.pop(formulation)}")
+    if formulation and in_full:
         lines += [f"In the {name} model: {form}" for name, form in forms.items()]
     blocks: list[Block] = [Heading(f"({number}) {equation.title}"), Bullets(lines)]
     if program is None:

@@ -39,12 +39,10 @@ def overview(question: Question) -> Iterator[Block]:
     yield from _equations(question, shown, list(EQUATIONS), in_full=False)
     yield Heading("Size, bounds and optimum")
     yield from notes
-    yield Table(
-        ("model", "variables", "of them integer", "rows", "non-zeros"),
-        [(name, *_size(program)) for name, program in programs.items()],
-    )
+    if sizes := [(name, *_size(program)) for name, program in programs.items()]:
+        yield Table(("model", "variables", "of them integer", "rows", "non-zeros"), sizes)
     if "strong" not in programs:
-        yield Paragraph("Nothing was solved. `bss solve --solver exact` handles larger stages.")
+        yield Paragraph("Nothing was solved. `bss solve --solver exact` handles such stages.")
         return
     solution = question.optimum(models["strong"])
     plan, proven = solution.plan, solution.proven
@@ -77,20 +75,19 @@ def _built(
             models[name] = question.model(name)
         except NoModelError as error:
             notes.append(Paragraph(str(error)))
-    return models, notes
+    return models, notes[: 1 if question.stage.rules.revisits else None]
 
 
 def _equations(
     question: Question, model: Model | None, numbers: list[int], *, in_full: bool
 ) -> Iterator[Block]:
     program = model.program() if model else None
-    yield from stage_blocks(question.stage, program, question.formulation)
+    form = None if question.stage.rules.revisits else question.formulation
+    yield from stage_blocks(question.stage, program, form)
     yield Paragraph(NOTATION)
     equations = equations_of(question.stage)
     for number in numbers:
-        yield from equation_blocks(
-            number, equations[number], program, question.formulation, in_full=in_full
-        )
+        yield from equation_blocks(number, equations[number], program, form, in_full=in_full)
 
 
 def _size(program: Program) -> tuple[int, int, int, int]:

@@ -9,6 +9,12 @@ from milp.edited import Solution
 from milp.model import Formulation, Model, loosened_for
 from milp.network import TooLargeError
 
+NO_REVISITS = (
+    "the arc model has one arrival and one amount for each station, so it cannot state second "
+    "stops or reloads; for the model without them, add --set rules.max_stops=1 "
+    "--set rules.reload=false"
+)
+
 
 class NoModelError(Exception):
     """The model could not be built. The message says why, as a sentence."""
@@ -35,6 +41,8 @@ class Question:
         return "strong" if loosened_for(self.stage, self.formulation, dropped) else "textbook"
 
     def model(self, formulation: Formulation, dropped: tuple[int, ...] = ()) -> Model:
+        if self.stage.rules.revisits:
+            raise NoModelError(f"There are no rows to show: {NO_REVISITS}.")
         try:
             return Model(self.stage, formulation, dropped=dropped, clock=self.clock())
         except TooLargeError:

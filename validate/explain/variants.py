@@ -16,7 +16,7 @@ _AMOUNT_AS_INDEX = (
 def equations_of(stage: Stage) -> dict[int, Equation]:
     """The catalogue, with what this stage's keys change in it."""
     equations = dict(EQUATIONS)
-    for number, texts in _rewritten(stage):
+    for number, texts in (*_rewritten(stage), *_with_revisits(stage)):
         equations[number] = replace(equations[number], **texts)
     for number, part, sentence in _added(stage):
         text = f"{getattr(equations[number], part)} {sentence}"
@@ -55,6 +55,28 @@ def _rewritten(stage: Stage) -> Iterator[tuple[int, dict[str, str]]]:
     yield 13, {"strong": binaries}
 
 
+def _with_revisits(stage: Stage) -> Iterator[tuple[int, dict[str, str]]]:
+    """Only meanings, since the arc model cannot state revisits."""
+    rules = stage.rules
+    if rules.max_stops == 1:
+        return
+    in_all = "at most" if rules.amounts == "free" else "exactly"
+    limit = f"up to {rules.max_stops}" if math.isfinite(rules.max_stops) else "any number of"
+    meanings = {
+        4: "The plan chooses each stop's amount, within the truck's load and room. Under amounts = "
+        f"{rules.amounts}, the stops at a station that is served add up to {in_all} what its "
+        "demand and stock allow, all in one direction. A stop moves at least one bike, unless it "
+        "is a station's only stop under visit = all.",
+        7: "A truck finds the stock that the stage began with, and what earlier stops made of it.",
+        11: f"Here a station may have {limit} stops, by all trucks together (max_stops). Under "
+        "visit = all it has at least one.",
+        12: "The twin of (11).",
+        13: "A truck may drive a leg more than once, so x would have to count.",
+    }
+    for number, meaning in meanings.items():
+        yield number, {"meaning": meaning}
+
+
 def _added(stage: Stage) -> Iterator[tuple[int, str, str]]:
     from milp.network import chooses_amounts
 
@@ -68,6 +90,30 @@ def _added(stage: Stage) -> Iterator[tuple[int, str, str]]:
     if stage.travel_min is not None:
         for number in (1, 3, 9):
             yield number, "meaning", "Here travel_min[i,j] takes the place of dis[i,j] / v."
+    if stop_min := stage.parameters.stop_min:
+        parking = f"Here each leg to a stop takes {stop_min:g} min more, to park (stop_min)"
+        yield 1, "meaning", f"{parking}, paid as driving is. The way back has no parking."
+        yield 3, "meaning", f"{parking}."
+        yield 9, "meaning", f"{parking}, and a truck has arrived once it has parked."
+        yield 9, "strong", "drive[arc] includes the parking."
+        yield 9, "textbook", "The parking is added to the drive."
+    if stage.objective == "total":
+        whole = f"{stage.full_satisfaction:g}"
+        yield 1, "meaning", "Under objective = total it is minimised together with (2)."
+        aim = (
+            f"Under objective = total, all the demands would earn {whole} on time, and the one "
+            f"objective is min F1 + ({whole} - F2): cost and shortage. So g is the price of a "
+            "bike short."
+        )
+        yield 2, "meaning", aim
+    if stage.rules.reload:
+        reload = (
+            "A truck may also stop at the depot, to load or unload any number of bikes (reload). "
+            "That takes time and costs as any stop does, earns nothing, and never follows another "
+            "reload."
+        )
+        yield 5, "meaning", reload
+        yield 14, "meaning", "A reload counts as a stop."
     if math.isinf(stage.period_min):
         yield 3, "meaning", "This stage has no period, so nothing is too late."
         yield 3, "strong", "With no period, latest comes from the longest possible route."
@@ -77,5 +123,7 @@ def _added(stage: Stage) -> Iterator[tuple[int, str, str]]:
         yield 30, "meaning", "A station with no expected time is never late, and has no row."
     if any(station.worth != (1,) for station in stage.stations):
         yield 31, "meaning", "It counts times the ρ-th entry of the station's worth."
+        if stage.rules.max_stops > 1:
+            yield 31, "meaning", "For that, ρ counts on through all the stops at the station."
         for part in ("strong", "textbook"):
             yield 31, part, "Each bike's term is multiplied by its worth."

@@ -10,7 +10,7 @@ from typing import Any
 
 from bss import Front, InputError, Limits, Plan, Scenario, Stage
 from bss.briefing import Briefing, stage_count
-from bss.choice import most_satisfaction
+from bss.choice import best_plan
 from bss.errors import require_choice, require_count
 from bss.files.disk import FilePath
 from bss.fit import misfits
@@ -234,8 +234,8 @@ def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tall
             tally.report = replace(tally.report, misfits=found)
         tally.add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking), found)
         if follow is None or follow == panel.reference.name:
-            return most_satisfaction(stage.reference.plans)
-        return most_satisfaction(stage.solver(follow).runs[0].plans)
+            return best_plan(briefing.stage, stage.reference.plans)
+        return best_plan(briefing.stage, stage.solver(follow).runs[0].plans)
 
     horizon = roll(scenario, decide)
     untouched = without_trucks(scenario) if has_observed_flows(scenario) else None

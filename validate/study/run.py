@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from bss import Limits, Plan, SolverError, Stage
 from bss.briefing import Briefing, stage_count
-from bss.choice import most_satisfaction
+from bss.choice import best_plan
 from bss.horizon import roll
 from bss.replay import has_observed_flows, without_trucks
 from validate.gap.judge import Panel, judge
@@ -74,7 +74,7 @@ def run_study(
 
         def decide(briefing: Briefing) -> Plan | None:
             runs.append(answer(setting, briefing, contender, seed))
-            return most_satisfaction(runs[-1].plans)
+            return best_plan(briefing.stage, runs[-1].plans)
 
         horizon = roll(setting.scenario, decide)
         return Trial(contender.name, seed, horizon, tuple(runs), untouched.get(setting.label))
