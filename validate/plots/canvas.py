@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, each with a shape of its own for those who cannot tell them apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 GREY = COLOURS[-1]
+FAINT = "#c4c4c4"
 _SHAPES = "os^Dv<>P"
 
 LONGEST_ID = 14

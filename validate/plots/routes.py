@@ -11,6 +11,7 @@ from bss.stage import DEPOT, Matrix
 from validate.checker import Visit
 from validate.plots.canvas import (
     COLOURS,
+    FAINT,
     GREY,
     LONGEST_ID,
     axes_or_new,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 MOST_LABELS = 25
 MOST_TRUCKS_NAMED = len(COLOURS) - 1
-FAINT = "#c4c4c4"
 
 _MARKS: dict[int, dict[str, Any]] = {
     1: {"label": "wants bikes", "marker": "o"},

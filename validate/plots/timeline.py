@@ -10,6 +10,7 @@ from bss.stage import DEPOT
 from validate.checker import Visit, driving_min
 from validate.plots.canvas import (
     COLOURS,
+    FAINT,
     GREY,
     LONGEST_ID,
     axes_or_new,
@@ -28,7 +29,7 @@ MOST_TRUCKS_NAMED = 30
 
 _BARS: dict[str, dict[str, Any]] = {
     "driving": {"height": 0.06, "color": GREY},
-    "parking": {"height": 0.18, "color": GREY},
+    "parking": {"height": 0.18, "color": FAINT},
     "delivering": {"height": 0.34, "color": COLOURS[0], "edgecolor": COLOURS[0]},
     "picking up": {"height": 0.34, "color": COLOURS[4], "edgecolor": COLOURS[4]},
     "reloading": {"height": 0.34, "color": COLOURS[2], "edgecolor": COLOURS[2]},
