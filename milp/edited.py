@@ -23,6 +23,11 @@ from milp.scaling import Scaled
 SEARCHING = f"{cbc.EXACT} -cuts off -strong 0"
 """The big-M model needs CBC's heuristics to find a plan."""
 
+MOST_BLUR = 1e-3
+"""The share of an objective's smallest weight, or of 1, that a proof may fail to tell apart."""
+
+BLURRED = "in an objective"
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -46,7 +51,8 @@ class EditedOptimiser:
         self.program, self.clock = program, clock
         self.solutions: list[Solution] = []
         self._scaled = Scaled(program, widen=False)
-        self.doubt = program.too_wide("within one row") if self._scaled.is_too_wide else None
+        self.doubt: str | None = None
+        self._integers = {v.name for v in program.variables() if v.isInteger()}
         self._last: Plan | None = None
 
     @property
@@ -62,6 +68,10 @@ class EditedOptimiser:
         question = goal.posed(self.program)
         for settings in (SEARCHING, cbc.SETTINGS[1]):  # "infeasible" needs a second opinion
             answer = self._scaled.minimise(*question, self.clock, settings=settings)
+            if self._scaled.is_too_wide:  # the ε-constraints count too
+                self._distrust("within one row")
+            if is_blurred(answer.resolution, question[0]):
+                self._distrust(BLURRED)
             if answer.objective is not None:
                 self.solutions.append(self._read(answer, goal))
             if answer.status is cbc.Status.STOPPED:
@@ -75,19 +85,27 @@ class EditedOptimiser:
         most = self.best(Goal("satisfaction", budget))
         if most is None:
             return None
-        slack = 5 * tolerance(most.satisfaction) + 1e-8 * abs(most.satisfaction)
+        aim = self.program.satisfaction
+        slack = 5 * tolerance(most.satisfaction) + 1e-8 * abs(most.satisfaction - aim.constant)
+        if is_blurred(slack, aim):
+            self._distrust(BLURRED)
         plan = self.best(Goal("cost", budget, most.satisfaction - slack))
-        if plan is None:
-            raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
-        # The second solve need only reach its floor, so the first says what the plan earns.
-        plan = replace(plan, satisfaction=most.satisfaction)
-        self.solutions[-1] = replace(self.solutions[-1], plan=plan)
+        if plan is None or plan.satisfaction < most.satisfaction - 3 * slack:
+            self._distrust("CBC lost a plan that it had found")
+            plan = most
+        elif not self.doubt:
+            # The second solve need only reach its floor, so the first says what the plan earns.
+            plan = replace(plan, satisfaction=most.satisfaction)
+            self.solutions[-1] = replace(self.solutions[-1], plan=plan)
         self._require_progress(plan)
         return plan
 
     def best_known(self, goal: Goal) -> Plan | None:
         """The best of the plans seen so far. Each met the limits that it was found under."""
         return min(self.plans.values(), key=lambda plan: (goal.loss(plan), plan.cost), default=None)
+
+    def _distrust(self, symptom: str) -> None:
+        self.doubt = self.doubt or self.program.too_wide(symptom)
 
     def _require_progress(self, plan: Plan) -> None:
         last, self._last = self._last, plan
@@ -107,16 +125,25 @@ class EditedOptimiser:
         if any(1e-4 < values.get(x.name, 0) < 1 - 1e-4 for xs in program.legs.values() for x in xs):
             raise InputError("fractions of a truck drive in this model; use its relaxation()")
         routes, loops = _routes(program, values)
+        # Beside a huge weight, the noise in a whole number would be a large error.
+        values = {n: round(v) if n in self._integers else v for n, v in values.items()}
+        cost, satisfaction = value_of(program.cost, values), value_of(program.satisfaction, values)
         # The file of values has eight digits, and the objective has more.
-        cost, satisfaction = value_of(program.cost, values), -answer.objective
-        if goal.objective == "cost":
-            cost, satisfaction = answer.objective, value_of(program.satisfaction, values)
+        if goal.objective == "cost" and not self.doubt:
+            cost = answer.objective
+        elif goal.objective == "satisfaction" and not self.doubt:
+            satisfaction = -answer.objective
         with suppress(InputError):  # a truck may have two routes
             true = evaluate(program.stage, routes)
             cost = true.cost if _agree(true.cost, cost) else cost
             if _agree(true.satisfaction, satisfaction):
                 satisfaction = true.satisfaction
         return Solution(Plan(cost, satisfaction, tuple(routes)), False, tuple(loops), values)
+
+
+def is_blurred(error: float, objective: pulp.LpAffineExpression) -> bool:
+    """Whether an error of this size could hide a real difference in the objective."""
+    return error > MOST_BLUR * max(1, min(filter(None, map(abs, objective.values())), default=1))
 
 
 def value_of(expression: pulp.LpAffineExpression, values: Mapping[str, float]) -> float:
@@ -129,7 +156,7 @@ def _agree(value: float, other: float) -> bool:
     return abs(value - other) <= 8e-6 + 5e-8 * abs(value)
 
 
-def _visits(plan: Plan) -> list[tuple[str, str, int]]:
+def _visits(plan: Plan) -> list[tuple[str, str | None, int]]:
     return [
         (route.truck, stop.station, stop.bikes) for route in plan.routes for stop in route.stops
     ]

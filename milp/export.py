@@ -20,13 +20,19 @@ def objective_rows(program: Program) -> dict[str, pulp.LpConstraint]:
 
 
 def exported(program: Program, suffix: str, budget: float = math.inf) -> str:
-    """The text of a `.lp` or `.mps` file: the most satisfaction within a budget."""
+    """The text of a `.lp` or `.mps` file: the stage's objective within a budget."""
     rows = objective_rows(program)
     named = {variable.name: variable for row in rows.values() for variable in row}
     if math.isfinite(budget):
         rows["epsilon_budget"] = named["cost"] <= budget
-    problem = program.problem(-named["satisfaction"], rows)
-    problem.objective.name = "minus_satisfaction"
+    objective, name = -named["satisfaction"], "minus_satisfaction"
+    if program.stage.objective == "total":
+        # As a variable, since neither format has a place for a constant that all solvers read.
+        shortage = pulp.LpProblem().add_variable("shortage")
+        rows["total_shortage"] = shortage == program.stage.full_satisfaction - named["satisfaction"]
+        objective, name = named["cost"] + shortage, "total"
+    problem = program.problem(objective, rows)
+    problem.objective.name = name
     write, comment = (problem.writeLP, "\\") if suffix == ".lp" else (problem.writeMPS, "*")
     with scratch_folder() as folder:
         path = folder / f"model{suffix}"

@@ -16,9 +16,11 @@ from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
 from bss.text import clipped
 from milp import typeset
-from milp.edited import EditedOptimiser, Solution
+from milp.edited import BLURRED, EditedOptimiser, Solution, is_blurred
 from milp.equations import strong_program
+from milp.expressions import Problem, Quantity, guard
 from milp.lookup import Lookups
+from milp.network import refusal
 from milp.optimum import Goal, Optimiser
 from milp.program import Program, equation_of
 from milp.relaxation import INTEGRALITY, constraints_to_drop, linear_relaxation, loosened
@@ -54,6 +56,11 @@ def build_model(stage: Stage, formulation: Formulation = "strong") -> "Model":
     Model
         With the PuLP problem, and its variables by station and truck id.
 
+    Raises
+    ------
+    InputError
+        If the stage allows revisits, which `solve_exact` takes.
+
     Examples
     --------
     >>> from bss import example_stage
@@ -66,18 +73,17 @@ def build_model(stage: Stage, formulation: Formulation = "strong") -> "Model":
 class Model:
     """A stage as a PuLP problem. Make one with `build_model`.
 
-    Every edit counts, whether by `add` and `drop` or directly on `problem` and its variables.
+    Every edit counts or is refused, whether by `add` and `drop`, by a bound such as
+    `served["A"].upBound = 0`, or directly on `problem` and its variables.
     The plans of an edited model have the amounts, times and objectives that it believes, and
     `validate.check_plan` shows which of the stage's equations they break.
 
     Attributes
     ----------
     problem
-        The `pulp.LpProblem`, which maximises `satisfaction`. A row's name begins with its
-        equation, as in `eq04_amount_s3`. Given another objective, the model pursues that in place
-        of satisfaction.
-    cost
-        The objective (1), as a PuLP expression. Like `satisfaction`, it may be replaced.
+        The `pulp.LpProblem`. It maximises `satisfaction`, or minimises `total` if that is the
+        stage's objective. A row's name begins with its equation, as in `eq04_amount_s3`. Given
+        another objective, the model pursues that in place of satisfaction.
     served, amount, arrival
         By station id: 1 if it is served; the bikes delivered (+) or picked up (-); the minute of
         arrival. All are 0 at a station that is not served.
@@ -106,11 +112,24 @@ class Model:
         clock: Clock | None = None,
     ) -> None:
         require_choice("formulation", formulation, FORMULATIONS)
+        if reason := refusal(stage):
+            raise InputError(reason)
         self.stage, self.formulation = stage, formulation
-        self.problem = pulp.LpProblem("rebalancing", pulp.LpMaximize)
+        self.problem = Problem("rebalancing")
         self.dropped: tuple[int, ...] = ()
         self._build(self._stage_without(dropped), clock or Clock())
         self._take_out(dropped)
+
+    @property
+    def cost(self) -> pulp.LpAffineExpression:
+        """The objective (1), as a PuLP expression. Like `satisfaction`, it may be replaced."""
+        return self._cost
+
+    @cost.setter
+    def cost(self, expression: pulp.LpAffineExpression) -> None:
+        self._cost = Quantity(expression).bounded_in(self.problem, "cost")
+        if not self._has_own_objective():
+            self._set_objective()
 
     @property
     def satisfaction(self) -> pulp.LpAffineExpression:
@@ -119,8 +138,23 @@ class Model:
 
     @satisfaction.setter
     def satisfaction(self, expression: pulp.LpAffineExpression) -> None:
-        self._satisfaction = self.problem.objective = pulp.LpAffineExpression(expression)
-        self.problem.sense = pulp.LpMaximize
+        self._satisfaction = Quantity(expression).bounded_in(self.problem, "satisfaction")
+        self._set_objective()
+
+    @property
+    def total(self) -> pulp.LpAffineExpression:
+        """`cost` plus shortage: what all demands would earn on time, less `satisfaction`."""
+        total = self.cost + (self.stage.full_satisfaction - self.satisfaction)
+        return total.bounded_in(self.problem, "total")
+
+    @total.setter
+    def total(self, _: pulp.LpAffineExpression) -> None:
+        raise InputError("the total follows from model.cost and model.satisfaction; change those")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in ("objective", "sense", "constraints"):
+            raise InputError(f"a model has no {name}, so nothing would read it; see model.problem")
+        super().__setattr__(name, value)
 
     def add(self, constraint: pulp.LpConstraint, name: str | None = None) -> None:
         """Add a constraint.
@@ -183,6 +217,8 @@ class Model:
     def solve(self, budget: float = math.inf, limits: Limits = DEFAULT_LIMITS) -> Plan | None:
         """The most satisfying plan within a budget, at its least cost.
 
+        If the stage's objective is `"total"`, it is the plan with the least total.
+
         Parameters
         ----------
         budget
@@ -220,8 +256,8 @@ class Model:
         Returns
         -------
         float or None
-            A bound on the satisfaction of every plan, or None if even this has no solution. The
-            variables then hold the fractional values.
+            A bound on every plan's satisfaction, or on its total if that is the objective. None if
+            even this has no solution. The variables then hold the fractional values.
 
         Examples
         --------
@@ -229,15 +265,21 @@ class Model:
         >>> round(build_model(example_stage()).relaxation(budget=18), 3)
         7.943
         """
-        goal = Goal("satisfaction", _checked_budget(budget))
-        answer = linear_relaxation(self.program(), goal, Clock(), widen=not self._is_edited())
+        goal, program, is_edited = (
+            self._goal(_checked_budget(budget)),
+            self.program(),
+            self._is_edited(),
+        )
+        answer = linear_relaxation(program, goal, Clock(), widen=not is_edited)
+        if is_edited and is_blurred(answer.resolution, goal.posed(program)[0]):
+            warnings.warn(f"this may be no bound, as {program.too_wide(BLURRED)}", stacklevel=2)
         self._assign(None if answer.objective is None else answer.values)
         if answer.objective is None:
             return None
         return 0.0 + answer.objective * (1 if self.problem.sense == pulp.LpMinimize else -1)
 
     def front(self, limits: Limits = DEFAULT_LIMITS, *, points: int | None = None) -> Front:
-        """The model's Pareto front, by the ε-constraint sweep.
+        """The model's Pareto front, by the ε-constraint sweep, whatever the stage's objective.
 
         Parameters
         ----------
@@ -272,12 +314,14 @@ class Model:
 
         :meta private:
         """
-        budget = _checked_budget(budget) + BUDGET_MARGIN
+        goal = self._goal(_checked_budget(budget) + BUDGET_MARGIN)
         optimiser = self._optimiser(self._is_edited(), clock)
         try:
-            plan, proven = optimiser.lexicographic(budget), True
+            is_total = goal.objective == "total"
+            plan = optimiser.best(goal) if is_total else optimiser.lexicographic(goal.budget)
+            proven = True
         except TimeoutError:
-            plan, proven = optimiser.best_known(Goal("satisfaction", budget)), False
+            plan, proven = optimiser.best_known(goal), False
         if doubt := optimiser.doubt:
             warnings.warn(f"nothing is proven, as {doubt}", stacklevel=3)
             proven = False
@@ -328,28 +372,23 @@ class Model:
 
     def _build(self, stage: Stage, clock: Clock) -> None:
         self._built = program = FORMULATIONS[self.formulation](stage, clock)
-        self.cost = program.cost.copy()
+        self._cost = Quantity(program.cost).bounded_in(self.problem, "cost")
         self.satisfaction = program.satisfaction
-        self._refill(program.rows)
-        names = Lookups(program)
+        for name, row in program.rows.items():
+            row.name = name
+        self.problem.refill(program.rows.values())
+        names = Lookups(program, self.problem)
         self.served, self.amount, self.arrival = names.served, names.amount, names.arrival
         self.used, self.load, self.x = names.used, names.load, names.x
         self._as_built = Snapshot(self._parts())
-
-    def _refill(self, rows: Mapping[str, pulp.LpConstraint]) -> None:
-        """PuLP cannot take a row out, and a new problem would leave behind whoever holds this."""
-        old, new = self.problem, pulp.LpProblem(self.problem.name, self.problem.sense)
-        new.objective, new.sos1, new.sos2 = old.objective, old.sos1, old.sos2
-        for name, row in rows.items():
-            new.addConstraint(row, row.name or name)
-        vars(old).update(vars(new))
+        guard(variables_in(self._parts().values()))
 
     def _take_out(self, numbers: Collection[int]) -> None:
         """Remove the rows of equations that the stage, as built, still has."""
         self.dropped = tuple(sorted(numbers))
         if self.formulation == "textbook":
             rows = self._rows().items()
-            self._refill({name: row for name, row in rows if equation_of(name) not in numbers})
+            self.problem.refill(row for name, row in rows if equation_of(name) not in numbers)
         if INTEGRALITY in numbers:
             was_edited = self._is_edited()
             for variable in self.program().variables():
@@ -363,12 +402,22 @@ class Model:
         return {ours.get(id(row), f"added_{place}"): row for place, row in rows}
 
     def _aim(self) -> pulp.LpAffineExpression:
-        """What the problem maximises: satisfaction, unless it was given another objective."""
+        """What is traded against cost: satisfaction, unless the problem has another objective."""
+        if not self._has_own_objective():
+            return pulp.LpAffineExpression(self.satisfaction)
         objective = pulp.LpAffineExpression(self.problem.objective)
         return -objective if self.problem.sense == pulp.LpMinimize else objective
 
     def _parts(self) -> dict[str, Part]:
-        return {"cost": pulp.LpAffineExpression(self.cost), "aim": self._aim(), **self._rows()}
+        parts = {"cost": self.cost, "satisfaction": self.satisfaction, **self._rows()}
+        return parts | {"aim": self._aim()} if self._has_own_objective() else parts
+
+    def _goal(self, budget: float) -> Goal:
+        return (
+            Goal("satisfaction", budget)
+            if self._has_own_objective()
+            else Goal.of(self.stage, budget)
+        )
 
     def _is_edited(self) -> bool:
         """Whether the problem differs from the one that was built, for whichever stage."""
@@ -389,8 +438,16 @@ class Model:
         return EditedOptimiser(program, clock)
 
     def _has_own_objective(self) -> bool:
-        is_same = self.problem.objective is self._satisfaction
-        return not is_same or self.problem.sense != pulp.LpMaximize
+        objective = {"objective": pulp.LpAffineExpression(self.problem.objective)}
+        return self.problem.sense != self._sense or bool(self._objective.changed_parts(objective))
+
+    def _set_objective(self) -> None:
+        is_total = self.stage.objective == "total"
+        self.problem.objective = pulp.LpAffineExpression(
+            self.total if is_total else self.satisfaction
+        )
+        self.problem.sense = self._sense = pulp.LpMinimize if is_total else pulp.LpMaximize
+        self._objective = Snapshot({"objective": self.problem.objective})
 
     def _reported(self, plan: Plan) -> Plan:
         """Under another objective the model says nothing of satisfaction, so ask the routes."""
@@ -400,7 +457,7 @@ class Model:
         return replace(plan, satisfaction=math.fsum(earned))
 
     def _assign(self, values: Mapping[str, float] | None) -> None:
-        for variable in variables_in([*self._parts().values(), self.satisfaction]):
+        for variable in variables_in(self._parts().values()):
             variable.varValue = None if values is None else values.get(variable.name, 0.0)
 
     def _summary(self) -> str:

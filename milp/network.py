@@ -45,7 +45,7 @@ class TooLargeError(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """A drive from `tail` to `head`, and the work at `head`.
+    """A drive from `tail` to `head`, parking included, and the work at `head`.
 
     Stations are indices into `Stage.stations`. A route's first arc has no tail. Its last has no
     head, and its `metres` are the way back to the depot, whether or not the truck drives it.
@@ -79,6 +79,16 @@ def instant_min(latest_min: float) -> float:
     return max(1e-3, 1e-5 * latest_min)
 
 
+def refusal(stage: Stage) -> str | None:
+    """Why the arc model cannot state this stage, if it cannot."""
+    if not stage.rules.revisits:
+        return None
+    return (
+        f"stage {stage.name!r} allows revisits (max_stops above 1, or reload), but the arc model "
+        "has one stop for each station and none at the depot; use the solver `exact`"
+    )
+
+
 def knows_loads(stage: Stage) -> bool:
     """Whether the load is an index of the arcs."""
     return stage.rules.amounts == "fixed"
@@ -109,8 +119,9 @@ def fleets(stage: Stage) -> list[list[Truck]]:
 def longest_route_min(stage: Stage, truck: Truck) -> float:
     """A time by which the truck is home even if it serves every station in the worst order."""
     bikes = sum(min(abs(station.movable), truck.capacity) for station in stage.stations)
-    driving_min = _longest_way(stage, truck, stage.driving_min)
-    return stop_times(stage.terms, truck.ready_min, driving_min, bikes)[1]
+    parking_min = len(stage.stations) * stage.parameters.stop_min
+    travel_min = _longest_way(stage, truck, stage.driving_min) + parking_min
+    return stop_times(stage.terms, truck.ready_min, travel_min, bikes)[1]
 
 
 def _longest_way(stage: Stage, truck: Truck, matrix: Matrix) -> float:
@@ -190,7 +201,7 @@ def _arcs_from(
     if load is not None:
         low = high = load
     for head, station in enumerate(stage.stations):
-        metres, travel = stage.leg(origin, station.location)
+        metres, travel = stage.leg_to_stop(origin, station.location)
         if metres / 1000 > truck.range_m / 1000 + MARGIN_KM:
             continue
         fewest, most = allowed_counts(terms, station.movable, low, high, truck.capacity)

@@ -8,8 +8,9 @@ and an answer that a plan already seen refutes is asked for again with other set
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import pulp
 
@@ -17,7 +18,9 @@ from bss.errors import SolverError
 from bss.evaluation import evaluate, is_feasible
 from bss.front import Plan, tolerance
 from bss.solver import Clock
+from bss.stage import Stage
 from milp import cbc
+from milp.counting import cannot_be_served
 from milp.program import PlanParts, Program, total
 from milp.scaling import Scaled, unit_for
 
@@ -30,8 +33,13 @@ NEARBY = 1e-3
 LARGEST_SHARP = 250.0
 """CBC takes 1 - 1e-9 for 1, so only with numbers up to this can it tell a limit to 1e-6."""
 
+LP_NOISE = 1e-5
+"""The share by which a linear program's optimum is lowered, to allow for CBC's tolerances."""
+
 MOST_CUTS = 60
 """For one goal on a badly scaled program. Cuts alone would go through its plans one by one."""
+
+Figure = TypeVar("Figure", float, pulp.LpAffineExpression)
 
 
 class DoubtError(SolverError):
@@ -40,14 +48,30 @@ class DoubtError(SolverError):
 
 @dataclass(frozen=True)
 class Goal:
-    """The best plan in one objective, among those within a budget and above a floor."""
+    """The best plan in one objective, among those within a budget and above a floor.
 
-    objective: Literal["cost", "satisfaction"]
+    A total counts the shortage from `full_satisfaction`.
+    """
+
+    objective: Literal["cost", "satisfaction", "total"]
     budget: float = math.inf
     floor: float = -math.inf
+    full_satisfaction: float = 0.0
+
+    @classmethod
+    def of(cls, stage: Stage, budget: float = math.inf) -> "Goal":
+        """What the stage's objective asks for first: the least total, or the most satisfaction."""
+        if stage.objective == "total":
+            return cls("total", budget, full_satisfaction=stage.full_satisfaction)
+        return cls("satisfaction", budget)
 
     def loss(self, plan: Plan) -> float:
-        return plan.cost if self.objective == "cost" else -plan.satisfaction
+        return self._loss(plan.cost, plan.satisfaction)
+
+    def _loss(self, cost: Figure, satisfaction: Figure) -> Figure:
+        if self.objective == "total":
+            return cost + (self.full_satisfaction - satisfaction)
+        return cost if self.objective == "cost" else -satisfaction
 
     def excess(self, plan: Plan) -> float:
         """By how much a plan misses the limits; at most 0 if it meets them."""
@@ -78,7 +102,7 @@ class Goal:
             rows["epsilon_budget"] = cost <= self.budget
         if math.isfinite(self.floor):
             rows["epsilon_floor"] = program.satisfaction >= self.floor
-        return cost if self.objective == "cost" else -program.satisfaction, rows
+        return self._loss(cost, program.satisfaction), rows
 
     def problem(self, program: Program, cut_off: Sequence[PlanParts] = ()) -> pulp.LpProblem:
         """The program with this objective, the ε-constraints, and some plans ruled out."""
@@ -118,7 +142,7 @@ class Optimiser:
 
     def best(self, goal: Goal) -> Plan | None:
         """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
-        if self.program.choices:
+        if self.program.choices and not cannot_be_served(self.program.stage):
             for attempt in range(len(cbc.SETTINGS)):
                 try:
                     self._prove(goal, attempt)
@@ -140,6 +164,18 @@ class Optimiser:
         most = -self._proofs[-1][1] if self._proofs and not self.doubt else plan.satisfaction
         floor = most - tolerance(plan.satisfaction)
         return self.best(Goal("cost", plan.cost + max(NEARBY, tolerance(plan.cost)), floor))
+
+    def relaxed_loss(self, goal: Goal) -> float:
+        """A loss that no plan is below, from the linear relaxation; -inf if that is in doubt."""
+        if not self.program.choices:
+            return -math.inf
+        question = goal.posed(self.program, relaxed=True)
+        with suppress(cbc.CbcError):
+            answer = self._scaled.minimise(*question, self.clock, relaxed=True)
+            is_solved = answer.status is cbc.Status.OPTIMAL and not self._is_badly_scaled
+            if is_solved and answer.objective is not None:
+                return answer.objective - answer.resolution - LP_NOISE * (1 + abs(answer.objective))
+        return -math.inf
 
     def best_known(self, goal: Goal) -> Plan | None:
         """The best of the plans seen so far, proven or not."""

@@ -1,16 +1,22 @@
-"""The ε-constraint sweep: from the most satisfying plan down to the cheapest, one proof a point."""
+"""The `milp` solver.
+
+For a front it is the ε-constraint sweep, from the most satisfying plan down to the cheapest, with
+one proof a point. For the least total it is a single proof.
+"""
 
 import math
 import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from bss.errors import require_count
+from bss.errors import SolverError, require_count
 from bss.evaluation import evaluate, is_feasible
 from bss.front import Front, Plan, Point, pareto_plans, tolerance
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
 from bss.stops import earnings
+from milp.counting import cannot_be_served
+from milp.network import TooLargeError, refusal
 
 if TYPE_CHECKING:
     from milp.edited import EditedOptimiser
@@ -38,7 +44,13 @@ def solve_milp(
     Front
         The Pareto front if it is `complete`. A sample, or a run that the clock ends, is incomplete
         and carries a `bound`. So is a front whose numbers span too much for CBC, and its `doubt`
-        says why.
+        says why. Under the objective `"total"` it is the best plan and a `lower_bound`, and is
+        `optimal` once that is proven.
+
+    Raises
+    ------
+    SolverError
+        If the stage allows revisits, which `solve_exact` takes.
 
     Examples
     --------
@@ -56,15 +68,77 @@ def solve_milp(
     def build(clock: Clock) -> Optimiser:
         return Optimiser(strong_program(stage, clock), clock, go_on=True)
 
+    if reason := refusal(stage):
+        raise SolverError(reason)
+    if points is not None:
+        require_count("points", points, least=1)
+    if cannot_be_served(stage):
+        return Front(stage.name, "milp", complete=True, plans=(), seconds=0.0)
+    if stage.objective == "total":
+        return _least_total(stage, build, limits)
     return swept_front(stage, build, limits, points)
+
+
+def _least_total(stage: Stage, build: Callable[[Clock], "Optimiser"], limits: Limits) -> Front:
+    from milp.optimum import Goal
+
+    clock, goal = Clock(limits.time_limit_s), Goal.of(stage)
+    plain_bound = bound = stage.total(0.0, _every_bike(stage))
+    optimiser, timed_out, is_settled = None, False, False
+    try:
+        limits.report("building the model")
+        optimiser = build(clock)
+        if limits.time_limit_s is not None:  # a search that is cut short leaves no bound to trust
+            bound = max(bound, optimiser.relaxed_loss(goal))
+        limits.report("searching for the least total")
+        optimiser.best(goal)
+        is_settled = True
+    except (TimeoutError, TooLargeError) as error:
+        timed_out = _is_out_of_time(error, limits)
+    if doubt := _doubt_of(optimiser):
+        is_settled, bound = False, plain_bound
+    plan = min(
+        optimiser.plans.values() if optimiser else _idle_plans(stage), key=goal.loss, default=None
+    )
+    if plan is not None:
+        bound = stage.total(*plan.point) if is_settled else min(bound, stage.total(*plan.point))
+    is_infeasible = is_settled and plan is None
+    return Front(
+        stage=stage.name,
+        solver="milp",
+        complete=is_infeasible,
+        plans=(plan,) if plan else (),
+        seconds=clock.elapsed_s,
+        timed_out=timed_out,
+        doubt=doubt,
+        optimal=is_settled and plan is not None,
+        lower_bound=None if is_infeasible else bound,
+    )
+
+
+def _is_out_of_time(error: TimeoutError | TooLargeError, limits: Limits) -> bool:
+    """A stage that is too large is an error, unless a time limit asks for whatever there is."""
+    if isinstance(error, TimeoutError):
+        return True
+    if limits.time_limit_s is None:
+        raise error
+    warnings.warn(str(error), stacklevel=3)
+    return False
+
+
+def _doubt_of(optimiser: "AnyOptimiser | None") -> str | None:
+    """Why its answers prove nothing, if so, which the user is also told."""
+    if optimiser is None or not optimiser.doubt:
+        return None
+    name = optimiser.program.stage.name
+    warnings.warn(f"stage {name!r}: milp proves nothing, as {optimiser.doubt}", stacklevel=3)
+    return optimiser.doubt
 
 
 def swept_front(
     stage: Stage, build: Callable[[Clock], "AnyOptimiser"], limits: Limits, points: int | None
 ) -> Front:
     """Sweep whichever model `build` makes, and claim no more than the sweep has shown."""
-    from milp.network import TooLargeError
-
     if points is not None:
         require_count("points", points, least=1)
     clock = Clock(limits.time_limit_s)
@@ -81,15 +155,9 @@ def swept_front(
             skipped |= max(next_budget, 0.0) < plan.cost - tolerance(plan.cost)
             limits.report(f"point {len(proven)}, at cost {plan.cost:.2f}")
     except (TimeoutError, TooLargeError) as error:
-        timed_out, skipped = isinstance(error, TimeoutError), True
-        if not timed_out:
-            if limits.time_limit_s is None:
-                raise
-            warnings.warn(str(error), stacklevel=2)
+        timed_out, skipped = _is_out_of_time(error, limits), True
         bound.append((0.0, proven[-1].satisfaction if proven else _every_bike(stage)))
-    doubt = optimiser.doubt if optimiser else None
-    if doubt:
-        warnings.warn(f"stage {stage.name!r}: milp proves nothing, as {doubt}", stacklevel=2)
+    if doubt := _doubt_of(optimiser):
         skipped, bound = True, [(0.0, _every_bike(stage))]
     if timed_out or doubt or not optimiser:
         seen = optimiser.plans.values() if optimiser else _idle_plans(stage)

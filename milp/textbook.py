@@ -117,7 +117,9 @@ class Variables:
         return self.stage.metres(*self.ends(leg))
 
     def minutes(self, leg: Leg) -> float:
-        return self.stage.leg(*self.ends(leg))[1]
+        """The drive, with parking unless it is the way home."""
+        drive = self.stage.leg if leg.head is None else self.stage.leg_to_stop
+        return drive(*self.ends(leg))[1]
 
     def around(self, k: int, i: int | None, *, leaving: bool) -> pulp.LpAffineExpression:
         """Σ x over truck k's legs out of i, or into it."""

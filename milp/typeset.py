@@ -22,11 +22,12 @@ Line = tuple[str, str, str]
 MOST_OWN_LINES = 20
 MOST_TERMS = 8
 
-_SATISFACTION = "max satisfaction = g ∑_{i} w_{i}"
+_SATISFACTION = "{max}satisfaction = g ∑_{i} w_{i}"
+_TOTAL = "min total = cost + (full - satisfaction)"
 _ORDER = "order_{j} ≥ order_{i} + 1 - n (1 - x_{i,j}) 'if the leg takes no time'"
 
 STRONG = {
-    "eq01_cost": "min cost = ∑_{a} price_{a} x_{a} + ω_{r} ∑_{k} y_{k} + 'idle drives home'",
+    "eq01_cost": "{min}cost = ∑_{a} price_{a} x_{a} + ω_{r} ∑_{k} y_{k} + 'idle drives home'",
     "eq02_satisfaction": _SATISFACTION,
     "eq03_period": "departure_{i,j} ≤ ∑_{a:i→j} latest_{a} x_{a}",
     "eq04_amount": "amount_{i} = ∑_{a→i} l_{a} x_{a}",
@@ -34,7 +35,8 @@ STRONG = {
     "eq06_load_on_arrival": "∑_{a→i:k,q} x_{a} = ∑_{i→a:k,q} x_{a}",
     "eq06_load_fits": "∑_{a:i→j} least_{a} x_{a} ≤ load_{i,j} ≤ ∑_{a:i→j} most_{a} x_{a}",
     "eq08_stock_on_leaving": "stock_{i} = init_{i} + amount_{i}",
-    "eq09_arrival": "arrival_{j} = ∑_{i} departure_{i,j} + ∑_{a→j} (ready_{a} + drive_{a}) x_{a}",
+    "eq09_arrival": "arrival_{j} = ∑_{i} departure_{i,j} + "
+    "∑_{a→j} (ready_{a} + drive_{a}{ + park}) x_{a}",
     "eq09_earliest": "departure_{i,j} ≥ ∑_{a:i→j} earliest_{a} x_{a}",
     "eq09_order": _ORDER,
     "eq10_departure": "∑_{j} departure_{i,j} = arrival_{i} + t_{s} |amount_{i}|",
@@ -53,8 +55,8 @@ STRONG_WITH_LOAD_FLOW = {
     "eq06_load_on_arrival": "∑_{a→i:k} x_{a} = ∑_{i→a:k} x_{a}",
 }
 TEXTBOOK = {
-    "eq01_cost": "min cost = ω_{d} ∑_{i,j,k} drive_{i,j} x_{i,j,k} + ω_{r} ∑_{k} y_{k} + "
-    "ω_{st} t_{s} ∑_{i,k} moved_{i,k} + 'idle drives home'",
+    "eq01_cost": "{min}cost = ω_{d} ∑_{i,j,k} drive_{i,j} x_{i,j,k}{parking} + "
+    "ω_{r} ∑_{k} y_{k} + ω_{st} t_{s} ∑_{i,k} moved_{i,k} + 'idle drives home'",
     "eq02_satisfaction": _SATISFACTION,
     "eq03_period": "{deadline}_{i,k} ≤ ζ{home}",
     "eq04_amount": "moved_{i,k} {amount} min(|demand_{i}|, {truck}'what the station allows') "
@@ -64,7 +66,7 @@ TEXTBOOK = {
     "eq06_load_on_arrival": "|load_{j,k}^{+} - load_{i,k}^{-}| ≤ U (1 - x_{i,j,k})",
     "eq07_stock_on_arrival": "stock_{i,k}^{+} = init_{i}",
     "eq08_stock_on_leaving": "stock_{i,k}^{-} = init_{i} + sign_{i} moved_{i,k}",
-    "eq09_arrival": "|arrival_{j,k} - departure_{i,k} - drive_{i,j}| ≤ M (1 - x_{i,j,k})",
+    "eq09_arrival": "|arrival_{j,k} - departure_{i,k} - drive_{i,j}{ - park}| ≤ M (1 - x_{i,j,k})",
     "eq09_order": _ORDER,
     "eq10_departure": "departure_{i,k} = arrival_{i,k} + t_{s} moved_{i,k}",
     "eq11_leave_once": "∑_{j,k} x_{i,j,k} {once} 1",
@@ -96,7 +98,7 @@ OWN_SYMBOLS = {
         "x_{a}": "1 if arc a is driven; k is its fleet, a set of identical trucks",
         "a→i, i→a": "the arcs into station i, and out of it",
         "q_{a}, l_{a}": "the load on the arc, and the bikes delivered at its end",
-        "price_{a}": "the cost of the arc's driving and handling",
+        "price_{a}": "the cost of the arc's driving, parking and handling",
         "departure_{i,j}": "when a truck leaves i for j; 0 if none does",
         "earliest_{a}, latest_{a}": "the first and the last minute to set off along the arc",
         "punctual_{a}, best_{a}": "what its bikes that cannot be late earn, and the most for all",
@@ -130,7 +132,7 @@ def lines(
 ) -> list[Line]:
     """The equations that have rows of these names, and then what was changed, written out.
 
-    In `changed`, the objectives are named `cost` and `aim`.
+    In `changed`, the objectives are `cost` and `satisfaction`, and one of the user's is `aim`.
     """
     formulas = dict(STRONG if formulation == "strong" else TEXTBOOK)
     if formulation == "strong" and stage.rules.amounts != "fixed":
@@ -141,9 +143,16 @@ def lines(
         for name, formula in formulas.items()
         if name in always or any(row.startswith(name) for row in row_names)
     }
-    for key, name, verb in ("cost", "eq01_cost", "min"), ("aim", "eq02_satisfaction", "max"):
+    is_total = stage.objective == "total"
+    if is_total and "aim" not in changed:
+        shown = {"objective": _TOTAL} | shown
+    for key, name, opening in (
+        ("cost", "eq01_cost", "cost =" if is_total else "min"),
+        ("satisfaction", "eq02_satisfaction", "satisfaction =" if is_total else "max"),
+        ("aim", "eq02_satisfaction", "max"),
+    ):
         if key in changed:
-            shown[name] = f"{verb} {_sum(changed[key].items(), changed[key].constant)}"
+            shown[name] = f"{opening} {_sum(changed[key].items(), changed[key].constant)}"
     rows = [part for part in changed.values() if isinstance(part, pulp.LpConstraint)]
     own = [*map(_row, rows), *map(_domain, variables)]
     if len(own) > MOST_OWN_LINES:
@@ -167,6 +176,10 @@ def as_html(title: str, shown: Sequence[Line], stage: Stage, formulation: str) -
         for label, topic, formula in shown
     ]
     symbols = OWN_SYMBOLS[formulation] | SYMBOLS
+    if stage.parameters.stop_min:
+        symbols["t_{p}"] = "the minutes to park at a stop"
+    if stage.objective == "total":
+        symbols["full"] = f"what all demands would earn on time: {stage.full_satisfaction:g}"
     notation = [_formula(symbol) + _cell(meaning) for symbol, meaning in symbols.items()]
     names = (f"{place(i)} is {clipped(s.id)}" for i, s in enumerate(stage.stations[:MOST_TERMS]))
     more = ", and so on" if len(stage.stations) > MOST_TERMS else ""
@@ -199,9 +212,14 @@ def _heading(name: str) -> tuple[str, str]:
 
 
 def _for_stage(formula: str, stage: Stage) -> str:
-    rules = stage.rules
+    rules, parks, is_front = stage.rules, stage.parameters.stop_min > 0, stage.objective == "front"
     way_home = ", departure_{i,k} + drive_{i,0} x_{i,end,k} ≤ ζ"
     words = {
+        "{min}": "min " * is_front,
+        "{max}": "max " * is_front,
+        "{ + park}": " + t_{p}" * parks,
+        "{ - park}": " - t_{p}" * parks,
+        "{parking}": " + ω_{d} t_{p} ∑_{i,k} calls_{i,k}" * parks,
         "{once}": "=" if rules.visit == "all" else "≤",
         "{deadline}": "departure" if rules.deadline == "finish" else "arrival",
         "{home}": way_home if rules.home == "timed" else "",

@@ -1,5 +1,6 @@
 """The editable model, on the four-station stage that the first notebook solves by hand."""
 
+import copy
 import re
 import subprocess
 import sys
@@ -83,6 +84,11 @@ def test_a_station_that_must_be_visited(model):
         (lambda m: m.add(m.cost <= 20), (19, 7.625)),
         (lambda m: m.add(m.used["1"] == 0), (0, 0)),
         (lambda m: setattr(next(iter(m.served["A"])), "upBound", 0), (21, 8)),
+        (lambda m: setattr(m.served["A"], "upBound", 0), (21, 8)),
+        (lambda m: setattr(m.amount["D"], "lowBound", 1), (21, 8)),
+        (lambda m: m.x["C", "B"].bounds(0, 0), (21, 8)),
+        (lambda m: setattr(m.cost, "upBound", 20), (19, 7.625)),
+        (lambda m: m.problem.setObjective(m.satisfaction - m.cost), (0, 0)),
         (lambda m: setattr(m, "cost", m.cost + 5 * m.served["A"]), (27, 9.625)),
         (lambda m: setattr(m, "satisfaction", m.satisfaction + 9 * m.served["D"]), (21, 17)),
         (lambda m: m.problem.setObjective(m.served["A"] + m.served["D"]), (22, 4)),
@@ -94,6 +100,80 @@ def test_every_kind_of_edit_is_honoured(model, edit, best):
     assert model.solve().point == pytest.approx(best)
     front = model.front(points=1)
     assert not front.complete and front.points == (pytest.approx(best),)
+
+
+def test_a_bound_can_be_read_changed_and_lifted(model):
+    model.served["C"].upBound = 0
+    model.add(model.cost <= 99)
+    model.load["1"].upBound = 3  # a number, since this truck's load is given
+    assert (model.served["C"].upBound, model.load["1"].upBound, model.solve()) == (0, 3, None)
+    model.load["1"].upBound = None
+    model.add(model.cost <= 98)
+    assert stops(model.solve()) == "DB"
+    model.served["C"].upBound = 1
+    assert stops(model.solve()) == "CBA" and model.served["C"].varValue == 1
+
+
+def test_a_running_sum_changes_nothing_that_it_started_from(model):
+    either, dearer = model.served["A"], model.cost
+    either += model.served["C"]
+    dearer += 100 * model.served["B"]
+    dearer -= 1
+    assert "edited" not in repr(model)
+    model.add(either <= 1)
+    model.add(model.served["A"] == 1)
+    assert stops(model.solve()) == "BA" and model.served["C"].value() == 0
+    model.add(model.cost <= 18)
+    model.cost += 5 * model.served["A"]  # the row keeps the cost as it was
+    assert model.solve().point == (23, 6)
+
+
+def test_a_copy_of_a_model_is_edited_apart(model):
+    other = copy.deepcopy(model)
+    other.served["C"].upBound = 0
+    assert (stops(other.solve()), stops(model.solve())) == ("DB", "CBA")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda m: 1 <= m.amount["A"] <= 2,
+        lambda m: 1 <= pulp.lpSum(m.served.values()) <= 2,
+        lambda m: 1 <= m.load["1"] <= 9,
+        lambda m: 1 <= m.problem.add_variable("mine") <= 2,
+        lambda m: 1 <= pulp.LpVariable("mine") <= 2,
+        lambda m: m.served["A"] == m.served["B"] == 1,
+        lambda m: m.served["A"] == 1 or m.served["B"] == 1,
+    ],
+)
+def test_half_of_a_chained_comparison_is_never_lost(model, row):
+    with pytest.raises(InputError, match="neither true nor false"):
+        model.problem += row(model)
+    assert "added" not in repr(model)
+
+
+def test_other_problems_keep_pulps_own_ways(model):
+    x = pulp.LpProblem().add_variable("x")
+    assert (x <= 1) and x in [x + 1]
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e9, 1e11, 1e12, 1e15])
+@pytest.mark.parametrize("way", ["satisfaction", "bonus", "cost", "total"])
+def test_a_huge_penalty_gives_the_optimum_or_a_warning_and_no_false_value(way, penalty):
+    stage = replace(FOUR, objective="total") if way == "total" else FOUR
+    model = milp.build_model(stage)
+    if way == "cost":
+        model.cost += penalty * model.served["D"]
+    else:
+        model.satisfaction -= penalty * (model.served["D"] - (way == "bonus"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        plan = model.solve()
+    is_warned = any("nothing is proven" in str(each.message) for each in caught)
+    assert is_warned or stops(plan) == ("" if way == "total" else "CBA")
+    assert not is_warned or penalty > 1e3
+    earned = check_plan(stage, plan).satisfaction + penalty * (way == "bonus")
+    assert plan.satisfaction <= earned + 1e-6
 
 
 def test_rows_that_are_deleted_or_changed_by_hand():
@@ -183,6 +263,13 @@ def test_a_front_without_steps_is_refused_rather_than_swept_for_ever():
         (lambda m: m.drop("3"), "not '3'"),
         (lambda m: [m.add(m.served["a"] == 1), m.drop(3)], "drop before you edit"),
         (lambda m: [old := m.served["a"], m.drop(3), m.add(old == 1), m.solve()], "from before"),
+        (lambda m: setattr(m.served["a"], "cat", "Continuous"), "nothing would read its cat"),
+        (lambda m: setattr(2 * m.served["a"], "upBound", 0), "add a constraint instead"),
+        (lambda m: m.served.__setitem__("a", 1), "to fix its value, add a constraint"),
+        (lambda m: m.served["a"] != 1, "has no !="),
+        (lambda m: m.problem.__iadd__(1 <= 2), "no constraint"),
+        (lambda m: setattr(m, "objective", m.cost), "see model.problem"),
+        (lambda m: setattr(m, "total", m.cost), "change those"),
         (lambda m: m.add(True), "takes a PuLP constraint"),
         (lambda m: [m.add(m.cost <= 9, "cap"), m.add(m.cost <= 8, "cap")], "overlapping"),
         (lambda m: m.served["aa"], "no station 'aa'; did you mean 'a'"),

@@ -18,6 +18,7 @@ from milp.textbook import textbook_program
 from tests.sampling import cases, first
 from tests.support import (
     SMALL_STAGES,
+    STOP_STAGES,
     WIDE_STAGES,
     assert_same_points,
     brute_force,
@@ -75,7 +76,7 @@ def spokes(metres, demands, **changes):
 @pytest.mark.parametrize(
     "name",
     cases(
-        [*QUICK, "nanjing-6", "nanjing-28-all"],
+        [*QUICK, *STOP_STAGES, "nanjing-6", "nanjing-28-all"],
         [
             *sorted({*SMALL_STAGES, *WIDE_STAGES} - set(QUICK)),
             "nanjing-8",
