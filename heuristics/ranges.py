@@ -6,7 +6,7 @@ from bss.arrays import StageArrays
 
 
 def without_slack_ranges(arrays: StageArrays) -> StageArrays:
-    """The same stage, with an infinite range wherever that allows no further route."""
+    """The same stage, with an infinite range wherever that allows no further one-stop route."""
     metres, minutes = arrays.metres, arrays.minutes
     with np.errstate(divide="ignore", invalid="ignore"):
         top_speed = float(np.fmax.reduce(metres / minutes, axis=None, initial=1))

@@ -38,9 +38,10 @@ def encode(stage: Stage) -> Encoding:
     priorities = np.array([station.priority for station in stage.stations], dtype=np.float64)
     first_end_mark = len(stage.stations) + max(len(stage.trucks) - 1, 0)
     end_marks = 0 if stage.rules.visit == "all" else len(stage.trucks)
-    # The last bit of a cost breaks ties, and so steers a seeded run. Unless the stage has its own
-    # minutes, costs are summed in metres, so that a seed gives the same front in every release.
-    arrays, by_metre = stage_arrays(stage), stage.travel_min is None
+    # The last bit of a cost breaks ties, and so steers a seeded run. Where minutes follow from
+    # metres alone, costs are summed in metres, so a seed gives the same front in every release.
+    arrays = stage_arrays(stage)
+    by_metre = stage.travel_min is None and not stage.parameters.stop_min
     price = arrays.terms.cost_per_min / stage.parameters.speed_m_per_min
     if by_metre and arrays.terms.cost_per_home_min:
         arrays.trucks["idle_cost"] = price * arrays.metres[len(stage.stations) : -1, -1]

@@ -12,12 +12,14 @@ from heuristics.evolution.encoding import Encoding, encode
 from heuristics.evolution.external import ExternalPopulation, checkpoint
 from heuristics.evolution.settings import Settings
 from heuristics.loading import has_choice
+from heuristics.refusal import require_one_stop_can_do
 
 Algorithm = Callable[[Encoding, Settings, int], Iterator[tuple[int, ExternalPopulation]]]
 
 
 def run(name: str, search: Algorithm, stage: Stage, limits: Limits, settings: Settings) -> Front:
     """Search until the last generation or the time limit; then check and report the plans."""
+    require_one_stop_can_do(stage, name)
     clock = Clock(limits.time_limit_s)
     # The empty plan needs no search; under `visit = all` it is seldom feasible.
     idle = [evaluate(stage, {})] if is_feasible(stage, {}) else []

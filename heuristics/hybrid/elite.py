@@ -32,9 +32,10 @@ def tour_of(instance: Instance, routes: Mapping[int, Visits]) -> Tour:
 
 
 def routes_of(instance: Instance, tour: Tour) -> list[Visits]:
-    """Each truck's route in a tour."""
+    """Each truck's route in a tour, where the trucks may stand in any order."""
     starts = np.flatnonzero(tour[:, NODE] >= instance.station_count)[: instance.truck_count + 1]
-    return [tour[start + 1 : end] for start, end in pairwise(starts.tolist())]
+    spans = sorted(zip(tour[starts[:-1], NODE].tolist(), pairwise(starts.tolist()), strict=True))
+    return [tour[start + 1 : end] for _, (start, end) in spans]
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,11 @@ class Elite:
         return Elite(points[order], np.concatenate([self.tours, other.tours])[order])
 
     def stop_counts(self, instance: Instance) -> NDArray[np.intp]:
-        """How many stations each plan serves."""
+        """How many stops each plan has."""
         return np.count_nonzero(self.tours[..., NODE] < instance.station_count, axis=1)
 
     def top_stops(self, instance: Instance) -> int:
-        """How many stations the most satisfying plan serves, or 0 if there is no plan."""
+        """How many stops the most satisfying plan has, or 0 if there is no plan."""
         return int(np.count_nonzero(self.tours[-1:, :, NODE] < instance.station_count))
 
     def by_importance(self) -> NDArray[np.intp]:
@@ -90,6 +91,15 @@ class Elite:
             dropped.append(kept[1 + least])
             kept = np.delete(kept, 1 + least)
         return np.concatenate([*dropped, kept])[::-1]
+
+    def by_total(self) -> NDArray[np.intp]:
+        """The rows, from the least total up."""
+        return np.argsort(self.points[:, 0] - self.points[:, 1], kind="stable")
+
+    def least_totals(self, size: int) -> "Elite":
+        """The `size` plans of least total."""
+        rows = np.sort(self.by_total()[:size])
+        return Elite(self.points[rows], self.tours[rows])
 
     def thinned(self, size: int) -> "Elite":
         """The `size` most important plans."""

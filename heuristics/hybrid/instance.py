@@ -23,6 +23,7 @@ class Instance:
     tags: NDArray[np.int64]  # random; those of a route's stations add up to a hash of their set
     most_stops: int  # in one route
     has_choice: tuple[bool, ...]  # by truck: whether an order of stops leaves its amounts open
+    is_total: bool  # whether only the plan of least total is wanted
 
     @property
     def station_count(self) -> int:
@@ -38,7 +39,9 @@ class Instance:
 
 
 def instance_of(stage: Stage) -> Instance:
-    arrays = without_slack_ranges(stage_arrays(stage))
+    arrays = stage_arrays(stage)
+    if not stage.rules.revisits:
+        arrays = without_slack_ranges(arrays)
     minutes = arrays.minutes
     there_and_back = (minutes + minutes.T)[:-1, :-1]
     np.fill_diagonal(there_and_back, -1)  # a node comes first among its own neighbours
@@ -51,6 +54,7 @@ def instance_of(stage: Stage) -> Instance:
         tags=np.random.default_rng(0).integers(2**62, size=len(stage.stations)),
         most_stops=_most_stops(arrays),
         has_choice=tuple(has_choice(stage, truck) for truck in stage.trucks),
+        is_total=stage.objective == "total",
     )
 
 

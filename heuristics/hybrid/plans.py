@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,23 +33,32 @@ def _without_cycle_collection() -> Iterator[None]:
 def plans_of(
     stage: Stage, instance: Instance, elite: Elite, overdue: Callable[[], bool]
 ) -> tuple[Plan, ...]:
-    """The plans, built in order of importance for as long as there is time and room."""
+    """The plans, built in order of importance for as long as there is time and room.
 
-    @cache
-    def trip(truck: int, visits: bytes) -> Trip:
+    If the objective is the total, it is the one best plan.
+    """
+    places = [*stage.stations, None]  # the last is for a reload, whose count has a sign
+    signs = [*np.sign(instance.arrays.stations["movable"]).tolist(), 1]
+
+    def trip(truck: int, visits: bytes, served: dict[str, int] | None = None) -> Trip:
         stops = np.frombuffer(visits, np.int32).reshape(-1, 2).tolist()
-        stations = [stage.stations[station] for station, _ in stops]
+        stations = [places[station] for station, _ in stops]
         amounts = [count * signs[station] for station, count in stops]
-        return drive(stage, stage.trucks[truck], stations, amounts)
+        return drive(stage, stage.trucks[truck], stations, amounts, served=served)
 
-    signs = np.sign(instance.arrays.stations["movable"]).tolist()
-    rows = elite.by_importance()
+    known_trip = cache(trip)
+    # A route's earnings depend on the others' only if they share a station's list of worths.
+    shares_worth = stage.rules.max_stops > 1 and instance.arrays.worth.shape[1] > 1
+    rows = elite.by_total() if instance.is_total else elite.by_importance()
     plans: list[Plan] = []
     for row, stops_so_far in zip(rows, np.cumsum(elite.stop_counts(instance)[rows]), strict=True):
+        if plans and instance.is_total:
+            break
         if len(plans) >= 2 and (stops_so_far > MOST_STOPS or overdue()):
             break
         routes = routes_of(instance, elite.tours[row])
-        trips = [trip(truck, visits.tobytes()) for truck, visits in enumerate(routes)]
+        trip_of = partial(trip, served={}) if shares_worth else known_trip
+        trips = [trip_of(truck, visits.tobytes()) for truck, visits in enumerate(routes)]
         # The kernels round differently, so `bss` has the last word on each route.
         if all(each.feasible for each in trips):
             plans.append(plan_of(trips))

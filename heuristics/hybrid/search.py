@@ -1,34 +1,29 @@
-"""The search: rounds of independent jobs, merged in a fixed order whichever thread did them."""
+"""A search: rounds of independent jobs, merged in a fixed order whichever thread did them."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from functools import partial
-from itertools import cycle, islice
+from itertools import islice
 from threading import Event
 
 import numpy as np
 
-from bss.solver import Clock, Limits
-from heuristics.hybrid.amounts import Order, best_routes, optimise_amounts, orders_to_optimise
+from bss.solver import Clock
 from heuristics.hybrid.elite import Elite
-from heuristics.hybrid.giant_tour import arc_costs_of, only_cost_counts, search_giant_tours
 from heuristics.hybrid.instance import Instance
 from heuristics.hybrid.plans import MOST_STOPS
-from heuristics.hybrid.pool import Pool
-from heuristics.hybrid.recombination import PackingRun, exchange, recombine
-from heuristics.hybrid.runs import JobResult, anneal_batch
-from heuristics.hybrid.strategy import Strategy
+from heuristics.hybrid.runs import JobResult
 
 MOST_PLANS = 3000
-MOST_ROUTES = 30_000
+PLANS_FOR_TOTAL = 12
+"""A search for the least total keeps a few runners-up to start from."""
 
 MOST_ROUNDS = 24
 QUIET_ROUNDS = 8
 """Without a time limit, the search ends after this many rounds in a row that found nothing."""
 
 FIRST_ROUND_WORK = 2e6
-SMALL_PLAN_STOPS = 40
 
 SECONDS_PER_STOP = 1e-5
 """About what it takes to turn one stop of the elite into the result."""
@@ -40,47 +35,43 @@ Round = Callable[[float], list[SearchJob]]
 """Shares out an amount of work."""
 
 
-class Search:
-    """The elite and the pool, and the rounds that improve them."""
+class Search(ABC):
+    """An elite, and the rounds that improve it."""
 
-    def __init__(self, instance: Instance, limits: Limits, clock: Clock) -> None:
-        self.instance, self.limits, self.clock = instance, limits, clock
-        self.elite = Elite.at_start(instance)
+    def __init__(self, instance: Instance, elite: Elite, seed: int, clock: Clock) -> None:
+        self.instance, self.elite, self.clock = instance, elite, clock
         self.evaluations = 0
-        self._pool = Pool.empty()
-        self._arcs = arc_costs_of(instance.arrays) if instance.arrays.terms.visit_all else None
-        self._optimised: set[Order] = set()
-        self._random = np.random.default_rng(limits.seed)
+        self._random = np.random.default_rng(seed)
         self._abandoned = Event()
-        self._reserve_s = 0.0
+        self._end_s = math.inf
         self._quiet_rounds = 0
 
-    def run(self, effort: float, threads: int, after_round: Callable[[], None]) -> None:
-        """Search until the work is done or, given a time limit, until the time is up."""
+    @abstractmethod
+    def _compile(self) -> None:
+        """Call each kernel once in this thread, so that no job mistakes compiling for solving."""
+
+    @abstractmethod
+    def _top_round(self, work: float) -> list[SearchJob]:
+        """Jobs for the most satisfaction or, if that is the objective, for the least total."""
+
+    @abstractmethod
+    def _schedule(self) -> Iterator[tuple[Round, float]]:
+        """The rounds after the first, and their relative lengths, without end."""
+
+    def run(
+        self, effort: float, until_s: float, threads: int, after_round: Callable[["Search"], None]
+    ) -> None:
+        """Search until the clock shows `until_s` or, if that is infinite, the work is done."""
         self._compile()
-        limit_s = self.limits.time_limit_s
-        rounds = self._rounds_by_work(effort) if limit_s is None else self._rounds_by_time(limit_s)
+        self._end_s = until_s
+        rounds = self._rounds_by_work(effort) if until_s == math.inf else self._rounds_by_time()
         with ThreadPoolExecutor(threads) as executor:
             try:
                 for jobs in rounds:
                     self._do_round(executor, jobs)
-                    after_round()
+                    after_round(self)
             finally:
                 self._abandoned.set()  # on Ctrl-C, the jobs that are left end at once
-
-    def _compile(self) -> None:
-        """Call each kernel once in this thread, so that no job mistakes compiling for solving."""
-        instance, known = self.instance, self.elite
-        batch = Strategy(instance, known, self._random).top_runs(work=1)
-        packing = PackingRun(np.arange(1), weight=1.0, rebate=0.0, unit=1.0, width=1)
-        recombine(instance, known, self._pool, packing, lambda: False)
-        exchange(instance, known, self._pool, np.arange(0), lambda: False)
-        if self._arcs is not None:
-            runs = Strategy(instance, known, self._random).giant_tour_runs(work=0)
-            search_giant_tours(instance, self._arcs, known, runs, lambda: False)
-        if any(instance.has_choice):
-            best_routes(instance, (0, ()))
-        self.elite = known.merged(anneal_batch(instance, known, batch, lambda: False).plans)
 
     def _rounds_by_work(self, effort: float) -> Iterator[list[SearchJob]]:
         stations = self.instance.station_count
@@ -92,9 +83,10 @@ class Search:
             if self._quiet_rounds >= QUIET_ROUNDS:
                 return
 
-    def _rounds_by_time(self, limit_s: float) -> Iterator[list[SearchJob]]:
+    def _rounds_by_time(self) -> Iterator[list[SearchJob]]:
         """Each round's work is sized by how fast the last round of its kind went."""
-        round_s = max(limit_s / 30, min(limit_s / 8, 0.1))
+        until_s, span_s = self._end_s, self._end_s - self.clock.elapsed_s
+        round_s = max(span_s / 30, min(span_s / 8, 0.1))
         share_out: Round = self._top_round
         work, schedule = FIRST_ROUND_WORK, self._schedule()
         rates: dict[Round, float] = {}
@@ -103,75 +95,25 @@ class Search:
             yield share_out(work)
             rate = rates[share_out] = work / max(self.clock.elapsed_s - started_s, 1e-4)
             stops = min(int(self.elite.stop_counts(self.instance).sum()), MOST_STOPS)
-            self._reserve_s = min(stops * SECONDS_PER_STOP, limit_s / 10)
+            self._end_s = until_s - min(stops * SECONDS_PER_STOP, span_s / 10)
             share_out, length = next(schedule)
-            seconds = min(round_s * length, self.clock.remaining_s - self._reserve_s)
+            seconds = min(round_s * length, self._end_s - self.clock.elapsed_s)
             work = max(1.0, rates.get(share_out, rate / 2) * seconds)
 
-    def _schedule(self) -> Iterator[tuple[Round, float]]:
-        """Rounds and their relative lengths. A few long runs beat many short ones at the top."""
-        if only_cost_counts(self.instance.arrays):
-            yield from cycle([*[(self._giant_tour_round, 3)] * 4, (self._top_round, 1)])
-        for share_out in cycle([self._top_round, *[self._front_round] * 3]):
-            is_long = share_out == self._top_round and not self._plans_are_small()
-            yield share_out, 2 if is_long else 1
-
-    def _top_round(self, work: float) -> list[SearchJob]:
-        strategy = Strategy(self.instance, self.elite, self._random)
-        share = 1 if self._arcs is None else 0.7  # giant tours take the rest, and a little more
-        batches = [strategy.top_runs(share * work / 2) for _ in range(2)]
-        jobs: list[SearchJob] = [
-            partial(anneal_batch, self.instance, self.elite, each) for each in batches
-        ]
-        return jobs + self._giant_tour_round(work / 2)
-
-    def _giant_tour_round(self, work: float) -> list[SearchJob]:
-        if self._arcs is None:
-            return []
-        strategy = Strategy(self.instance, self.elite, self._random)
-        job = partial(search_giant_tours, self.instance, self._arcs, self.elite)
-        return [partial(job, strategy.giant_tour_runs(work / 2)) for _ in range(2)]
-
-    def _front_round(self, work: float) -> list[SearchJob]:
-        instance, known, pool = self.instance, self.elite, self._pool
-        strategy = Strategy(instance, known, self._random)
-        # Only small plans can be built afresh many times over. Where short runs have run dry,
-        # that is what finds the last points.
-        explore = strategy.budget_runs if self._plans_are_small() else strategy.hull_runs
-        polish = explore if self._quiet_rounds > 1 else strategy.gap_runs
-        batches = [explore(0.25 * work), strategy.hull_runs(0.15 * work)]
-        batches += [polish(0.15 * work), polish(0.15 * work)]
-        packings = strategy.packings(pool, 0.3 * work, self._quiet_rounds)
-        return [
-            *(partial(recombine, instance, known, pool, packing) for packing in packings),
-            *self._amount_jobs(strategy, 0.3 * work),
-            partial(exchange, instance, known, pool, strategy.exchanges(pool, 0.15 * work)),
-            *(partial(anneal_batch, instance, known, batch) for batch in batches),
-        ]
-
-    def _amount_jobs(self, strategy: Strategy, work: float) -> list[SearchJob]:
-        instance, known, pool = self.instance, self.elite, self._pool
-        if not any(instance.has_choice):
-            return []
-        orders = orders_to_optimise(instance, known, pool, self._optimised, work, self._random)
-        return [
-            partial(optimise_amounts, instance, known, orders, strategy.exchanges(pool, work / 2))
-        ]
-
-    def _do_round(self, executor: Executor, jobs: list[SearchJob]) -> None:
-        before, pools = self.elite, []
-        for result in executor.map(lambda job: job(self._stopped), jobs):
+    def _do_round(self, executor: Executor, jobs: list[SearchJob]) -> list[JobResult]:
+        before = self.elite
+        results = list(executor.map(lambda job: job(self._stopped), jobs))
+        for result in results:
             self.elite = self.elite.merged(result.plans)
             self.evaluations += result.evaluations
-            pools.append(result.routes)
-        self._quiet_rounds = self._quiet_rounds + 1 if self.elite.matches(before) else 0
-        self.elite = self.elite.thinned(MOST_PLANS)
-        if not self._stopped():
-            # Packings come first among the jobs, so the routes that they liked outlast the others.
-            self._pool = Pool.joined([*pools, self._pool]).undominated(MOST_ROUTES)
-
-    def _plans_are_small(self) -> bool:
-        return self.elite.top_stops(self.instance) <= SMALL_PLAN_STOPS
+        if self.instance.is_total:
+            self.elite = self.elite.least_totals(PLANS_FOR_TOTAL)
+            is_quiet = self.elite.least_totals(1).matches(before.least_totals(1))
+        else:
+            is_quiet = self.elite.matches(before)
+            self.elite = self.elite.thinned(MOST_PLANS)
+        self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
+        return results
 
     def _stopped(self) -> bool:
-        return self._abandoned.is_set() or self.clock.remaining_s <= self._reserve_s
+        return self._abandoned.is_set() or self.clock.elapsed_s >= self._end_s

@@ -40,8 +40,8 @@ def solve_hybrid(
     Returns
     -------
     Front
-        Feasible plans by rising cost. It is never `complete`: under `visit = all`, an empty front
-        means only that no plan was found.
+        Feasible plans by rising cost or, under `objective = total`, the one of least total. It is
+        never `complete`: under `visit = all`, an empty front means only that no plan was found.
 
     Examples
     --------
@@ -56,25 +56,34 @@ def solve_hybrid(
     if threads is not None:
         require_count("threads", threads, least=1, most=1024)
     from heuristics.hybrid.instance import instance_of
+    from heuristics.hybrid.one_stop_search import OneStopSearch
     from heuristics.hybrid.plans import plans_of
+    from heuristics.hybrid.revisit_search import RevisitSearch, revisit_share
     from heuristics.hybrid.search import Search
 
-    clock = Clock(limits.time_limit_s)
-    search = Search(instance_of(stage), limits, clock)
+    clock, limit_s = Clock(limits.time_limit_s), limits.time_limit_s or math.inf
+    instance, threads = instance_of(stage), threads or os.cpu_count() or 1
+    search: Search = OneStopSearch(instance, limits.seed, clock)
     checkpoints: list[Checkpoint] = []
 
-    def after_round() -> None:
-        points = search.elite.points.tolist()
-        limits.report(f"{search.evaluations:,} plans tried, {len(points):,} on the front")
+    def after_round(search: Search) -> None:
+        elite = search.elite.least_totals(1) if instance.is_total else search.elite
+        points, found = elite.points.tolist(), f"{len(elite):,} on the front"
+        if instance.is_total and points:
+            found = f"least total {stage.total(*points[0]):,.6g}"
+        limits.report(f"{search.evaluations:,} plans tried, {found}")
         if record_convergence:
             checkpoints.append(Checkpoint(search.evaluations, pareto_points(map(tuple, points))))
 
     has_work = bool(stage.stations and stage.trucks)
     if has_work:
-        search.run(effort, threads or os.cpu_count() or 1, after_round)
-    limit_s = limits.time_limit_s or math.inf
+        share = revisit_share(stage)
+        search.run(effort, (1 - share) * limit_s, threads, after_round)
+        if share:
+            search = RevisitSearch(stage, search, limits.seed)
+            search.run(effort, limit_s, threads, after_round)
     deadline_s = limit_s + max(OVERTIME * limit_s, LEAST_OVERTIME_S)
-    plans = plans_of(stage, search.instance, search.elite, lambda: clock.elapsed_s > deadline_s)
+    plans = plans_of(stage, instance, search.elite, lambda: clock.elapsed_s > deadline_s)
     return Front(
         stage=stage.name,
         solver="hybrid",

@@ -147,10 +147,14 @@ class Strategy:
                 hot = self._between(0.06, 0.25, 1).item()
             reward = 0.0
             if weighs_earnings and not is_changed and random.random() < 0.6:
-                reward = self._between(0.3, 2, 1).item() / self.scales.slope
+                reward = self._reward()
             most_reward, seed = 2 * reward * self.scales.earnings, int(random.integers(2**63))
             runs.append(GiantTourRun(sequence, hot, reward, most_reward, work / count, seed))
         return runs
+
+    def _reward(self) -> float:
+        """The cost that a giant tour takes a unit of satisfaction to be worth."""
+        return self._between(0.3, 2, 1).item() / self.scales.slope
 
     def _fleet_to_tour(self) -> tuple[list[list[int]], bool]:
         """Routes that begin with their truck's start, and whether they are just a heap of stops.
@@ -190,8 +194,7 @@ class Strategy:
         count = min(int(work / each + self.random.random()), 16)
         if not count or len(fleet) < 2:
             return []
-        slope = self.scales.slope
-        top = PackingRun(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
+        top = self._top_packing(fleet, width)
         packings = [top] if quiet_rounds < 2 or quiet_rounds % 4 == 0 or not len(self.elite) else []
         rows = self._spread_rows(count - len(packings) if len(self.elite) else 0)
         weights = self._slopes(rows) * self._between(0.5, 1, len(rows))
@@ -206,6 +209,10 @@ class Strategy:
                 PackingRun(trucks, weight, rebate, float(self.scales.unit(weight)), width)
             )
         return packings
+
+    def _top_packing(self, fleet: Indices, width: int) -> PackingRun:
+        slope = self.scales.slope
+        return PackingRun(fleet, slope / 100, 0.0, float(self.scales.unit(slope / 30)), width)
 
     def _batch(
         self,
@@ -255,3 +262,44 @@ class Strategy:
     def _spread_rows(self, count: int) -> Indices:
         """Rows of the elite, evenly spread."""
         return (self._spread(count) * len(self.elite)).astype(np.intp)
+
+
+class TotalStrategy(Strategy):
+    """Chooses them for the least total, where a unit of cost weighs as one of satisfaction."""
+
+    def top_runs(self, work: float) -> Batch:
+        """One long run."""
+        return self._runs(1, work)
+
+    def hull_runs(self, work: float) -> Batch:
+        """A few shorter ones."""
+        return self._runs(4, work)
+
+    def budget_runs(self, work: float) -> Batch:
+        """As many as can each build a plan afresh. The total needs no budget."""
+        stops = max(self.elite.top_stops(self.instance), 1)
+        return self._runs(min(1 + int(work / (50_000 * stops)), MOST_RUNS), work)
+
+    def _runs(self, count: int, work: float) -> Batch:
+        """Afresh, or from one of the best plans."""
+        elite, random = self.elite, self.random
+        tours = np.repeat(tour_of(self.instance, {})[np.newaxis], count, axis=0)
+        if len(elite):
+            ranks = (random.random(count) ** 4 * len(elite)).astype(np.intp)
+            resumes = random.random(count) < 0.6
+            tours[resumes] = elite.tours[elite.by_total()[ranks[resumes]]]
+        # A lighter weight leads to the stops that pay only together.
+        weights = np.where(random.random(count) < 0.7, 1.0, self._between(0.3, 1, count))
+        hot = self._between(0.5, 3, count)
+        batch = self._batch(tours, weights, np.inf, (hot, 0.1), work)
+        batch.runs["rebate"] *= random.random(count) < 0.5
+        return batch
+
+    def _reward(self) -> float:
+        return 1.0
+
+    def _top_packing(self, fleet: Indices, width: int) -> PackingRun:
+        return PackingRun(fleet, 1.0, 0.0, float(self.scales.unit(1.0)), width)
+
+    def _slopes(self, rows: Indices) -> Floats:
+        return np.ones(len(rows))

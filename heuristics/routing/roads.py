@@ -28,9 +28,11 @@ class Roads:
         self._numbers = {station.id: number for number, station in enumerate(stage.stations)}
         self.trip = lru_cache(_REMEMBERED_TRIPS)(self._trip)  # searches meet the same ones again
         minutes, metres, stations = self.arrays.minutes, self.arrays.metres, self.arrays.stations
-        longest_min = _longest_open(minutes)
-        self.closed: NDArray[np.bool_] = (minutes > longest_min) | (metres > _longest_open(metres))
-        self.capped_minutes = np.minimum(minutes, 2 * longest_min)
+        parking = stage.parameters.stop_min * (np.arange(len(minutes)) < len(stations))
+        driving = minutes - parking  # or a short stop time would make every real leg look closed
+        longest_min = _longest_open(driving)
+        self.closed: NDArray[np.bool_] = (driving > longest_min) | (metres > _longest_open(metres))
+        self.capped_minutes = np.minimum(minutes, 2 * longest_min + parking)
         # The least way home is zero where nothing limits it.
         direct = np.array([stations["home_min"], stations["home_m"]])
         least = np.array([stations["least_home_min"], stations["least_home_m"]])
@@ -51,7 +53,7 @@ class Roads:
         return drive_loaded(self.stage, self.stage.trucks[truck], stations, quotas)
 
     def stations_of(self, trip: Trip) -> list[int]:
-        return [self._numbers[call.station.id] for call in trip.calls]
+        return [self._numbers[call.station.id] for call in trip.calls if call.station is not None]
 
     def start_of(self, truck: int) -> int:
         """The row of a truck's start in the matrices."""

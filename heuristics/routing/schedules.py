@@ -85,7 +85,9 @@ class Schedules:
         for last, call in enumerate(trip.calls):
             counts = {abs(call.bikes)}
             if has_choice(self.stage, trip.truck):
-                most = min(abs(call.station.movable), trip.truck.capacity)
+                most = min(
+                    abs(self.stage.stations[stops[last].station].movable), trip.truck.capacity
+                )
                 counts.update(range(most, 0, -1 - most // _MOST_LAST_AMOUNTS))
             for count in sorted(counts):
                 end = Node(stops[last].station, count if call.bikes > 0 else -count)

@@ -4,6 +4,7 @@ from bss.errors import require_count
 from bss.front import Front
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
+from heuristics.refusal import require_one_stop_can_do
 
 
 def solve_ortools(
@@ -43,6 +44,7 @@ def solve_ortools(
         require_count("sweeps", sweeps, least=1)
     elif limits.time_limit_s is None:
         sweeps = min(max(len(stage.stations) // 2, 6), 12)
+    require_one_stop_can_do(stage, "ortools")
     from heuristics.routing.sweep import Sweep
 
     clock = Clock(limits.time_limit_s)

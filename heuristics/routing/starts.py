@@ -82,7 +82,7 @@ def _walk(
             here, call = nodes[-1].station, trip.calls[-1]
             station, before = roads.arrays.stations[here], call.load + call.bikes
             fewest, most = allowed_counts(
-                terms, call.station.movable, before, before, trip.truck.capacity
+                terms, int(station["movable"]), before, before, trip.truck.capacity
             )
             least_m = trip.distance_m + station["least_home_m"]
             times = call.arrival_min, call.departure_min, station["least_home_min"]

@@ -146,10 +146,10 @@ class Sweep:
     def _offer_singly(self, schedule: Schedule, trips: list[tuple[int, Trip]]) -> None:
         """Try each new trip alone: a search may better one route while it spoils another."""
         served_by = {
-            call.station.id: truck
+            station: truck
             for truck, trip in enumerate(schedule.trips)
-            for call in trip.calls
+            for station in self.roads.stations_of(trip)
         }
         for truck, trip in trips:
-            if all(served_by.get(call.station.id, truck) == truck for call in trip.calls):
+            if all(served_by.get(each, truck) == truck for each in self.roads.stations_of(trip)):
                 self.schedules.offer((*schedule.trips[:truck], trip, *schedule.trips[truck + 1 :]))
