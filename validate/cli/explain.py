@@ -163,4 +163,4 @@ def _export(question: "Question", dropped: tuple[int, ...], paths: list[Path]) -
     for path in paths:
         text = exported(program, path.suffix.lower(), question.budget)
         write_file(path, text)
-        show(f"Written to {path}: the most satisfaction{question.within_budget}.")
+        show(f"Written to {path}: the {question.aim}.")

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bss import Limits, Plan
+from bss.choice import best_plan
 from bss.evaluation import is_feasible
 from milp.cbc import Status
 from milp.edited import Solution
 from milp.model import loosened_for
-from milp.optimum import Goal
 from milp.program import Program
 from milp.relaxation import INTEGRALITY, linear_relaxation
 from validate.checker import check_plan
@@ -47,11 +47,12 @@ def _comparison(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]
     stage, is_strong = question.stage, question.formulation_without(dropped) == "strong"
     whole, claim = _optimum(question, ()), _optimum(question, dropped)
     rows = [
-        _row("with every constraint", whole.plan, whole.proven),
-        _row(f"without {listed(dropped)}", claim.plan, claim.proven),
+        _row(question, "with every constraint", whole),
+        _row(question, f"without {listed(dropped)}", claim),
     ]
-    yield Paragraph(f"The most satisfying plan{question.within_budget}, at its least cost:")
-    yield Table(("model", "cost", "satisfaction", "status"), rows)
+    most_satisfying = f"The most satisfying plan{question.within_budget}, at its least cost:"
+    yield Paragraph(f"The plan of {question.aim}:" if question.has_total else most_satisfying)
+    yield Table(("model", "cost", "satisfaction", *["total"] * question.has_total, "status"), rows)
     if not (whole.proven and claim.proven):
         yield Paragraph(f"Each solve had {question.time_limit_s:g} s; --time-limit gives it more.")
     if claim.plan:
@@ -82,15 +83,17 @@ def _optimum(question: Question, dropped: tuple[int, ...]) -> Solution:
         for candidate in (solution.plan, *found)
         if candidate and candidate.cost <= question.budget and is_feasible(stage, candidate.routes)
     ]
-    best = max(plans, key=lambda plan: (plan.satisfaction, -plan.cost), default=None)
+    best = best_plan(stage, plans)
     return Solution(best, proven=False)
 
 
-def _row(title: str, plan: Plan | None, proven: bool) -> tuple[str, ...]:
-    if plan is None:
-        return (title, "-", "-", "proven infeasible" if proven else "no plan found, not proven")
-    status = "optimal" if proven else "best found, not proven"
-    return (title, figure(plan.cost), figure(plan.satisfaction), status)
+def _row(question: Question, title: str, solution: Solution) -> tuple[str, ...]:
+    if (plan := solution.plan) is None:
+        status = "proven infeasible" if solution.proven else "no plan found, not proven"
+        return (title, *"-" * (2 + question.has_total), status)
+    figures = [*plan.point, *[question.goal.loss(plan)] * question.has_total]
+    status = "optimal" if solution.proven else "best found, not proven"
+    return (title, *map(figure, figures), status)
 
 
 def _what_goes_wrong(question: Question, plan: Plan, claim: Solution) -> Iterator[Block]:
@@ -123,13 +126,14 @@ def _what_goes_wrong(question: Question, plan: Plan, claim: Solution) -> Iterato
 
 
 def _fractions(question: Question, program: Program) -> Iterator[Block]:
-    answer = linear_relaxation(program, Goal("satisfaction", question.budget), question.clock())
+    answer = linear_relaxation(program, question.goal, question.clock())
     if answer.status is not Status.OPTIMAL or answer.objective is None:
         stopped = answer.status is Status.STOPPED
         yield Paragraph(f"The linear program {'ran out of time' if stopped else 'is infeasible'}.")
         return
+    objective = question.goal.objective
     yield Paragraph(
-        f"The linear program reaches a satisfaction of {figure(abs(answer.objective))}"
+        f"The linear program reaches a {objective} of {figure(abs(answer.objective))}"
         f"{question.within_budget}. No true plan does better."
     )
     ids = [station.id for station in program.stage.stations]

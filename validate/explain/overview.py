@@ -61,7 +61,9 @@ def overview(question: Question) -> Iterator[Block]:
             "`bss solve --solver exact`."
         )
     if plan:
-        yield Paragraph(f"{'An optimal plan' if proven else 'The best plan found'}:")
+        figures = f", with cost {figure(plan.cost)} and satisfaction {figure(plan.satisfaction)}"
+        parts = figures * question.has_total
+        yield Paragraph(f"{'An optimal plan' if proven else 'The best plan found'}{parts}:")
         yield Bullets(routes_text(plan.routes))
 
 
@@ -110,9 +112,8 @@ def _bounds(
                 cells.append("out of time" if answer.status is Status.STOPPED else "infeasible")
         return cells
 
-    title = f"most satisfaction{question.within_budget}"
-    rows = [row(title, Goal("satisfaction", question.budget), plan.satisfaction if plan else None)]
-    if plan:
+    rows = [row(question.aim, question.goal, abs(question.goal.loss(plan)) if plan else None)]
+    if plan and not question.has_total:
         goal = Goal("cost", floor=plan.satisfaction - OBJECTIVE_TOLERANCE)
         rows.append(row("least cost for that satisfaction", goal, plan.cost))
     bounds = [f"LP bound, {name}" for name in programs]

@@ -8,6 +8,7 @@ from bss.solver import Clock
 from milp.edited import Solution
 from milp.model import Formulation, Model, loosened_for
 from milp.network import TooLargeError
+from milp.optimum import Goal
 
 NO_REVISITS = (
     "the arc model has one arrival and one amount for each station, so it cannot state second "
@@ -36,6 +37,19 @@ class Question:
     def within_budget(self) -> str:
         return f" within a cost of {self.budget:g}" if math.isfinite(self.budget) else ""
 
+    @property
+    def has_total(self) -> bool:
+        return self.stage.objective == "total"
+
+    @property
+    def goal(self) -> Goal:
+        return Goal.of(self.stage, self.budget)
+
+    @property
+    def aim(self) -> str:
+        """The goal in words."""
+        return f"{'least total' if self.has_total else 'most satisfaction'}{self.within_budget}"
+
     def formulation_without(self, dropped: tuple[int, ...]) -> Formulation:
         """The one that was asked for, or the textbook model if the strong one needs `dropped`."""
         return "strong" if loosened_for(self.stage, self.formulation, dropped) else "textbook"
@@ -57,5 +71,5 @@ class Question:
         return self.model(self.formulation_without(dropped), dropped)
 
     def optimum(self, model: Model) -> Solution:
-        """The most satisfying plan at its least cost, and whether that, or its lack, is proven."""
+        """The best plan for the goal, and whether that, or its lack, is proven."""
         return model.attempt(self.budget, self.clock())
