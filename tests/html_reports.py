@@ -6,7 +6,7 @@ from functools import cache
 from bss import Front, Plan, Route, Rules, Stop, Truck
 from bss.evaluation import evaluate
 from bss.example import example_scenario
-from tests.support import line_stage, random_stage
+from tests.support import known_stage, line_stage, random_stage
 from validate.gap.job import gap_report
 
 HOSTILE = "</script><img src=x onerror=alert(1)>\"'&amp;<!--\x1b\u202e\ud800{{7*7}}"
@@ -64,7 +64,26 @@ def mixed_fleet():
     return gap_report(replace(random_stage(5, 6, 3), rules=Rules(home="charged")), [])
 
 
+def split_delivery():
+    """Two trucks reload and share a station whose bikes fall in worth. Truck 1 is there first."""
+    stage, _ = known_stage("again-08")
+    stage = replace(
+        stage,
+        parameters=replace(stage.parameters, profit_per_bike=100),
+        rules=replace(stage.rules, reload=True),
+        objective="total",
+    )
+    return stage, {"2": [(None, -2), ("s1", 2)], "1": [("s1", 1), (None, -1), ("s1", 1)]}
+
+
+def revisits():
+    stage, routes = split_delivery()
+    alone = front_of(stage, "alone", {"2": routes["2"]})
+    return gap_report(stage, [alone], reference=front_of(stage, "both", routes))
+
+
 MAKERS = {
+    "revisits": revisits,
     "plain": plain,
     "faulty": faulty,
     "unproven": unproven,

@@ -92,3 +92,13 @@ def test_large_things_stay_short():
     assert "3 routes, 2700 stops" in repr(plan) and len(repr(example_scenario())) < 1000
     numbers = [row[0] for row in card_rows(front)]
     assert numbers[5:8] == ["5", "… 190 more …", "196"] and numbers[-1] == "200"
+
+
+def test_reloads_and_one_objective():
+    plan = Plan(9, 2, (Route("1", (Stop(None, -2, 1.0), Stop("A", 2, 4.0))),))
+    assert repr(plan).endswith("truck 1: [depot] -2, A +2>")
+    assert ["1", "[depot]", "1", "-2"] in card_rows(plan)
+    assert ["objective", "total"] in card_rows(replace(FOUR, objective="total"))
+    front = Front("four", "exact", False, (plan,), lower_bound=17.5)
+    assert "not proven" in repr(front) and "No plan's total is below 17.5." in card_text(front)
+    assert repr(replace(front, optimal=True)).endswith("1 plan, least total proven>")

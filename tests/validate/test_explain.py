@@ -14,6 +14,7 @@ from bss.files.scenario_writer import write_scenario
 from milp import cbc, network, textbook
 from milp.conflict import Conflict, smallest_conflict
 from tests.commands import call_bss
+from tests.html_reports import split_delivery
 from tests.support import (
     ROOT,
     brute_force,
@@ -301,3 +302,47 @@ def test_ids_stay_text_in_the_terminal(saved):
     stage = line_stage(stations=[replace(line_stage().stations[0], id="\x1b[2J")])
     result = call_bss("explain", saved(stage))
     assert result.returncode == 0 and "\x1b" not in result.stdout and r"\x1b[2J" in result.stdout
+
+
+def test_a_walk_with_parking_a_reload_and_a_shared_station(saved):
+    stage, routes = split_delivery()
+    text = explain(saved(stage), "--plan", saved(routes))
+    assert "[depot] 1.00 0 -2, loaded 3.00 2 0.000" in text
+    assert "s1 5.45 2 +2 within min(3, 2, 4) 7.45 0 293.000" in text
+    assert "s1 none 2 6.45 162.000 s1 none 3 7.45 131.000" in text
+    assert "min driving + 5 × 1 min parking)" in text
+    assert "would earn, 875.000, less the satisfaction = 354.000" in text
+    once = explain(saved(stage), "--plan", saved(routes), "--set", "rules.max_stops=1", exit_code=1)
+    assert "add --set rules.max_stops=3" in once
+
+
+def test_revisits_are_explained_in_words_and_have_no_arc_model(saved, tmp_path):
+    path = saved(split_delivery()[0])
+    text = explain(path)
+    assert "max_stops = 3, reload = true, objective = total" in text and "up to 3 stops" in text
+    assert "Linear form" not in text and text.count("cannot state second stops") == 1
+    for flags in ("--drop", 3), ("--export", tmp_path / "model.lp"):
+        result = call_bss("explain", path, *flags)
+        assert result.returncode == 2 and "cannot state second stops" in result.stderr
+    mending = re.findall(r"--set|rules\.\S+", result.stderr)
+    assert "Linear form" in explain(path, "--equation", 9, *mending)
+
+
+@pytest.mark.parametrize("formulation", ["strong", "textbook"])
+def test_one_objective_with_parking(formulation, tmp_path):
+    keys = {"objective": "total", "parameters.profit_per_bike": 4, "parameters.stop_min": 0.5}
+    stage = read_stage(FOUR, keys)
+    flags = [FOUR, "--formulation", formulation, *(f"--set={k}={v}" for k, v in keys.items())]
+    least, unhurried = (
+        min(stage.total(*point) for point in brute_force(each))
+        for each in (stage, replace(stage, period_min=None))
+    )
+    text = explain(*flags)
+    optimum, *bounds = map(float, re.search(r"least total ([\d.]+) (\S+) (\S+)", text).groups())
+    assert optimum == pytest.approx(least, abs=1e-3) and max(bounds) <= optimum
+    assert "0.5 min more, to park" in text
+    totals = re.findall(r"(\S+) optimal", explain(*flags, "--drop", 3))
+    assert totals == [figure(least), figure(unhurried)] and unhurried < least
+    assert "reaches a total of" in explain(*flags, "--drop", 13)
+    assert "the least total" in explain(*flags, "--export", tmp_path / "model.lp")
+    assert optimum_in(tmp_path / "model.lp") == pytest.approx(least)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from bss import Front, InputError, Plan, Route, Rules, Stop, Truck, evaluate, example_stage
 from bss.generator import generate_stage
 from tests.cards import AWKWARD, SPELT_OUT, awkward_stage
+from tests.html_reports import split_delivery
 from tests.support import ROOT, edge_stages, line_stage, wide_stage
 from validate import gap_report, plot_fronts, plot_routes, plot_timeline
 
@@ -195,3 +196,16 @@ def test_without_matplotlib_the_error_names_the_extra():
     )
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert "pip install 'bss-rebalance[plot]'" in result.stderr.splitlines()[-1]
+
+
+def test_a_place_with_several_stops_has_one_label_with_their_amounts_by_the_clock(ax):
+    stage, routes = split_delivery()
+    plot_routes(stage, evaluate(stage, routes), ax=ax)
+    assert {"s1 +1 +2 +1", "[depot] -2 -1"} <= set(shown(ax))
+
+
+def test_a_timeline_has_parking_before_each_stop_and_bars_for_reloads(ax):
+    stage, routes = split_delivery()
+    drawn = bars(plot_timeline(stage, evaluate(stage, {"2": routes["2"]}), ax=ax))
+    assert np.allclose(drawn["parking"], [(0, 1), (4.45, 5.45)], atol=0.01)
+    assert drawn["reloading"] == [(1, 3)] and "picking up" not in drawn

@@ -51,6 +51,19 @@ def test_degenerate_stages_have_finite_drawings(name):
     assert not re.search(r"\b(nan|inf|None)\b", html[html.index("<main>") : html.index("</main>")])
 
 
+def test_a_stop_earns_by_the_bikes_that_came_before_it_and_a_reload_earns_nothing():
+    data = data_of(report_page(report("revisits")))
+    both, alone = (data["series"][n]["plans"][-1] for n in (0, 1))
+
+    def earnings(plan):
+        return [[stop[-1] for stop in data["trips"][trip]["stops"]] for trip in plan["trips"]]
+
+    assert earnings(both) == [[171, 0, 57], [0, 162 + 131]] and earnings(alone) == [[0, 171 + 162]]
+    assert data["trips"][alone["trips"][0]]["parking"] == [[0, 1], [4.45, 5.45]]
+    assert both["standing"] == "Feasible, and its total is the best known (not proven)."
+    assert alone["title"].startswith("Plan 1 of 1: total 5") and "above" in alone["standing"]
+
+
 def test_a_timeline_worked_by_hand():
     data = data_of(report_page(report("plain")))
     plan = data["series"][1]["plans"][-1]

@@ -1,7 +1,9 @@
 """report.html in headless Chromium."""
 
 import base64
+import math
 import re
+from itertools import combinations
 
 import pytest
 
@@ -92,7 +94,9 @@ def test_every_plan_can_be_picked_and_the_page_fits_a_phone(browser, show, kind)
     assert browser.execute_script("return document.documentElement.scrollWidth") == 360
 
 
-@pytest.mark.parametrize("kind", ["plain", "mixed-fleet", "scenario", "hostile", "no-stations"])
+@pytest.mark.parametrize(
+    "kind", ["plain", "mixed-fleet", "scenario", "hostile", "no-stations", "revisits"]
+)
 def test_the_script_draws_a_plan_just_as_the_templates_do(browser, show, kind):
     show(kind)
     from_templates = browser.execute_script(DRAWING)
@@ -103,6 +107,17 @@ def test_the_script_draws_a_plan_just_as_the_templates_do(browser, show, kind):
         slider.value = slider.max; slider.dispatchEvent(new Event("input"));
     }""")
     assert browser.execute_script(DRAWING) == from_templates
+
+
+def test_stops_at_one_place_hide_neither_each_other_nor_the_depot(browser, show):
+    show("revisits")
+    centres = browser.execute_script(
+        """return [...document.querySelectorAll(".sheet :is(circle, .depot)")].map((mark) => {
+            const box = mark.getBoundingClientRect();
+            return [box.x + box.width / 2, box.y + box.height / 2];
+        })"""
+    )
+    assert len(centres) == 6 and min(math.dist(*pair) for pair in combinations(centres, 2)) > 15
 
 
 def test_a_click_picks_a_point_and_a_second_click_the_next_solver_there(browser, show):
