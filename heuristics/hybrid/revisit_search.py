@@ -67,7 +67,7 @@ class RevisitSearch(Search):
         self._network, self._scales = _network_of(stage, instance), scales_of(instance, known)
         self._accounts = np.zeros(instance.station_count + 1, ACCOUNT)
         movable = instance.arrays.stations["movable"]
-        self._accounts["sign"] = np.append(np.sign(movable), 1)
+        self._accounts["sign"] = np.where(np.append(movable, 0) < 0, -1, 1)
         self._accounts["wanted"][:-1] = np.abs(movable)
 
         tours = np.concatenate([tour_of(instance, {})[np.newaxis], known.tours])

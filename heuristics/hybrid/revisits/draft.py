@@ -22,8 +22,8 @@ STOP = np.dtype([("node", "i4"), ("bikes", "i4")])
 
 ACCOUNT = np.dtype(
     [
-        ("sign", "i8"),  # of the station's movable amount
-        ("wanted", "i8"),  # its size
+        ("sign", "i8"),  # -1 for a pickup, else 1
+        ("wanted", "i8"),  # the most bikes to move
         ("other_moved", "i8"),  # by the trucks outside the draft
         ("other_stops", "i8"),
         ("moved", "i8"),  # by all trucks
