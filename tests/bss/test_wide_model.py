@@ -234,7 +234,8 @@ def test_totals_follow_the_plans_own_amounts():
 @pytest.mark.parametrize("stops", [[("a", 0)], [("a", -1)], [("a", 2), "a"], ["a"]])
 def test_free_amounts_are_advised_only_where_they_would_help(stops):
     stage = line_stage()
-    assert check_front(stage, as_front({"1": stops}, stage, "hand")).advice is None
+    (check,) = check_front(stage, as_front({"1": stops}, stage, "hand")).plans
+    assert not check.needs_free_amounts
 
 
 def test_a_large_stage_is_checked_without_its_matrix():
