@@ -2,12 +2,15 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from bss.errors import require_count, require_number
 from bss.front import Front
 from bss.stage import Stage
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -74,3 +77,12 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.remaining_s == 0
+
+    def in_time(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, for a loop that must stop with a `TimeoutError` when the time is up."""
+        return iter(items) if self._limit_s == math.inf else map(self._if_in_time, items)
+
+    def _if_in_time(self, item: Item) -> Item:
+        if self.expired:
+            raise TimeoutError
+        return item

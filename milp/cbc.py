@@ -1,7 +1,7 @@
 """The one place that finds CBC, runs it, and reads what it says.
 
-PuLP writes the file, but its own runner is not used: it reports a time-out as optimal, cannot
-end the process, and fails in a temporary folder with a space in its name.
+PuLP's own runner is not used: it reports a time-out as optimal, cannot end the process, and fails
+in a temporary folder with a space in its name. Nor is its writer, which cannot be interrupted.
 """
 
 import ctypes
@@ -12,15 +12,18 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cache
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 
 import pulp
+from pulp.mps_lp import writeMPSBoundLines
 
 from bss.errors import SolverError
 from bss.solver import Clock
@@ -54,6 +57,10 @@ START_S = 60.0
 """How long CBC may take to start at all."""
 
 _PR_SET_PDEATHSIG = 1
+_WHOLE = (
+    "    MARK      'MARKER'                 'INTORG'\n{}"
+    "    MARK      'MARKER'                 'INTEND'\n"
+)
 
 
 class Status(Enum):
@@ -139,11 +146,16 @@ def minimise(
     objective = problem.objective
     scale = min(OBJECTIVE_SCALE, LARGEST_WEIGHT / max([1.0, *map(abs, objective.values())]))
     with scratch_folder() as folder:
-        problem.objective = objective * scale
         try:
-            columns, *_ = problem.writeMPS(str(folder / "model.mps"), rename=True, mip=not relaxed)
-        finally:
-            problem.objective = objective
+            columns = write_mps(
+                folder / "model.mps",
+                objective * scale,
+                problem.constraints(),
+                clock,
+                relaxed=relaxed,
+            )
+        except TimeoutError:
+            return Answer(Status.STOPPED)
         arguments = ["model.mps", *settings.split()]
         if branch_first:
             (folder / "order.csv").write_text(_priorities(columns, branch_first))
@@ -163,6 +175,39 @@ def minimise(
     value = answer.objective / scale
     resolution = RESOLUTION / scale + ROUNDING * abs(value)
     return Answer(status, value + objective.constant, answer.values, resolution)
+
+
+def write_mps(
+    path: Path,
+    objective: pulp.LpAffineExpression,
+    rows: Sequence[pulp.LpConstraint],
+    clock: Clock,
+    *,
+    relaxed: bool,
+) -> list[pulp.LpVariable]:
+    """Write the problem with numbers for names, and give its variables in their order."""
+    names = [f"C{number:07}" for number in range(len(rows))]
+    if not len(objective):  # there must be a column
+        objective = 1 * pulp.LpProblem().add_variable("__dummy", 0, 0)
+    entries: dict[pulp.LpVariable, list[str]] = defaultdict(list)
+    for name, row in clock.in_time(zip([*names, "OBJ"], [*rows, objective], strict=True)):
+        for variable, weight in row.items():
+            entries[variable].append(f"{name:8}  {weight: .12e}\n")
+    columns, bounds = sorted(entries, key=attrgetter("name")), []
+    with path.open("w") as file:
+        file.write("NAME          MODEL\nROWS\n N  OBJ\n")
+        for name, row in clock.in_time(zip(names, rows, strict=True)):
+            file.write(f" {'LEG'[row.sense + 1]}  {name}\n")
+        file.write("COLUMNS\n")
+        for number, variable in clock.in_time(enumerate(columns)):
+            lines = "".join(f"    X{number:07}  {entry}" for entry in entries[variable])
+            file.write(_WHOLE.format(lines) if variable.isInteger() and not relaxed else lines)
+            bounds += writeMPSBoundLines(f"X{number:07}", variable, not relaxed)
+        file.write("RHS\n")
+        for name, row in clock.in_time(zip(names, rows, strict=True)):
+            file.write(f"    RHS       {name}  {0 - row.constant: .12e}\n")
+        file.writelines(["BOUNDS\n", *bounds, "ENDATA\n"])
+    return columns
 
 
 def read_solution(text: str, names: Sequence[str]) -> Answer:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import pulp
 
@@ -50,10 +51,13 @@ class EditedOptimiser:
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock = program, clock
         self.solutions: list[Solution] = []
-        self._scaled = Scaled(program, widen=False)
         self.doubt: str | None = None
         self._integers = {v.name for v in program.variables() if v.isInteger()}
         self._last: Plan | None = None
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return Scaled(self.program, self.clock, widen=False)
 
     @property
     def plans(self) -> dict[int, Plan]:

@@ -29,7 +29,7 @@ def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
             return terms.cost_per_home_min * arc.travel_min
         return stop_cost(terms, arc.travel_min, abs(arc.bikes))
 
-    cost = model.sum(model.arcs, price)
+    cost = model.sum(model.in_time(model.arcs), price)
     for trucks, used in zip(model.fleets, model.y, strict=True):
         _, home_min = model.stage.leg(trucks[0].start, DEPOT)
         cost += terms.fixed_cost * used + terms.cost_per_home_min * home_min * (len(trucks) - used)
@@ -233,7 +233,7 @@ def strong_program(stage: Stage, clock: Clock) -> Program:
     model = Variables(stage, clock)
     choices: dict[PlanPart, list[pulp.LpVariable]] = defaultdict(list)
     with_amounts = chooses_amounts(stage)
-    for arc, binary in model.x.items():
+    for arc, binary in clock.in_time(model.x.items()):
         choices[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
         if with_amounts and arc.head is not None and arc.bikes:
             choices[Amount(arc.head, arc.bikes)].append(binary)

@@ -315,7 +315,10 @@ class Model:
         :meta private:
         """
         goal = self._goal(_checked_budget(budget) + BUDGET_MARGIN)
-        optimiser = self._optimiser(self._is_edited(), clock)
+        try:
+            optimiser = self._optimiser(self._is_edited(), clock)
+        except TimeoutError:
+            return Solution(None, proven=False)
         try:
             is_total = goal.objective == "total"
             plan = optimiser.best(goal) if is_total else optimiser.lexicographic(goal.budget)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from bss.errors import SolverError
 from bss.front import RELATIVE_TOLERANCE
-from bss.solver import Clock
+from bss.solver import Clock, Item
 from bss.stage import DEPOT, Matrix, Stage, Truck
 from bss.stops import Terms, allowed_counts, spare_min, stop_times
 
@@ -100,13 +100,13 @@ def chooses_amounts(stage: Stage) -> bool:
     return stage.rules.amounts == "free" or (stage.rules.amounts == "fixed" and has_free_load)
 
 
-def fleets(stage: Stage) -> list[list[Truck]]:
+def fleets(stage: Stage, clock: Clock) -> list[list[Truck]]:
     """Identical trucks share one index k, so the search need not try their permutations.
 
     (15) adds up the distance of a whole fleet, so a truck that might run out of range is alone.
     """
     groups: dict[Truck, list[Truck]] = defaultdict(list)
-    for truck in stage.trucks:
+    for truck in clock.in_time(stage.trucks):
         reach_m = _longest_way(stage, truck, stage.distances_m)
         if stage.travel_min is None:
             minutes = stage.terms.latest_arrival_min + MARGIN_MIN - truck.ready_min
@@ -130,12 +130,12 @@ def _longest_way(stage: Stage, truck: Truck, matrix: Matrix) -> float:
     return float(matrix[np.ix_([truck.start, *stops], [*stops, DEPOT])].max(axis=0).sum())
 
 
-def usable_arcs(stage: Stage, clock: Clock) -> list[Arc]:
+def usable_arcs(stage: Stage, groups: list[list[Truck]], clock: Clock) -> list[Arc]:
     """Every fleet's arcs. Raises `TimeoutError` when the clock runs out."""
     arcs: list[Arc] = []
-    for fleet, trucks in enumerate(fleets(stage)):
+    for fleet, trucks in enumerate(groups):
         reachable = _reachable_arcs(stage, fleet, trucks[0], clock, MOST_ARCS - len(arcs))
-        arcs += _with_a_way_out(reachable)
+        arcs += _with_a_way_out(reachable, clock)
     return arcs
 
 
@@ -154,18 +154,15 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
     terms = _generous_terms(stage, truck)
     leaving: dict[LoadedNode, list[Arc]] = {}
     queue, queued = deque(earliest), set(earliest)
-    while queue:
-        if clock.expired:
-            raise TimeoutError
-        node = queue.popleft()
+    for node in clock.in_time(_drained(queue)):
         queued.remove(node)
         room += len(leaving.get(node, ()))
         arcs = _arcs_from(stage, terms, fleet, truck, node, earliest[node].tolist())
-        leaving[node] = list(islice(arcs, room + 1))
+        leaving[node] = list(clock.in_time(islice(arcs, room + 1)))
         room -= len(leaving[node])
         if room < 0:
             raise TooLargeError.of(stage)
-        for arc in leaving[node]:
+        for arc in clock.in_time(leaving[node]):
             if arc.head is None:
                 continue
             times = np.maximum(earliest[node], arc.earliest_min) + arc.travel_min + arc.work_min
@@ -177,6 +174,11 @@ def _reachable_arcs(stage: Stage, fleet: int, truck: Truck, clock: Clock, room: 
                     queued.add(arc.target)
                     queue.append(arc.target)
     return [arc for arcs in leaving.values() for arc in arcs]
+
+
+def _drained(queue: deque[Item]) -> Iterator[Item]:
+    while queue:
+        yield queue.popleft()
 
 
 def _generous_terms(stage: Stage, truck: Truck) -> Terms:
@@ -224,7 +226,7 @@ def _arcs_from(
             )
 
 
-def _with_a_way_out(arcs: list[Arc]) -> list[Arc]:
+def _with_a_way_out(arcs: list[Arc], clock: Clock) -> list[Arc]:
     """Spread latest departures back from the routes' ends, and drop arcs that lead nowhere."""
     entering = defaultdict(list)
     for arc in arcs:
@@ -237,14 +239,13 @@ def _with_a_way_out(arcs: list[Arc]) -> list[Arc]:
         return min(arc.latest_min, leave_by[arc.target] - arc.work_min - arc.travel_min)
 
     queue = deque(arc for arc in arcs if arc.head is None)
-    while queue:
-        arc = queue.popleft()
+    for arc in clock.in_time(_drained(queue)):
         if latest(arc) >= arc.earliest_min and latest(arc) > leave_by[arc.source]:
             leave_by[arc.source] = latest(arc)
             if arc.tail is not None:
                 queue.extend(entering[arc.source])
     return [
         replace(arc, latest_min=arc.earliest_min if arc.tail is None else latest(arc))
-        for arc in arcs
+        for arc in clock.in_time(arcs)
         if latest(arc) >= arc.earliest_min
     ]

@@ -134,7 +134,7 @@ class Optimiser:
         self.doubt: str | None = None
         self._go_on = go_on
         self._values: dict[PlanParts, Mapping[str, float]] = {}
-        self._scaled = Scaled(program)
+        self._scaled = Scaled(program, clock)
         self._is_blurred = False
         self._cut_off: list[PlanParts] = []
         self._proofs: list[tuple[Goal, float]] = []  # no plan for the goal has a lower loss

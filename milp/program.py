@@ -12,6 +12,8 @@ from bss.solver import Clock
 from bss.stage import Stage, Truck
 from milp.network import chooses_amounts
 
+UNLIMITED = Clock()
+
 Rows = Iterator[tuple[str, pulp.LpConstraint]]
 """An equation's rows, each with a label that tells it from the others."""
 
@@ -73,9 +75,9 @@ class Program:
     def legs(self) -> dict[Leg, Sequence[pulp.LpVariable]]:
         return {leg: binaries for leg, binaries in self.choices.items() if isinstance(leg, Leg)}
 
-    def variables(self) -> list[pulp.LpVariable]:
+    def variables(self, clock: Clock = UNLIMITED) -> list[pulp.LpVariable]:
         """Those that occur in a row."""
-        return list({v.name: v for row in self.rows.values() for v, _ in row.items()}.values())
+        return list({v.name: v for row in clock.in_time(self.rows.values()) for v in row}.values())
 
     def too_wide(self, symptom: str) -> str:
         """The reason to give when the size of the numbers defeats a proof."""
@@ -90,18 +92,19 @@ class Program:
     def add(self, equations: Iterable[Callable[[Any], Rows]], model: object, clock: Clock) -> None:
         """Add each equation's rows under its function's name. May raise `TimeoutError`."""
         for equation in equations:
-            for label, row in equation(model):
-                if clock.expired:
-                    raise TimeoutError
+            for label, row in clock.in_time(equation(model)):
                 self.rows[f"{equation.__name__}_{label}"] = row
 
     def problem(
-        self, objective: pulp.LpAffineExpression, extra_rows: Mapping[str, pulp.LpConstraint]
+        self,
+        objective: pulp.LpAffineExpression,
+        extra_rows: Mapping[str, pulp.LpConstraint],
+        clock: Clock = UNLIMITED,
     ) -> pulp.LpProblem:
         """Minimise `objective` under the program's rows and some more."""
         problem = pulp.LpProblem("rebalancing", pulp.LpMinimize)
         problem.setObjective(pulp.LpAffineExpression(objective))
-        for name, row in {**self.rows, **extra_rows}.items():
+        for name, row in clock.in_time({**self.rows, **extra_rows}.items()):
             problem.addConstraint(row, name)
         return problem
 

@@ -22,7 +22,10 @@ def linear_relaxation(
 ) -> cbc.Answer:
     """The optimum when binaries may take any value from 0 to 1: a bound on the true one."""
     objective, rows = goal.posed(program, relaxed=True)
-    return Scaled(program, widen=widen).minimise(objective, rows, clock, relaxed=True)
+    try:
+        return Scaled(program, clock, widen=widen).minimise(objective, rows, clock, relaxed=True)
+    except TimeoutError:
+        return cbc.Answer(cbc.Status.STOPPED)
 
 
 def constraints_to_drop(numbers: Iterable[int], taker: str = "drop") -> tuple[int, ...]:

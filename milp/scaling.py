@@ -15,7 +15,7 @@ import pulp
 
 from bss.solver import Clock
 from milp import cbc
-from milp.program import Program
+from milp.program import UNLIMITED, Program
 
 SMALLEST, LARGEST = 1e-3, 1e3
 """A variable or a row of a size outside these is rescaled."""
@@ -43,19 +43,19 @@ class Scaled:
 
     `changed` says that something had to be rescaled or left out. With `widen` off no term is left
     out, for a caller that has no other way to judge a solution; `is_too_wide` then says that one
-    should have been.
+    should have been. Making one raises `TimeoutError` when the clock runs out.
     """
 
-    def __init__(self, program: Program, *, widen: bool = True) -> None:
+    def __init__(self, program: Program, clock: Clock = UNLIMITED, *, widen: bool = True) -> None:
         self._sizes, self._widen = program.sizes, widen
         self._new = pulp.LpProblem().add_variable
         self.is_too_wide = False
         self._units: dict[str, float] = {}
         self._stand_ins: dict[str, pulp.LpVariable] = {}
-        for variable in program.variables():
+        for variable in clock.in_time(program.variables(clock)):
             self._rescale(variable)
         self.changed = bool(self._units)
-        self._program = replace(program, rows=dict(self._rows(program.rows)))
+        self._program = replace(program, rows=dict(clock.in_time(self._rows(program.rows))))
 
     def minimise(
         self,
@@ -68,7 +68,10 @@ class Scaled:
     ) -> cbc.Answer:
         """As `cbc.minimise`, with the answer in the program's own units."""
         objective = pulp.LpAffineExpression(self._terms(objective), objective.constant)
-        problem = self._program.problem(objective, dict(self._rows(extra_rows)))
+        try:
+            problem = self._program.problem(objective, dict(self._rows(extra_rows)), clock)
+        except TimeoutError:
+            return cbc.Answer(cbc.Status.STOPPED)
         branch_first = () if relaxed else self._program.branch_first
         answer = cbc.minimise(
             problem, clock, settings=settings, branch_first=branch_first, relaxed=relaxed

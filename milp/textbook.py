@@ -58,7 +58,7 @@ class VisitVariables:
 class Variables:
     """Everything has a truck index, as in the paper."""
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: Stage, clock: Clock) -> None:
         trucks, stations = range(len(stage.trucks)), range(len(stage.stations))
         bikes = sum(min(abs(s.demand), t.capacity) for s in stage.stations for t in stage.trucks)
         if len(trucks) * len(stations) ** 2 + bikes > MOST_ARCS:
@@ -68,7 +68,7 @@ class Variables:
         self.horizon_min = max((longest_route_min(stage, t) for t in stage.trucks), default=0) + 1
         places = [None, *stations]
         legs = (Leg(k, i, j) for k, i, j in product(trucks, places, places) if i != j)
-        self.x = {leg: self.eq13_binary(leg) for leg in legs}
+        self.x = {leg: self.eq13_binary(leg) for leg in clock.in_time(legs)}
         self.y = [self.new(f"y_k{k + 1}", cat=pulp.LpBinary) for k in trucks]
         self.load = [
             self.new(f"load_k{k + 1}", *truck.loads, pulp.LpInteger)
@@ -76,7 +76,8 @@ class Variables:
             else truck.load
             for k, truck in enumerate(stage.trucks)
         ]
-        self.calls = {(k, i): VisitVariables(self, k, i) for k, i in product(trucks, stations)}
+        pairs = clock.in_time(product(trucks, stations))
+        self.calls = {(k, i): VisitVariables(self, k, i) for k, i in pairs}
         self.w = [self.new(f"w_{place(i)}", 0) for i in stations]
 
     def eq13_binary(self, leg: Leg) -> pulp.LpVariable:
@@ -347,7 +348,7 @@ CONSTRAINTS = (
 
 def textbook_program(stage: Stage, clock: Clock) -> Program:
     """The big-M model. Raises `TimeoutError` when the clock runs out."""
-    model = Variables(stage)
+    model = Variables(stage, clock)
     choices: dict[PlanPart, list[pulp.LpVariable]] = defaultdict(list)
     choices.update({leg: [x] for leg, x in model.x.items()})
     for call in model.calls.values():

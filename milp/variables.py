@@ -35,9 +35,9 @@ class Variables:
     """A station is served at most once, so its amount and times need no truck index."""
 
     def __init__(self, stage: Stage, clock: Clock) -> None:
-        self.stage = stage
-        self.fleets = fleets(stage)
-        self.arcs = usable_arcs(stage, clock)
+        self.stage, self.in_time = stage, clock.in_time
+        self.fleets = fleets(stage, clock)
+        self.arcs = usable_arcs(stage, self.fleets, clock)
         self.stations = list(enumerate(stage.stations))
         self.into: list[list[Arc]] = [[] for _ in stage.stations]
         self.out_of: list[list[Arc]] = [[] for _ in stage.stations]
@@ -50,7 +50,7 @@ class Variables:
                 self.along[arc.tail, arc.head].append(arc)
 
         self.new = new = pulp.LpProblem().add_variable
-        self.x = {arc: self.eq13_binary(arc) for arc in self.arcs}
+        self.x = {arc: self.eq13_binary(arc) for arc in self.in_time(self.arcs)}
         self.y = [
             new(f"y_k{k + 1}", 0, len(trucks), pulp.LpInteger)
             for k, trucks in enumerate(self.fleets)
@@ -59,14 +59,16 @@ class Variables:
         self.amount = [new(f"amount_{place(i)}") for i, _ in self.stations]
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
-        self.departure = {link: new(f"departure_{link_name(link)}", 0) for link in self.along}
+        self.departure = {
+            link: new(f"departure_{link_name(link)}", 0) for link in self.in_time(self.along)
+        }
         self.sharing_load: dict[str, list[Arc]] = defaultdict(list)
-        for arc in () if knows_loads(stage) else self.arcs:
+        for arc in () if knows_loads(stage) else self.in_time(self.arcs):
             self.sharing_load[_load_key(arc)].append(arc)
-        self.load = {key: new(f"load_{key}", 0) for key in self.sharing_load}
+        self.load = {key: new(f"load_{key}", 0) for key in self.in_time(self.sharing_load)}
         self.w = [new(f"w_{place(i)}", 0) for i, _ in self.stations]
         self.punctual = [self._punctual_bikes(i) for i, _ in self.stations]
-        self.late = [self._late_bikes(i) for i, _ in self.stations]
+        self.late = [self._late_bikes(i) for i, _ in self.in_time(self.stations)]
 
     def eq13_binary(self, arc: Arc) -> pulp.LpVariable:
         """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0.
@@ -115,9 +117,9 @@ class Variables:
             sizes[self.amount[i].name], sizes[self.stock[i].name] = most, station.bikes + most
             sizes[self.arrival[i].name] = max(self.latest_arrival_min(i), 1)
             sizes[self.w[i].name] = worth_of(station, 1, most)
-        for link, departure in self.departure.items():
+        for link, departure in self.in_time(self.departure.items()):
             sizes[departure.name] = max(1, *(arc.latest_min for arc in self.along[link]))
-        for key, load in self.load.items():
+        for key, load in self.in_time(self.load.items()):
             sizes[load.name] = max(arc.loads[1] for arc in self.sharing_load[key])
         return sizes
 

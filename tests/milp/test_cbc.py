@@ -7,12 +7,14 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import pulp
 import pytest
 
-from bss import SolverError
+from bss import Limits, Rules, SolverError
+from bss.generator import generate_stage
 from bss.solver import Clock
 from milp import cbc
 from milp.optimum import Goal
@@ -157,3 +159,33 @@ def test_no_cbc_outlives_its_parent(name, tmp_path):
             parent.kill()
     wait_until(lambda: not working_in(tmp_path))
     assert name == "SIGKILL" or not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("relaxed", [False, True])
+def test_the_models_file_is_the_one_that_pulp_would_write(relaxed, tmp_path):
+    problem, ours, theirs = hard_problem(), tmp_path / "ours", tmp_path / "theirs"
+    rows = problem.constraints()
+    columns = cbc.write_mps(ours, problem.objective, rows, Clock(), relaxed=relaxed)
+    expected, *_ = problem.writeMPS(str(theirs), rename=True, mip=not relaxed)
+    assert [column.name for column in columns] == [column.name for column in expected]
+    assert ours.read_text().splitlines() == theirs.read_text().splitlines()[1:]
+
+
+def test_no_step_before_cbc_works_for_long_without_looking_at_the_clock(monkeypatch):
+    """Work is counted in calls of Python functions, so that the test is not timed."""
+    calls, looks = [0], [0]
+
+    def count(frame, event, argument):
+        calls[0] += event == "call"
+
+    monkeypatch.setattr(Clock, "expired", property(lambda clock: looks.append(calls[0])))
+    monkeypatch.setattr(cbc, "_run", lambda *_: False)
+    stage = generate_stage(0, 40, 1, ["no-limits"], Rules(amounts="full"))
+    solve_milp(line_stage())  # for its imports
+    looks[:] = [0]
+    sys.setprofile(count)
+    try:
+        assert solve_milp(stage, Limits(time_limit_s=600)).timed_out
+    finally:
+        sys.setprofile(None)
+    assert max(b - a for a, b in pairwise([*looks, calls[0]])) < 0.03 * calls[0]
