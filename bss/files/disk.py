@@ -91,15 +91,20 @@ def parse_json(path: FilePath, content: bytes, *, allow_repeats: bool = False) -
     with located(path):
         if not text.strip():
             raise InputError("the file is empty")
-        try:
-            return json.loads(text, object_pairs_hook=None if allow_repeats else _without_repeats)
-        except json.JSONDecodeError as error:
-            place = f"line {error.lineno}, column {error.colno}"
-            raise InputError(f"{place}: not valid JSON: {error.msg}") from None
-        except RecursionError:
-            raise InputError("the JSON is nested too deeply") from None
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        return json_value(text, allow_repeats=allow_repeats)
+
+
+def json_value(text: str, *, allow_repeats: bool = False, first_line: int = 1) -> Any:
+    """The value in some text, which starts on `first_line` of its file."""
+    try:
+        return json.loads(text, object_pairs_hook=None if allow_repeats else _without_repeats)
+    except json.JSONDecodeError as error:
+        place = f"line {first_line + error.lineno - 1}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -21,7 +21,10 @@ from validate.text import counted
 def check(
     stage_file: options.StageFile,
     front_file: Annotated[
-        Path, typer.Argument(metavar="FRONT", help="A front file, or station ids for each truck.")
+        Path,
+        typer.Argument(
+            metavar="FRONT", help="A front file, station ids for each truck, or a CVRPLIB .sol."
+        ),
     ],
     output_format: Annotated[
         Literal["text", "json"], typer.Option("--format", help="How to print the result.")

@@ -1,5 +1,6 @@
 """Turning whatever a user's solver returns into a front document."""
 
+import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from numbers import Integral, Real
@@ -7,8 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bss import Front, InputError, Plan, Route, Stage, Station, Stop, Truck
-from bss.files.disk import FilePath, located, read_json
+from bss.files.disk import FilePath, located, read_bytes
 from bss.files.front import FRONT_FORMAT, front_document, front_from_document, plan_document
+from validate.solving.printed import Printed, printed_values
+from validate.solving.routes import is_number, require_no_station_as_depot, tidy_route
+
+_PLAN_KEYS = ("routes", "cost", "satisfaction")
 
 
 def as_front(answer: object, stage: Stage, solver: str) -> Front:
@@ -16,16 +21,49 @@ def as_front(answer: object, stage: Stage, solver: str) -> Front:
 
     A plan is a `Plan`, a mapping from truck ids to station ids, a list of station ids for each
     truck in the stage's order, or a plan as a front file holds it. In a mapping, a route may take
-    any form that `bss.evaluate` does.
+    any form that `bss.evaluate` does. A route may start and end with the depot.
     """
-    return front_from_document(_front_document(_plain(answer), stage), stage, solver)
+    plain = _plain(answer)
+    try:
+        return front_from_document(_front_document(plain, stage), stage, solver)
+    except InputError as error:
+        if not _pairs(plain) or _is_one_plan(plain):
+            raise
+        raise InputError(
+            f"{error}. Three levels of lists are read as plans, routes and stations; if the "
+            'pairs are stations and their bikes, write {"routes": [...]}'
+        ) from None
 
 
 def read_answer(path: FilePath, stage: Stage) -> Front:
-    """A front file, or a JSON file that holds an answer in one of the shorter forms."""
-    document = read_json(path)
+    """A front file, or any file that `printed_front` can read."""
+    content = read_bytes(path)
     with located(path):
-        return as_front(document, stage, Path(path).stem.removesuffix(".front"))
+        return printed_front(content, stage, Path(path).stem.removesuffix(".front"))
+
+
+def printed_front(content: bytes, stage: Stage, solver: str) -> Front:
+    """The answer in a solver's output: JSON in any form, or a CVRPLIB solution, amid any log."""
+    *earlier, last = printed_values(content)
+    front = as_front(last.value, stage, solver)
+    for other in earlier:
+        if other.value != last.value and _has_stops(other, stage):
+            raise InputError(
+                f"lines {other.line} and {last.line} both hold an answer; print only the final "
+                "one, or all plans as one list"
+            )
+    if last.cost_slack:
+        derived = as_front({"routes": last.value["routes"]}, stage, solver)
+        if abs(derived.plans[0].cost - front.plans[0].cost) <= last.cost_slack * (1 + 1e-9):
+            return derived
+    return front
+
+
+def _has_stops(printed: Printed, stage: Stage) -> bool:
+    try:
+        return any(plan.routes for plan in as_front(printed.value, stage, "").plans)
+    except InputError:  # a line of the log
+        return False
 
 
 def _plain(value: object, depth: int = 0) -> Any:
@@ -57,43 +95,121 @@ def _plain(value: object, depth: int = 0) -> Any:
 
 
 def _front_document(answer: Any, stage: Stage) -> dict[str, Any]:
-    if isinstance(answer, dict) and _has_key(answer, stage, "format", "plans"):
-        return {"format": FRONT_FORMAT} | answer
-    plans = [answer] if isinstance(answer, dict) or _is_stops_by_truck(answer) else answer
-    if not isinstance(plans, list):
-        raise InputError(f"expected station ids for each truck, or a list of plans: {answer!r:.60}")
-    if plans and all(map(_is_route, plans)):
-        plans = [{"routes": plans}]
-    return {"format": FRONT_FORMAT, "plans": [_plan_document(plan, stage) for plan in plans]}
+    is_front = isinstance(answer, dict) and _has_key(answer, stage, "format", "plans")
+    if not is_front:
+        plans = [answer] if _is_one_plan(answer) else answer
+        if not isinstance(plans, list):
+            raise InputError(
+                f"expected station ids for each truck, or a list of plans: {answer!r:.60}"
+            )
+        answer = {"plans": plans}
+    document = {"format": FRONT_FORMAT} | answer
+    if isinstance(document.get("plans"), list):
+        given, document["plans"] = document["plans"], []
+        for index, plan in enumerate(given):
+            with located(f"plans[{index}]"):
+                document["plans"].append(_plan_document(plan, stage, is_front))
+    return document
 
 
-def _plan_document(plan: Any, stage: Stage) -> dict[str, Any]:
-    if isinstance(plan, dict):
-        return plan if _has_key(plan, stage, "routes") else {"routes": plan}
-    if isinstance(plan, list) and plan and all(map(_is_route, plan)):
-        return {"routes": plan}
-    if not _is_stops_by_truck(plan):
-        raise InputError(f"expected station ids for each truck, not {plan!r:.60}")
-    if len(plan) > len(stage.trucks):
-        raise InputError(f"a plan has {len(plan)} routes for {len(stage.trucks)} trucks")
-    return {"routes": {truck.id: stops for truck, stops in zip(stage.trucks, plan, strict=False)}}
+def _is_one_plan(answer: Any) -> bool:
+    """Rather than a list of plans."""
+    if not isinstance(answer, list) or not answer:
+        return isinstance(answer, dict)
+    is_tour = not any(isinstance(item, list | dict) for item in answer)
+    if is_tour or _beside_cost(answer) or all(map(_is_route, answer)):
+        return True
+    if not all(isinstance(route, list) for route in answer) or any(map(_beside_cost, answer)):
+        return False
+    stops = [stop for route in answer for stop in route]
+    if pairs := _pairs(answer):
+        # [1, 2] could as well be a route; ["1", 2] and [1, -2] could not.
+        return any(not is_number(place) or bikes < 0 for place, bikes in pairs)
+    is_nested = bool(stops) and all(isinstance(stop, list) for stop in stops)
+    return not is_nested and not any(map(_is_route, stops))
+
+
+def _pairs(answer: Any) -> list[list[Any]]:
+    """The innermost lists of three, if each could be a station and its bikes."""
+    if not (isinstance(answer, list) and all(isinstance(item, list) for item in answer)):
+        return []
+    inner = [pair for item in answer for pair in item]
+    fit = all(isinstance(pair, list) and len(pair) == 2 and is_number(pair[1]) for pair in inner)
+    return inner if fit else []
+
+
+def _beside_cost(value: Any) -> dict[str, Any] | None:
+    """The plan that `(routes, cost)` or `(cost, routes)` stands for."""
+    if isinstance(value, list) and len(value) == 2:
+        for routes, cost in value, value[::-1]:
+            is_routes = isinstance(routes, dict) and "station" not in routes
+            is_routes |= isinstance(routes, list) and all(
+                isinstance(r, list) or _is_route(r) for r in routes
+            )
+            if is_routes and is_number(cost):
+                return {"routes": routes, "cost": cost}
+    return None
+
+
+def _plan_document(plan: Any, stage: Stage, is_in_front: bool) -> Any:
+    if isinstance(plan, dict) and _has_key(plan, stage, "routes"):
+        plan = {
+            key: value for key, value in plan.items() if is_in_front or not _is_remark(key, value)
+        }
+    elif is_in_front:
+        return plan  # the schema says what it lacks
+    elif isinstance(plan, dict):
+        figures = {key: plan.pop(key) for key in _PLAN_KEYS if _has_key(plan, stage, key)}
+        plan = figures | {"routes": plan}
+    else:
+        plan = _beside_cost(plan) or {"routes": plan}
+    routes = _routes(plan["routes"], stage)
+    require_no_station_as_depot(routes, stage)
+    return plan | {"routes": routes}
+
+
+def _is_remark(key: str, value: object) -> bool:
+    """A solver's own figure, such as its seconds, that neither poses as ours nor is of the plan."""
+    ours = difflib.get_close_matches(key.lower(), (*_PLAN_KEYS, "load", "bikes"), cutoff=0.75)
+    return not ours and not isinstance(value, list | dict)
+
+
+def _routes(given: Any, stage: Stage) -> list[dict[str, Any]]:
+    """Routes as a front file lists them."""
+    if isinstance(given, dict):
+        routes = [
+            (route if isinstance(route, dict) else {"stops": route}) | {"truck": truck}
+            for truck, route in given.items()
+        ]
+    elif isinstance(given, list) and all(isinstance(route, dict) for route in given):
+        routes = given
+    else:
+        routes = _in_trucks_order(given, stage)
+    return [tidy_route(route, stage) for route in routes]
+
+
+def _in_trucks_order(given: Any, stage: Stage) -> list[dict[str, Any]]:
+    trucks = stage.trucks
+    if not isinstance(given, list):
+        raise InputError(f"expected station ids for each truck, not {given!r:.60}")
+    if len(trucks) == 1 and not any(isinstance(stops, list) for stops in given):
+        given = [given]
+    if not all(isinstance(stops, list) for stops in given):
+        raise InputError(
+            f"expected a list of station ids for each truck, as in [[1, 2], [3]], not {given!r:.60}"
+        )
+    if len(given) > len(trucks):
+        raise InputError(f"a plan has {len(given)} routes for {len(trucks)} trucks")
+    return [
+        {"truck": truck.id, "stops": stops} for truck, stops in zip(trucks, given, strict=False)
+    ]
 
 
 def _is_route(value: object) -> bool:
-    return isinstance(value, dict) and "stops" in value and type(value.get("truck")) in (str, int)
+    return (
+        isinstance(value, dict) and "stops" in value and isinstance(value.get("truck"), str | Real)
+    )
 
 
 def _has_key(table: dict[str, Any], stage: Stage, *keys: str) -> bool:
     return any(key in table and key not in stage.truck_by_id for key in keys)
-
-
-def _is_stops_by_truck(value: object) -> bool:
-    return (
-        isinstance(value, list)
-        and bool(value)
-        and all(
-            isinstance(stops, list)
-            and not any(isinstance(stop, list) or _is_route(stop) for stop in stops)
-            for stops in value
-        )
-    )

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO
 
 from bss import Front, InputError, Limits, SolverError, Stage, write_stage
-from bss.files.disk import read_json
-from validate.solving.answers import as_front
+from bss.files.disk import read_bytes
+from validate.solving.answers import printed_front
 from validate.solving.process import ending, run_process
 
 PLACEHOLDERS = ("stage", "front", "seed", "time_limit")
@@ -67,7 +67,7 @@ class Command:
         if not answer.is_file() or not answer.stat().st_size:
             raise SolverError(f"it wrote nothing to {place}")
         try:
-            front = as_front(read_json(answer), stage, self.name)
+            front = printed_front(read_bytes(answer), stage, self.name)
         except InputError as error:
             cause = str(error).removeprefix(f"{answer}: ")
             raise SolverError(f"{place} is not a plan: {cause}") from None
