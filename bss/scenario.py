@@ -169,6 +169,9 @@ class Scenario:
         times are distance over speed.
     objective
         Every stage's: "front" or "total".
+    clock_change
+        The time of day at which the clocks change, and the time that they then show, in minutes
+        from midnight. `start_clock_min` is on the clock before the change.
 
     Examples
     --------
@@ -198,9 +201,12 @@ class Scenario:
     objective: Objective = "front"
     max_stops: float = 1
     reload: bool = False
+    clock_change: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         require_position("depot", self.depot)
+        for clock_min in self.clock_change or ():
+            require_number("clock_change", clock_min, most=MINUTES_PER_DAY)
         require_number("start", self.start_clock_min, most=MINUTES_PER_DAY)
         require_number("horizon_min", self.horizon_min, positive=True, most=MINUTES_PER_DAY)
         object.__setattr__(self, "period_min", checked_limit("period_min", self.period_min))
@@ -233,6 +239,16 @@ class Scenario:
     def step_min(self) -> float:
         """The minutes from one stage's start to the next."""
         return self.horizon_min if self.period_min == math.inf else self.period_min
+
+    def clock_min(self, minutes: float) -> float:
+        """What the city's clocks show so long after the start. Past midnight it runs on."""
+        clock_min = self.start_clock_min + minutes
+        if self.clock_change is None:
+            return clock_min
+        before, after = self.clock_change
+        middle, half_day = self.start_clock_min + self.horizon_min / 2, MINUTES_PER_DAY / 2
+        change = before - MINUTES_PER_DAY * ((before - middle + half_day) // MINUTES_PER_DAY)
+        return clock_min + math.remainder(after - before, MINUTES_PER_DAY) * (clock_min >= change)
 
 
 def require_window(window: object) -> None:

@@ -128,6 +128,6 @@ def clock(scenario: Scenario, minutes: float, *, seconds: bool = True) -> str:
     >>> clock(Scenario("night", (), (0, 0), start_clock_min=23 * 60 + 50), 12.5)
     '00:02:30'
     """
-    second = round(60 * (scenario.start_clock_min + minutes)) % (60 * MINUTES_PER_DAY)
+    second = round(60 * scenario.clock_min(minutes)) % (60 * MINUTES_PER_DAY)
     text = f"{second // 3600:02}:{second // 60 % 60:02}"
     return f"{text}:{second % 60:02}" if seconds else text

@@ -47,7 +47,7 @@ def read_travel_minutes(
     """Driving minutes between every two places, the depot first.
 
     A matrix, or a table of `from`, `to` and `minutes`, holds minutes. A router's reply holds
-    seconds, as `durations`.
+    seconds, as `durations` or `times`.
     """
     return _announced(*read_ways(path, depot, sites, encoding, TIME))
 
@@ -98,5 +98,5 @@ def _read(path: FilePath, places: Places, encoding: str | None, quantity: Quanti
     if not is_edge_list(choices):
         return table_matrix(choices, places), []
     if quantity is TIME:
-        return pair_matrix(choices, places), []
+        return pair_matrix(choices, places)
     return edge_list_matrix(choices, places)

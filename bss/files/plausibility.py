@@ -8,6 +8,7 @@ import numpy as np
 from bss.errors import InputError
 from bss.files.matrix import Places
 from bss.geometry import great_circle_matrix, metres_between
+from bss.scenario import MINUTES_PER_DAY
 from bss.stage import Matrix
 
 NEIGHBOURS_M = 150.0
@@ -15,6 +16,14 @@ NEIGHBOURS_M = 150.0
 _MOST_PAIRS_COMPARED = 4_000_000
 _LONGEST_WAY = 1e9
 _TRUCK_SPEEDS_KM_H = (2, 150)
+_KM_H = 0.06  # one metre a minute
+_METRES_IN_A_MINUTE = 500.0
+_MOST_DETOUR_FACTOR = 10
+_LONGEST_DETOUR_M, _LONGEST_DETOUR_MIN = 30_000.0, 45.0  # as to a distant bridge
+
+_CHECK_ORDER = "check the positions, and the file's ids and order"
+_ZERO_IS_NO_WAY = "some routers write 0 for a place that is unreachable"
+_HUGE_IS_NO_WAY = "some routers write such a number for a place that is unreachable"
 
 
 @dataclass(frozen=True)
@@ -24,10 +33,11 @@ class Quantity:
     noun: str
     unit: str
     rounding: float
+    decimals: int
 
 
-DISTANCE = Quantity("distance", "m", rounding=50.0)
-TIME = Quantity("time", "min", rounding=0.1)
+DISTANCE = Quantity("distance", "m", rounding=50.0, decimals=0)
+TIME = Quantity("time", "min", rounding=0.1, decimals=1)
 
 
 def make_usable(matrix: Matrix, places: Places, quantity: Quantity) -> list[str]:
@@ -81,30 +91,62 @@ def doubts_on_distances(matrix: Matrix, places: Places) -> list[str]:
             "between these same places"
         ]
     shortfall = 0.9 * straight - NEIGHBOURS_M - roads
-    if shortfall.max() <= 0:
-        return []
-    row, column = np.unravel_index(shortfall.argmax(), shortfall.shape)
-    return [
-        f"some distances of {places.blame(shortfall > 0, origins)} are shorter than the straight "
-        f"line: from {places.describe(origins[row])} to {places.describe(column)} is "
-        f"{roads[row, column]:,.0f} m, but {straight[row, column]:,.0f} m as the crow flies; "
-        "check the positions, and the file's ids and order"
-    ]
+    excess = roads - _LONGEST_DETOUR_M - _MOST_DETOUR_FACTOR * straight
+    faults = {
+        "are shorter than the straight line": (shortfall, _CHECK_ORDER),
+        "are far longer than any road": (excess, _HUGE_IS_NO_WAY),
+    }
+    return _doubts_by_place(faults, DISTANCE, origins, roads, straight, places)
 
 
 def doubts_on_times(matrix: Matrix, places: Places) -> list[str]:
-    """Seconds or hours taken for minutes give a speed at which no truck drives."""
+    """A wrong unit gives a speed at which no truck drives; so does a number for "no way"."""
     origins, straight = _straight_lines(places)
-    is_apart = straight > NEIGHBOURS_M
+    minutes, is_apart = matrix[origins], straight > NEIGHBOURS_M
     if not is_apart.any():
         return []
-    minutes_per_km = 1000 * np.median(matrix[origins][is_apart] / straight[is_apart])
-    speed = 60 / minutes_per_km if minutes_per_km else math.inf
+    is_drive = is_apart & (minutes > 0) & (minutes < MINUTES_PER_DAY)
+    usual = is_drive if is_drive.any() else is_apart
+    # In a small town, one station with no road accounts for half of the pairs.
+    minutes_per_m, median = np.quantile(minutes[usual] / straight[usual], [0.25, 0.5])
+    speed = _KM_H / median if median else math.inf
     slowest, fastest = _TRUCK_SPEEDS_KM_H
-    return [
-        f"the times mean about {speed:,.1f} km/h along the straight line; "
-        "a table must hold minutes, and a router's reply seconds"
-    ] * (not slowest <= speed <= fastest)
+    if speed > fastest or minutes_per_m * slowest > _KM_H:
+        return [
+            f"the times mean about {speed:,.1f} km/h along the straight line; "
+            "a table must hold minutes, and a router's reply seconds"
+        ]
+    # In whole minutes, a drive of just under one may be written as 0.
+    hidden_m = 0 if (minutes % 1).any() else _METRES_IN_A_MINUTE
+    shortfall = straight - NEIGHBOURS_M - hidden_m - minutes * fastest / _KM_H
+    excess = minutes - _LONGEST_DETOUR_MIN - _MOST_DETOUR_FACTOR * minutes_per_m * straight
+    faults = {
+        "are too short for any truck": (shortfall, f"{_ZERO_IS_NO_WAY}; or {_CHECK_ORDER}"),
+        "are far longer than any drive": (excess, _HUGE_IS_NO_WAY),
+    }
+    return _doubts_by_place(faults, TIME, origins, minutes, straight, places)
+
+
+def _doubts_by_place(
+    faults: dict[str, tuple[Matrix, str]],
+    quantity: Quantity,
+    origins: list[int],
+    ways: Matrix,
+    straight: Matrix,
+    places: Places,
+) -> list[str]:
+    """Each fault comes with how far each pair is beyond its limit, and with advice."""
+    doubts = []
+    for fault, (beyond, advice) in faults.items():
+        if beyond.max() > 0:
+            row, column = np.unravel_index(beyond.argmax(), beyond.shape)
+            way = f"{ways[row, column]:,.{quantity.decimals}f} {quantity.unit}"
+            doubts.append(
+                f"some {quantity.noun}s of {places.blame(beyond > 0, origins)} {fault}: from "
+                f"{places.describe(origins[row])} to {places.describe(column)} is {way}, "
+                f"but {straight[row, column]:,.0f} m as the crow flies; {advice}"
+            )
+    return doubts
 
 
 def _straight_lines(places: Places) -> tuple[list[int], Matrix]:

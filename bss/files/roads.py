@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,10 @@ def edge_list_matrix(choices: list[Grid], places: Places) -> Reading:
         doubts.append(
             f"no column oneway, so every edge runs both ways; the column {column!r} is not used"
         )
+    elif "oneway" not in table and not positions:
+        nodes = list(graph)
+        ends = [nodes[index] for index in places.among(nodes, "node")]
+        doubts += _doubts_on_missing_rows(listed, ends, places, "length")
     return matrix, doubts
 
 
@@ -110,7 +114,7 @@ def _column_like_oneway(table: InputTable) -> str | None:
     return near_miss(table.unused, stems) or next(flags, None)
 
 
-def pair_matrix(choices: list[Grid], places: Places) -> Matrix:
+def pair_matrix(choices: list[Grid], places: Places) -> Reading:
     """Minutes from a row for each pair of places. A pair with one row takes as long both ways."""
     table = find_table(choices, {end: _EDGE_COLUMNS[end] for end in _ENDS} | {"minutes": _MINUTES})
     pairs = list(zip(table.ids("from"), table.ids("to"), strict=True))
@@ -122,7 +126,31 @@ def pair_matrix(choices: list[Grid], places: Places) -> Matrix:
     given = {(label, label): 0.0 for label in labels} | given
     with located(table.name):
         ends = [labels[index] for index in places.among(labels, "row")]
-    return np.array([[given.get((a, b), given.get((b, a), np.nan)) for b in ends] for a in ends])
+    matrix = np.array([[given.get((a, b), given.get((b, a), np.nan)) for b in ends] for a in ends])
+    return matrix, _doubts_on_missing_rows(given, ends, places, "time")
+
+
+def _doubts_on_missing_rows(
+    listed: Iterable[tuple[str, str]], ends: list[str], places: Places, noun: str
+) -> list[str]:
+    """Where a table has both directions, a missing row is a pair for which no way was found."""
+    place = {label: index for index, label in enumerate(ends)}
+    has_row = np.zeros((len(ends), len(ends)), dtype=bool)
+    for origin, destination in listed:
+        if origin != destination and origin in place and destination in place:
+            has_row[place[origin], place[destination]] = True
+    is_missing, both_ways = has_row.T & ~has_row, (has_row & has_row.T).sum() // 2
+    has_dead_end = (has_row.any(axis=0) != has_row.any(axis=1)).any()
+    # More than that, and it is a table of one direction with some exceptions.
+    if not 0 < is_missing.sum() <= (2 * both_ways if has_dead_end else (both_ways - 1) / 2):
+        return []
+    origin, destination = np.argwhere(is_missing)[0]
+    return [
+        f"rows are missing for {places.blame(is_missing)}, though other pairs are listed both "
+        f"ways: none leads from {places.describe(origin)} to {places.describe(destination)} "
+        f"({is_missing.sum():,} in all). Each takes the {noun} of the opposite direction, which "
+        "is wrong if the router found no way"
+    ]
 
 
 def _parse_flag(cell: str) -> bool:

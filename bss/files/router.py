@@ -1,4 +1,4 @@
-"""The reply of OSRM's table service, or of a router with the same shape: openrouteservice."""
+"""The reply of OSRM's table service, or of a router like it: openrouteservice, GraphHopper."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +10,28 @@ from bss.files.matrix import FARTHEST_SNAP_M, Places, Reading
 from bss.geometry import metres_between
 from bss.stage import Matrix
 
+_GRAPHHOPPER_KEYS = {"distances": "distances", "durations": "times"}
+
 
 def router_matrix(document: Any, places: Places, key: str) -> Reading:
-    """The reply's `distances` or its `durations`."""
+    """The reply's `distances`, or its `durations`, which GraphHopper calls `times`."""
     if not isinstance(document, Mapping):
-        raise InputError(f"expected an OSRM table reply, with a key {key!r}")
+        raise InputError(f"expected a router's reply, with a key {key!r}")
+    if isinstance(document.get("solution"), Mapping):  # of a job that GraphHopper ran in turn
+        document = document["solution"]
+    if key not in document and _GRAPHHOPPER_KEYS[key] in document:
+        key = _GRAPHHOPPER_KEYS[key]
     if key not in document and document.get("code", "Ok") != "Ok":
         raise InputError(
             f"OSRM answered {document['code']!r:.60}: {document.get('message')!s:.200}"
         )
+    if key not in document and "message" in document:
+        raise InputError(f"the router answered: {document['message']!s:.200}")
     if key not in document:
-        raise InputError(f"no {key!r} key; ask OSRM for a table with annotations={key[:-1]}")
+        raise InputError(
+            f"no {key!r} key; ask OSRM for a table with annotations={key[:-1]}, "
+            f"or GraphHopper for one with out_array={_GRAPHHOPPER_KEYS[key]}"
+        )
     try:
         matrix = np.array(document[key], dtype=float)
     except (ValueError, TypeError, OverflowError):

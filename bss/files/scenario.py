@@ -29,6 +29,7 @@ from bss.files.schema import (
     overridden,
     parse,
     require_format,
+    warn_of_unused_speed,
 )
 from bss.scenario import MINUTES_PER_DAY, Demand, Fleet, Scenario, Site, Window, require_window
 from bss.stage import DEFAULT_RANGE_M, Objective, Parameters
@@ -66,6 +67,7 @@ class _ScenarioSchema(Schema):
     encoding: str | None = None
     depot: _Pair
     start: Any = "08:00"
+    clock_change: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = None
     horizon_min: float = Scenario.horizon_min
     period_min: Limit = Scenario.period_min
     window: Any = None
@@ -178,6 +180,7 @@ def read_scenario(path: FilePath, overrides: Mapping[str, object] | None = None)
     if parsed.travel_times is not None:
         from bss.files.distances import read_travel_minutes
 
+        warn_of_unused_speed(overrides, "travel_times")
         tables["travel_min"] = read_travel_minutes(
             beside(parsed.travel_times), scenario.depot, scenario.sites, encoding
         )
@@ -209,6 +212,8 @@ def _parse_toml(text: str) -> dict[str, Any]:
 def _without_tables(parsed: Any, default_name: str) -> Scenario:
     with located("start"):
         start_clock_min = parse_start(parsed.start)
+    with located("clock_change"):
+        clock_change: Any = tuple(map(parse_start, parsed.clock_change or ())) or None
     fleet, demand = parsed.fleet, parsed.demand
     low, high = demand.safe_range
     return Scenario(
@@ -216,6 +221,7 @@ def _without_tables(parsed: Any, default_name: str) -> Scenario:
         sites=(),
         depot=(parsed.depot[0], parsed.depot[1]),
         start_clock_min=start_clock_min,
+        clock_change=clock_change,
         horizon_min=parsed.horizon_min,
         period_min=parsed.period_min,
         window=parse_window(parsed.window) if isinstance(parsed.window, str) else parsed.window,

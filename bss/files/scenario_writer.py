@@ -38,6 +38,7 @@ _COMMENTS = {
     "travel_times": "driving minutes; without this key, distance / speed",
     "depot": "latitude, longitude",
     "start": "local time",
+    "clock_change": "from, to; tables keep the clock before it",
     "period_min": "the length of a stage",
     "window": 'stations in a stage: a fraction (0.5), a count (8) or "all"',
     "trucks": "one count, or a list by stage that never grows",
@@ -117,6 +118,7 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
         {**tables, "depot": scenario.depot},
         {
             "start": format_clock(scenario.start_clock_min),
+            "clock_change": tuple(map(format_clock, scenario.clock_change or ())) or None,
             "horizon_min": scenario.horizon_min,
             "period_min": scenario.period_min,
             "window": scenario.window,
@@ -143,7 +145,12 @@ def _stated_amounts(scenario: Scenario) -> str | None:
 def _format(scenario: Scenario) -> str:
     """The earliest version that has every key and value that the file needs."""
     revisits = scenario.max_stops > 1 or scenario.reload
-    if scenario.parameters.stop_min or scenario.objective != "front" or revisits:
+    if (
+        scenario.parameters.stop_min
+        or scenario.objective != "front"
+        or revisits
+        or scenario.clock_change
+    ):
         return SCENARIO_FORMATS[2]
     is_wide = (
         _stated_amounts(scenario) is not None

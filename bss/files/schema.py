@@ -2,12 +2,14 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from bss.errors import InputError, suggestion
+from bss.files.disk import InputWarning
 from bss.stage import AmountRule, Deadline, Home, Parameters, VisitRule
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -97,6 +99,17 @@ def overridden(table: Mapping[str, Any], overrides: Mapping[str, object]) -> dic
             raise InputError(f"{key} is not a table of keys")
         table[key] = overridden(table[key], {rest: value}) if dot else copy.deepcopy(value)
     return table
+
+
+def warn_of_unused_speed(overrides: Mapping[str, object] | None, times_key: str) -> None:
+    """For a file that has its own driving times, under `times_key`."""
+    if "speed_m_per_min" in overridden({}, overrides or {}).get("parameters", ()):
+        warnings.warn(
+            "setting parameters.speed_m_per_min changes nothing: the driving times come from "
+            f"{times_key}, which overrides the speed",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def described(path: object, overrides: Mapping[str, object] | None) -> str:

@@ -23,6 +23,7 @@ from bss.files.schema import (
     overridden,
     parse,
     require_format,
+    warn_of_unused_speed,
 )
 from bss.geometry import great_circle_matrix
 from bss.scenario import MOST_TRUCKS
@@ -117,6 +118,8 @@ def read_stage(path: FilePath, overrides: Mapping[str, object] | None = None) ->
         require_format(document, *STAGE_FORMATS)
         _require_within_limits(document)
         parsed: Any = parse(_StageSchema, _with_overrides(document, overrides or {}))
+        if parsed.travel_min is not None:
+            warn_of_unused_speed(overrides, "travel_min")
         return Stage(
             name=Path(path).stem if parsed.name is None else parsed.name,
             period_min=parsed.period_min,

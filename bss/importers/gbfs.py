@@ -1,7 +1,8 @@
 """What the station feeds of GBFS mean."""
 
 import statistics
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,6 +16,7 @@ from bss.importers.zones import DAY_S
 
 STALE_DAYS = 2  # many stations report only when their stock changes, so a quiet day is usual
 CLOSED_SHARE = 0.75
+MANY_DOCKS, HUGE_DOCKS, IMPOSSIBLE_DOCKS = 99, 500, 10_000
 
 _CODES = ("short_name", "station_code", "legacy_id", "external_id")
 _SERVICES = {"is_renting": "not renting", "is_returning": "not taking returns"}
@@ -29,20 +31,26 @@ def add_listings(register: Register, path: FilePath, feed: Any) -> None:
     """Add the stations of a `station_information` feed."""
     vehicles = Vehicles.in_folder(Path(path).parent)
     entries = list(_stations(register, path, feed))
+    capacities = [_capacity(record, vehicles) for _, record in entries]
+    placeholders = _placeholders(capacities, least=HUGE_DOCKS)
     register.add(
         Listing(
             id=station,
             position=(record.number("lat", "latitude"), record.number("lon", "longitude")),
             name=record.text("name"),
-            capacity=_capacity(record, vehicles),
+            capacity=None if capacity in placeholders else capacity,
             # Some docked systems draw an area too, and say that it is not virtual.
             is_virtual=record.flag("is_virtual_station", bool(record.get("station_area"))),
             is_valet=record.flag("is_valet_station", False),
             codes={code: record.text(code) for code in _CODES if record.text(code)},
         )
-        for station, record in entries
+        for (station, record), capacity in zip(entries, capacities, strict=True)
     )
-    for station, record in entries:
+    for (station, record), capacity in zip(entries, capacities, strict=True):
+        if capacity in placeholders:
+            register.remarks.append(
+                (station, f"a capacity of {capacity} is a placeholder, so ignored")
+            )
         if record.count(*_CAPACITIES) and not vehicles.for_bikes(record, *_CAPACITIES):
             register.refuse(station, "has places for other vehicles only")
 
@@ -52,6 +60,35 @@ def _capacity(listing: Record, vehicles: Vehicles) -> int | None:
     if total and for_bikes and vehicles.others:
         return min(total, for_bikes)
     return total or for_bikes or total  # a stated 0 says more than nothing
+
+
+def _placeholders(counts: Iterable[int | None], least: int) -> set[int]:
+    """The counts of docks that stand for "no limit": all nines, absurd, or the same too often."""
+    tally = Counter(count for count in counts if count is not None)
+    return {
+        count
+        for count, stations in tally.items()
+        if count >= IMPOSSIBLE_DOCKS
+        or (count >= HUGE_DOCKS and (stations > 1 or set(str(count)) == {"9"}))
+        or (count >= least and stations > max(1, tally.total() / 2))
+    }
+
+
+def _drop_placeholders(register: Register) -> None:
+    """Free docks that a capacity does not bear out may be a placeholder, or one less the bikes."""
+    counted = {
+        station: (status.free_docks, status.bikes + status.free_docks)
+        for station, status in register.statuses.items()
+        if status.free_docks is not None
+    }
+    odd_free = _placeholders((free for free, _ in counted.values()), least=MANY_DOCKS)
+    odd_docks = _placeholders((docks for _, docks in counted.values()), least=HUGE_DOCKS)
+    for station, (free, docks) in counted.items():
+        is_borne_out = docks <= (register.listings[station].capacity or 0)
+        if (free in odd_free or docks in odd_docks) and not is_borne_out:
+            what = f"{free} free docks" if free in odd_free else f"{docks} docks in all"
+            register.remarks.append((station, f"a count of {what} is a placeholder, so ignored"))
+            register.statuses[station] = replace(register.statuses[station], free_docks=None)
 
 
 def add_statuses(register: Register, path: FilePath, feed: Any) -> datetime | None:
@@ -74,6 +111,7 @@ def add_statuses(register: Register, path: FilePath, feed: Any) -> datetime | No
             + (record.count("num_bikes_disabled", "num_vehicles_disabled") or 0)
             + (record.count("num_docks_disabled") or 0),
         )
+    _drop_placeholders(register)
     for station in list(_without_racks(register)):
         register.statuses[station] = replace(register.statuses[station], free_docks=None)
     register.notes += vehicles.notes(working.values())

@@ -27,7 +27,7 @@ from bss.importers.station_files import read_stock
 from bss.importers.stations import Register
 from bss.importers.tally import Counts, Events
 from bss.importers.whereabouts import Whereabouts
-from bss.importers.zones import instant
+from bss.importers.zones import clock_change, clock_change_notes, instant, same_clock_times
 from bss.scenario import MINUTES_PER_DAY, Demand, Flow, Scenario, Site
 
 LONGEST_SAFE_RANGE_MIN = 180
@@ -126,6 +126,7 @@ class TripHistory:
         steps = range(-1, math.ceil(horizon_min / period_min - 1e-9) + 1)
         edges = [min(step * period_min, horizon_min) for step in steps]
         begins, clock_notes = self._beginning(day, frame, forecast_only)
+        frame = replace(frame, clock_change=clock_change(begins, horizon_min, self.zone))
 
         register = self._register(day, clock_min + horizon_min)
         stock_notes = self._add_stock(register, status, begins)
@@ -138,16 +139,19 @@ class TripHistory:
                 f"the flows would pass the limit of {MOST_ROWS:,} rows; use a longer period"
             )
 
-        def counts(on: date, minutes: Sequence[float]) -> Counts:
-            zero = instant(on, clock_min, self.zone)
-            # On the eve of a short day, a whole day's horizon would reach past this one's start.
-            cuts = np.minimum(zero + 60 * np.array(minutes), math.inf if on == day else begins)
-            return self._counts(cuts.tolist())[:, rows]
+        def counts_on(other: date) -> Counts:
+            parts = []
+            for *span, zero in same_clock_times(frame.clock_min, horizon_min, other, self.zone):
+                # From the day before, a whole day's horizon can reach past this one's start.
+                cuts = np.minimum(zero + 60 * np.clip(edges[1:], span[0], span[1]), begins)
+                parts.append(self._counts(cuts.tolist())[:, rows])
+            return np.sum(parts, axis=0)
 
         days = comparable_days(day, lambda on: int(self._day_counts(on)[0].sum()), history_days)
-        earlier = [counts(other, edges[1:]) for other in days]
+        earlier = [counts_on(other) for other in days]
         forecast = np.mean(earlier, axis=0).round(4) if earlier else None
-        observed = None if forecast_only else counts(day, edges)
+        cuts = [begins + 60 * edge for edge in edges]
+        observed = None if forecast_only else self._counts(cuts)[:, rows]
         if forecast is None and observed is None:
             raise InputError(f"the trips hold no comparable day before {day} to forecast from")
         figures, forecast_notes = forecast_report(day, days, earlier, forecast, observed)
@@ -168,6 +172,7 @@ class TripHistory:
             *self.account.notes(),
             *self.notes,
             *clock_notes,
+            *clock_change_notes(frame.clock_change),
             *site_notes,
             *stock_notes,
             *_flow_notes(observed, turnover),
@@ -203,8 +208,6 @@ class TripHistory:
         notes = []
         if not forecast_only and not first <= opens <= closes <= last:
             notes.append(f"The files may not cover the whole horizon: {span}.")
-        if opens.utcoffset() != closes.utcoffset():
-            notes.append("The clocks change within the horizon; the tables keep the start's clock.")
         return begins, notes
 
     def _register(self, day: date, end_clock_min: float) -> Register:

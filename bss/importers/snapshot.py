@@ -10,7 +10,7 @@ from bss.importers.feeds import read_feed, read_system, require_feed
 from bss.importers.gbfs import add_listings, add_statuses
 from bss.importers.result import Imported, by_reason, depot_and_fleet
 from bss.importers.stations import Register, Remark
-from bss.importers.zones import zone_named
+from bss.importers.zones import clock_change, clock_change_notes, zone_named
 from bss.scenario import Demand, Scenario, Site
 
 LARGEST_WINDOW = 120
@@ -53,7 +53,7 @@ def import_gbfs(
     if not sites:
         raise InputError(" ".join([f"{folder}: no station can be used.", *left_out]))
     with located("--timezone" if timezone else f"{folder}: system_information"):
-        start_clock_min, start_note = _start(taken, timezone or system.text("timezone"))
+        start_clock_min, change, start_note = _start(taken, timezone or system.text("timezone"))
     low, high = Demand.safe_range
     in_need = [site for site in sites if not low * site.docks <= site.bikes <= high * site.docks]
     depot, fleet, assumptions = depot_and_fleet(sites, depot, in_need)
@@ -62,6 +62,7 @@ def import_gbfs(
         sites=sites,
         depot=depot,
         start_clock_min=start_clock_min,
+        clock_change=change,
         # A truck makes a few stops in a period; hundreds of candidates only slow the search.
         window=LARGEST_WINDOW if len(in_need) > 2 * LARGEST_WINDOW else None,
         fleet=fleet,
@@ -74,6 +75,7 @@ def import_gbfs(
         *register.notes,
         *by_reason("Kept", remarks),
         start_note,
+        *clock_change_notes(change),
         *assumptions,
         "A snapshot has no flows, so the demand is to bring each station into the safe range.",
     )
@@ -104,12 +106,19 @@ def _sites(register: Register) -> tuple[tuple[Site, ...], list[Remark]]:
     return tuple(sites), remarks
 
 
-def _start(taken: datetime | None, timezone: str | None) -> tuple[float, str]:
+def _start(
+    taken: datetime | None, timezone: str | None
+) -> tuple[float, tuple[float, float] | None, str]:
+    """The time of day, any change of the clocks in the horizon, and a note."""
     zone = zone_named(timezone) if timezone else None
     if taken is None:
-        return 8 * 60, "Assumed: a start at 08:00, since the snapshot does not give its time."
+        return 8 * 60, None, "Assumed: a start at 08:00, since the snapshot does not give its time."
     local = taken.astimezone(zone) if zone and taken.tzinfo else taken
     note = f"The start is the snapshot's time, {local:%Y-%m-%d %H:%M}"
     if zone is None and local.utcoffset() == timedelta(0):
         note += " UTC; give --timezone for local time"
-    return local.hour * 60 + local.minute, f"{note}."
+    change = None
+    if zone:
+        begins = local.replace(second=0, microsecond=0, tzinfo=zone).timestamp()
+        change = clock_change(begins, Scenario.horizon_min, zone)
+    return local.hour * 60 + local.minute, change, f"{note}."

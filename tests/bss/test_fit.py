@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import pytest
 
-from bss import Parameters, read_scenario, write_stage
+from bss import Parameters, Stage, read_scenario, read_stage, write_stage
 from bss.example import example_scenario
+from bss.files.disk import InputWarning
 from bss.files.scenario import write_scenario
 from bss.fit import misfits
 from bss.horizon import first_briefing
 from bss.scenario import Demand, Fleet, Flow, Scenario, Site
+from tests.cities import street
 from tests.commands import IDLE, bss, document
 from tests.support import shared
 from validate import Gates, gap_report, write_report
@@ -127,3 +129,21 @@ def test_a_stage_with_a_swapped_depot_is_a_misfit_too(tmp_path):
     assert "latitude, longitude" in bss("solve", stage, "--out", tmp_path / "f.json").stderr
     assert gap_report(stage, [idle], gates=Gates(max_gap=0)).exit_code == 1
     assert gap_report([stage], [idle], gates=Gates(max_gap=0)).exit_code == 1
+
+
+@pytest.mark.filterwarnings("error::bss.files.disk.InputWarning")
+def test_a_speed_that_driving_times_override_is_announced(tmp_path):
+    minutes = [[0, 1], [1, 0]]
+    scenario = street((0, 10, 5, 0))
+    stage = Stage("one", 15, [], [], minutes)
+    faster = {"parameters.speed_m_per_min": 900}
+    for read, write, problem, path in (
+        (read_stage, write_stage, stage, tmp_path / "stage.json"),
+        (read_scenario, write_scenario, scenario, tmp_path),
+    ):
+        write(replace(problem, travel_min=minutes), path)
+        read(path)
+        with pytest.warns(InputWarning, match="speed_m_per_min changes nothing"):
+            read(path, faster)
+    write_stage(stage, tmp_path / "stage.json")
+    read_stage(tmp_path / "stage.json", faster)

@@ -12,7 +12,16 @@ import numpy as np
 from bss import Scenario, Stage
 
 _LIBRARIES = ("bss-rebalance", "moocore", "numba", "numpy", "ortools", "pulp", "scipy")
-_LATER_FIELDS = ("amounts", "worth", "travel_min", "stop_min", "objective", "max_stops", "reload")
+_LATER_FIELDS = (
+    "amounts",
+    "worth",
+    "travel_min",
+    "stop_min",
+    "objective",
+    "max_stops",
+    "reload",
+    "clock_change",
+)
 """They count only where they are set, so that stored baselines keep their digests."""
 
 

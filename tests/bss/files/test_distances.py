@@ -262,3 +262,67 @@ def test_bad_times_are_explained(tmp_path, text, message):
 def test_seconds_in_a_table_of_minutes_are_announced(tmp_path):
     with pytest.warns(InputWarning, match=r"about 0\.1 km/h"):
         read_minutes(tmp_path, as_table(60 * np.array(MINUTES)))
+
+
+TOWN = tuple(
+    Site(name, position, 20, 10)
+    for name, position in (
+        ("elm", (50.006, 8.004)),
+        ("isle", (49.993, 8.012)),
+        ("oak", (50.003, 8.02)),
+    )
+)
+SECONDS = np.array([[0, 135, 215, 273], [135, 0, 289, 221], [215, 289, 0, 232], [273, 221, 232, 0]])
+
+
+def read_town(tmp_path, text, reader=read_travel_minutes):
+    (tmp_path / "ways").write_text(text)
+    return reader(tmp_path / "ways", DEPOT, TOWN)
+
+
+def test_graphhoppers_times_are_seconds(tmp_path):
+    reply = {"distances": (7 * SECONDS).tolist(), "times": SECONDS.tolist()}
+    for document in reply, {"status": "finished", "solution": reply}:
+        assert (read_town(tmp_path, json.dumps(document)) == SECONDS / 60).all()
+    with pytest.raises(InputError, match="the router answered: Cannot find point 2"):
+        read_town(tmp_path, '{"message": "Cannot find point 2"}')
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [np.s_[2, :], np.s_[:, 2], np.eye(4, dtype=bool)[2] | np.eye(4, dtype=bool)[2, :, None]],
+)
+@pytest.mark.parametrize(
+    ("key", "value", "fault"),
+    [
+        ("durations", 0, "too short"),
+        ("durations", 9999, "far longer"),
+        ("durations", 3579140, "far longer"),
+        ("durations", 2147483647, "far longer"),
+        ("distances", 99999, "far longer"),
+    ],
+)
+def test_a_number_for_no_road_names_the_station(tmp_path, cells, key, value, fault):
+    reader, factor = (read_travel_minutes, 1) if key == "durations" else (read_distances, 7)
+    matrix = factor * SECONDS
+    matrix[cells] = value
+    np.fill_diagonal(matrix, 0)
+    with pytest.warns(InputWarning, match=f"of station 'isle' are {fault}"):
+        read_town(tmp_path, json.dumps({key: matrix.tolist()}), reader)
+
+
+@pytest.mark.parametrize(
+    ("reader", "column", "factor"),
+    [(read_travel_minutes, "travel_time", 1 / 60), (read_distances, "distance", 7)],
+)
+def test_missing_rows_name_the_station(tmp_path, reader, column, factor):
+    names = ["depot", *(site.id for site in TOWN)]
+
+    def table(is_listed):
+        pairs = [(a, b) for a in range(4) for b in range(4) if is_listed(a, b)]
+        rows = [(names[a], names[b], factor * SECONDS[a, b]) for a, b in pairs]
+        return as_table([("from_id", "to_id", column), *rows])
+
+    read_town(tmp_path, table(lambda a, b: a < b), reader)  # one triangle is no cause for doubt
+    with pytest.warns(InputWarning, match="rows are missing for station 'isle', though"):
+        read_town(tmp_path, table(lambda a, b: a != 2 or b == 2), reader)

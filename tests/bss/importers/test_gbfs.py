@@ -304,3 +304,32 @@ def test_an_import_can_be_written_again_once_its_sources_are_gone(tmp_path):
     result.write(tmp_path / "out")
     (tmp_path / "station_status.json").unlink()
     assert read_scenario(result.write(tmp_path / "out")).sites == result.scenario.sites
+
+
+@pytest.mark.parametrize(
+    ("capacities", "free", "docks", "named"),
+    [
+        ([None] * 3, [999] * 3, [20] * 3, "999 free docks"),
+        ([None] * 3, [100] * 3, [20] * 3, "100 free docks"),
+        ([None] * 3, [9999, 10, 9], [12, 12, 12], "9999 free docks"),
+        ([1000] * 3, [999, 998, 997], [20] * 3, "capacity of 1000"),
+        ([999, 12, 12], [None] * 3, [12] * 3, "capacity of 999"),
+        ([1200, 12, None], [999, 10, 600], [1000, 12, 603], None),
+    ],
+)
+def test_a_placeholder_is_no_count_of_docks(tmp_path, capacities, free, docks, named):
+    listings = [listed(str(at), capacity=count) for at, count in enumerate(capacities)]
+    statuses = [
+        stocked(str(at), num_bikes_available=at + 1, num_docks_available=count)
+        for at, count in enumerate(free)
+    ]
+    result = imported(tmp_path, listings, statuses)
+    assert [site.docks for site in result.scenario.sites] == docks
+    assert any(f"{named or ''} is a placeholder" in note for note in result.notes) == bool(named)
+
+
+def test_a_snapshot_before_the_clocks_change_knows_of_it(tmp_path):
+    result = imported(
+        tmp_path, [listed("a")], [stocked("a")], 1_711_845_000, timezone="Europe/Berlin"
+    )
+    assert [result.scenario.clock_min(minutes) for minutes in (0, 29, 30)] == [90, 119, 180]
