@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bss.front import OBJECTIVE_TOLERANCE, Point, covers, dominates, pareto_points, tolerance
+from bss.stage import Objective, Stage
 
 Points = Sequence[Point]
 
@@ -18,32 +19,42 @@ _GAP_DECIMALS = 12
 
 @dataclass(frozen=True, slots=True)
 class Indicators:
-    """Gaps are fractions. An indicator that would divide by zero is None.
+    """Gaps are fractions. An indicator is None if it would divide by zero, or is not for the
+    stage's objective: `total_gap` is for `"total"`, and all the others are for `"front"`.
 
     `coverage_of_reference` is the share of the reference's points that the front dominates, and
     `coverage_by_reference` the share of the front's points that the reference dominates.
-    `cost_gap` is how much more than the reference it takes to reach its best satisfaction; it is
-    also None if no plan `reaches_best`.
+    `cost_gap` is how much more than the reference it takes to reach its best satisfaction.
+
+    Where no plan `reaches_best`, which is that satisfaction or a total of 0, the gap in cost or
+    total is None too. Such runs still differ in the `excess` of their best plan over the reference.
     """
 
-    hypervolume_gap: float | None
-    exact_points: int
-    reference_points: int
-    satisfaction_gap: float | None
-    igd_plus: float | None
-    additive_epsilon: float | None
-    coverage_of_reference: float | None
-    coverage_by_reference: float | None
+    hypervolume_gap: float | None = None
+    exact_points: int | None = None
+    reference_points: int | None = None
+    satisfaction_gap: float | None = None
+    igd_plus: float | None = None
+    additive_epsilon: float | None = None
+    coverage_of_reference: float | None = None
+    coverage_by_reference: float | None = None
     cost_gap: float | None = None
     reaches_best: bool = True
+    total_gap: float | None = None
+    excess: float = 0.0
+
+    @property
+    def objective(self) -> Objective:
+        return "total" if self.exact_points is None else "front"
 
     def ranked(self, name: str) -> float | None:
-        """An indicator for comparing runs. Not to reach the best is worse than any cost gap."""
-        return math.inf if name == "cost_gap" and not self.reaches_best else getattr(self, name)
+        """An indicator for comparing runs. Not to reach the best is worse than any gap."""
+        gap = "total_gap" if self.objective == "total" else "cost_gap"
+        return math.inf if name == gap and not self.reaches_best else getattr(self, name)
 
     @property
     def exact_share(self) -> float | None:
-        return self.exact_points / self.reference_points if self.reference_points else None
+        return (self.exact_points or 0) / self.reference_points if self.reference_points else None
 
 
 def cost_ceiling(reference: Points) -> float:
@@ -97,7 +108,35 @@ def measure(points: Points, reference: Points) -> Indicators:
         coverage_by_reference=set_coverage(reference, front),
         cost_gap=round(cost / least - 1, _GAP_DECIMALS) + 0.0 if has_cost_gap else None,
         reaches_best=cost < math.inf or not reference,
+        excess=_excess(front[-1][0], least) if front and reference else 0.0,
     )
+
+
+def measure_total(stage: Stage, total: float | None, least: float | None) -> Indicators:
+    """Compare a solver's least total with the reference's. None stands for no plan."""
+    if total is None or least is None:
+        return Indicators(reaches_best=least is None)
+    gap = total_gap(stage, total, least)
+    if gap == math.inf:
+        return Indicators(reaches_best=False, excess=_excess(total, least))
+    return Indicators(total_gap=gap, excess=gap)
+
+
+def total_gap(stage: Stage, total: float, least: float) -> float:
+    """The share by which a total is above the least; infinite if that is 0 and this is not."""
+    if not is_below(stage, least, total):
+        return 0.0
+    return _excess(total, least) if is_below(stage, 0.0, least) else math.inf
+
+
+def is_below(stage: Stage, total: float, other: float) -> bool:
+    """Beyond the tolerance. A total is as precise as the satisfaction that it is taken from."""
+    return total < other - tolerance(max(total, stage.full_satisfaction))
+
+
+def _excess(value: float, least: float) -> float:
+    """As a share of the least, or of 1 if that is 0."""
+    return round((value - least) / (least if least > OBJECTIVE_TOLERANCE else 1), _GAP_DECIMALS)
 
 
 def least_cost(points: Points, satisfaction: float) -> float:

@@ -1,11 +1,14 @@
 """An assertion for pytest."""
 
+import warnings
 from typing import Any
 
+from bss.files.disk import InputWarning
 from validate.gap.gates import Gates
 from validate.gap.inputs import Given
 from validate.gap.job import gap_report
-from validate.gap.report import Report, Statistic
+from validate.gap.ranking import Statistic
+from validate.gap.report import Report
 from validate.render.blocks import as_text
 from validate.render.summary import verdict_blocks
 from validate.solving.entrant import SolverChoice
@@ -32,7 +35,7 @@ def assert_gap(
     solver
         One solver, as for `gap_report`.
     max_gap, max_satisfaction_gap, max_cost_gap, min_exact, on, allow_unproven
-        As in `Gates`.
+        As in `Gates`. Under the objective `"total"`, `max_gap` limits the total gap.
     **settings
         Further arguments of `gap_report`, such as `seeds` or `time_limit_s`.
 
@@ -66,4 +69,7 @@ def assert_gap(
     report = gap_report(problem, [solver], gates=gates, **settings)
     if not report.passed:
         raise AssertionError(as_text(verdict_blocks(report)))
+    for note in report.notes:
+        if note.startswith("Warning: "):  # nobody reads the report of a test that has passed
+            warnings.warn(note.removeprefix("Warning: "), InputWarning, stacklevel=2)
     return report

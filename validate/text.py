@@ -1,5 +1,6 @@
 """Keeping users' text as text, and laying out tables."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -11,7 +12,7 @@ from bss.text import printable
 INSTALL_HINT = "install it with: pip install 'bss-rebalance[study]'"
 
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s)?|-|")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s| to [\d.]+%| or more)?|∞|-|")
 
 
 def markdown(text: str) -> str:
@@ -49,7 +50,42 @@ def percent(fraction: float | None, decimals: int = 2) -> str:
     >>> percent(0.0123), percent(-1e-12), percent(None)
     ('1.23%', '0.00%', '-')
     """
+    if fraction == math.inf:
+        return "∞"
     return "-" if fraction is None else f"{fraction:z.{decimals}%}"
+
+
+def finite(value: float | None) -> float | None:
+    """A number for JSON, which has no infinity."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+def total_text(total: float | None, *, rounded_down: bool = False) -> str:
+    """A total for a table. A bound is `rounded_down`, so that it stays one.
+
+    >>> total_text(6.74608), total_text(6.74608, rounded_down=True), total_text(14600.0)
+    ('6.7461', '6.7460', '14600.00')
+    """
+    if total is None or not math.isfinite(total):
+        return "-"
+    decimals = 4 if total < 1000 else 2
+    if rounded_down:
+        total = math.floor(total * 10**decimals + 1e-4) / 10**decimals
+    return f"{total:z.{decimals}f}"
+
+
+def gap_range(low: float, high: float) -> str:
+    """Where a gap lies, rounded outwards.
+
+    >>> gap_range(0.01236, 0.01236), gap_range(0.01236, 0.05001), gap_range(0, math.inf)
+    ('1.24%', '1.23% to 5.01%', '0.00% or more')
+    """
+    if low == high:
+        return percent(low)
+    least = percent(math.floor(1e4 * low + 1e-6) / 1e4)
+    if high == math.inf:
+        return f"{least} or more"
+    return f"{least} to {percent(math.ceil(1e4 * high - 1e-6) / 1e4)}"
 
 
 def p_value(p: float | None) -> str:

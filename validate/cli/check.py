@@ -6,14 +6,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from bss import Front
+from bss import Front, Stage
 from validate.checker import check_front
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn
 from validate.findings import FrontCheck
+from validate.gap.claims import least_total, rivals_of, self_refutation
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.document import check_document
 from validate.render.plans import equations_table
+from validate.render.summary import plan_total_text
 from validate.solving.answers import read_answer
 from validate.text import counted
 
@@ -37,25 +39,45 @@ def check(
     if front.stage != stage.name:
         warn(f"warning: {front_file} is for stage {front.stage!r}, not {stage.name!r}")
     verdict = check_front(stage, front)
+    refuted = self_refutation(stage, front, verdict)
+    passed = verdict.passed and not refuted
     if output_format == "json":
-        show(json.dumps(check_document(verdict), indent=1))
+        document = check_document(verdict) | {"passed": passed, "false_claim": refuted}
+        if stage.objective == "total":
+            document["total"] = least_total(rivals_of(front.solver, front, verdict))[1]
+            document["claims"] = {"optimal": front.optimal, "lower_bound": front.lower_bound}
+        show(json.dumps(document, indent=1))
     else:
-        show(as_text(check_blocks(front, verdict)))
-    raise typer.Exit(ExitCode.FINE if verdict.passed else ExitCode.CHECK_FAILED)
+        show(as_text(check_blocks(stage, front, verdict)))
+    raise typer.Exit(ExitCode.FINE if passed else ExitCode.CHECK_FAILED)
 
 
-def check_blocks(front: Front, verdict: FrontCheck) -> list[Block]:
+def check_blocks(stage: Stage, front: Front, verdict: FrontCheck) -> list[Block]:
     plans = counted(len(front.plans), "plan")
     infeasible = sum(not plan.feasible for plan in verdict.plans)
     misreported = sum(plan.feasible and not plan.passed for plan in verdict.plans)
+    refuted = self_refutation(stage, front, verdict)
     if not front.plans:
         text = "The front has no plans, so there is nothing to check."
+    elif verdict.passed and refuted:
+        text = f"FAILED: {plans}, all feasible and truly reported, but a FALSE PROOF: {refuted}."
     elif verdict.passed:
         text = f"PASSED: {plans}, all feasible and truly reported."
     else:
         text = f"FAILED: of {plans}, {infeasible} infeasible and {misreported} more misreported."
     if verdict.advice:
         text += f" {verdict.advice}."
-    if front.complete:
-        text += " It says that it is complete; `bss gap STAGE --front FRONT` tests that."
+    best, total = least_total(rivals_of(front.solver, front, verdict))
+    if stage.objective == "total" and best is not None and total is not None:
+        which = "Its total" if len(front.plans) == 1 else "The least total of a feasible plan"
+        text += f" {which} is {plan_total_text(best, total)}."
+    claims = ["it is complete"] * front.complete + ["it is optimal"] * front.optimal
+    if front.lower_bound is not None:
+        claims.append(f"no total is below {front.lower_bound:.10g}")
+    if claims and not refuted:
+        text += (
+            f" It says that {' and that '.join(claims)}; `bss gap STAGE --front FRONT` tests that."
+        )
+    elif stage.objective == "total" and not refuted and best is not None:
+        text += " Whether that is optimal is not checked; `bss gap STAGE --front FRONT` tells."
     return [equations_table(verdict), Bullets(verdict.faults), Paragraph(text)]

@@ -14,7 +14,7 @@ from validate.cli.terminal import show
 from validate.gap.gates import Gates
 from validate.gap.inputs import Input, StageSet, is_scenario, read_input
 from validate.gap.job import DEFAULT_SOLVERS
-from validate.gap.report import Statistic
+from validate.gap.ranking import Statistic
 from validate.render.folder import would_replace
 from validate.solving.answers import read_answer
 from validate.solving.entrant import SolverChoice
@@ -118,10 +118,10 @@ def gap(
     ] = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Check solvers' plans and measure their Pareto gaps.
+    """Check solvers' plans and measure their gaps.
 
-    For each stage: the reference front, each solver's distance from it, and whether every plan
-    meets every constraint. A set also gets a summary, and resumes if it was interrupted.
+    For each stage: the reference front or least total, each solver's distance from it, and whether
+    every plan meets every constraint. A set also gets a summary, and resumes if it was interrupted.
     """
     if tolerance is not None and baseline is None:
         raise InputError("--tolerance goes with --baseline")

@@ -12,9 +12,9 @@ from validate.cli.terminal import progress, show, warn, warn_of
 from validate.gap.inputs import Given, StageSet, read_input
 from validate.gap.job import gap_report
 from validate.gap.report import Report, Severity
-from validate.render.blocks import Block, Paragraph, as_text
+from validate.render.blocks import Paragraph, as_text
 from validate.render.folder import ReportFolder
-from validate.render.overview import duel_blocks, set_summary_blocks
+from validate.render.overview import duel_blocks, set_summary_blocks, totals_blocks
 from validate.render.summary import (
     MOST_PROBLEMS,
     horizon_blocks,
@@ -27,6 +27,7 @@ from validate.running.workers import WorkersError
 from validate.solving.entrant import SolverChoice
 
 LOGGED_STEPS = 10
+MOST_TOTALS_ON_SCREEN = 60
 
 
 def run_and_show(
@@ -109,10 +110,11 @@ def _count(report: Report) -> str:
 
 
 def _show_the_end(report: Report) -> None:
-    blocks: list[Block] = [*horizon_blocks(report), *map(Paragraph, report.notes)]
+    blocks = horizon_blocks(report)
     if report.is_set:
+        blocks += totals_blocks(report, MOST_TOTALS_ON_SCREEN)
         blocks += [*set_summary_blocks(report), *duel_blocks(report)]
-    show(as_text([*blocks, *verdict_blocks(report)]))
+    show(as_text([*blocks, *map(Paragraph, report.notes), *verdict_blocks(report)]))
     for stage, outcome in report.problems[:MOST_PROBLEMS]:
         if outcome.severity is Severity.SOLVER_FAILED:
             warn(f"error: stage {stage_place(stage)}, {outcome.solver}: {outcome.message}")

@@ -87,7 +87,11 @@ Scheduler = Annotated[
 ]
 MaxGap = Annotated[
     str | None,
-    typer.Option("--max-gap", metavar="X", help="Fail above this hypervolume gap: 0.01 or 1%."),
+    typer.Option(
+        "--max-gap",
+        metavar="X",
+        help="Fail above this hypervolume gap, or total gap under that objective: 0.01 or 1%.",
+    ),
 ]
 
 

@@ -7,17 +7,21 @@ from typing import Annotated
 
 import typer
 
-from bss import Front, InputError, Limits, SolverError, write_front
+from bss import InputError, Limits, SolverError, Stage, write_front
 from bss.files.disk import read_bytes
+from bss.front import unproven
 from validate.cli import options
 from validate.cli.check import check_blocks
 from validate.cli.terminal import ExitCode, progress, show
-from validate.gap.judge import attempt
+from validate.gap.claims import self_refutation
+from validate.gap.judge import attempt, lower_bound
+from validate.gap.report import Run
+from validate.indicators import total_gap
 from validate.render.blocks import Table, as_text
-from validate.render.summary import bound_text, front_text
+from validate.render.summary import bound_text, front_text, lower_bound_text, plan_total_text
 from validate.solving.builtin import BUILT_IN, function_of, options_of
 from validate.solving.entrant import entrants
-from validate.text import printable
+from validate.text import gap_range, printable, total_text
 
 
 def solve(
@@ -40,15 +44,19 @@ def solve(
         run = attempt(entrant, stage, Limits(seed, time_limit, status))
     if run.check is None:
         raise SolverError(f"{entrant.name} failed: {run.failure}")
+    assert run.front is not None
     front, verdict = run.stored_front, run.check
+    if refuted := self_refutation(stage, run.front, verdict):
+        write_front(unproven(front), out)
+        raise SolverError(f"{entrant.name} gave a FALSE PROOF: {refuted}")
     write_front(front, out)
     if not verdict.passed:
-        show(as_text(check_blocks(front, verdict)))
+        show(as_text(check_blocks(stage, front, verdict)))
         raise typer.Exit(ExitCode.CHECK_FAILED)
     if not front.plans and not front.complete:
         cause = "ran out of time with no plan" if front.timed_out else "found no feasible plan"
         raise SolverError(f"{entrant.name} {cause}; that does not prove that there is none")
-    show(printable(f"{entrant.name} on {stage.name}: {_result(front)}"))
+    show(printable(f"{entrant.name} on {stage.name}: {_result(stage, run)}"))
     show(f"Written to {out}.")
 
 
@@ -58,18 +66,30 @@ def _is_no_front(path: Path) -> bool:
     return bool(other_format) or path.suffix.lower() in (".py", ".toml", ".csv", ".xlsx")
 
 
-def _result(front: Front) -> str:
+def _result(stage: Stage, run: Run) -> str:
+    front = run.stored_front
     if not front.plans:
         return "proven infeasible: no plan meets every constraint."
-    if front.complete:
-        status = "The front is proven complete."
-    else:
-        status = "The front is not proven complete" + (
-            ": time ran out." if front.timed_out else "."
-        )
-        if front.bound is not None:
+    ending = ": time ran out." if front.timed_out else "."
+    if run.best is None or run.total is None:
+        found = front_text(front.plans)
+        proof = "proven complete." if front.complete else f"not proven complete{ending}"
+        status = f"The front is {proof}"
+        if front.bound is not None and not front.complete:
             status += f" {bound_text(front.points, front.bound)}"
-    return f"{front_text(front.plans)} Every plan is feasible. {status}"
+    else:
+        found = f"total {plan_total_text(run.best, run.total)}."
+        bound = run.total if run.is_proof else lower_bound(stage, front, run.total)
+        proof = "proven optimal." if run.is_proof else f"not proven optimal{ending}"
+        status = f"The total is {proof}"
+        if run.is_proof:
+            status += f" The lower bound is {total_text(bound)} too."
+        elif bound is None:
+            status += " There is no lower bound."
+        else:
+            gap = gap_range(0.0, total_gap(stage, run.total, bound))
+            status += f" {lower_bound_text(bound)} So the gap is {gap}."
+    return f"{found} Every plan is feasible. {status}"
 
 
 def solvers() -> None:

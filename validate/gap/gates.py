@@ -1,26 +1,19 @@
 """Pass or fail: limits on the indicators, for CI."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import get_args
 
-from bss import Plan
+from bss import InputError, Plan, Scenario, Stage
 from bss.errors import require_choice, require_number
 from bss.front import OBJECTIVE_TOLERANCE, Point
+from bss.stage import Objective
 from validate.gap.intervals import greatest_exact_share, least_hypervolume_gap
-from validate.gap.report import (
-    MORE_IS_BETTER,
-    Outcome,
-    Reference,
-    Run,
-    Severity,
-    SolverReport,
-    StageReport,
-    Statistic,
-    summarised,
-)
+from validate.gap.quiet import is_quiet
+from validate.gap.ranking import Rank, Statistic, badness, deciding_rank, summarised
+from validate.gap.report import Outcome, Run, Severity, SolverReport, StageReport
 from validate.indicators import best_satisfaction, cost_ceiling
 from validate.text import percent
 
@@ -29,6 +22,7 @@ GATED = {
     "satisfaction_gap": "gap in best satisfaction",
     "exact_share": "share of exact points",
     "cost_gap": "cost gap",
+    "total_gap": "total gap",
 }
 GATE_TOLERANCE = 1e-9
 OPT_IN = "give the reference more time, or accept it with --allow-unproven"
@@ -45,7 +39,8 @@ class Gates:
     Parameters
     ----------
     max_gap
-        The largest hypervolume gap allowed. None, here and below, sets no limit.
+        The largest hypervolume gap allowed, or under the objective `"total"` the largest total
+        gap. None, here and below, sets no limit. The other limits are only for fronts.
     max_satisfaction_gap
         The largest gap in best satisfaction.
     min_exact
@@ -84,35 +79,59 @@ class Gates:
 
     @property
     def limits(self) -> dict[str, float]:
-        """The limits that are set, by indicator."""
-        values = (self.max_gap, self.max_satisfaction_gap, self.min_exact, self.max_cost_gap)
-        return {name: v for name, v in zip(GATED, values, strict=True) if v is not None}
+        """The limits that are set, by their indicator on a front."""
+        return self.limits_under("front")
+
+    def limits_under(self, objective: Objective) -> dict[str, float]:
+        """The limits that are set, by their indicator under this objective."""
+        values = {"total_gap" if objective == "total" else "hypervolume_gap": self.max_gap}
+        values |= self._limits_for_fronts
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def _limits_for_fronts(self) -> dict[str, float | None]:
+        return {
+            "satisfaction_gap": self.max_satisfaction_gap,
+            "exact_share": self.min_exact,
+            "cost_gap": self.max_cost_gap,
+        }
+
+    def require_meaning(self, problems: Iterable[Stage | Scenario]) -> None:
+        """Refuse a limit that some stage's objective would leave nothing to measure."""
+        given = [name for name, limit in self._limits_for_fronts.items() if limit is not None]
+        for problem in problems if given else ():
+            if problem.objective == "total":
+                raise InputError(
+                    f"{problem.name} has the objective total, and so no {GATED[given[0]]} to "
+                    "limit; use --max-gap for its total gap, or add --set objective=front"
+                )
 
 
 def excess(indicator: str, value: float, limit: float) -> float:
     """How far a value is on the wrong side of a limit."""
-    return limit - value if indicator in MORE_IS_BETTER else value - limit
+    return badness(indicator, value - limit)
 
 
 def apply_gates(gates: Gates, stage: StageReport, solver: SolverReport) -> Iterator[Outcome]:
     """An outcome for each limit. A solver that gave no answer has failed already."""
     if not solver.answered:
         return
-    for indicator, limit in gates.limits.items():
+    for indicator, limit in gates.limits_under(stage.stage.objective).items():
         passed, text = _verdict(gates, stage, solver, indicator, limit)
-        yield gate_outcome(solver, stage.reference, indicator, GATED[indicator], passed, text)
+        yield gate_outcome(stage, solver, indicator, GATED[indicator], passed, text)
 
 
-def is_quiet(stage: StageReport) -> bool:
-    """Whether it is certain that no plan earns anything."""
-    reference = stage.reference
-    if best_satisfaction(reference.points) > 0:
-        return False
-    return (
-        reference.proven
-        or (reference.bound is not None and best_satisfaction(reference.bound) <= 0)
-        or not (stage.stage.trucks and any(station.movable for station in stage.stage.stations))
-    )
+def unmeasured(indicator: str, rank: Rank) -> str | None:
+    """Why a run of this rank has no figure, if it has none."""
+    if rank.is_faulty:
+        cause = "gave no plan" if rank.failed else "has an infeasible plan"
+        return f"not measured, as a run {cause}"
+    if not rank.shortfall:
+        return None
+    return {
+        "cost_gap": "no plan reaches the reference's best satisfaction",
+        "total_gap": "no plan matches the reference's total of 0",
+    }.get(indicator, "undefined here, and its plans do not match the reference")
 
 
 def unsettled(gates: Gates, stage: StageReport, text: str) -> tuple[bool, str]:
@@ -126,38 +145,35 @@ def unsettled(gates: Gates, stage: StageReport, text: str) -> tuple[bool, str]:
 
 
 def gate_outcome(
-    solver: SolverReport, reference: Reference, indicator: str, check: str, passed: bool, text: str
+    stage: StageReport, solver: SolverReport, indicator: str, check: str, passed: bool, text: str
 ) -> Outcome:
     """A failure comes with the reference plan that the solver's worst run misses most."""
     if passed:
         return Outcome(solver.name, check, Severity.FINE, text, is_gate=True)
-    worst = max(
-        solver.answered,
-        key=lambda run: excess(
-            indicator, (run.indicators and run.indicators.ranked(indicator)) or 0, 0
-        ),
-    )
-    at_the_top = indicator in ("satisfaction_gap", "cost_gap")
-    better = most_missed(worst.points, reference.plans, at_the_top=at_the_top)
+    scored = zip(stage.score.runs_of(solver.name), solver.runs, strict=True)
+    _, worst = max(scored, key=lambda pair: pair[0].rank(indicator))
+    at_the_top = indicator in ("satisfaction_gap", "cost_gap", "total_gap")
+    better = most_missed(worst.points, stage.reference.plans, at_the_top=at_the_top)
+    if worst.indicators and worst.indicators.total_gap == 0:  # its plan is another, but as good
+        better = None
     return Outcome(solver.name, check, Severity.CHECK_FAILED, text, better, is_gate=True)
 
 
 def _verdict(
     gates: Gates, stage: StageReport, solver: SolverReport, indicator: str, limit: float
 ) -> tuple[bool, str]:
-    reference, value = stage.reference, solver.indicator(indicator, gates.on)
-    if value is None:
-        scores = [run.indicators.ranked(indicator) for run in solver.answered if run.indicators]
-        if summarised(scores, indicator, gates.on) == math.inf:
-            return False, "no plan reaches the reference's best satisfaction"
-        if solver.indicator("exact_points", gates.on) != len(reference.plans):
-            return False, "undefined here, and its plans do not match the reference"
+    reference, runs = stage.reference, stage.score.runs_of(solver.name)
+    rank = deciding_rank((run.rank(indicator) for run in runs), gates.on)
+    if cause := unmeasured(indicator, rank):
+        return False, cause
+    if all(run.indicators.ranked(indicator) is None for run in runs):
         text = "undefined here, and its plans match the reference"
         if reference.proven:
             return True, f"{text}; no plan earns anything, so there is nothing to measure"
         return unsettled(gates, stage, f"{text}, which is unproven")
 
-    seeds = f" ({gates.on} of {len(solver.answered)} seeds)" if len(solver.answered) > 1 else ""
+    value, known = badness(indicator, rank.gap), f"the best known {reference.objective}"
+    seeds = f" ({gates.on} of {len(runs)} seeds)" if len(runs) > 1 else ""
     figure, bar = percent(value) + seeds, f"the limit of {100 * limit:g}%"
     over = excess(indicator, value, limit)
     miss = f"{figure} misses {bar} by {100 * over:.3g} percentage points"
@@ -169,14 +185,14 @@ def _verdict(
     if over > GATE_TOLERANCE:
         best = _at_best(stage, solver, indicator, gates.on)
         if excess(indicator, best, limit) > GATE_TOLERANCE:
-            return False, f"{miss} against the best known front, and is {percent(best)} at best"
+            return False, f"{miss} against {known}, and is {percent(best)} at best"
         text = (
-            f"{figure} against the best known front, which is unproven; against the true front "
+            f"{figure} against {known}, which is unproven; against the true front "
             f"it may be as good as {percent(best)}, which meets {bar}"
         )
     else:
-        text = f"{figure} meets {bar} against the best known front, which is unproven"
-    if interval is not None:
+        text = f"{figure} meets {bar} against {known}, which is unproven"
+    if interval is not None and interval[1] < math.inf:
         text += f", and the bound allows up to {percent(interval[1])}"
     return unsettled(gates, stage, text)
 

@@ -1,5 +1,7 @@
 """The history of a pipeline: a JSON line for each finished run, `bss-history/1`."""
 
+import json
+import re
 import subprocess
 import sys
 import warnings
@@ -10,37 +12,54 @@ from pathlib import Path
 from typing import IO
 
 from bss import InputError
-from bss.files.disk import InputWarning, read_json
+from bss.files.disk import InputWarning
 from validate.gap.gates import GATED
 from validate.gap.history_entry import HISTORY_FORMAT, Entry, Figure, Gaps
-from validate.gap.overview import MAIN_GAP, Standing, standings
+from validate.gap.overview import MAIN_GAP, TOTAL_GAP_AT_MOST, Standing, standings
 from validate.gap.report import Report
-from validate.text import counted, printable
+from validate.text import counted, finite, printable
 
 GIT_PATIENCE_S = 10
+_START_OF_A_LINE = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"format":\s*"bss-history/')
 
 
 def require_history(path: Path) -> None:
     """Make sure, before the work, that lines can be added here and would spoil no other file."""
     with _locked(path) as file:
-        file.seek(0)
-        lines = file.read().split(b"\n")
-    if any(map(_entry, lines)) or not any(line.strip() for line in lines):
-        return
-    # What a crash leaves of a first line, or a stray line, is no reason to stop a pipeline.
-    is_other = path.suffix.lower() in (".py", ".toml", ".csv", ".xlsx", ".md", ".tex")
-    with suppress(InputError):
-        is_other = is_other or (path.suffix.lower() != ".jsonl" and read_json(path) is not None)
-    if is_other:
+        _earlier_lines(path, file)
+
+
+def _earlier_lines(path: Path, file: IO[bytes]) -> bytes:
+    """What the file holds, if that is nothing or a history."""
+    file.seek(0)
+    content = file.read()
+    lines = [line for line in content.split(b"\n") if line.strip()]
+    if path.suffix.lower() == ".jsonl":
+        # What a crash leaves of a line, or a stray one, is no reason to stop a pipeline.
+        is_history = any(map(_is_ours, lines)) or not any(map(_is_json, lines))
+    else:
+        is_history = not lines or _is_ours(lines[0])
+    if not is_history:
         raise InputError(f"{path} exists and is not a history; give --history another name")
+    return content
+
+
+def _is_ours(line: bytes) -> bool:
+    return bool(_START_OF_A_LINE.match(line) or _entry(line))
+
+
+def _is_json(line: bytes) -> bool:
+    with suppress(ValueError, RecursionError):
+        json.loads(line)
+        return True
+    return False
 
 
 def add_to_history(path: Path, report: Report) -> tuple[Entry, ...]:
     """Append the report's line, and give every entry up to it."""
     line = _entry_for(report).model_dump_json().encode()
     with _locked(path) as file:
-        file.seek(0)
-        earlier = file.read()
+        earlier = _earlier_lines(path, file)
         is_torn = earlier and not earlier.endswith(b"\n")
         file.write(b"\n" * bool(is_torn) + line + b"\n")
     entries = [_entry(each) for each in (*earlier.split(b"\n"), line) if each.strip()]
@@ -71,8 +90,11 @@ def _entry_for(report: Report) -> Entry:
 
 
 def _gaps(standing: Standing) -> Gaps:
-    spreads = {name: standing.figures[name] for name in (*GATED, MAIN_GAP)}
-    figures = {n: Figure(mean=s.mean, worst=s.worst) if s else None for n, s in spreads.items()}
+    spreads = {name: standing.figures[name] for name in (*GATED, MAIN_GAP, TOTAL_GAP_AT_MOST)}
+    figures = {
+        name: Figure(mean=finite(each.mean), worst=finite(each.worst)) if each else None
+        for name, each in spreads.items()
+    }
     return Gaps(feasible_share=standing.feasible_share, **figures)
 
 

@@ -9,10 +9,10 @@ HISTORY_FORMAT: Final = "bss-history/1"
 
 
 class Figure(BaseModel):
-    """An indicator over all of a solver's stages and seeds."""
+    """An indicator over all of a solver's stages and seeds. None stands for infinity."""
 
-    mean: float = Field(ge=-1e30, le=1e30)
-    worst: float = Field(ge=-1e30, le=1e30)
+    mean: float | None = Field(ge=-1e30, le=1e30)
+    worst: float | None = Field(ge=-1e30, le=1e30)
 
 
 class Gaps(BaseModel):
@@ -22,7 +22,7 @@ class Gaps(BaseModel):
 
     feasible_share: float
     hypervolume_gap: Figure | None
-    main_gap: Figure | None = None  # in cost where the reference is one plan
+    main_gap: Figure | None = None  # the one that the report leads with
 
 
 class Entry(BaseModel):

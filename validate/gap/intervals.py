@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 from bss.front import OBJECTIVE_TOLERANCE, Point, covers, pareto_points
 from bss.stage import DEPOT, Stage
 from bss.stops import route_cost, stop_cost
-from validate.indicators import best_satisfaction, least_cost, proven_end
+from validate.indicators import best_satisfaction, least_cost, proven_end, total_gap
 
 Interval = tuple[float, float]
 Points = Sequence[Point]
+
+
+def total_gap_interval(stage: Stage, total: float, known: float, bound: float) -> Interval | None:
+    """The least total lies between the bound and the best known. A bound of 0 sets no upper end."""
+    low, high = total_gap(stage, total, known), total_gap(stage, total, bound)
+    return None if low == math.inf else (low, high)
 
 
 def satisfaction_gap_interval(points: Points, known: Points, bound: Points) -> Interval | None:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,12 @@ from bss.fit import misfits
 from bss.horizon import roll
 from bss.replay import has_observed_flows, without_trucks
 from validate.gap.baseline import Baseline, compare, read_baseline
-from validate.gap.gates import Gates, apply_gates, is_quiet
+from validate.gap.gates import Gates, apply_gates
 from validate.gap.history import add_to_history, require_history
 from validate.gap.inputs import Given, StageSet, read_input
 from validate.gap.judge import Panel, judge
 from validate.gap.provenance import digest, versions
+from validate.gap.quiet import Evidence
 from validate.gap.report import Outcome, Report, Run, Severity, StageReport, most_telling
 from validate.running.runner import Runner, pool_of
 from validate.solving.builtin import PROVERS
@@ -31,10 +32,6 @@ from validate.solving.entrant import Entrant, SolverChoice, entrant, entrants, w
 DEFAULT_SOLVERS = ("pb-moead", "ortools")
 PROOF_LIMITS_S = {"exact": 60.0, "milp": 600.0}
 NO_GATES = Gates()
-NOTHING_EARNS = (
-    "stations ask for bikes, but no plan of any stage earns anything; "
-    "look at the fleet's load, the units of the parameters, and the window"
-)
 
 
 def gap_report(
@@ -144,6 +141,9 @@ def gap_report(
         require_choice(
             "solver to follow", follow, (e.name for e in (panel.reference, *panel.solvers))
         )
+    if (gates.limits or baseline is not None) and not panel.solvers:
+        raise InputError("a gate needs a solver to hold to it, and none is given")
+    gates.require_meaning(subject if isinstance(subject, StageSet) else [subject])
     earlier = None if baseline is None else read_baseline(baseline)
     if history is not None:
         require_history(Path(history))
@@ -166,7 +166,7 @@ def gap_report(
     report = tally.report
     if runner.reused:
         note = f"Resumed: {len(runner.reused)} of the runs were kept from before."
-        report = replace(report, notes=(note,))
+        report = replace(report, notes=(*report.notes, note))
     if history is not None:
         report = replace(report, history=add_to_history(Path(history), report))
     return report
@@ -182,8 +182,14 @@ class _Tally:
     baseline: Baseline | None
     is_streamed: bool
     on_stage: Callable[[Report], None]
+    evidence: Evidence = field(default_factory=Evidence)
+    digests: set[str] = field(default_factory=set)
 
     def add(self, stage: StageReport, misfits: Sequence[str]) -> None:
+        self.evidence.add(stage)
+        self.digests.add(stage.digest)
+        if self.report.done + 1 == self.report.stage_count:
+            misfits = (*misfits, *self._review())
         stage = replace(stage, outcomes=(*stage.outcomes, *self._gate_outcomes(stage, misfits)))
         self.report = report = replace(self.report, stages=(*self.report.stages, stage))
         self.on_stage(report)
@@ -193,6 +199,17 @@ class _Tally:
             self.report = replace(
                 report, stages=tuple(shown.values()), scored_only=report.scored_only + dropped
             )
+
+    def _review(self) -> tuple[str, ...]:
+        """Add to the report what only the whole input shows, and give the misfits among that."""
+        report = self.report
+        lack = None if report.misfits else self.evidence.lack(report.is_set)
+        found, notes = () if lack is None else (lack,), report.notes
+        if self.baseline is not None:
+            gaps = self.baseline.not_covered(self.digests, report.settings["solvers"])
+            notes += tuple(f"Warning: {text}." for text in gaps)
+        self.report = replace(report, misfits=(*report.misfits, *found), notes=notes)
+        return found
 
     def _gate_outcomes(self, stage: StageReport, misfits: Sequence[str]) -> Iterator[Outcome]:
         if misfits and (self.gates.limits or self.baseline):
@@ -228,10 +245,6 @@ def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tall
     def decide(briefing: Briefing) -> Plan | None:
         (stage,) = _judged([briefing.stage], briefing.number, panel, runner)
         found = tally.report.misfits if briefing.number == 1 else ()
-        is_last = briefing.number == tally.report.stage_count
-        if is_last and not tally.report.misfits and _is_helpless([*tally.report.stages, stage]):
-            found = (NOTHING_EARNS,)
-            tally.report = replace(tally.report, misfits=found)
         tally.add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking), found)
         if follow is None or follow == panel.reference.name:
             return best_plan(briefing.stage, stage.reference.plans)
@@ -240,14 +253,6 @@ def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tall
     horizon = roll(scenario, decide)
     untouched = without_trucks(scenario) if has_observed_flows(scenario) else None
     tally.report = replace(tally.report, horizon=horizon, without_trucks=untouched)
-
-
-def _is_helpless(horizon: Sequence[StageReport]) -> bool:
-    """A city in need that trucks can never help is not a quiet one, whatever the cause."""
-    return all(map(is_quiet, horizon)) and any(
-        stage.reference.plans and any(station.movable for station in stage.stage.stations)
-        for stage in horizon
-    )
 
 
 def _empty_report(

@@ -1,20 +1,31 @@
 """One stage: run everyone, check every plan, settle the reference, and measure against it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from bss import Front, InputError, Limits, Plan, SolverError, Stage
-from bss.front import covers, pareto_plans
+from bss import Front, InputError, Limits, SolverError, Stage
+from bss.front import pareto_plans
 from validate.checker import check_front
+from validate.gap.claims import Rival, false_claim, least_total, rivals_of
 from validate.gap.intervals import (
     cost_gap_interval,
     hypervolume_gap_interval,
     satisfaction_gap_interval,
+    total_gap_interval,
 )
 from validate.gap.provenance import digest
-from validate.gap.report import Outcome, Reference, Run, Severity, SolverReport, StageReport
-from validate.indicators import measure
+from validate.gap.report import (
+    Outcome,
+    Reference,
+    Run,
+    Severity,
+    SolverReport,
+    StageReport,
+    indicators_of,
+)
+from validate.indicators import is_below, measure
 from validate.solving.entrant import Entrant
 from validate.text import counted
 
@@ -78,15 +89,20 @@ def judge(
         solvers.append(SolverReport(panel.second_opinion.name, (next(runs),)))
 
     everyone = [own, *solvers]
-    reference = _settle(everyone)
-    outcomes = [
-        outcome for report in everyone for outcome in _outcomes(report, everyone, reference)
+    rivals = [
+        rival
+        for report in everyone
+        for run in report.runs
+        if run.front and run.check
+        for rival in rivals_of(report.name, run.front, run.check)
     ]
+    reference = _settle(stage, own, rivals)
+    outcomes = [each for report in everyone for each in _outcomes(stage, report, rivals, reference)]
     if not reference.proven and not reference.plans:
         message = "no solver found a plan, and none proved that there is none"
         outcomes.append(Outcome(own.name, "reference", Severity.SOLVER_FAILED, message))
     if panel.second_opinion:
-        outcomes.append(_agreement(reference, solvers[-1]))
+        outcomes.append(_agreement(stage, reference, solvers[-1]))
         if outcomes[-1].passed:
             reference = replace(reference, confirmed_by=solvers[-1].name)
     measured = tuple(
@@ -112,42 +128,56 @@ def checked(entrant: Entrant, stage: Stage, seed: int, front: Front) -> Run:
         check = check_front(stage, front)
     except InputError as error:
         return Run(seed, failure=f"its plans are not for this stage: {error}")
-    feasible = (
-        Plan(verdict.cost, verdict.satisfaction, plan.routes)
-        for plan, verdict in zip(front.plans, check.plans, strict=True)
-        if verdict.feasible
-    )
+    feasible = rivals_of(entrant.name, front, check)
+    plans = pareto_plans(plan for _, plan, _ in feasible)
+    best, total = least_total(feasible) if stage.objective == "total" else (None, None)
     front = replace(front, solver=entrant.name) if entrant.is_labelled else front
     proves = entrant.proves and check.passed
-    return Run(seed, None, front, check, pareto_plans(feasible), proves=proves)
+    is_proof = proves and (front.complete or (front.optimal and total is not None))
+    return Run(
+        seed, None, front, check, plans, proves=proves, is_proof=is_proof, best=best, total=total
+    )
 
 
-def _settle(everyone: Sequence[SolverReport]) -> Reference:
-    """The reference, whose own run comes first among `everyone`."""
-    name, own = everyone[0].name, everyone[0].runs[0]
-    trusted = own.front if own.proves and not _refutation(own, everyone) else None
-    if trusted and trusted.complete:
-        return Reference(name, own, True, own.plans)
-    known = pareto_plans(plan for report in everyone for run in report.runs for plan in run.plans)
-    return Reference(name, own, False, known, trusted.bound if trusted else None)
+def _settle(stage: Stage, prover: SolverReport, rivals: Sequence[Rival]) -> Reference:
+    """The reference: what its own run proves, or else the best of everyone's plans."""
+    (own,) = prover.runs
+    trusted = own.front if own.proves and not _false_claim(stage, own, rivals) else None
+    proven = trusted is not None and own.is_proof
+    if stage.objective == "total":
+        best, total = (own.best, own.total) if proven else least_total(rivals)
+        floor = total if proven else lower_bound(stage, trusted, total)
+        plans = () if best is None else (best,)
+        return Reference(
+            prover.name, own, proven, plans, objective="total", total=total, lower_bound=floor
+        )
+    if proven:
+        return Reference(prover.name, own, True, own.plans)
+    known = pareto_plans(plan for _, plan, _ in rivals)
+    return Reference(prover.name, own, False, known, trusted.bound if trusted else None)
 
 
-def _refutation(claim: Run, everyone: Sequence[SolverReport]) -> tuple[str, Plan] | None:
-    """A feasible plan, and whose it is, that a complete front or a bound says cannot exist."""
-    if claim.front is None:
+def lower_bound(stage: Stage, trusted: Front | None, best_known: float | None) -> float | None:
+    """The best that a prover vouches for. A bound on the front is one on the total too."""
+    if trusted is None:
         return None
-    limit = claim.front.bound
-    if claim.front.complete and claim.check:  # all its points, or the tolerance would count twice
-        limit = tuple((plan.cost, plan.satisfaction) for plan in claim.check.plans if plan.feasible)
-    if limit is None:
+    bounds = [] if trusted.lower_bound is None else [trusted.lower_bound]
+    if trusted.bound:
+        bounds.append(min(stage.total(*point) for point in trusted.bound))
+    if not bounds:
         return None
-    runs = ((r.name, run) for r in everyone for run in r.runs if run.points != limit)
-    plans = ((name, plan) for name, run in runs for plan in reversed(run.plans))
-    return next((p for p in plans if not any(covers(point, p[1].point) for point in limit)), None)
+    return min(max(0.0, *bounds), math.inf if best_known is None else best_known)
+
+
+def _false_claim(stage: Stage, run: Run, rivals: Sequence[Rival]) -> tuple[str, Rival] | None:
+    """Plans that fail the checker are reason enough to distrust the claim that comes with them."""
+    if run.front is None or run.check is None or not run.check.feasible:
+        return None
+    return false_claim(stage, run.front, run.check, rivals)
 
 
 def _outcomes(
-    report: SolverReport, everyone: Sequence[SolverReport], reference: Reference
+    stage: Stage, report: SolverReport, rivals: Sequence[Rival], reference: Reference
 ) -> Iterator[Outcome]:
     is_infeasible = reference.proven and not reference.plans
     for run in report.runs:
@@ -163,16 +193,12 @@ def _outcomes(
             yield Outcome(report.name, f"runs{seed}", Severity.SOLVER_FAILED, message)
         severity = Severity.FINE if run.check.passed else Severity.CHECK_FAILED
         yield Outcome(report.name, f"feasibility{seed}", severity, _feasibility(run))
-        # Plans that fail the checker are reason enough to distrust the claim that comes with them.
-        if run.check.feasible and (refutation := _refutation(run, everyone)):
-            claim = "front is complete" if run.front.complete else "bound covers every plan"
+        if refuted := _false_claim(stage, run, rivals):
+            claim, (name, plan, _) = refuted
             message = (
-                f"FALSE PROOF: it says that its {claim}, "
-                f"but {refutation[0]} has a feasible plan that beats it"
+                f"FALSE PROOF: it says that {claim}, but {name} has a feasible plan that beats it"
             )
-            yield Outcome(
-                report.name, f"proof{seed}", Severity.SOLVER_FAILED, message, refutation[1]
-            )
+            yield Outcome(report.name, f"proof{seed}", Severity.SOLVER_FAILED, message, plan)
 
 
 def _feasibility(run: Run) -> str:
@@ -190,16 +216,22 @@ def _feasibility(run: Run) -> str:
     )
 
 
-def _agreement(reference: Reference, second: SolverReport) -> Outcome:
+def _agreement(stage: Stage, reference: Reference, second: SolverReport) -> Outcome:
     run = second.runs[0]
-    if not (reference.proven and run.front and run.front.complete):
+    if not (reference.proven and run.is_proof):
         message = "not confirmed: both methods must finish their proof; try a smaller window"
         return Outcome(second.name, "cross-check", Severity.CHECK_FAILED, message)
-    match = measure(run.points, reference.points)
-    if match.exact_points == match.reference_points == len(run.points):
-        message = f"agrees with {reference.solver} on all {counted(len(run.points), 'point')}"
+    if run.total is not None and reference.total is not None:
+        agrees = not is_below(stage, *sorted((run.total, reference.total)))
+        subject, extent = "total", "the least total"
+    else:
+        match = measure(run.points, reference.points)
+        agrees = match.exact_points == match.reference_points == len(run.points)
+        subject, extent = "front", f"all {counted(len(run.points), 'point')}"
+    if agrees:
+        message = f"agrees with {reference.solver} on {extent}"
         return Outcome(second.name, "cross-check", Severity.FINE, message)
-    message = f"its proven front differs from that of {reference.solver}"
+    message = f"its proven {subject} differs from that of {reference.solver}"
     return Outcome(second.name, "cross-check", Severity.SOLVER_FAILED, message)
 
 
@@ -214,4 +246,7 @@ def _measured(run: Run, stage: Stage, reference: Reference) -> Run:
             "satisfaction_gap": satisfaction_gap_interval(*fronts),
             "cost_gap": cost_gap_interval(*fronts),
         }
-    return replace(run, indicators=measure(run.points, reference.points), intervals=intervals)
+    known, bound = reference.total, reference.lower_bound
+    if not (reference.proven or run.total is None or known is None or bound is None):
+        intervals = {"total_gap": total_gap_interval(stage, run.total, known, bound)}
+    return replace(run, indicators=indicators_of(run, stage, reference), intervals=intervals)

@@ -1,39 +1,35 @@
 """The one report object that every renderer reads."""
 
 import math
-import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Any
 
 from bss.briefing import Candidate
 from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, unproven
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
-from bss.stage import Stage
+from bss.stage import Objective, Stage
 from bss.text import clipped, counted
 from validate.findings import FrontCheck
+from validate.gap.copies import likeness
 from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
-from validate.indicators import Indicators, measure
-
-Statistic = Literal["median", "worst"]
-
-INDICATORS = (
-    "hypervolume_gap",
-    "exact_points",
-    "exact_share",
-    "satisfaction_gap",
-    "igd_plus",
-    "additive_epsilon",
-    "coverage_of_reference",
-    "coverage_by_reference",
-    "cost_gap",
+from validate.gap.ranking import (
+    WORST_VALUES,
+    Fault,
+    Rank,
+    RunScore,
+    Statistic,
+    mean_rank,
+    summarised,
 )
-MORE_IS_BETTER = ("exact_points", "exact_share", "coverage_of_reference")
+from validate.indicators import Indicators, measure, measure_total
+
+INDICATORS = tuple(WORST_VALUES)
 MOST_STAGES_IN_FULL = 10
 
 
@@ -65,7 +61,9 @@ class Outcome:
 class Run:
     """One seed of one solver. `plans` is its feasible front, at the checker's own values.
 
-    A run with a `failure` gave no front, and so has nothing else.
+    A run with a `failure` gave no front, and so has nothing else. One that `proves` is believed,
+    and it `is_proof` if it settles the stage. Only under the objective `"total"` has it a least
+    `total`, and a `best` plan with that.
     """
 
     seed: int
@@ -77,10 +75,13 @@ class Run:
     intervals: Mapping[str, Interval | None] | None = None
     proves: bool = False
     is_cached: bool = False
+    is_proof: bool = False
+    best: Plan | None = field(default=None, repr=False)
+    total: float | None = None
 
     @property
     def stored_front(self) -> Front:
-        """The front as it is written to a file, which says `complete` only of a proof."""
+        """The front as it is written to a file, which holds only the claims of a prover."""
         assert self.front is not None
         return self.front if self.proves else unproven(self.front)
 
@@ -91,16 +92,6 @@ class Run:
     @property
     def seconds(self) -> float | None:
         return self.front.seconds if self.front else None
-
-
-def summarised(values: Sequence[float | None], indicator: str, how: Statistic) -> float | None:
-    """The median or the worst of an indicator's values; None if there is none."""
-    defined = [value for value in values if value is not None]
-    if not defined:
-        return None
-    if how == "median":
-        return statistics.median(defined)
-    return min(defined) if indicator in MORE_IS_BETTER else max(defined)
 
 
 @dataclass(frozen=True)
@@ -123,23 +114,38 @@ class SolverReport:
         return FrontCheck(tuple(p for run in self.runs if run.check for p in run.check.plans))
 
     def indicator(self, name: str, how: Statistic = "median") -> float | None:
-        """One of `INDICATORS` over the seeds."""
-        values = [run.indicators.ranked(name) for run in self.answered if run.indicators]
-        value = summarised(values, name, how)
-        return None if value == math.inf else value
+        """One of `INDICATORS` over the seeds. A seed that lacks it counts as the worst."""
+        values = [run.indicators.ranked(name) if run.indicators else None for run in self.runs]
+        return _over_seeds(values, name, how)
 
     def interval(self, name: str, how: Statistic = "median") -> Interval | None:
         """Where the gap to the true front lies, if the reference is unproven but bounded."""
-        intervals = [(run.intervals or {}).get(name) for run in self.answered]
-        if name == "cost_gap" and not all(intervals):  # some seed falls short of the best
-            return None
-        low, high = (summarised([i[end] for i in intervals if i], name, how) for end in (0, 1))
-        return None if low is None or high is None else (low, high)
+        intervals = [(run.intervals or {}).get(name) for run in self.runs]
+        low, high = (
+            _over_seeds([i[end] if i else None for i in intervals], name, how) for end in (0, 1)
+        )
+        return None if low is None else (low, math.inf if high is None else high)
+
+    def total(self, how: Statistic = "median") -> float | None:
+        """The least total of a run, over the seeds."""
+        return _over_seeds([run.total for run in self.runs], "total_gap", how)
+
+
+def _over_seeds(values: Sequence[float | None], indicator: str, how: Statistic) -> float | None:
+    if all(value is None for value in values):
+        return None
+    worst = WORST_VALUES[indicator]
+    value = summarised([worst if each is None else each for each in values], indicator, how)
+    return None if value == math.inf else value
 
 
 @dataclass(frozen=True)
 class Reference:
-    """What the gaps are measured against: a proven front, or else the best plans of all runs."""
+    """What the gaps are measured against: a proven front, or else the best plans of all runs.
+
+    Under the objective `"total"` it is one plan, with its `total`. No plan's total is below the
+    `lower_bound`, which a proof makes equal to that.
+    """
 
     solver: str
     run: Run
@@ -147,6 +153,9 @@ class Reference:
     plans: tuple[Plan, ...]
     bound: tuple[Point, ...] | None = None
     confirmed_by: str | None = None
+    objective: Objective = "front"
+    total: float | None = None
+    lower_bound: float | None = None
 
     def __repr__(self) -> str:
         status = "proven" if self.proven else "not proven"
@@ -159,8 +168,17 @@ class Reference:
         return tuple(plan.point for plan in self.plans)
 
     @property
+    def title(self) -> str:
+        """Its name in a chart's legend."""
+        if not self.proven:
+            return f"best known {self.objective}"
+        return f"proven {'optimum' if self.objective == 'total' else 'front'} ({self.solver})"
+
+    @property
     def main_gap(self) -> str:
         """The indicator to lead with. Hypervolume says little of a front that is one plan."""
+        if self.objective == "total":
+            return "total_gap"
         is_one_plan = (
             len(self.plans) == 1
             and self.plans[0].routes
@@ -170,20 +188,11 @@ class Reference:
 
 
 @dataclass(frozen=True, slots=True)
-class RunScore:
-    """A run's figures. One that `has_failed` has the indicators of giving no plan."""
-
-    solver: str
-    seed: int
-    has_failed: bool
-    is_feasible: bool
-    seconds: float | None
-    indicators: Indicators
-
-
-@dataclass(frozen=True, slots=True)
 class StageScore:
-    """What the summaries need of a stage. It is small enough to keep for thousands."""
+    """What the summaries need of a stage. It is small enough to keep for thousands.
+
+    Stages of a set with the same `likeness` are copies of one problem.
+    """
 
     number: int
     name: str
@@ -194,11 +203,30 @@ class StageScore:
     runs: tuple[RunScore, ...]
     outcomes: tuple[Outcome, ...]
     main_gap: str
+    likeness: str
+    total: float | None = None
+    lower_bound: float | None = None
+
+    @property
+    def has_one_objective(self) -> bool:
+        return self.main_gap == "total_gap"
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether any run has a main gap, as none has where all match a reference of nothing."""
+        return any(self.gap_of(run) is not None for run in self.runs)
 
     def gap_of(self, run: RunScore) -> float | None:
-        """Its main gap. Falling short of the best satisfaction counts as a cost gap of 100%."""
-        gap = run.indicators.ranked(self.main_gap)
-        return 1.0 if gap == math.inf else gap
+        """Its main gap, as it counts in a mean."""
+        return run.counted(self.main_gap)
+
+    def fault_of(self, solver: str) -> Fault | None:
+        """That of the solver's worst run."""
+        return max(self.runs_of(solver), key=lambda run: run.rank(self.main_gap)).fault
+
+    def rank_of(self, solver: str) -> Rank:
+        """The solver's place by the main gap, as the mean over its seeds."""
+        return mean_rank(run.rank(self.main_gap) for run in self.runs_of(solver))
 
     @property
     def severity(self) -> Severity:
@@ -239,22 +267,17 @@ class StageReport:
         """The runs of the solver with this name."""
         return {report.name: report for report in self.solvers}[name]
 
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """Satisfaction less cost, at the reference's total and at a lower bound below it."""
+        totals = dict.fromkeys((self.reference.total, self.reference.lower_bound))
+        if self.reference.total is None:
+            return ()
+        return tuple(self.stage.full_satisfaction - total for total in totals if total is not None)
+
     @cached_property
     def score(self) -> StageScore:
         reference = self.reference
-        runs = tuple(
-            RunScore(
-                solver.name,
-                run.seed,
-                run.failure is not None,
-                # Giving no plan is a feasible answer only where none is known.
-                bool(run.check and run.check.feasible and (run.plans or not reference.plans)),
-                run.seconds,
-                run.indicators or measure((), reference.points),
-            )
-            for solver in self.solvers
-            for run in solver.runs
-        )
         return StageScore(
             self.number,
             self.label or self.stage.name,
@@ -262,10 +285,33 @@ class StageReport:
             reference.proven,
             reference.run.is_cached,
             bool(reference.plans),
-            runs,
+            tuple(self._scored(solver.name, run) for solver in self.solvers for run in solver.runs),
             self.outcomes,
             reference.main_gap,
+            self.digest if self.label is None else likeness(self.stage),
+            reference.total,
+            reference.lower_bound,
         )
+
+    def _scored(self, solver: str, run: Run) -> RunScore:
+        reference = self.reference
+        fault: Fault | None = None
+        if run.check is None:
+            fault = "FAILED"
+        elif not run.check.feasible:
+            fault = "INFEASIBLE"
+        elif not run.plans and (reference.plans or not reference.proven):
+            fault = "NO PLAN"
+        found = run.indicators or indicators_of(run, self.stage, reference)
+        _, to_bound = (run.intervals or {}).get("total_gap") or (None, math.inf)
+        at_most = found.total_gap if reference.proven or found.total_gap is None else to_bound
+        return RunScore(solver, run.seed, fault, run.seconds, found, run.total, at_most)
+
+
+def indicators_of(run: Run, stage: Stage, reference: Reference) -> Indicators:
+    if stage.objective == "total":
+        return measure_total(stage, run.total, reference.total)
+    return measure(run.points, reference.points)
 
 
 @dataclass(frozen=True)
@@ -378,9 +424,9 @@ class Report:
 def most_telling(stages: Sequence[StageReport]) -> list[StageReport]:
     """The stages of a set that are shown in full: the failed, then those with the largest gaps."""
 
-    def badness(stage: StageReport) -> tuple[Severity, float]:
-        gaps = (stage.score.gap_of(run) or 0.0 for run in stage.score.runs)
-        return stage.score.severity, max(gaps, default=0.0)
+    def badness(stage: StageReport) -> tuple[Severity, Rank]:
+        score = stage.score
+        return score.severity, max((run.rank(score.main_gap) for run in score.runs), default=Rank())
 
     worst = sorted(stages, key=badness, reverse=True)[:MOST_STAGES_IN_FULL]
     return sorted(worst, key=attrgetter("number"))

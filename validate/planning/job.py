@@ -135,7 +135,7 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
     stage = briefing.stage
     if run.front is None or run.check is None:
         raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
-    proven = run.proves and (run.front.complete or run.front.optimal)
+    proven = run.is_proof
     plan, remarks, severity = None, [], Severity.FINE
     if not run.check.passed:
         severity = Severity.CHECK_FAILED

@@ -21,6 +21,7 @@ class _Series:
     name: str
     points: tuple[Point, ...]
     bound: tuple[Point, ...] | None = None
+    levels: tuple[float, ...] = ()  # as in `StageReport`
 
 
 def plot_fronts(
@@ -42,7 +43,8 @@ def plot_fronts(
     Returns
     -------
     matplotlib.axes.Axes
-        The axes. A front's bound, if it has one, is a dashed staircase.
+        The axes. A front's bound, if it has one, is a dashed staircase. A report on a total has a
+        line through all points with the reference's total, and a dashed one at its lower bound.
 
     Examples
     --------
@@ -75,6 +77,10 @@ def _draw(ax: "Axes", series: _Series, style: dict[str, Any], linewidth: float) 
     ax.plot(*_columns(series.points), label=label(series.name), **style)
     best = _columns(pareto_points(series.points))
     ax.step(*best, where="post", color=style["color"], linewidth=linewidth)
+    lines = (style["color"], "-", "the same total"), (GREY, "--", "bound on the total")
+    for level, (color, dash, name) in zip(series.levels, lines, strict=False):
+        cost = series.points[0][0]
+        ax.axline((cost, cost + level), slope=1, color=color, ls=dash, lw=linewidth, label=name)
     if series.bound:
         # The last step holds for every greater cost.
         last = max(cost for cost, _ in (*series.points, *series.bound)), series.bound[-1][1]
@@ -107,7 +113,6 @@ def _read(fronts: Fronts) -> tuple[_Series | None, list[_Series]]:
 
 def _of_report(stage: StageReport) -> tuple[_Series, list[_Series]]:
     reference = stage.reference
-    name = f"proven front ({reference.solver})" if reference.proven else "best known front"
     solvers = [
         _Series(
             solver.name + f", {len(solver.runs)} seeds" * (len(solver.runs) > 1),
@@ -115,7 +120,7 @@ def _of_report(stage: StageReport) -> tuple[_Series, list[_Series]]:
         )
         for solver in stage.solvers
     ]
-    return _Series(name, reference.points, reference.bound), solvers
+    return _Series(reference.title, reference.points, reference.bound, stage.levels), solvers
 
 
 def _series(name: str, plans: Plans) -> _Series:

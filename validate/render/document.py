@@ -11,6 +11,7 @@ from bss.replay import Ledger
 from validate.findings import FrontCheck
 from validate.gap.baseline import REPORT_FORMAT
 from validate.gap.overview import Standing, standings
+from validate.gap.ranking import Statistic
 from validate.gap.report import (
     INDICATORS,
     Outcome,
@@ -19,9 +20,8 @@ from validate.gap.report import (
     Run,
     SolverReport,
     StageReport,
-    Statistic,
 )
-from validate.render.overview import paired_tests
+from validate.render.overview import copy_notes, paired_tests
 from validate.render.summary import verdict
 
 Document = dict[str, Any]
@@ -36,7 +36,7 @@ def gap_document(report: Report) -> Document:
         "passed": report.passed,
         "finished": report.finished,
         "exit_code": report.exit_code,
-        "notes": list(report.notes),
+        "notes": [*report.notes, *(copy_notes(report.scores) if report.is_set else ())],
         "warnings": list(report.misfits),
         "input_sha256": report.digest,
         "versions": dict(report.versions),
@@ -74,11 +74,17 @@ def check_document(check: FrontCheck) -> Document:
 
 
 def _finite(value: object) -> object:
+    """JSON has no infinity, so that is null."""
+    if isinstance(value, tuple):
+        return list(map(_finite, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _standing(standing: Standing) -> Document:
-    figures = {name: spread and asdict(spread) for name, spread in standing.figures.items()}
+    figures = {
+        name: spread and {key: _finite(value) for key, value in asdict(spread).items()}
+        for name, spread in standing.figures.items()
+    }
     counts = {"runs": standing.runs, "feasible_share": standing.feasible_share}
     return {"name": standing.solver, **counts, **figures}
 
@@ -91,6 +97,7 @@ def stage_entry(stage: StageReport) -> Document:
         "start_min": stage.start_min,
         "stations": len(stage.stage.stations),
         "trucks": len(stage.stage.trucks),
+        "objective": stage.stage.objective,
         "rules": rules_document(stage.stage.rules),
         "reference": _reference(stage.reference),
         "solvers": [_solver(solver) for solver in stage.solvers],
@@ -107,6 +114,8 @@ def _reference(reference: Reference) -> Document:
         "confirmed_by": reference.confirmed_by,
         "points": reference.points,
         "bound": reference.bound,
+        "total": reference.total,
+        "lower_bound": reference.lower_bound,
         "plans": [plan_document(plan) for plan in reference.plans],
         "run": _run(reference.run),
     }
@@ -116,9 +125,10 @@ def _solver(solver: SolverReport) -> Document:
     over_seeds = {
         how: {name: solver.indicator(name, how) for name in INDICATORS}
         | {
-            f"{name}_interval": solver.interval(name, how)
-            for name in ("hypervolume_gap", "satisfaction_gap", "cost_gap")
+            f"{name}_interval": _finite(solver.interval(name, how))
+            for name in ("hypervolume_gap", "satisfaction_gap", "cost_gap", "total_gap")
         }
+        | {"total": solver.total(how)}
         for how in get_args(Statistic)
     }
     return {"name": solver.name, **over_seeds, "runs": [_run(run) for run in solver.runs]}
@@ -127,11 +137,12 @@ def _solver(solver: SolverReport) -> Document:
 def _run(run: Run) -> Document:
     document: Document = {"seed": run.seed, "failure": run.failure, "points": run.points}
     if run.front is not None and run.check is not None:
-        document |= {"seconds": run.seconds, "timed_out": run.front.timed_out}
+        document |= {"seconds": run.seconds, "timed_out": run.front.timed_out, "total": run.total}
         document |= check_document(run.check)
     if run.indicators is not None:
         document["indicators"] = {name: getattr(run.indicators, name) for name in INDICATORS} | {
-            f"{name}_interval": interval for name, interval in (run.intervals or {}).items()
+            f"{name}_interval": _finite(interval)
+            for name, interval in (run.intervals or {}).items()
         }
     return document
 

@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -15,13 +16,13 @@ from bss.files.front import front_document
 from bss.files.table import write_table
 from bss.front import unproven
 from validate.gap.baseline import BASELINE_FORMAT, baseline_entry
-from validate.gap.report import INDICATORS, Report, StageReport
+from validate.gap.report import Report, StageReport
 from validate.render.document import gap_document, stage_entry
 from validate.render.junit import junit_xml
 from validate.render.markdown import report_markdown
+from validate.render.overview import runs_table
 from validate.render.staging import replacing, withdraw, writing_to
 from validate.render.tex import summary_tex
-from validate.text import printable
 
 BEST_KNOWN = "best-known"
 SUMMARIES = (
@@ -129,8 +130,8 @@ class ReportFolder:
             write_file(draft / "report.html", report_page(report))
             write_file(draft / "junit.xml", junit_xml(report))
             write_file(draft / "summary.tex", summary_tex(report))
-            columns = ("stage", "solver", "seed", "feasible", "seconds", *INDICATORS)
-            write_table(draft / "summary.csv", (*columns, "reference_proven"), _rows(report))
+            runs = runs_table(report)
+            write_table(draft / "summary.csv", runs.headers, runs.rows)
 
     def _clear(self) -> None:
         if not self._is_cleared:
@@ -159,14 +160,6 @@ def _write_with_stages(path: Path, head: Mapping[str, object], stages: Iterable[
         file.write(b"\n ]\n}\n")
 
 
-def _rows(report: Report) -> Iterator[tuple[object, ...]]:
-    for stage in report.scores:
-        for run in stage.runs:
-            figures = (None if run.has_failed else getattr(run.indicators, i) for i in INDICATORS)
-            names = printable(stage.name), printable(run.solver)
-            yield *names, run.seed, run.is_feasible, run.seconds, *figures, stage.proven
-
-
 def _front_files(stage: StageReport) -> dict[str, Front]:
     files: dict[str, Front] = {}
     taken: set[str] = set()
@@ -183,11 +176,11 @@ def _front_files(stage: StageReport) -> dict[str, Front]:
 def _fronts(stage: StageReport) -> Iterator[tuple[str, Front]]:
     reference = stage.reference
     if reference.run.front is not None:
-        stands = reference.proven or reference.bound is not None
+        stands = reference.proven or (reference.bound, reference.lower_bound) != (None, None)
         yield reference.solver, reference.run.front if stands else unproven(reference.run.front)
     if not reference.proven:
         known = Front(stage.stage.name, BEST_KNOWN, False, reference.plans, bound=reference.bound)
-        yield BEST_KNOWN, known
+        yield BEST_KNOWN, replace(known, lower_bound=reference.lower_bound)
     for solver in stage.solvers:
         for index, run in enumerate(solver.runs):
             if run.front is not None:

@@ -21,9 +21,9 @@ def junit_xml(report: Report) -> bytes:
                 tag = _TAGS[outcome.severity]
                 problem = ElementTree.SubElement(case, tag, message=printable(outcome.message))
                 problem.text = printable(problem_text(stage, outcome))
-    if report.misfits and len(root):
-        warnings = "\n".join(printable(f"Warning: {misfit}.") for misfit in report.misfits)
-        ElementTree.SubElement(root[0], "system-err").text = warnings
+    remarks = [*(f"Warning: {misfit}." for misfit in report.misfits), *report.notes]
+    if remarks and len(root):
+        ElementTree.SubElement(root[0], "system-err").text = "\n".join(map(printable, remarks))
     if not report.finished:
         suite = ElementTree.SubElement(root, "testsuite", name="horizon")
         ElementTree.SubElement(

@@ -5,7 +5,13 @@ from collections.abc import Iterable, Iterator
 from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport, most_telling
 from validate.render.blocks import Block, Details, Heading, Paragraph, as_markdown
-from validate.render.overview import duel_blocks, history_blocks, set_summary_blocks, stages_table
+from validate.render.overview import (
+    duel_blocks,
+    history_blocks,
+    set_summary_blocks,
+    stages_table,
+    totals_blocks,
+)
 from validate.render.summary import (
     horizon_blocks,
     misfit_blocks,
@@ -17,6 +23,7 @@ from validate.render.summary import (
 MOST_BYTES = 1_000_000
 """GitHub drops a step's summary that is over 1 MiB."""
 MOST_STAGES_LISTED = 1_000
+MOST_TOTALS_LISTED = 200
 
 _CUT = "\n\nThe rest would not fit a job summary; report.html and report.json have more.\n"
 
@@ -32,6 +39,7 @@ def report_markdown(report: Report) -> str:
     stages = list(report.stages)
     if report.is_set:
         lead += [*set_summary_blocks(report), *duel_blocks(report)]
+        lead += totals_blocks(report, MOST_TOTALS_LISTED)
         stages = most_telling(stages)
     lead += history_blocks(report)
     if report.is_set:

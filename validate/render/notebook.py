@@ -8,7 +8,7 @@ from validate.findings import FrontCheck, PlanCheck
 from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import Block, Paragraph, Table
-from validate.render.overview import set_summary_blocks, stages_table
+from validate.render.overview import set_summary_blocks, stages_table, totals_caption, totals_table
 from validate.render.plans import equations_table
 from validate.render.summary import (
     gaps_table,
@@ -48,6 +48,9 @@ def report_html(report: Report) -> str:
     """The verdict, and then the gaps of a lone stage, or else a summary and a row for each."""
     if report.done == len(report.stages) == 1:
         body = _gaps(report.stages[0])
+    elif report.done and all(stage.has_one_objective for stage in report.scores):
+        each = Paragraph(totals_caption(report.scores))
+        body = _html([*set_summary_blocks(report), each, totals_table(report.scores)])
     elif report.done:
         each = Paragraph(f"Each stage, with the mean {gap_kind(report.scores)} gaps:")
         body = _html([*set_summary_blocks(report), each, stages_table(report.scores)])

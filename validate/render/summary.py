@@ -6,19 +6,12 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from bss.front import Plan, Point, pareto_plans
-from validate.gap.report import (
-    Outcome,
-    Reference,
-    Report,
-    SolverReport,
-    StageReport,
-    StageScore,
-    Statistic,
-)
+from validate.gap.ranking import Statistic
+from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, StageScore
 from validate.indicators import best_satisfaction, least_cost, proven_end
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table, evenly
 from validate.render.plans import equations_table, plan_text, plans_table, routes_text, verdict_word
-from validate.text import counted, percent
+from validate.text import counted, gap_range, percent, total_text
 
 MOST_FRONT_CHARACTERS = 50_000
 MOST_POINTS_ON_SCREEN = 60
@@ -41,7 +34,8 @@ def verdict(report: Report) -> str:
 def _proof_text(report: Report) -> str:
     proven = [stage for stage in report.scores if stage.proven]
     if not proven:
-        return "The reference is only the best known front, not proven."
+        best = "total" if all(stage.has_one_objective for stage in report.scores) else "front"
+        return f"The reference is only the best known {best}, not proven."
     text = "The reference is proven"
     if len(proven) < report.done:
         text += f" on {len(proven)} of {report.done} stages, and elsewhere the best known"
@@ -97,6 +91,16 @@ def front_text(plans: Sequence[Plan]) -> str:
     )
 
 
+def plan_total_text(plan: Plan, total: float) -> str:
+    """A total, and what it is made of."""
+    parts = f"cost {total_text(plan.cost)} + shortage {total_text(total - plan.cost)}"
+    return f"{total_text(total)} ({parts})"
+
+
+def lower_bound_text(bound: float) -> str:
+    return f"By the bound, no plan's total is below {total_text(bound, rounded_down=True)}."
+
+
 def bound_text(points: Sequence[Point], bound: Sequence[Point]) -> str:
     """What a bound says of the front's most satisfying end."""
     bound = [*bound, *points]
@@ -124,13 +128,19 @@ def reference_text(reference: Reference) -> str:
         status = f"Reference: best known, NOT proven ({solver} and the solvers below)"
         if not reference.plans:
             return f"{status}. No feasible plan is known."
-    text = f"{status}. {front_text(reference.plans)}"
+    if reference.total is None:
+        text = f"{status}. {front_text(reference.plans)}"
+    else:
+        total = plan_total_text(reference.plans[0], reference.total)
+        text = f"{status}. The {'least' if reference.proven else 'best known'} total is {total}."
     if (front := reference.run.front) and front.doubt:
         text += f" {reference.solver} proves nothing, as {front.doubt}."
     if reference.bound is not None:
         text += f" {bound_text(reference.points, reference.bound)}"
     elif not reference.proven:
-        text += " There is no bound, so the true gaps may differ."
+        bound = reference.lower_bound
+        no_bound = "There is no bound, so the true gaps may differ."
+        text += f" {no_bound if bound is None else lower_bound_text(bound)}"
     return text
 
 
@@ -139,6 +149,8 @@ def gap_text(solver: SolverReport, indicator: str, how: Statistic) -> str:
     interval = solver.interval(indicator, how)
     if interval is None:
         return percent(solver.indicator(indicator, how))
+    if indicator == "total_gap" or interval[1] == math.inf:
+        return gap_range(*interval)
     low, high = math.floor(1000 * interval[0] + 1e-6), math.ceil(1000 * interval[1] - 1e-6)
     if low == high:
         return f"{low / 10:.1f}%"
@@ -159,26 +171,40 @@ def _decimal(value: float | None, decimals: int = 4) -> str:
 
 
 def gaps_table(stage: StageReport) -> Table:
-    rows, main_gap = [], stage.reference.main_gap
+    reference, rows = stage.reference, []
+    is_total = reference.objective == "total"
     for label, solver, how in _rows_by_statistic(stage):
-        exact = solver.indicator("exact_points", how)
         times = [run.seconds for run in solver.runs if run.seconds is not None]
         seconds = (max if how == "worst" else statistics.median)(times) if times else None
         has_failed = len(solver.answered) < len(solver.runs)
-        rows.append(
-            (
-                label,
-                "FAILED" if has_failed else verdict_word(solver.check),
-                gap_text(solver, main_gap, how),
-                "-" if exact is None else f"{exact:g} of {len(stage.reference.plans)}",
-                gap_text(solver, "satisfaction_gap", how),
-                _decimal(seconds, 2),
-            )
-        )
-    points = "exact points" if stage.reference.proven else "best known points"
-    gap = main_gap.replace("_", " ")
-    headers = ("solver", "feasible", gap, points, "satisfaction gap", "seconds")
-    return Table(headers, rows)
+        word = "FAILED" if has_failed else verdict_word(solver.check)
+        figures = (_total_cells if is_total else _front_cells)(reference, solver, how)
+        rows.append((label, word, *figures, _decimal(seconds, 2)))
+    points = "exact points" if reference.proven else "best known points"
+    gap = reference.main_gap.replace("_", " ")
+    names = ("total", "best known", "bound", gap) if is_total else (gap, points, "satisfaction gap")
+    return Table(("solver", "feasible", *names, "seconds"), rows)
+
+
+def _front_cells(reference: Reference, solver: SolverReport, how: Statistic) -> tuple[str, ...]:
+    exact = solver.indicator("exact_points", how)
+    return (
+        gap_text(solver, reference.main_gap, how),
+        "-" if exact is None else f"{exact:g} of {len(reference.plans)}",
+        gap_text(solver, "satisfaction_gap", how),
+    )
+
+
+def _total_cells(reference: Reference, solver: SolverReport, how: Statistic) -> tuple[str, ...]:
+    total, gap = solver.total(how), gap_text(solver, "total_gap", how)
+    if gap == "-" and total is not None:  # against a total of 0
+        gap = percent(math.inf)
+    return total_text(total), *best_known_and_bound(reference), gap
+
+
+def best_known_and_bound(reference: Reference | StageScore) -> tuple[str, str]:
+    is_open = reference.lower_bound != reference.total
+    return total_text(reference.total), total_text(reference.lower_bound, rounded_down=is_open)
 
 
 def more_indicators_table(stage: StageReport) -> Table:
@@ -218,7 +244,8 @@ def stage_gap_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
     """A stage's section. The brief form, for the terminal, lists the front on a few lines."""
     reference = stage.reference
     blocks: list[Block] = [Heading(stage_title(stage)), Paragraph(reference_text(reference))]
-    if brief and reference.plans:
+    is_total = reference.objective == "total"
+    if brief and reference.plans and not is_total:
         blocks.append(_front_line(reference))
     blocks.append(gaps_table(stage))
     held = [outcome for outcome in stage.outcomes if outcome.is_gate and outcome.passed]
@@ -231,8 +258,8 @@ def stage_gap_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
             constraints += [Heading(name, level=4), equations_table(check)]
     return [
         *blocks,
-        Details("The reference front", _front_blocks(reference)),
-        Details("More indicators", [more_indicators_table(stage)]),
+        Details(f"The reference {'plan' if is_total else 'front'}", _front_blocks(reference)),
+        *([] if is_total else [Details("More indicators", [more_indicators_table(stage)])]),
         Details("Constraints", constraints),
     ]
 
@@ -243,8 +270,10 @@ def horizon_blocks(report: Report) -> list[Block]:
     horizon, untouched = report.horizon, report.without_trucks
     followed = report.settings["follow"] or "the reference"
     earned = ", ".join(f"{run.plan.satisfaction:.2f}" for run in horizon.stages)
+    is_total = all(stage.has_one_objective for stage in report.scores)
+    choice = "plan with the least total" if is_total else "most satisfying plan"
     text = (
-        f"Following the most satisfying plan of {followed}: cost {horizon.cost:.2f}, "
+        f"Following the {choice} of {followed}: cost {horizon.cost:.2f}, "
         f"satisfaction {horizon.satisfaction:.2f} ({earned})."
     )
     for run in horizon.stages:

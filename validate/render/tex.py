@@ -1,8 +1,9 @@
 """summary.tex: tables for a paper. They need only booktabs, and hold only ASCII."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from validate.gap.overview import (
     MAIN_GAP,
@@ -15,18 +16,22 @@ from validate.gap.overview import (
 )
 from validate.gap.report import Report, StageScore
 from validate.render.overview import (
-    FAILED_RUNS,
-    ONE_PLAN,
     PAIRED_TEST,
+    by_objective,
+    copy_notes,
     duels_table,
     paired_tests,
-    proof_count,
+    reading_notes,
     share_text,
+    total_gap_cells,
+    totals_caption,
+    totals_table,
 )
 from validate.text import counted, printable
 
 MOST_STAGES_LISTED = 40
 """A longer table would not fit a page."""
+MOST_PAGES = 5
 LONGEST_NAME = 80
 
 _COLUMNS = {
@@ -80,41 +85,69 @@ def _letter(letter: str) -> str:
 
 
 def summary_tex(report: Report) -> str:
-    stages = report.scores
-    tables = [_solvers_table(report)]
+    groups = by_objective(report.scores)
+    tables = [_solvers_table(report, stages) for stages in groups]
     if tests := paired_tests(report):
         table = duels_table(tests)
         headers = [{"p": "$p$"}.get(header, tex(header.capitalize())) for header in table.headers]
         rows = [[_name(str(cell)) for cell in row] for row in table.rows]
         tables.append(_table(tex(PAIRED_TEST), "llrrrrrl", headers, rows))
-    if 1 < len(stages) <= MOST_STAGES_LISTED and solver_names(stages):
-        tables.append(_stages_table(stages))
+    for stages in groups:
+        if stages[0].has_one_objective:
+            tables += _totals_tables(stages)
+        elif 1 < len(stages) <= MOST_STAGES_LISTED and solver_names(stages):
+            tables.append(_stages_table(stages))
     return "\n".join([r"% Needs \usepackage{booktabs}.", *tables])
 
 
-def _solvers_table(report: Report) -> str:
-    stages, everyone = report.scores, standings(report.scores)
-    caption = (
-        rf"{_name(report.name)}: mean $\pm$ standard deviation over all runs on "
-        f"{counted(len(stages), 'stage')}, of the gaps in {gap_kind(stages)} and in best "
-        f"satisfaction, and of the share of exact points found. {tex(proof_count(stages))}"
-    )
-    if any(standing.failed_runs for standing in everyone):
-        caption += f" {tex(FAILED_RUNS)}"
-    if "cost" in gap_kind(stages):
-        caption += f" {tex(ONE_PLAN)}"
+def _solvers_table(report: Report, stages: Sequence[StageScore]) -> str:
+    everyone, scope = standings(stages), f"over all runs on {counted(len(stages), 'stage')}"
+    if stages[0].has_one_objective:
+        caption = f"the total gap {scope}, and the runs that match the best known total."
+        headers = ["Mean gap", "Median", "Worst", "Best", "Time (s)"]
+        cells = [
+            [
+                *map(_cell, total_gap_cells(s)),
+                f"{s.best_runs} of {s.runs}",
+                _figure(s.figures["seconds"], 1),
+            ]
+            for s in everyone
+        ]
+    else:
+        caption = (
+            rf"mean $\pm$ standard deviation {scope}, of the gaps in {gap_kind(stages)} and in "
+            "best satisfaction, and of the share of exact points found."
+        )
+        headers = [header for header, _ in _COLUMNS.values()]
+        cells = [
+            [_figure(s.figures[name], scale) for name, (_, scale) in _COLUMNS.items()]
+            for s in everyone
+        ]
+    notes = [*reading_notes(stages), *(copy_notes(stages) if report.is_set else ())]
+    caption = " ".join([f"{_name(report.name)}: {caption}", *map(tex, notes)])
     if not report.finished:
         caption = f"UNFINISHED. {caption}"
     rows = [
-        [
-            _name(standing.solver),
-            tex(share_text(standing.feasible_share)),
-            *(_figure(standing.figures[name], scale) for name, (_, scale) in _COLUMNS.items()),
-        ]
-        for standing in everyone
+        [_name(standing.solver), tex(share_text(standing.feasible_share)), *own]
+        for standing, own in zip(everyone, cells, strict=True)
     ]
-    headers = ["Solver", "Feasible", *(header for header, _ in _COLUMNS.values())]
-    return _table(caption, "l" + "r" * (len(headers) - 1), headers, rows)
+    return _table(caption, "l" + "r" * (len(headers) + 1), ["Solver", "Feasible", *headers], rows)
+
+
+def _totals_tables(stages: Sequence[StageScore]) -> Iterator[str]:
+    """A table for each page."""
+    for start in range(0, min(len(stages), MOST_PAGES * MOST_STAGES_LISTED), MOST_STAGES_LISTED):
+        page = stages[start : start + MOST_STAGES_LISTED]
+        table, caption = totals_table(page), totals_caption(page)
+        if len(page) < len(stages):
+            caption += f" Stages {start + 1} to {start + len(page)} of {len(stages)}."
+        headers = ["Stage", "Best known", "Bound", *map(_name, table.headers[3:])]
+        rows = [[_name(str(name)), *map(_cell, figures)] for name, *figures in table.rows]
+        yield _table(tex(caption), "l" + "r" * (len(headers) - 1), headers, rows)
+
+
+def _cell(figure: object) -> str:
+    return {"∞": r"$\infty$", "-": "--"}.get(str(figure)) or tex(str(figure))
 
 
 def _stages_table(stages: Sequence[StageScore]) -> str:
@@ -139,6 +172,8 @@ def _name(text: str) -> str:
 def _figure(figure: Spread | None, scale: float) -> str:
     if figure is None:
         return "--"
+    if figure.mean == math.inf:
+        return r"$\infty$"
     deviation = "" if figure.sd is None else rf" \pm {scale * figure.sd:.2f}"
     return f"${scale * figure.mean:z.2f}{deviation}$"
 

@@ -94,9 +94,7 @@ class Runner:
                 return replace(run, is_cached=True)
         run = self.run(entrant, stage, limits)
         if run.front and run.check and run.check.passed:
-            self._put_in_cache(
-                job.proof_key if run.proves and run.front.complete else job.key, run.front
-            )
+            self._put_in_cache(job.proof_key if run.is_proof else job.key, run.front)
         return run
 
     def job(self, entrant: Entrant, stage: Stage, limits: Limits) -> SolverJob:

@@ -1,17 +1,18 @@
 """The report on solvers against each other: the paper's Tables 4 to 6 and Figures 8 and 9."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from bss import Plan
 from bss.front import OBJECTIVE_TOLERANCE
+from validate.gap.overview import gap_kind
 from validate.gap.report import SolverReport, StageReport
 from validate.render.blocks import Block, Heading, Paragraph, Table
-from validate.render.summary import gap_text, reference_text, stage_title
+from validate.render.summary import gap_text, gaps_table, reference_text, stage_title
 from validate.study import contrasts
 from validate.study.price import cheapest_earning, cheapest_reaching, one_stop_each, rise
 from validate.study.results import Study, pooled
-from validate.study.sections import HORIZON_TEXT, Part, Picture, tests_section
+from validate.study.sections import Part, Picture, horizon_text, tests_section
 from validate.study.tidy import coverage
 from validate.text import percent
 
@@ -21,14 +22,15 @@ SHARES = (0.25, 0.5, 0.75, 0.9, 1.0)
 def summary(study: Study) -> list[Block]:
     """Each solver over its own horizon."""
     result = study.results[0]
-    measures = (contrasts.SATISFACTION, contrasts.COST, contrasts.UNMET, contrasts.GAP)
+    measures = [contrasts.SATISFACTION, contrasts.COST, contrasts.UNMET]
+    measures.insert(0 if study.has_one_objective else len(measures), contrasts.gap_measure(study))
     rows = [
         (solver, *(measure.summary(result, solver) for measure in (*measures, contrasts.CPU)))
         for solver in study.solvers
     ]
     return [
         Heading("Over the horizon"),
-        Paragraph(f"{HORIZON_TEXT} The gap is the mean over the shared stages."),
+        Paragraph(f"{horizon_text(study)} The gap is the mean over the shared stages."),
         Table(("solver", *(measure.name for measure in measures), contrasts.CPU.name), rows),
     ]
 
@@ -42,19 +44,33 @@ def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
             (test for test in tests if test.first == first),
             f"{first} against each other solver; tests.csv has every pair.",
         ),
+    ]
+    sharing = (
+        "compare only on the same stage, so every solver also solves the stages that follow from "
+        f"the plans of {study.design.reference.name}."
+    )
+    if study.has_one_objective:
+        parts += [Heading("The shared stages"), Paragraph(f"Totals {sharing}")]
+        return [*parts, *_each_stage(stages, gaps_table)]
+    parts += [
         Heading("The shared stages (Table 4)"),
         Paragraph(
-            "Fronts compare only on the same stage, so every solver also solves the stages that "
-            f"follow from the plans of {study.design.reference.name}. As in the paper, best "
-            "satisfaction and least cost come from all of a solver's runs together. Least cost "
-            "leaves out plans that earn nothing. Gaps and seconds are those of the median run."
+            f"Fronts {sharing} As in the paper, best satisfaction and least cost come from all of "
+            "a solver's runs together. Least cost leaves out plans that earn nothing. Gaps and "
+            "seconds are those of the median run."
         ),
         Picture("fronts.svg", "Figure 9: the front of all of each solver's runs together."),
     ]
+    return [*parts, *_each_stage(stages, _stage_table), *_coverage(study), *_price(stages)]
+
+
+def _each_stage(
+    stages: Sequence[StageReport], table: Callable[[StageReport], Table]
+) -> Iterator[Block]:
     for stage in stages:
-        parts += [Heading(stage_title(stage), level=3), Paragraph(reference_text(stage.reference))]
-        parts.append(_stage_table(stage))
-    return [*parts, *_coverage(study), *_price(stages)]
+        yield Heading(stage_title(stage), level=3)
+        yield Paragraph(reference_text(stage.reference))
+        yield table(stage)
 
 
 def _riders(study: Study) -> list[Block]:
@@ -76,8 +92,8 @@ def _riders(study: Study) -> list[Block]:
 
 def _stage_table(stage: StageReport) -> Table:
     headers = ("solver", "best satisfaction", "its cost", "runs that reach it", "least cost")
-    rows = [(solver.name, *_ends(solver), *_quality(solver)) for solver in stage.solvers]
-    return Table((*headers, "hypervolume gap", "CPU seconds"), rows)
+    rows = [(solver.name, *_ends(solver), *_quality(stage, solver)) for solver in stage.solvers]
+    return Table((*headers, f"{gap_kind([stage.score])} gap", "CPU seconds"), rows)
 
 
 def _ends(solver: SolverReport) -> tuple[str, ...]:
@@ -98,9 +114,9 @@ def _ends(solver: SolverReport) -> tuple[str, ...]:
     )
 
 
-def _quality(solver: SolverReport) -> tuple[str, str]:
+def _quality(stage: StageReport, solver: SolverReport) -> tuple[str, str]:
     seconds = statistics.median(run.seconds or 0.0 for run in solver.runs)
-    return gap_text(solver, "hypervolume_gap", "median"), f"{seconds:.2f}"
+    return gap_text(solver, stage.reference.main_gap, "median"), f"{seconds:.2f}"
 
 
 def _coverage(study: Study) -> list[Block]:

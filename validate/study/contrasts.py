@@ -1,33 +1,56 @@
 """What a study measures of each run, and which samples it tests against each other."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
+from validate.gap.overview import gap_kind
+from validate.gap.ranking import Rank, mean_rank
+from validate.gap.report import StageScore
 from validate.significance import Comparison, compare
 from validate.study.results import SettingResult, Study, Trial
+from validate.text import percent
+
+# Objective values within 1e-6 are equal, and a rank test must see them as ties.
+_DECIMALS = 6
 
 
 @dataclass(frozen=True)
 class Measure:
-    """`sample` gives a solver's value in each run; it is empty where the measure is undefined."""
+    """`sample` gives a solver's value in each run; it is empty where the measure is undefined.
+
+    `ranks` gives those runs' places. By default they follow from the trials' faults and values.
+    """
 
     name: str
     sample: Callable[[SettingResult, str], list[float]]
     more_is_better: bool = False
     is_fraction: bool = False
+    ranks: Callable[[SettingResult, str], list[Rank]] | None = None
 
     def text(self, value: float) -> str:
-        return f"{value:z.2%}" if self.is_fraction else f"{value:z.2f}"
+        return percent(value) if self.is_fraction else f"{value:z.2f}"
 
     def summary(self, result: SettingResult, solver: str) -> str:
         """The mean, and the standard deviation if there are several runs."""
         values = self.sample(result, solver)
         if not values:
             return "-"
-        spread = f" ± {self.text(statistics.stdev(values))}" if len(values) > 1 else ""
+        has_spread = len(values) > 1 and math.inf not in values
+        spread = f" ± {self.text(statistics.stdev(values))}" if has_spread else ""
         return self.text(statistics.mean(values)) + spread
+
+    def order(self, result: SettingResult, solver: str) -> list[tuple[float, ...]]:
+        """A key for each run that rises with its value, but puts a faulty run at the bad end."""
+        sign = -1 if self.more_is_better else 1
+        if self.ranks is not None:
+            ranks = self.ranks(result, solver)
+        else:
+            runs = zip(result.trials_of(solver), self.sample(result, solver), strict=True)
+            ranks = [trial.fault._replace(gap=sign * value) for trial, value in runs]
+        return [tuple(round(sign * part, _DECIMALS) for part in rank) for rank in ranks]
 
 
 def _each_trial(
@@ -38,18 +61,25 @@ def _each_trial(
     ]
 
 
+def gap_measure(study: Study) -> Measure:
+    """For each seed, the mean of the main gap over the shared stages."""
+    name = f"{gap_kind(study.shared_stages)} gap"
+    return Measure(name, _mean_gaps, is_fraction=True, ranks=_mean_ranks)
+
+
+def _measured(result: SettingResult) -> list[StageScore]:
+    return [stage.score for stage in result.stages if stage.score.is_measured]
+
+
 def _mean_gaps(result: SettingResult, solver: str) -> list[float]:
-    """For each seed, the mean over the shared stages whose gap is defined."""
-    by_stage = [stage.solver(solver).runs for stage in result.stages if stage.solvers]
-    by_seed = (
-        [
-            gap
-            for run in runs
-            if run.indicators and (gap := run.indicators.hypervolume_gap) is not None
-        ]
-        for runs in zip(*by_stage, strict=True)
-    )
-    return [statistics.mean(gaps) for gaps in by_seed if gaps]
+    # A sound run on a stage with nothing to measure matches the reference.
+    gaps = ([s.gap_of(run) or 0.0 for run in s.runs_of(solver)] for s in _measured(result))
+    return list(map(statistics.mean, zip(*gaps, strict=True)))
+
+
+def _mean_ranks(result: SettingResult, solver: str) -> list[Rank]:
+    ranks = ([run.rank(s.main_gap) for run in s.runs_of(solver)] for s in _measured(result))
+    return list(map(mean_rank, zip(*ranks, strict=True)))
 
 
 def _riders(name: str) -> Callable[[SettingResult, str], list[float]]:
@@ -63,7 +93,6 @@ FIRST_STAGE = Measure(
 COST = Measure("cost", _each_trial(lambda t: t.horizon.cost))
 DISTANCE = Measure("distance, km", _each_trial(lambda t: t.horizon.distance_m / 1000))
 CPU = Measure("CPU seconds", _each_trial(lambda t: t.cpu_s))
-GAP = Measure("hypervolume gap", _mean_gaps, is_fraction=True)
 SERVED = Measure("served users", _riders("served_users"), True)
 UNMET = Measure("unmet demand", _riders("unmet_demand"))
 SERVED_INCREASE = Measure("increase in served users", _riders("served_increase_rate"), True, True)
@@ -93,7 +122,10 @@ def contrasts(study: Study) -> Iterator[Contrast]:
     """Every pair of solvers in the study of algorithms, and every pair of settings in another."""
     if study.design.key is None:
         groups = {"": {solver: (study.results[0], solver) for solver in study.solvers}}
-        measures = (SATISFACTION, FIRST_STAGE, GAP, UNMET, DISTANCE)
+        gap = gap_measure(study)
+        measures = (SATISFACTION, FIRST_STAGE, gap, UNMET, DISTANCE)
+        if study.has_one_objective:
+            measures = (gap, SATISFACTION, COST, UNMET, DISTANCE)
     else:
         groups = {s: {result.label: (result, s) for result in study.results} for s in study.solvers}
         measures = (SATISFACTION, FIRST_STAGE, COST, UNMET, DISTANCE)
@@ -101,5 +133,6 @@ def contrasts(study: Study) -> Iterator[Contrast]:
         for measure in measures:
             samples = {name: measure.sample(*side) for name, side in sides.items()}
             for first, second in combinations(filter(samples.get, samples), 2):
-                comparison = compare(samples[first], samples[second])
+                order = [*measure.order(*sides[first]), *measure.order(*sides[second])]
+                comparison = compare(samples[first], samples[second], order)
                 yield Contrast(measure, solver, first, second, comparison)

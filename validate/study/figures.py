@@ -20,7 +20,7 @@ from bss.front import Plan
 from validate.gap.report import StageReport
 from validate.plots.canvas import label, pen
 from validate.plots.fronts import plot_fronts
-from validate.study.contrasts import COST, FIRST_STAGE, GAP, SATISFACTION, UNMET, Measure
+from validate.study.contrasts import COST, FIRST_STAGE, SATISFACTION, UNMET, Measure, gap_measure
 from validate.study.fleet_report import Offer
 from validate.study.price import one_stop_each
 from validate.study.results import Study, pooled
@@ -51,6 +51,8 @@ def draw(study: Study) -> dict[str, bytes]:
         drawers = {"fronts": _stage_fronts, "price": _prices, "runs": _runs}
     else:
         drawers = {"totals": _totals, "fronts": _first_fronts, "runs": _runs}
+    if study.has_one_objective:  # there are no fronts to draw
+        drawers = {name: each for name, each in drawers.items() if name in ("totals", "runs")}
     with _style():
         return {f"{name}.svg": _svg(drawer(study)) for name, drawer in drawers.items()}
 
@@ -209,7 +211,7 @@ def _first_fronts(study: Study) -> Figure:
 def _runs(study: Study) -> Figure:
     """A mark for each run and a bar at the mean, by solver or else by setting."""
     key, first = study.design.key, study.results[0]
-    wanted = (SATISFACTION, GAP if key is None else FIRST_STAGE, UNMET)
+    wanted = (SATISFACTION, gap_measure(study) if key is None else FIRST_STAGE, UNMET)
     measures = [measure for measure in wanted if measure.sample(first, study.solvers[0])]
     figure, panels = _panels([measure.name for measure in measures], label(key or ""))
     for panel, measure in zip(panels, measures, strict=True):
@@ -230,7 +232,7 @@ def _strips(panel: Axes, study: Study, measure: Measure) -> None:
                 left + width * (0.2 + 0.6 * (i + 0.5) / len(values)) for i in range(len(values))
             ]
             panel.plot(spots, values, label=label(solver), **pen(index, markersize=4))
-            if values:
+            if values and math.inf not in values:
                 panel.hlines(statistics.mean(values), left, left + width, "black", linewidth=1)
     names = study.solvers if by_solver else [result.label for result in study.results]
     tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 24 else {}

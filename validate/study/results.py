@@ -7,7 +7,8 @@ from functools import cached_property
 from bss.front import Plan, pareto_plans
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
-from validate.gap.report import Run, Severity, SolverReport, StageReport
+from validate.gap.ranking import Rank
+from validate.gap.report import Run, Severity, SolverReport, StageReport, StageScore
 from validate.planning.measures import Measures, measures
 from validate.study.design import Design, Setting
 
@@ -27,11 +28,23 @@ class Trial:
         return sum(run.seconds or 0.0 for run in self.stages)
 
     @property
+    def fault(self) -> Rank:
+        """Its place among runs, whatever they achieved: that of its worst stage."""
+        return max(map(_fault, self.stages), default=Rank())
+
+    @property
     def riders(self) -> Measures | None:
         """Table 5's measures; None if the scenario has no observed flows."""
         if self.without_trucks is None:
             return None
         return measures(self.horizon.ledger, self.without_trucks, self.horizon.distance_m)
+
+
+def _fault(run: Run) -> Rank:
+    """To give no plan counts as failing, as only a proof excuses it."""
+    if run.check is not None and not run.check.feasible:
+        return Rank(infeasible=1)
+    return Rank() if run.plans or run.is_proof else Rank(failed=1)
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,14 @@ class Study:
     @property
     def solvers(self) -> list[str]:
         return [contender.name for contender in self.design.contenders]
+
+    @property
+    def shared_stages(self) -> list[StageScore]:
+        return [stage.score for result in self.results for stage in result.stages if stage.solvers]
+
+    @property
+    def has_one_objective(self) -> bool:
+        return all(setting.scenario.objective == "total" for setting in self.design.settings)
 
     @cached_property
     def problems(self) -> dict[str, Severity]:

@@ -15,11 +15,6 @@ from validate.study.results import Study
 from validate.text import counted, p_value
 
 MOST_PROBLEMS_SHOWN = 10
-HORIZON_TEXT = (
-    "Each run follows its own most satisfying plans. Even a proven plan is best only for its "
-    "stage, so an exact solver may lose over the horizon. Figures are means over the runs, ± one "
-    "standard deviation."
-)
 
 
 @dataclass(frozen=True)
@@ -52,6 +47,17 @@ def opening(study: Study) -> list[Block]:
         *misfit_blocks(design.misfits),
         Bullets([*some_of(list(study.problems)), *_caveats(study), *design.notes]),
     ]
+
+
+def horizon_text(study: Study) -> str:
+    plans = "plans of least total" if study.has_one_objective else "most satisfying plans"
+    if len({setting.scenario.objective for setting in study.design.settings}) > 1:
+        plans = "best plans under each objective"
+    return (
+        f"Each run follows its own {plans}. Even a proven plan is best only for its stage, so an "
+        "exact solver may lose over the horizon. Figures are means over the runs, ± one standard "
+        "deviation."
+    )
 
 
 def some_of(problems: Sequence[str]) -> list[str]:
@@ -109,6 +115,7 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
         f"{scope} The tests are Welch's and Mann-Whitney's, two-sided and not corrected for their "
         "number. A12 is the chance that a run of the first has the higher value; 0.5 is no effect. "
         f"A finding needs p < {LEVEL} in the rank test, which takes at least five runs a side. "
+        "In that test and in A12, a run with an infeasible plan or none is worse than any other. "
         "Only the seed varies between runs, so it is a finding about this scenario alone."
     )
     return [heading, Paragraph(text), Table((*headers[not has_solver :], "finding"), rows)]

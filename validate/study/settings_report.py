@@ -3,12 +3,15 @@
 import statistics
 from collections.abc import Sequence
 
+from bss.choice import best_plan
 from bss.front import OBJECTIVE_TOLERANCE
+from validate.gap.overview import gap_kind
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import gap_text, reference_text
 from validate.study import contrasts
 from validate.study.results import Study, pooled
-from validate.study.sections import HORIZON_TEXT, Part, Picture, tests_section
+from validate.study.sections import Part, Picture, horizon_text, tests_section
+from validate.text import total_text
 
 _PAPER_FIGURES = {"load": "Figure 7: ", "period": "Figure 12: "}
 _CAUTIONS = {
@@ -31,7 +34,7 @@ def summary(study: Study) -> list[Block]:
     caution = _DEMAND_CAUTION if key.startswith("demand.") else _CAUTIONS.get(key, "")
     return [
         Heading("Over the horizon"),
-        Paragraph(f"{HORIZON_TEXT} {caution}".strip()),
+        Paragraph(f"{horizon_text(study)} {caution}".strip()),
         Table(("solver", key, *(measure.name for measure in measures)), rows),
         Bullets([_leaders(study, solver, measures[:3]) for solver in study.solvers]),
     ]
@@ -77,9 +80,9 @@ def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
         *tests_section(leading, "The setting with the best mean against each other one."),
         Heading("Stage 1"),
         Paragraph(
-            "Under one setting all solvers face the same first stage. Best satisfaction comes from "
-            "all of a solver's runs together. The gap is that of the median run from the setting's "
-            "own reference."
+            "Under one setting all solvers face the same first stage. The best plan comes from all "
+            "of a solver's runs together. The gap is that of the median run from the setting's own "
+            "reference."
         ),
         _first_stage_table(study),
         Picture(
@@ -95,15 +98,19 @@ def _first_stage_table(study: Study) -> Table:
         for result in study.results:
             stage = result.stages[0]
             solver = stage.solver(name)
-            front = pooled(solver)
+            best = best_plan(stage.stage, pooled(solver))
+            totals = (run.total for run in solver.runs if run.total is not None)
             rows.append(
                 (
                     *(name, result.label, len(stage.stage.stations)),
                     contrasts.FIRST_STAGE.summary(result, name),
-                    f"{front[-1].satisfaction:.2f}" if front else "-",
-                    f"{front[-1].cost:.2f}" if front else "-",
-                    gap_text(solver, "hypervolume_gap", "median"),
+                    *((f"{best.satisfaction:.2f}", f"{best.cost:.2f}") if best else ("-", "-")),
+                    *[total_text(min(totals, default=None))] * study.has_one_objective,
+                    gap_text(solver, stage.reference.main_gap, "median"),
                 )
             )
-    headers = ("stations", "satisfaction", "best satisfaction", "its cost", "hypervolume gap")
-    return Table(("solver", study.design.key or "", *headers), rows)
+    ends = ["best satisfaction", "its cost"]
+    if study.has_one_objective:
+        ends = ["best plan's satisfaction", "its cost", "its total"]
+    gap = f"{gap_kind(study.shared_stages)} gap"
+    return Table(("solver", study.design.key or "", "stations", "satisfaction", *ends, gap), rows)

@@ -17,6 +17,7 @@ Row = tuple[object, ...]
 
 _RIDERS = [field.name for field in fields(Measures) if field.name != "distance_m"]
 _GAPS = ("hypervolume_gap", "satisfaction_gap", "exact_points", "reference_points")
+_TOTALS = ("total", "best_known", "lower_bound", "total_gap")
 
 
 def tidy_tables(study: Study, tests: Sequence[Contrast]) -> dict[str, Table]:
@@ -28,7 +29,7 @@ def tidy_tables(study: Study, tests: Sequence[Contrast]) -> dict[str, Table]:
     tables = {
         "runs.csv": ((*who, *totals, *_RIDERS), _runs(study)),
         "stages.csv": ((*who, "stage", "stations", *totals, "idle", "timed_out"), _stages(study)),
-        "gaps.csv": ((*who, "stage", "reference_proven", *ends, *_GAPS), _gaps(study)),
+        "gaps.csv": ((*who, "stage", "reference_proven", *ends, *_GAPS, *_TOTALS), _gaps(study)),
         "fronts.csv": ((*who, "stage", "cost", "satisfaction"), _fronts(study)),
         "coverage.csv": (("setting", "stage", "solver", "over", "coverage"), _coverage(study)),
         "price.csv": (
@@ -82,6 +83,8 @@ def _gaps(study: Study) -> Iterator[Row]:
             *(label, solver.name, run.seed, stage.number, stage.reference.proven),
             *(satisfaction, cost, cheapest.cost if cheapest else None, run.seconds),
             *(getattr(run.indicators, name) for name in _GAPS),
+            *(run.total, stage.reference.total, stage.reference.lower_bound),
+            run.indicators and run.indicators.total_gap,
         )
 
 
@@ -91,19 +94,22 @@ def _fronts(study: Study) -> Iterator[Row]:
 
 
 def _coverage(study: Study) -> Iterator[Row]:
+    for label, stage in _stages_with_fronts(study):
+        for pair in permutations((solver.name for solver in stage.solvers), 2):
+            yield (label, stage.number, *pair, coverage(stage, *pair))
+
+
+def _stages_with_fronts(study: Study) -> Iterator[tuple[str, StageReport]]:
     for result in study.results:
-        for stage in result.stages:
-            for pair in permutations((solver.name for solver in stage.solvers), 2):
-                yield (result.label, stage.number, *pair, coverage(stage, *pair))
+        yield from ((result.label, s) for s in result.stages if s.stage.objective == "front")
 
 
 def _prices(study: Study) -> Iterator[Row]:
-    for result in study.results:
-        for stage in result.stages:
-            points = stage.reference.points
-            steps = ((b[0] - a[0]) / (b[1] - a[1]) for a, b in pairwise(points))
-            for point, price in zip(points, (None, *steps), strict=False):
-                yield (result.label, stage.number, stage.reference.proven, *point, price)
+    for label, stage in _stages_with_fronts(study):
+        points = stage.reference.points
+        steps = ((b[0] - a[0]) / (b[1] - a[1]) for a, b in pairwise(points))
+        for point, price in zip(points, (None, *steps), strict=False):
+            yield (label, stage.number, stage.reference.proven, *point, price)
 
 
 def _test(test: Contrast) -> Row:

@@ -114,9 +114,13 @@ def test_giving_no_plan_fails_where_there_is_one():
 
 
 def test_without_volume_a_gate_asks_for_matching_plans():
-    stage = line_stage(period_min=0.5)
-    assert gap_report(stage, [idle], gates=Gates(max_gap=0)).passed
-    assert not gap_report(stage, [lambda stage: []], gates=Gates(max_gap=1)).passed
+    stages = [line_stage(period_min=0.5), STAGE]
+
+    def wise(stage):
+        return TRUTH.plans if stage is STAGE else {}
+
+    assert gap_report(stages, [wise], gates=Gates(max_gap=0)).passed
+    assert not gap_report(stages[0], [lambda stage: []], gates=Gates(max_gap=1)).passed
 
 
 def test_both_exact_methods_confirm_each_other():

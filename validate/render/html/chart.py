@@ -17,12 +17,24 @@ LOWEST_BAR = 0.08
 
 @dataclass(frozen=True)
 class Chart:
-    """`bound` is only ever the reference's, and `seeds` holds a pen and a front for each."""
+    """`bound` is only ever the reference's, and `seeds` holds a pen and a front for each.
+
+    Plans with one total lie on a line. `levels` has their satisfaction less their cost, for the
+    reference's total and then for a lower bound, if that is another.
+    """
 
     across: Axis
     up: Axis
     bound: tuple[Point, ...]
     seeds: tuple[tuple[int, Sequence[Point]], ...]
+    levels: tuple[float, ...] = ()
+
+    def level_line(self, *levels: float) -> str:
+        """An SVG path across the chart at one level, or around the band between two."""
+        ends = (self.across.low, self.across.high)
+        points = [(x, x + levels[0]) for x in ends]
+        points += [(x, x + level) for level in levels[1:] for x in reversed(ends)]
+        return "M" + "L".join(f"{x:g} {y:g}" for x, y in map(self.spot, points))
 
     def spot(self, point: Point) -> tuple[float, float]:
         return self.across.percent(point[0]), round(100 - self.up.percent(point[1]), 2)
@@ -43,17 +55,22 @@ def stage_chart(stage: StageReport, series: Sequence[Series]) -> Chart:
     seeds = tuple(
         (pen, evenly(run.points, MOST_STEPS_OF_A_SEED))
         for pen, solver in solver_pens(stage)
-        if len(solver.runs) > 1
+        if len(solver.runs) > 1 and reference.objective == "front"
         for run in solver.answered[:MOST_SEEDS_DRAWN]
     )
     points = [*bound, *(point for _, front in seeds for point in front)]
     for each in series:
         points += [*each.front, *(choice.point for choice in each.choices)]
+    levels = stage.levels
+    # Each line is to be seen, and so is its slope, even if all plans are one point.
+    for cost, _ in reference.points[:1] if levels else ():
+        points += [(x, x + level) for level in levels for x in (0.9 * cost, cost)]
     return Chart(
         across=Axis.around((cost for cost, _ in points), margin=0.04),
         up=Axis.around([0.0, *(earned for _, earned in points)], margin=0.05),
         bound=bound,
         seeds=seeds,
+        levels=levels,
     )
 
 

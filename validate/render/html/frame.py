@@ -6,15 +6,19 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
+from typing import get_args
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from validate.gap.ranking import Fault
 from validate.render.blocks import Block, Table
 from validate.text import printable
 
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s| of \d+)?|between [\d.]+% and [\d.]+%|-|")
-_ALARMS = ("FAIL", "FAILED", "INFEASIBLE", "MISREPORTED")
+_NUMBER = re.compile(
+    r"[-+]?\d[\d.,]*(e-\d+)?%?( s| of \d+| to [\d.]+%| or more)?|between [\d.]+% and [\d.]+%|∞|-|"
+)
+_ALARMS = ("FAIL", "FAILED", "INFEASIBLE", "MISREPORTED", "NO PLAN")
 
 
 def page(
@@ -81,7 +85,7 @@ def _as_text(value: object) -> str:
 def _numeric_columns(table: Table) -> list[bool]:
     columns = zip(*table.rows, strict=True)
     return [
-        all(_NUMBER.fullmatch(str(cell)) or cell == "FAILED" for cell in column)
+        all(_NUMBER.fullmatch(str(cell)) or cell in get_args(Fault) for cell in column)
         for column in columns
     ]
 

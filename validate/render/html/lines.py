@@ -1,5 +1,6 @@
 """Charts with a line for each solver: the gaps over a set, and their trend over a history."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup
@@ -21,7 +22,8 @@ Points = Sequence[tuple[float, float]]
 def distribution_chart(report: Report) -> Markup:
     """The empirical distribution function of each solver's gap."""
     gaps = {name: gaps_by_stage(report.scores, name) for name in solver_names(report.scores)}
-    lines = {name: _distribution(own) for name, own in gaps.items() if own}
+    lines = {name: _distribution(own) for name, own in gaps.items()}
+    lines = {name: line for name, line in lines.items() if line}
     if not lines:
         return Markup()
     return _chart(
@@ -36,13 +38,13 @@ def distribution_chart(report: Report) -> Markup:
 
 
 def _distribution(gaps: Sequence[float]) -> Points:
-    """Each gap, and the share of the stages within it; both in percent.
+    """Each finite gap, and the share of all the stages within it; both in percent.
 
     >>> _distribution([0.5, 0.0, 0.0, 0.25])
     [(0.0, 50.0), (25.0, 75.0), (50.0, 100.0)]
     """
     within = {100 * gap: 100 * n / len(gaps) for n, gap in enumerate(sorted(gaps), start=1)}
-    return list(within.items())
+    return [(gap, share) for gap, share in within.items() if gap < math.inf]
 
 
 def trend_chart(report: Report) -> Markup:
@@ -51,16 +53,20 @@ def trend_chart(report: Report) -> Markup:
         name: [(n, 100 * gap) for n, entry in runs if (gap := mean_gap(entry, name)) is not None]
         for name in (runs[-1][1].solvers if runs else ())
     }
-    lines = {name: line for name, line in gaps.items() if line}
-    if not lines:
+    if not any(gaps.values()):
         return Markup()
+    # A line that skipped an infinite gap would hide the worst run, so that goes above all others.
+    values = [gap for line in gaps.values() for _, gap in line]
+    top = 1.25 * max((gap for gap in values if gap < math.inf), default=0.0) or 100.0
+    lines = {name: [(n, min(gap, top)) for n, gap in line] for name, line in gaps.items() if line}
+    infinite = " A mark at the very top stands for an infinite gap." * (math.inf in values)
     return _chart(
         lines,
         # Room for at least five runs keeps the ticks on whole numbers.
         Axis.around([runs[0][0], max(runs[-1][0], 5)], margin=0.03),
         Axis.around([0.0, *(gap for line in lines.values() for _, gap in line)], margin=0.05),
         titles=("run, oldest first", f"mean {gap_kind(report.scores)} gap, %"),
-        caption="The trend of each solver's gap over the history. Lower is better.",
+        caption=f"The trend of each solver's gap over the history. Lower is better.{infinite}",
         is_stepped=False,
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from markupsafe import Markup
 
 from validate.gap.overview import gap_kind
-from validate.gap.report import MOST_STAGES_IN_FULL, Report, StageReport, most_telling
+from validate.gap.report import MOST_STAGES_IN_FULL, Report, SolverReport, StageReport, most_telling
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.html.axes import Axis
 from validate.render.html.chart import shortfall_strips, stage_chart
@@ -18,7 +18,13 @@ from validate.render.html.lines import distribution_chart, trend_chart
 from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
 from validate.render.html.priorities import priority_blocks
 from validate.render.html.series import stage_series
-from validate.render.overview import duel_blocks, history_blocks, set_summary_blocks, stages_table
+from validate.render.overview import (
+    duel_blocks,
+    history_blocks,
+    set_summary_blocks,
+    stages_table,
+    totals_blocks,
+)
 from validate.render.summary import (
     gap_text,
     horizon_blocks,
@@ -35,6 +41,7 @@ MOST_STOPS = 100_000
 MOST_PROBLEMS = 500
 MOST_PROBLEMS_UNFOLDED = 5
 MOST_STAGES_UNFOLDED = 40
+MOST_TOTALS_LISTED = 200
 
 # The page is written again after every stage, so each section is kept while its stage lives.
 _sections: dict[tuple[int, int], Markup] = {}
@@ -73,14 +80,20 @@ def _verdict(report: Report) -> Markup:
         reason=reason,
         problems=blocks_html([*misfit_blocks(report.misfits), Bullets(first), folded]),
         stages=report.stages if len(report.stages) > 1 and not report.is_set else (),
-        gap_text=gap_text,
+        worst_gap=_worst_gap,
         gap_kind=gap_kind(report.scores),
     )
 
 
+def _worst_gap(stage: StageReport, solver: SolverReport) -> str:
+    score = stage.score
+    return score.fault_of(solver.name) or gap_text(solver, score.main_gap, "worst")
+
+
 def _summary(report: Report) -> list[Markup]:
     tables = blocks_html(set_summary_blocks(report)), blocks_html(duel_blocks(report))
-    return [tables[0], distribution_chart(report), tables[1]]
+    totals = blocks_html(totals_blocks(report, MOST_TOTALS_LISTED))
+    return [tables[0], totals, distribution_chart(report), tables[1]]
 
 
 def _stage_list(report: Report, shown: Sequence[StageReport]) -> Markup:
@@ -132,7 +145,7 @@ def _section(stage: StageReport, most_stops: int) -> Markup:
         closing=blocks_html([*priority_blocks(stage), *folded]),
         series=series,
         chart=chart,
-        strips=shortfall_strips(series),
+        strips=shortfall_strips(series) if stage.stage.objective == "front" else [],
         data=data,
         plan=plan,
         trips=trips,

@@ -49,7 +49,7 @@ def stage_series(stage: StageReport, most_stops: int) -> list[Series]:
     """The reference, then every solver with a plan, thinned to about `most_stops` in all."""
     everyone = [_reference_series(stage)]
     for pen, solver in solver_pens(stage):
-        for index, (name, run) in enumerate(_telling_runs(solver)):
+        for index, (name, run) in enumerate(_telling_runs(stage, solver)):
             assert run.front is not None and run.check is not None
             choices = _choices(run.front.plans, run.check.plans)
             everyone.append(Series(name, pen, run.points, choices, len(choices), index == 0))
@@ -77,17 +77,18 @@ def _reference_series(stage: StageReport) -> Series:
         if check.passed
     }
     checks = [checked.get(id(p.routes)) or check_plan(stage.stage, p) for p in reference.plans]
-    name = f"proven front ({reference.solver})" if reference.proven else "best known, not proven"
+    name = reference.title if reference.proven else "best known, not proven"
     return Series(name, 0, reference.points, _choices(reference.plans, checks), len(checks))
 
 
-def _telling_runs(solver: SolverReport) -> Iterator[tuple[str, Run]]:
-    """Of many seeds: the middle one by hypervolume gap, the worst, and the first with a fault."""
+def _telling_runs(stage: StageReport, solver: SolverReport) -> Iterator[tuple[str, Run]]:
+    """Of many seeds: the middle one, the worst, and the first with a fault."""
     runs = [run for run in solver.answered if run.front and run.front.plans]
     if len(solver.runs) == 1 or not runs:
         yield from ((solver.name, run) for run in runs)
         return
-    ranked = sorted(runs, key=lambda run: (run.indicators and run.indicators.hypervolume_gap) or 0)
+    ranks = {run.seed: run.rank(stage.score.main_gap) for run in stage.score.runs_of(solver.name)}
+    ranked = sorted(runs, key=lambda run: ranks[run.seed])
     roles = [("middle", ranked[(len(ranked) - 1) // 2])]
     if len(runs) == len(solver.runs):  # otherwise the worst seed is one with nothing to draw
         roles.append(("worst", ranked[-1]))
