@@ -9,6 +9,9 @@ import pulp
 from milp.cbc import scratch_folder
 from milp.program import Program, place
 
+OPENING = rb"[\\*] Stage [^\n]* A row's name begins with its equation"
+"""A pattern for how every exported file opens."""
+
 
 def objective_rows(program: Program) -> dict[str, pulp.LpConstraint]:
     """The objectives as rows that define a variable each, so that both show in one file."""

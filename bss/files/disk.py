@@ -1,14 +1,10 @@
 """Bytes in and out: one place that decodes text, and one that writes atomically."""
 
 import codecs
-import filecmp
-import itertools
 import json
 import os
 import secrets
-import shutil
-import warnings
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -128,12 +124,12 @@ def write_file(path: FilePath, content: str | bytes | Iterable[str]) -> None:
                 for piece in pieces
             )
 
-    with _writing(path):
+    with writing(path):
         if target.exists() and not target.is_file():  # a rename would replace /dev/null itself
             fill(target)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = _partial(target.parent)
+        partial = partial_in(target.parent)
         try:
             fill(partial)
             partial.replace(target)
@@ -141,12 +137,14 @@ def write_file(path: FilePath, content: str | bytes | Iterable[str]) -> None:
             partial.unlink(missing_ok=True)
 
 
-def _partial(folder: Path) -> Path:
+def partial_in(folder: Path) -> Path:
+    """A new hidden name, for something that is not yet whole."""
     return folder / f".{secrets.token_hex(6)}.partial"
 
 
 @contextmanager
-def _writing(path: FilePath) -> Iterator[None]:
+def writing(path: FilePath) -> Iterator[None]:
+    """Makes a full disk and its like an `InputError`."""
     try:
         yield
     except OSError as error:
@@ -158,51 +156,3 @@ def write_json(path: FilePath, document: object, *, indent: int | None = 1) -> N
     write_file(
         path, json.dumps(document, indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
     )
-
-
-@contextmanager
-def written_together(folder: FilePath, edited: Container[str] = ()) -> Iterator[Path]:
-    """A draft folder to write into. Either all of its files reach `folder`, or none does.
-
-    `edited` names files that a user may have changed: one that is replaced is kept as NAME.bak.
-    """
-    target = Path(folder)
-    draft = _partial(target)
-    try:
-        with _writing(folder):
-            draft.mkdir(parents=True)
-        try:
-            yield draft
-        except InputError as error:  # the user knows of no draft
-            raise InputError(str(error).replace(str(draft), str(target))) from None
-        copies = _publish(draft, target, edited)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    for path, copy in copies.items():
-        message = f"{path} was replaced; the earlier one is {copy.name}"
-        warnings.warn(message, InputWarning, stacklevel=3)
-
-
-def _publish(draft: Path, folder: Path, edited: Container[str]) -> dict[Path, Path]:
-    """Move the draft's files in, or undo every move. Return the copies kept of earlier files."""
-    copies: dict[Path, Path] = {}
-    moves: list[tuple[Path, Path]] = []
-    try:
-        for new in sorted(draft.iterdir()):
-            path = folder / new.name
-            with _writing(path):
-                if path.is_file():
-                    if path.name in edited and not filecmp.cmp(path, new, shallow=False):
-                        copies[path] = _unused_backup(path)
-                    moves.append((path, path.replace(copies.get(path) or _partial(draft))))
-                moves.append((new, new.replace(path)))
-    except BaseException:
-        for origin, moved in reversed(moves):
-            moved.replace(origin)
-        raise
-    return copies
-
-
-def _unused_backup(path: Path) -> Path:
-    names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
-    return next(copy for copy in map(path.with_name, names) if not copy.exists())

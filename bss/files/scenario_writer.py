@@ -12,7 +12,8 @@ import numpy as np
 import tomlkit
 
 from bss.files.cells import clean, format_clock
-from bss.files.disk import FilePath, write_file, written_together
+from bss.files.disk import FilePath, write_file
+from bss.files.folder import written_together
 from bss.files.scenario_tables import write_flows, write_sites
 from bss.files.table import write_table
 from bss.scenario import Scenario
@@ -68,7 +69,7 @@ def write_scenario(scenario: Scenario, folder: FilePath, *, notes: Sequence[str]
     that this would change is first copied to NAME.bak.
     """
     target = Path(folder)
-    with written_together(target, edited=SCENARIO_FILES) as draft:
+    with written_together(target) as draft:
         _write_files(scenario, draft, notes)
     return target / "scenario.toml"
 

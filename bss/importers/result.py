@@ -11,8 +11,9 @@ import numpy as np
 import tomlkit
 
 from bss.errors import InputError
-from bss.files.disk import FilePath, read_bytes, read_text, write_file, write_json, written_together
+from bss.files.disk import FilePath, read_bytes, read_text, write_file, write_json
 from bss.files.distances import read_ways
+from bss.files.folder import opens_with, written_together
 from bss.files.plausibility import DISTANCE
 from bss.files.scenario_writer import SCENARIO_FILES, write_scenario
 from bss.files.table import write_table
@@ -33,6 +34,10 @@ _TURNOVER_COLUMNS = (
     "rental_turnover",
     "return_turnover",
 )
+_OPENINGS = {
+    "import.json": rb'\{\s*"format": "bss-import/',
+    "turnover.csv": ",".join(_TURNOVER_COLUMNS).encode(),
+}
 _ROADS_COPY = "distances.source"
 _OUTPUTS = (*SCENARIO_FILES, "turnover.csv", "import.json")
 
@@ -118,9 +123,12 @@ class Imported:
                 raise InputError(f"{target} is an input and would be replaced; use another folder")
         report = {"format": IMPORT_FORMAT, "stations": len(self.scenario.sites), **self.figures}
         report |= {"notes": self.notes, "left_out": dict(self.left_out)}
-        with written_together(folder, edited=(*SCENARIO_FILES, _ROADS_COPY)) as draft:
+        own = [
+            name for name, opening in _OPENINGS.items() if opens_with(Path(folder, name), opening)
+        ]
+        with written_together(folder, own) as draft:
             self._write_scenario(draft)
-            if self.turnover or Path(folder, "turnover.csv").exists():  # not an earlier import's
+            if self.turnover or "turnover.csv" in own:  # not an earlier import's
                 write_table(draft / "turnover.csv", _TURNOVER_COLUMNS, self.turnover)
             write_json(draft / "import.json", report)
         return Path(folder, "scenario.toml")

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bss.errors import InputError, SolverError
-from validate.cli import check, demo, explain, gap, plan, solve, stations, stress, study
+from validate.cli import check, demo, explain, gap, options, plan, solve, stations, stress, study
 from validate.cli.import_benchmark import benchmark
 from validate.cli.import_data import import_app
 from validate.cli.terminal import ExitCode, prepare_streams, show, silence, warn
@@ -46,6 +46,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def bss(
+    context: typer.Context,
     _: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
@@ -56,6 +57,7 @@ def bss(
     Exit codes: 0 fine; 1 a plan is infeasible or misreported, or a gate failed; 2 bad input or
     usage; 3 a solver failed, or ran out of time with no plan; 4 a bug in this tool.
     """
+    context.with_resource(options.CLAIMS)
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from bss import SolverError, Stage
 from bss.example import ORIGIN, example_scenario
 from bss.files.scenario_writer import write_scenario
 from bss.horizon import first_briefing
+from validate.cli import options
 from validate.cli.gap_run import run_and_show
 from validate.cli.terminal import show
 from validate.gap.job import DEFAULT_SOLVERS
@@ -34,6 +35,7 @@ def demo(
     scenario = example_scenario()
     show(as_text([Paragraph(ORIGIN)]) + "\n")
     if out is not None:
+        options.claim_folder(out)
         for earlier in (out, out / SMALL_FOLDER):
             clear_report(earlier)
         write_scenario(scenario, out / "example", notes=[ORIGIN])

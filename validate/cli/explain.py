@@ -11,6 +11,7 @@ from bss import InputError, SolverError, Stage, fit, read_stage
 from bss.choice import best_plan
 from bss.errors import require_number
 from bss.files.disk import write_file
+from bss.files.folder import make_way
 from bss.horizon import first_briefing
 from validate.checker import check_plan
 from validate.cli import options
@@ -157,10 +158,11 @@ def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:
 
 
 def _export(question: "Question", dropped: tuple[int, ...], paths: list[Path]) -> None:
-    from milp.export import exported
+    from milp.export import OPENING, exported
 
     program = question.model_without(dropped).program()
     for path in paths:
         text = exported(program, path.suffix.lower(), question.budget)
+        make_way(path, OPENING)
         write_file(path, text)
         show(f"Written to {path}: the {question.aim}.")

@@ -205,9 +205,10 @@ def _front_file(path: Path, given: Input) -> SolverChoice:
 
 def _require_apart(out: Path, given: Input, inputs: list[Path]) -> None:
     if isinstance(given.problem, StageSet):
-        if any(path.resolve() == out.resolve() for path in inputs):
+        stages = [source for source in given.problem.sources if isinstance(source, Path)]
+        if out.resolve() in {path.parent.resolve() for path in stages}:
             raise InputError(f"{out} holds the set itself; use another --out")
-        inputs = [*inputs, *(s for s in given.problem.sources if isinstance(s, Path))]
+        inputs = [*inputs, *stages]
     for path in inputs:
         if would_replace(out, path):
             raise InputError(

@@ -41,7 +41,7 @@ def run_and_show(
     given = read_input(problem)
     warn_of(given.misfits)
     if out is not None:
-        options.prepare_folder(out, "summary.csv")
+        options.claim_folder(out, "summary.csv")
     kept = out / KEPT_FOLDER if out and isinstance(given.problem, StageSet) else None
     resumes = f" Finished runs are kept in {kept}, and the same command resumes." if kept else ""
     with closing(ReportFolder(out)) if out else nullcontext() as folder, progress() as status:

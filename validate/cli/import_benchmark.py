@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from bss import InputError, write_stage
-from bss.files.disk import LARGEST_FILE_BYTES, written_together
+from bss.files.disk import LARGEST_FILE_BYTES
+from bss.files.folder import written_together
 from validate.cli import options
 from validate.cli.terminal import show, warn
 from validate.text import counted, printable
@@ -53,7 +54,7 @@ def benchmark(
     if not found:
         raise InputError(f"no file is in a known format: {KNOWN_FORMATS}")
     options.prepare_folder(out)
-    with written_together(out, edited=[target.name for target in found]) as draft:
+    with written_together(out) as draft:
         for target, instance in found.items():
             write_stage(instance.stage, draft / target.name)
             if (draft / target.name).stat().st_size > LARGEST_FILE_BYTES:

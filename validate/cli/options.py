@@ -3,6 +3,7 @@
 import tempfile
 import tomllib
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, cast, overload
@@ -10,11 +11,15 @@ from typing import Annotated, Any, cast, overload
 import typer
 
 from bss import InputError, Scenario, Stage, read_scenario, read_stage
+from bss.files.folder import held, writing_to
 from bss.files.scenario import parse_window
 from bss.fit import misfits, table_files
 from bss.scenario import DemandRule
 from validate.cli.terminal import warn, warn_of
-from validate.render.staging import require_closed, writing_to
+from validate.render.results import require_closed
+
+CLAIMS = ExitStack()
+"""The folders that the running command holds. `validate.cli.app` lets go of them at its end."""
 
 
 def flag(name: str, metavar: str | None, text: str) -> Any:
@@ -193,12 +198,17 @@ def adjusted(scenario: Scenario, window: str | None, demand_rule: str | None) ->
     return scenario if window is None else replace(scenario, window=parse_window(window))
 
 
-def prepare_folder(folder: Path, *sheets: str) -> None:
-    """Make the output folder before the work starts, so that no work is lost to a bad path.
-
-    `sheets` are patterns for the results that a user may still have open.
-    """
+def prepare_folder(folder: Path) -> None:
+    """Make the output folder before the work starts, so that no work is lost to a bad path."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+
+
+def claim_folder(folder: Path, *sheets: str) -> None:
+    """As `prepare_folder`, and keep other runs out of it until this command ends.
+
+    `sheets` are patterns for the results that a user may still have open.
+    """
+    CLAIMS.enter_context(held(folder))
     require_closed(file for pattern in sheets for file in folder.glob(pattern))

@@ -42,7 +42,7 @@ def plan(
     keys = options.scenario_keys(changes, window, demand_rule)
     scenario, misfits = options.checked_scenario(scenario_file, keys)
     warn_of(misfits)
-    options.prepare_folder(out, "truck-*.csv")
+    options.claim_folder(out, "truck-*.csv")
     with progress() as status:
         report = plan_horizon(
             scenario,

@@ -9,6 +9,7 @@ import typer
 
 from bss import InputError, Limits, SolverError, Stage, write_front
 from bss.files.disk import read_bytes
+from bss.files.folder import make_way
 from bss.front import unproven
 from validate.cli import options
 from validate.cli.check import check_blocks
@@ -46,6 +47,7 @@ def solve(
         raise SolverError(f"{entrant.name} failed: {run.failure}")
     assert run.front is not None
     front, verdict = run.stored_front, run.check
+    make_way(out, rb'\{\n "format": "bss-front/\d+",\n "stage": ')
     if refuted := self_refutation(stage, run.front, verdict):
         write_front(unproven(front), out)
         raise SolverError(f"{entrant.name} gave a FALSE PROOF: {refuted}")

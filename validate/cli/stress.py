@@ -8,18 +8,20 @@ import typer
 
 from bss import Front, InputError, Limits, Rules, write_front, write_stage
 from bss.errors import require_count
+from bss.files.folder import make_way
 from bss.generator import CHARACTERS, REVISIT_CHARACTERS, WIDE_CHARACTERS, generate_stage
 from bss.stage import AmountRule, Deadline, Home, VisitRule
 from validate.cli import options
 from validate.cli.terminal import ExitCode, progress, show
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.plans import plan_text
-from validate.render.staging import withdraw
+from validate.render.results import results_in
 from validate.solving.entrant import entrants
 from validate.stress import Fault, StressTrial, run_trials, shrink, stress_stages, tester
 from validate.text import counted, percent
 
-MINIMAL_FRONTS = [f"minimal.{whose}.front.json" for whose in ("exact", "solver", "missed")]
+GENERATED = rb'\{"format": "bss-stage/\d+", "name": "[\w-]+-seed-\d+", '
+"""How a file of `bss generate` opens."""
 
 Stations = Annotated[int, typer.Option("--stations", metavar="N", help="Stations in each stage.")]
 Trucks = Annotated[int, typer.Option("--trucks", metavar="N", help="Trucks in each stage.")]
@@ -66,6 +68,7 @@ def generate(
     for each in range(seed, seed + count):
         stage = generate_stage(each, stations, trucks, character or (), rules)
         path = out if is_file else out / f"{stage.name}.json"
+        make_way(path, GENERATED)
         write_stage(stage, path)
         show(str(path))
 
@@ -99,8 +102,7 @@ def stress(
     require_count("--stations", stations, least=1, most=20)
     limit = options.fraction("--max-gap", max_gap)
     (entrant,) = entrants([solver], options.option_values(option))
-    options.prepare_folder(out)
-    with progress() as status:
+    with results_in(out, "stress") as results, progress() as status:
         trial = tester(entrant, Limits(seed, time_limit, status), limit or 0.0)
         trials = run_trials(
             stress_stages(seed, count, stations, trucks, character or (), visit, amounts), trial
@@ -109,10 +111,11 @@ def stress(
         worst = max(trials, key=lambda each: (each.fault, each.gap))
         if worst.fault is Fault.NONE:
             return
-        withdraw(out, ["minimal.json", *MINIMAL_FRONTS])
-        write_stage(worst.stage, out / "worst.json")
+        with results.writing(anew=True) as draft:
+            write_stage(worst.stage, draft / "worst.json")
         minimal = shrink(worst, trial)
-    files = ", ".join(["worst.json", *_save(minimal, out)])
+        with results.writing() as draft:
+            files = ", ".join(["worst.json", *_save(minimal, draft)])
     show("\n" + as_text([*_story(worst, minimal), Paragraph(f"Written to {out}: {files}.")]))
     if worst.fault is Fault.FAILURE:
         raise typer.Exit(ExitCode.SOLVER_FAILED)
@@ -147,7 +150,7 @@ def _story(worst: StressTrial, minimal: StressTrial) -> list[Block]:
 
 
 def _save(minimal: StressTrial, out: Path) -> list[str]:
-    """Write the minimal stage with its fronts, and leave none from an earlier run beside them."""
+    """Write the minimal stage with its fronts, and give their names."""
     name, missed = minimal.stage.name, minimal.missed
     fronts = {
         "minimal.exact.front.json": minimal.report.reference.run.front,
@@ -156,8 +159,6 @@ def _save(minimal: StressTrial, out: Path) -> list[str]:
     }
     write_stage(minimal.stage, out / "minimal.json")
     for file, front in fronts.items():
-        if front is None:
-            (out / file).unlink(missing_ok=True)
-        else:
+        if front is not None:
             write_front(front, out / file)
     return ["minimal.json", *(file for file, front in fronts.items() if front is not None)]

@@ -155,7 +155,7 @@ def _carry_out(
     resumes = f"finished work is kept in {kept}, and the same command resumes"
     try:
         with pool_of(jobs, scheduler) as pool, progress() as status:
-            options.prepare_folder(out)
+            options.claim_folder(out)
             options.prepare_folder(kept)
             runner = Runner(pool, kept, counts_cpu=True)
             finished = run(runner, status)

@@ -4,7 +4,7 @@ import json
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import IO
 
 from bss import Front, write_stage
 from bss.files.disk import FilePath, write_file, write_json
+from bss.files.folder import writing_to
 from bss.files.front import front_document
 from bss.files.table import write_table
 from bss.front import unproven
@@ -21,7 +22,8 @@ from validate.render.document import gap_document, stage_entry
 from validate.render.junit import junit_xml
 from validate.render.markdown import report_markdown
 from validate.render.overview import runs_table
-from validate.render.staging import replacing, withdraw, writing_to
+from validate.render.released import STAGE_FILE
+from validate.render.results import results_in
 from validate.render.tex import summary_tex
 
 BEST_KNOWN = "best-known"
@@ -34,15 +36,12 @@ SUMMARIES = (
     "summary.csv",
     "summary.tex",
 )
-_STAGE_FILE = re.compile(r"stage-\d+(\.[^/\\]+\.front)?\.json")
-_WRITTEN = ".written"
-"""It lists the stages and fronts of the last run, so that the next removes those and no others."""
 
 
 def would_replace(folder: Path, path: Path) -> bool:
     """Whether `path` has the place and the name of a file of a report in `folder`."""
     target = path.resolve()
-    is_ours = target.name in SUMMARIES or _STAGE_FILE.fullmatch(target.name)
+    is_ours = target.name in SUMMARIES or STAGE_FILE.fullmatch(target.name)
     return target.parent == folder.resolve() and bool(is_ours)
 
 
@@ -54,7 +53,8 @@ def write_report(report: Report, folder: FilePath) -> None:
     report
         A result of `gap_report`.
     folder
-        It is created if need be. The files of an earlier report in it are removed.
+        It is created if need be. The files of an earlier report in it are removed. Any other file
+        that is in the way is kept as ``NAME.bak``.
 
     Examples
     --------
@@ -73,10 +73,9 @@ def write_report(report: Report, folder: FilePath) -> None:
 
 def clear_report(folder: Path) -> None:
     """Remove an earlier run's files, so that its verdict never stands beside new stages."""
-    withdraw(folder, SUMMARIES)
-    with suppress(OSError, ValueError):
-        withdraw(folder, filter(_STAGE_FILE.fullmatch, (folder / _WRITTEN).read_text().split()))
-    withdraw(folder, [_WRITTEN])
+    if folder.is_dir():
+        with results_in(folder, "gap") as results:
+            results.clear(SUMMARIES)
 
 
 class ReportFolder:
@@ -87,27 +86,27 @@ class ReportFolder:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._is_cleared = folder, False
-        with writing_to(folder):
-            folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack, writing_to(folder):
+            self._results = stack.enter_context(results_in(folder, "gap"))
             self._entries = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - see `close`
             self._baseline = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            self._hold = stack.pop_all()
 
     def close(self) -> None:
         for spool in (self._entries, self._baseline):
             with suppress(OSError):  # a full disk has been reported already
                 spool.close()
+        self._hold.close()
 
     def add(self, stage: StageReport) -> None:
         self._clear()
-        name, fronts = f"stage-{stage.number}.json", _front_files(stage)
-        with writing_to(self._folder):
-            with (self._folder / _WRITTEN).open("a") as written:
-                print(name, *fronts, file=written)
-            write_stage(stage.stage, self._folder / name)
-            for file, front in fronts.items():
+        with self._results.writing() as draft:
+            write_stage(stage.stage, draft / f"stage-{stage.number}.json")
+            for file, front in _front_files(stage).items():
                 # Indented JSON is several times slower to write, which tells on a set.
                 indent = 1 if stage.label is None else None
-                write_json(self._folder / file, front_document(front), indent=indent)
+                write_json(draft / file, front_document(front), indent=indent)
+        with writing_to(self._folder):
             self._entries.write(_json(stage_entry(stage)) + b"\n")
             self._baseline.write(_json(baseline_entry(stage)) + b"\n")
 
@@ -116,7 +115,7 @@ class ReportFolder:
         from validate.render.html.report import report_page  # Jinja is slow to import
 
         self._clear()
-        with replacing(self._folder, SUMMARIES) as draft:
+        with self._results.writing(SUMMARIES) as draft:
             entries = _lines(self._entries, report.done)
             if not report.is_set:
                 entries = (_json(json.loads(entry), indent=1) for entry in entries)
@@ -135,7 +134,7 @@ class ReportFolder:
 
     def _clear(self) -> None:
         if not self._is_cleared:
-            clear_report(self._folder)
+            self._results.clear(SUMMARIES)
             self._is_cleared = True
 
 

@@ -10,7 +10,7 @@ from bss.files.table import write_table
 from validate.render.blocks import Block, Table, as_markdown
 from validate.render.html import blocks_html, figure, page
 from validate.render.markdown import within_a_job_summary
-from validate.render.staging import replacing
+from validate.render.results import results_in
 from validate.study import algorithms_report, fleet_report, settings_report
 from validate.study.contrasts import contrasts
 from validate.study.fleet import FleetStudy
@@ -19,7 +19,6 @@ from validate.study.sections import Part, Picture, opening, provenance, title
 from validate.study.tidy import tidy_tables
 from validate.text import INSTALL_HINT, markdown
 
-FIGURES = ("fleet.svg", "fronts.svg", "price.svg", "runs.svg", "totals.svg")
 _NO_FIGURES = f"There are no figures, as they need matplotlib; {INSTALL_HINT}"
 
 
@@ -70,7 +69,10 @@ def _write(
         else blocks_html([part])
         for part in parts
     )
-    with replacing(folder, ("report.md", "report.html"), FIGURES) as draft:
+    with (
+        results_in(folder, "study") as results,
+        results.writing(("report.md", "report.html"), anew=True) as draft,
+    ):
         for name, table in tables.items():
             write_table(draft / name, table.headers, table.rows)
         for name, image in images.items():

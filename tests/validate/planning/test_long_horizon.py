@@ -62,7 +62,7 @@ def test_the_page_folds_the_day_and_leaves_out_no_stop(report, tmp_path):
 def test_the_stages_have_a_folder_which_a_short_plan_clears(report, tmp_path):
     write_plan(report, tmp_path)
     shown = {"plan.html", "plan.json", "routes.geojson", "truck-1.csv"}
-    assert {path.name for path in tmp_path.iterdir()} == {*shown, "stages"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {*shown, "stages"}
     files = json.loads((tmp_path / "plan.json").read_text())["files"]
     assert len(files) == 3 + 3 * 64 and all((tmp_path / name).exists() for name in files)
     stage = read_stage(tmp_path / "stages" / "stage-1.json")
@@ -71,4 +71,4 @@ def test_the_stages_have_a_folder_which_a_short_plan_clears(report, tmp_path):
     write_plan(plan_horizon(replace(DAY, horizon_min=15), "exact"), tmp_path)
     assert (tmp_path / "stage-1.json").exists() and not (tmp_path / "stages").exists()
     write_plan(report, tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*shown, "stages"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {*shown, "stages"}

@@ -87,7 +87,11 @@ def test_the_files_of_a_plan_worked_by_hand(tmp_path):
     assert (plan["cost"], plan["satisfaction"], plan["distance_m"]) == (10 + 2 + 2, 12, 400)
     assert (plan["lost_rentals"], plan["lost_returns"]) == (0, 0)
     assert plan["without_trucks"] == {"lost_rentals": 4, "lost_returns": 2}
-    assert {path.name for path in tmp_path.iterdir()} == {"plan.json", *plan["files"]}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        ".bss-written",
+        "plan.json",
+        *plan["files"],
+    }
     assert [list(row.values())[:10] for row in sheet(tmp_path)] == [
         ["1", "08:00:00", "08:01:00", "08:02:30", "deliver", "6", "a", "", "15", "9"],
         ["1", "08:02:30", "08:03:30", "08:05:00", "pick up", "6", "b", "", "9", "15"],
@@ -185,6 +189,7 @@ def test_a_new_plan_clears_the_last_one_s_sheets_and_nothing_else(tmp_path):
     (tmp_path / "truck-7.csv").write_text("the user's own")
     plan = written(two_stops(), tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {
+        ".bss-written",
         "plan.json",
         "truck-7.csv",
         *plan["files"],
