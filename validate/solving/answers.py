@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import asdict
 from numbers import Integral, Real
 from pathlib import Path
@@ -45,9 +46,10 @@ def read_answer(path: FilePath, stage: Stage) -> Front:
 def printed_front(content: bytes, stage: Stage, solver: str) -> Front:
     """The answer in a solver's output: JSON in any form, or a CVRPLIB solution, amid any log."""
     *earlier, last = printed_values(content)
-    front = as_front(last.value, stage, solver)
+    with located(f"line {last.line}, the last that could be an answer") if earlier else nullcontext():
+        front = as_front(last.value, stage, solver)
     for other in earlier:
-        if other.value != last.value and _has_stops(other, stage):
+        if (routes := _routes_in(other, stage)) and routes != _routes_in(last, stage):
             raise InputError(
                 f"lines {other.line} and {last.line} both hold an answer; print only the final "
                 "one, or all plans as one list"
@@ -59,11 +61,11 @@ def printed_front(content: bytes, stage: Stage, solver: str) -> Front:
     return front
 
 
-def _has_stops(printed: Printed, stage: Stage) -> bool:
+def _routes_in(printed: Printed, stage: Stage) -> list[Route]:
     try:
-        return any(plan.routes for plan in as_front(printed.value, stage, "").plans)
+        return [route for plan in as_front(printed.value, stage, "").plans for route in plan.routes]
     except InputError:  # a line of the log
-        return False
+        return []
 
 
 def _plain(value: object, depth: int = 0) -> Any:

@@ -13,8 +13,9 @@ _SURELY_JSON = re.compile(r"""[\[{]\s*[\[{"']|[\[{][^\S\n]*\n|\{\s*\w+\s*:\s*[\[
 _PLAIN_LINE = re.compile(r"(\[[\d ,.+-]*\]|\{ *\})(?=[^\S\n]*$)", re.MULTILINE)
 _BRACKET = re.compile(r'"(?:[^"\\\n]|\\.)*"|[\[\]{}]')
 _MORE_OF_IT = re.compile(r".*(\n\s*[\]},].*)?")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_ROUTE = re.compile(r"route\s*#?\s*(\d+)\s*:(.*)", re.IGNORECASE)
+_ROUTE = re.compile(r"route\s*(?:#\s*|(?=\d+\s*:))(\d+)\s*:?(.*)", re.IGNORECASE)
 _COST = re.compile(r"cost\s*[:=]?\s*([-+.\d].*)", re.IGNORECASE)
 
 
@@ -34,17 +35,12 @@ def printed_values(content: bytes) -> list[Printed]:
     """
     encoding = marked_encoding(content)  # a log may be in any, but the answer may not
     text = content.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
-    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = re.sub(r"\r\n?", "\n", _COLOUR.sub("", text).lstrip("\ufeff").rstrip("\x1a"))
     lines = text.split("\n")
-    spans = list(_json_spans(text))
-    # Routes that come before JSON are a log's.
-    solution = _solution(lines)
-    if solution and not (spans and text.count("\n", 0, spans[-1][0]) >= solution.line):
-        return [solution]
     found: list[Printed] = []
     fault = None
     line, counted = 1, 0
-    for start, end in spans:
+    for start, end in _json_spans(text):
         line, counted = line + text.count("\n", counted, start), start
         indent = " " * (start - text.rfind("\n", 0, start) - 1)
         try:
@@ -54,6 +50,9 @@ def printed_values(content: bytes) -> list[Printed]:
             fault = None
         except InputError as error:
             fault = InputError(f"{error}; that JSON starts {text[start:end].strip()[:60]!r}")
+    solution = _solution(lines)
+    if solution and solution.line >= line:  # routes that come before JSON are a log's
+        return [*found, solution]
     if fault:
         raise fault
     if not found:

@@ -8,6 +8,8 @@ from bss import InputError, Stage, Truck
 from bss.files.disk import located
 from bss.stage import DEPOT
 
+_DEPOT_NAMES = ("depot", "Depot", "DEPOT", str(DEPOT))
+
 
 def tidy_route(route: dict[str, Any], stage: Stage) -> dict[str, Any]:
     """With ids as text, and without the depot at its ends. The schema refuses what is left odd."""
@@ -45,63 +47,57 @@ def _id(value: Any, known: Mapping[str, object]) -> Any:
     return str(value) if whole else value
 
 
-def _depot_names(stage: Stage) -> list[str | None]:
-    names = (str(DEPOT), "depot", "Depot", "DEPOT")
-    return [None, *(name for name in names if name not in stage.station_by_id)]
-
-
 def _between_ends(stops: list[dict[str, Any]], truck: Truck, stage: Stage) -> list[dict[str, Any]]:
     """The depot without an amount is only where a route starts or ends. With one it is a reload."""
-    depot = _depot_names(stage)
-    starts, ends = depot if truck.start == DEPOT else [], list(depot)
-    last_node = _last_node(stage) if stops else None
-    if (
-        last_node is not None
-        and truck.start != DEPOT
-        and str(truck.start) not in stage.station_by_id
-    ):
+    if not stops:
+        return stops
+    depot = [name for name in _DEPOT_NAMES if name not in stage.station_by_id]
+    starts, ends = depot if truck.start == DEPOT else [], [*depot]
+    last_node = _last_node(stage)
+    if last_node and truck.start != DEPOT and str(truck.start) not in stage.station_by_id:
         starts, ends = depot, [*depot, str(truck.start)]  # an orienteering file's 0 and its end
-    elif last_node is not None and stops[0]["station"] == str(DEPOT):
+    elif last_node and stops[0]["station"] == str(DEPOT):
         ends.append(str(last_node + 1))  # models often end at a copy of the depot
-
-    def is_bare(stop: dict[str, Any], names: list[str | None]) -> bool:
-        # A null with 0 bikes is a reload that moves none, which the checker reports.
-        none = (None,) if stop["station"] is None else (None, 0)
-        return stop["station"] in names and stop.get("bikes") in none
+    # A single null may as well be a reload without its bikes, or an id that got lost.
+    if depot and len(stops) > 1 and stops[0] == stops[-1] == {"station": None}:
+        stops = [{"station": depot[0]}, *stops[1:-1], {"station": depot[0]}]
 
     first, last = 0, len(stops)
-    while last and is_bare(stops[last - 1], ends):
+    while last and _is_idle_at(stops[last - 1], ends):
         last -= 1
-    while first < last and is_bare(stops[first], starts):
+    while first < last and _is_idle_at(stops[first], starts):
         first += 1
-    for index, stop in enumerate(stops[first:last]):
+    between = []
+    for stop in stops[first:last]:
         name = stop["station"]
-        if is_bare(stop, depot):
-            raise InputError(_bare_depot(name, index, truck, stage))
-        if name in depot and name is not None and not stage.rules.reload:
+        if _is_idle_at(stop, depot):
+            raise InputError(_idle_depot(name, not between and truck.start != DEPOT, stage))
+        if name in depot and not stage.rules.reload:
             raise InputError(
                 f"{name!r} is the depot, and bikes moved there are a reload, which needs --set "
                 'rules.reload=true; a free starting load is written {"load": 8, "stops": [...]}'
             )
-        if last_node is not None and name == str(last_node + 1):
+        if last_node and name == str(last_node + 1):
             raise InputError(
                 f"stage {stage.name!r} has no station {name!r}; does the answer count nodes from "
                 "1? Ids count from 0, as in CVRPLIB's solutions, so a TSPLIB file's node 2 is 1"
             )
-    return [
-        stop | {"station": None} if stop["station"] in depot else stop for stop in stops[first:last]
-    ]
+        between.append(stop | {"station": None} if name in depot else stop)
+    return between
 
 
-def _bare_depot(name: str | None, index: int, truck: Truck, stage: Stage) -> str:
-    place = "a stop with no station" if name is None else repr(name)
-    if index == 0 and truck.start != DEPOT:
+def _is_idle_at(stop: dict[str, Any], names: list[str]) -> bool:
+    return stop["station"] in names and stop.get("bikes") in (None, 0)
+
+
+def _idle_depot(name: str, starts_elsewhere: bool, stage: Stage) -> str:
+    if starts_elsewhere:
         cause, remedy = "but this truck starts elsewhere", "leave it out"
     else:
         cause, remedy = "in the middle of a route", "give each truck a list of its own"
     rule = "" if stage.rules.reload else ", under --set rules.reload=true"
     return (
-        f"{place} is the depot, {cause}; {remedy} or, if it is a reload, state its bikes: "
+        f"{name!r} is the depot, {cause}; {remedy} or, if it is a reload, state its bikes: "
         f"[null, -5] takes 5 on board{rule}"
     )
 
