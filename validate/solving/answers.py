@@ -46,7 +46,9 @@ def read_answer(path: FilePath, stage: Stage) -> Front:
 def printed_front(content: bytes, stage: Stage, solver: str) -> Front:
     """The answer in a solver's output: JSON in any form, or a CVRPLIB solution, amid any log."""
     *earlier, last = printed_values(content)
-    with located(f"line {last.line}, the last that could be an answer") if earlier else nullcontext():
+    with (
+        located(f"line {last.line}, the last that could be an answer") if earlier else nullcontext()
+    ):
         front = as_front(last.value, stage, solver)
     for other in earlier:
         if (routes := _routes_in(other, stage)) and routes != _routes_in(last, stage):

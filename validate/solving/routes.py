@@ -67,7 +67,7 @@ def _between_ends(stops: list[dict[str, Any]], truck: Truck, stage: Stage) -> li
         last -= 1
     while first < last and _is_idle_at(stops[first], starts):
         first += 1
-    between = []
+    between: list[dict[str, Any]] = []
     for stop in stops[first:last]:
         name = stop["station"]
         if _is_idle_at(stop, depot):
