@@ -170,6 +170,11 @@ def test_distances_are_rounded_as_the_file_intends(tmp_path, comment, kind, roun
     assert stage_of(tmp_path, text, rounded=rounded).metres(0, 1) == pytest.approx(distance)
 
 
+def test_a_set_that_is_not_rounded_keeps_its_best_value(tmp_path):
+    text = with_points(*VEE, comment="11.31").replace("4 8", "4 5")
+    assert least_cost(stage_of(tmp_path, text)) == pytest.approx(11.31, abs=0.005)
+
+
 def test_rounding_does_not_wipe_out_the_distances(tmp_path):
     with pytest.warns(InputWarning, match=r"100% of them are below 0\.5, so they are kept exact"):
         stage = stage_of(tmp_path, with_points(*((50 + x / 100, 8 + y / 100) for x, y in VEE)))
