@@ -1,6 +1,8 @@
 """Telling when two stages of a set are one problem, and so one piece of evidence."""
 
 import hashlib
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,6 @@ def likeness(stage: Stage) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
-def _numbers(item: object) -> str:
-    values = (value for key, value in vars(item).items() if key not in _LABELS)
+def _numbers(item: Any) -> str:
+    values = (getattr(item, field.name) for field in fields(item) if field.name not in _LABELS)
     return repr([round(float(v), 6) if isinstance(v, int | float) else v for v in values])

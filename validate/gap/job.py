@@ -20,7 +20,7 @@ from validate.gap.baseline import Baseline, compare, read_baseline
 from validate.gap.gates import Gates, apply_gates
 from validate.gap.history import add_to_history, require_history
 from validate.gap.inputs import Given, StageSet, read_input
-from validate.gap.judge import Panel, judge
+from validate.gap.judge import Panel, judge, with_advice_for
 from validate.gap.provenance import digest, versions
 from validate.gap.quiet import Evidence
 from validate.gap.report import Outcome, Report, Run, Severity, StageReport, most_telling
@@ -223,14 +223,19 @@ class _Tally:
 
 
 def _judged(
-    stages: Iterable[Stage], first_number: int, panel: Panel, runner: Runner
+    stages: Iterable[Stage],
+    first_number: int,
+    panel: Panel,
+    runner: Runner,
+    scenario: Scenario | None = None,
 ) -> Iterator[StageReport]:
     """The stages' reports in order. Workers, if there are any, run ahead into later stages."""
 
     def run(
         stage: Stage, entrant: Entrant, limits: Limits, is_reference: bool
     ) -> tuple[Stage, Run]:
-        return stage, (runner.reference if is_reference else runner.run)(entrant, stage, limits)
+        done = (runner.reference if is_reference else runner.run)(entrant, stage, limits)
+        return stage, done if scenario is None else with_advice_for(scenario, done)
 
     numbered = enumerate(stages, start=first_number)
     calls = ((stage, *entry) for number, stage in numbered for entry in panel.entries(number))
@@ -243,7 +248,7 @@ def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tall
     panel = tally.panel
 
     def decide(briefing: Briefing) -> Plan | None:
-        (stage,) = _judged([briefing.stage], briefing.number, panel, runner)
+        (stage,) = _judged([briefing.stage], briefing.number, panel, runner, scenario)
         found = tally.report.misfits if briefing.number == 1 else ()
         tally.add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking), found)
         if follow is None or follow == panel.reference.name:

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from bss import Front, InputError, Limits, SolverError, Stage
+from bss import Front, InputError, Limits, Scenario, SolverError, Stage
+from bss.briefing import obstacles_to_revisits
 from bss.front import pareto_plans
 from validate.checker import check_front
+from validate.findings import FrontCheck, PlanCheck
 from validate.gap.claims import Rival, false_claim, least_total, rivals_of
 from validate.gap.intervals import (
     cost_gap_interval,
@@ -106,7 +108,7 @@ def judge(
         if outcomes[-1].passed:
             reference = replace(reference, confirmed_by=solvers[-1].name)
     measured = tuple(
-        replace(report, runs=tuple(_measured(run, stage, reference) for run in report.runs))
+        replace(report, runs=tuple(_measured(run, stage, reference, rivals) for run in report.runs))
         for report in solvers
     )
     return StageReport(number, stage, digest(stage), reference, measured, tuple(outcomes))
@@ -137,6 +139,20 @@ def checked(entrant: Entrant, stage: Stage, seed: int, front: Front) -> Run:
     return Run(
         seed, None, front, check, plans, proves=proves, is_proof=is_proof, best=best, total=total
     )
+
+
+def with_advice_for(scenario: Scenario, run: Run) -> Run:
+    """The checker names the keys that allow revisits in a stage, and a scenario has others."""
+    if run.check is None:
+        return run
+
+    def translated(plan: PlanCheck) -> PlanCheck:
+        keys = ("rules.max_stops=", "rules.reload=")
+        settings = [each for each in plan.settings_for_revisits if each.startswith(keys)]
+        settings += obstacles_to_revisits(scenario).values() if settings else ()
+        return replace(plan, settings_for_revisits=tuple(settings))
+
+    return replace(run, check=FrontCheck(tuple(map(translated, run.check.plans))))
 
 
 def _settle(stage: Stage, prover: SolverReport, rivals: Sequence[Rival]) -> Reference:
@@ -194,10 +210,11 @@ def _outcomes(
         severity = Severity.FINE if run.check.passed else Severity.CHECK_FAILED
         yield Outcome(report.name, f"feasibility{seed}", severity, _feasibility(run))
         if refuted := _false_claim(stage, run, rivals):
-            claim, (name, plan, _) = refuted
+            claim, (name, plan, total) = refuted
             message = (
                 f"FALSE PROOF: it says that {claim}, but {name} has a feasible plan that beats it"
             )
+            message += f", with a total of {total:.10g}" * (stage.objective == "total")
             yield Outcome(report.name, f"proof{seed}", Severity.SOLVER_FAILED, message, plan)
 
 
@@ -220,6 +237,8 @@ def _agreement(stage: Stage, reference: Reference, second: SolverReport) -> Outc
     run = second.runs[0]
     if not (reference.proven and run.is_proof):
         message = "not confirmed: both methods must finish their proof; try a smaller window"
+        if run.failure or reference.run.failure:
+            message = f"not confirmed: {second.name if run.failure else reference.solver} failed"
         return Outcome(second.name, "cross-check", Severity.CHECK_FAILED, message)
     if run.total is not None and reference.total is not None:
         agrees = not is_below(stage, *sorted((run.total, reference.total)))
@@ -235,9 +254,11 @@ def _agreement(stage: Stage, reference: Reference, second: SolverReport) -> Outc
     return Outcome(second.name, "cross-check", Severity.SOLVER_FAILED, message)
 
 
-def _measured(run: Run, stage: Stage, reference: Reference) -> Run:
+def _measured(run: Run, stage: Stage, reference: Reference, rivals: Sequence[Rival]) -> Run:
     if run.failure is not None:
         return run
+    if run.proves and _false_claim(stage, run, rivals):
+        run = replace(run, proves=False, is_proof=False)  # or its claim would go into a file
     intervals = None
     if reference.bound is not None:
         fronts = (run.points, reference.points, reference.bound)

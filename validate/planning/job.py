@@ -7,7 +7,6 @@ from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_fe
 from bss.briefing import (
     Briefing,
     default_choice,
-    obstacles_to_revisits,
     service_window,
     stage_count,
 )
@@ -16,9 +15,8 @@ from bss.fit import misfits
 from bss.flows import as_forecast
 from bss.horizon import StageRun, execute, unroll
 from bss.replay import has_observed_flows, without_trucks
-from validate.findings import FrontCheck, PlanCheck
 from validate.gap.job import PROOF_LIMITS_S
-from validate.gap.judge import MOST_FAULTS_SHOWN, attempt
+from validate.gap.judge import MOST_FAULTS_SHOWN, attempt, with_advice_for
 from validate.gap.report import Run, Severity
 from validate.planning.idle import idle_remarks
 from validate.planning.report import Decision, Ending, Flows, PlanReport
@@ -114,20 +112,6 @@ def _flows(scenario: Scenario) -> Flows:
         return "observed"
     coming = (f for f in scenario.forecast if f.end_min > 0 and f.start_min < scenario.horizon_min)
     return "forecast" if any(coming) else "none"
-
-
-def with_advice_for(scenario: Scenario, run: Run) -> Run:
-    """The checker names the keys that allow revisits in a stage, and a scenario has others."""
-    if run.check is None:
-        return run
-
-    def translated(plan: PlanCheck) -> PlanCheck:
-        keys = ("rules.max_stops=", "rules.reload=")
-        settings = [each for each in plan.settings_for_revisits if each.startswith(keys)]
-        settings += obstacles_to_revisits(scenario).values() if settings else ()
-        return replace(plan, settings_for_revisits=tuple(settings))
-
-    return replace(run, check=FrontCheck(tuple(map(translated, run.check.plans))))
 
 
 def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Decision:

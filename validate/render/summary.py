@@ -57,7 +57,9 @@ def stage_place(stage: StageReport | StageScore) -> str:
 def problem_text(stage: StageReport | StageScore, outcome: Outcome) -> str:
     text = f"Stage {stage_place(stage)}, {outcome.solver}, {outcome.check}: {outcome.message}."
     if outcome.better_plan is not None:
-        text += f" A better plan: {plan_text(outcome.better_plan)}."
+        total = (stage.score if isinstance(stage, StageReport) else stage).total
+        lead = f"total {total_text(total)}, " if outcome.is_gate and total is not None else ""
+        text += f" A better plan: {lead}{plan_text(outcome.better_plan)}."
     return text
 
 
@@ -125,7 +127,10 @@ def reference_text(reference: Reference) -> str:
         if not reference.plans:
             return f"{status}. The stage is infeasible: no plan meets every constraint."
     else:
-        status = f"Reference: best known, NOT proven ({solver} and the solvers below)"
+        whose = f"{solver} and the solvers below"
+        if reference.run.failure is not None:
+            whose = f"the solvers below, as {solver} failed"
+        status = f"Reference: best known, NOT proven ({whose})"
         if not reference.plans:
             return f"{status}. No feasible plan is known."
     if reference.total is None:

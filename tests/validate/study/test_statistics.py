@@ -1,14 +1,17 @@
 """The tests of significance and the price of satisfaction, against values worked by hand."""
 
 import math
-from itertools import permutations
+import random
+from itertools import combinations, permutations, product
 
 import pytest
+from scipy.stats import rankdata
 
 from bss import Plan
 from bss.evaluation import evaluate, is_feasible
 from tests.support import edge_stages, random_stage
-from validate.significance import compare
+from validate import significance
+from validate.significance import compare, signed_rank_test
 from validate.study.price import cheapest_earning, cheapest_reaching, one_stop_each
 
 
@@ -25,6 +28,43 @@ def test_the_rank_test_is_exact_for_few_runs_even_with_ties(lower):
     assert (apart.rank_test_p, apart.a12) == (pytest.approx(2 / 252), 1)
     assert apart.is_significant
     assert not compare([6, 7, 8, 9], lower[:4]).is_significant
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_both_rank_tests_agree_with_counting_every_case(seed):
+    rng = random.Random(seed)
+    values = [0, *rng.choices(range(1, rng.randint(2, 9)), k=10)]
+    rng.shuffle(values)
+    ranks, count = list(rankdata(values)), rng.randint(2, 9)
+
+    def two_sided(sums):
+        seen = sum(ranks[:count])
+        tails = sum(each <= seen for each in sums), sum(each >= seen for each in sums)
+        return pytest.approx(min(1, 2 * min(tails) / len(sums)))
+
+    splits = list(map(sum, combinations(ranks, count)))
+    signs = list(map(sum, product(*((0, rank) for rank in ranks))))
+    assert compare(values[:count], values[count:]).rank_test_p == two_sided(splits)
+    assert signed_rank_test(values[:count], values[count:])[0] == two_sided(signs)
+
+
+def test_the_rank_test_is_exact_for_many_runs_too():
+    # With only two values the test is Fisher's. A normal approximation gives about half its p.
+    p = compare([1] * 7 + [0] * 13, [0] * 20).rank_test_p
+    assert p == pytest.approx(2 * math.comb(20, 7) / math.comb(40, 7))
+
+
+def test_where_counting_would_take_too_long_the_p_errs_upwards(monkeypatch):
+    def both(first, second):
+        significance._signed_rank_tail.cache_clear()
+        return compare(first, second).rank_test_p, signed_rank_test(first, second)[0]
+
+    samples = [3, 4, 6, 6, 7, 8, 9, 9, 9, 11, 12, 13], [1, 2, 2, 5]
+    exact = both(*samples)
+    monkeypatch.setattr(significance, "_MOST_STEPS", 0)
+    for p, bound in zip(exact, both(*samples), strict=True):
+        assert p < bound < p + 0.004
+    significance._signed_rank_tail.cache_clear()
 
 
 def test_the_effect_size_counts_ties_half():

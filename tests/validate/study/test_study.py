@@ -24,6 +24,7 @@ from validate.running import runner as runner_module
 from validate.running.job import perform
 from validate.running.runner import Runner
 from validate.running.source import fingerprint
+from validate.study.contrasts import contrasts
 from validate.study.design import Setting, design_study, paper_values
 from validate.study.folder import write_study
 from validate.study.run import run_study
@@ -347,3 +348,27 @@ def test_bad_usage_is_refused_before_any_work(bss_study, tmp_path, command, mess
     with pytest.raises(InputError, match=re.escape(message)):
         bss_study(*command.split())
     assert not (tmp_path / "out").exists()
+
+
+def test_a_solver_with_infeasible_plans_wins_on_no_measure(tmp_path):
+    def spoilt(front):
+        plan = front.plans[-1]
+        return replace(front, plans=(*front.plans[:1], replace(plan, routes=plan.routes * 2)))
+
+    scenario = replace(CITY, horizon_min=15)
+    study = studied(tmp_path, Counting(moead=spoilt), scenario, ("moead", "pb-moead"), runs=5)
+    found = {t.measure.name: t.winner for t in contrasts(study) if t.second == "pb-moead"}
+    assert found["distance, km"] == "pb-moead"  # though trucks that idle drive nowhere
+    assert set(found.values()) == {"pb-moead"}
+
+
+def test_a_study_of_totals_leads_with_their_gap(tmp_path):
+    prices = replace(CITY.parameters, profit_per_bike=5)
+    study = studied(tmp_path, scenario=replace(CITY, objective="total", parameters=prices))
+    write_study(study, tmp_path)
+    text = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert re.search(r"solver +\| +total gap", text) and "plans of least total" in text
+    assert not re.search("hypervolume|Set coverage|price of", text)
+    for row in rows(tmp_path / "gaps.csv"):
+        ratio = float(row["total"]) / float(row["best_known"])
+        assert float(row["total_gap"]) == pytest.approx(ratio - 1, abs=1e-7)

@@ -86,7 +86,7 @@ def explorer_data(
     plans = [[plan_data(each, choice) for choice in each.choices] for each in series]
     return {
         "series": [
-            {"name": printable(each.name), "plans": own}
+            {"name": printable(each.name), "plans": own} | _opening(stage, each)
             for each, own in zip(series, plans, strict=True)
         ],
         "spots": layout.spots,
@@ -106,6 +106,12 @@ def explorer_data(
         "trips": trips,
         "rows": list(rows),
     }
+
+
+def _opening(stage: Stage, series: Series) -> Data:
+    """Under one objective, a solver opens at the plan that it is measured by."""
+    keys = [(not choice.check.feasible, choice.check.total) for choice in series.choices]
+    return {"best": keys.index(min(keys))} if stage.objective == "total" else {}
 
 
 def _trip(stage: Stage, visits: Sequence[Visit], place_index: dict[str | None, int]) -> Data:

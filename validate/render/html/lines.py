@@ -26,13 +26,15 @@ def distribution_chart(report: Report) -> Markup:
     lines = {name: line for name, line in lines.items() if line}
     if not lines:
         return Markup()
+    is_proven = all(stage.proven for stage in report.scores)
+    unproven = "" if is_proven else " Where there is no proof, the gap is to the best known."
     return _chart(
         lines,
         Axis.around([0.0, *(line[-1][0] for line in lines.values())], margin=0.03),
         Axis(-3, 103),
         titles=(f"{gap_kind(report.scores)} gap, %", "stages within that gap, %"),
         caption="The share of the stages on which a solver's mean gap is at most this much. "
-        "Up and to the left is better.",
+        f"Up and to the left is better.{unproven}",
         is_stepped=True,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from bss.front import Plan, Point
+from bss.stage import Objective
 from validate.checker import check_plan
 from validate.findings import PlanCheck
 from validate.gap.report import Run, SolverReport, StageReport
@@ -54,7 +55,7 @@ def stage_series(stage: StageReport, most_stops: int) -> list[Series]:
             choices = _choices(run.front.plans, run.check.plans)
             everyone.append(Series(name, pen, run.points, choices, len(choices), index == 0))
     shown = [series for series in everyone if series.choices]
-    return [_thinned(series, most_stops // len(shown)) for series in shown]
+    return [_thinned(series, most_stops // len(shown), stage.stage.objective) for series in shown]
 
 
 def solver_pens(stage: StageReport) -> list[tuple[int, SolverReport]]:
@@ -108,11 +109,13 @@ def _choices(plans: Sequence[Plan], checks: Sequence[PlanCheck]) -> tuple[ShownP
     return tuple(sorted(numbered, key=lambda choice: choice.point))
 
 
-def _thinned(series: Series, most_stops: int) -> Series:
+def _thinned(series: Series, most_stops: int, objective: Objective) -> Series:
     kept = list(series.choices)
     while len(kept) > FEWEST_PLANS and _weight(kept) > most_stops:
         kept = evenly(series.choices, max(FEWEST_PLANS, len(kept) * 3 // 4))
     faulty = [choice for choice in series.choices if not choice.check.passed]
+    best = min(series.choices, key=lambda choice: (not choice.check.feasible, choice.check.total))
+    kept += [best] * (objective == "total")
     numbers = {choice.number for choice in (*kept, *faulty[:MOST_FAULTY_PLANS])}
     return replace(series, choices=tuple(c for c in series.choices if c.number in numbers))
 

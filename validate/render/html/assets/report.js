@@ -194,9 +194,9 @@ function explore(root) {
   }
   // For a fair comparison, another solver opens at its dearest plan within the same budget.
   menu.addEventListener("change", () => {
-    const { plans } = data.series[menu.selectedIndex];
+    const { plans, best } = data.series[menu.selectedIndex];
     const budget = pickedPlan().spot[0];
-    pick(menu.selectedIndex, plans.findLastIndex(({ spot }) => spot[0] <= budget));
+    pick(menu.selectedIndex, best ?? plans.findLastIndex(({ spot }) => spot[0] <= budget));
   });
   slider.addEventListener("input", () => pick(picked.series, slider.valueAsNumber));
   for (const button of picker.querySelectorAll("button")) {
