@@ -9,9 +9,9 @@ import numpy as np
 from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
-from milp.exact import completion, ng_sets, priced_routes, pricing, proof
+from milp.exact import completion, ng_sets, priced_routes, pricing, proof, revisits
 from milp.exact.problem import Column
-from tests.support import feasible_trips, random_stage, wide_stage
+from tests.support import feasible_trips, random_stage, revisit_stage, wide_stage
 
 _NO_ENUMERATION = [(proof, "ENUMERATION_WORK", 0), (proof, "ENUMERATION_PATIENCE", 0)]
 _NO_ARCS = [(proof.Proof, "_search_arcs", lambda _: None)]
@@ -33,7 +33,11 @@ PATHS = {
         (priced_routes, "WORTH_A_GUESS", 0),
         (ng_sets, "FIRST_SIZE", 2),
     ],
-    "arcs": [*_NO_ENUMERATION, (proof, "VERY_LONG_ROUTE", 0)],
+    "arcs": [
+        *_NO_ENUMERATION,
+        (proof, "VERY_LONG_ROUTE", 0),
+        (revisits, "MOST_WALKED_STATIONS", 0),
+    ],
     "narrow": [
         *_NO_ENUMERATION,
         *_NO_ARCS,
@@ -58,6 +62,14 @@ def awkward_stage(seed, stations=5, wide=False):
     if wide:  # the brute force tries every amount and load
         twists[0] = _even_counts
     for twist in rng.sample(twists, rng.choice([0, 1, 1, 2])):
+        stage = twist(stage, rng)
+    return stage
+
+
+def twisted_revisit_stage(seed, stations=3):
+    """A random stage with revisits, often with a twist."""
+    rng, stage = random.Random(seed), revisit_stage(seed, stations)
+    for twist in rng.sample([_shared_places, _shortcuts, _no_costs], rng.choice([0, 0, 1, 2])):
         stage = twist(stage, rng)
     return stage
 

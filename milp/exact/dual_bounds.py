@@ -84,15 +84,14 @@ class DualBounds:
         """Record that an incumbent matches each plan with so many trucks above this level."""
         self.levels[line, trucks] = min(self.levels[line, trucks], level)
 
-    def bound_cost(self, least: float) -> None:
-        """Record that no plan costs less."""
-        line = int(np.flatnonzero(self.weights[:, 0] == 0)[0])
-        self.levels[line] = np.minimum(self.levels[line], -self.weights[line, 1] * least)
+    def bound_value(self, weights: tuple[float, float], least: float) -> None:
+        """Record that no plan has less weighted cost less satisfaction. Each weight is 0 or 1."""
+        line = int(np.flatnonzero(((self.weights > 0) == weights).all(axis=1))[0])
+        self.levels[line] = np.minimum(self.levels[line], -self.weights[line].max() * least)
 
-    def bound_satisfaction(self, most: float) -> None:
-        """Record that no plan earns more."""
-        line = int(np.flatnonzero(self.weights[:, 1] == 0)[0])
-        self.levels[line] = np.minimum(self.levels[line], self.weights[line, 0] * most)
+    def least_net_cost(self) -> float:
+        """For the least total: no new plan's cost less its satisfaction is lower."""
+        return -float((self.levels / self.weights[:, :1]).min(axis=0).max())
 
     def heights(self, costs: Floats | float, satisfactions: Floats | float) -> Floats:
         """Weighted satisfaction - weighted cost, by line and point."""
@@ -141,6 +140,8 @@ class DualBounds:
             gains = problem.most_gains(satisfaction * terms.profit, cost * terms.cost_per_bike)
             gains = np.maximum(gains - cost * terms.cost_per_min * problem.way_in_min, 0.0)
             self.add(self.certify(DualPrices(satisfaction, cost, gains), -cost * opening))
+        if problem.seeks_total:
+            return
 
         # A truck delivers only what it set out with or picked up; it picks up only what fits.
         weight, capacity = 1 / problem.stop_satisfaction, trucks["capacity"]
@@ -169,7 +170,7 @@ def _steepness(problem: Problem, cost_weight: Floats | float) -> Floats:
 
 def spread_weights(problem: Problem, count: int) -> list[tuple[float, float]]:
     """Weights from satisfaction alone to cost alone. A typical stop's two terms add up to 1."""
-    shares = np.linspace(0, 1, count).tolist()
+    shares = [0.5] if problem.seeks_total else np.linspace(0, 1, count).tolist()
     return [
         ((1 - share) / problem.stop_satisfaction, share / problem.stop_cost) for share in shares
     ]

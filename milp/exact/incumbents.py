@@ -1,6 +1,7 @@
 """The best plans found so far, and the zones where a better one could still lie."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,11 +9,11 @@ import numpy as np
 from bss.archive import Archive
 from bss.arrays import Floats
 from bss.errors import SolverError
-from bss.evaluation import Trip, drive, plan_of
+from bss.evaluation import are_feasible, plan_of
 from bss.front import OBJECTIVE_TOLERANCE, Plan, pareto_plans
 from milp.exact.problem import TOLERANCE, Column, Problem
 
-Phase = Literal["front", "most satisfaction", "its least cost"]
+Phase = Literal["front", "most satisfaction", "its least cost", "total"]
 
 
 class Incumbents(Archive[Sequence[Column]]):
@@ -21,14 +22,19 @@ class Incumbents(Archive[Sequence[Column]]):
     def __init__(self, problem: Problem) -> None:
         super().__init__(TOLERANCE)
         self._problem = problem
-        self.phase: Phase = "front"
+        self.phase: Phase = "total" if problem.seeks_total else "front"
         self.offer(problem.idle_cost, 0.0, ())
 
     def offer(self, cost: float, satisfaction: float, item: Sequence[Column]) -> None:
-        """Keep disjoint, feasible columns if they make a plan that no known plan matches."""
-        problem = self._problem
-        if not problem.terms.visit_all or sum(len(each.stops) for each in item) == problem.stations:
+        """Keep feasible columns that fit together, if they make a plan that none here matches."""
+        stations = range(self._problem.stations if self._problem.terms.visit_all else 0)
+        if not set(stations).difference(*(column.stops for column in item)):
             super().offer(cost, satisfaction, item)
+
+    def least_value(self, per_earned: float, per_cost: float, floor: float = -math.inf) -> float:
+        """The least weighted cost less weighted satisfaction, of the plans that earn `floor`."""
+        values = per_cost * self.costs - per_earned * self.satisfactions
+        return float(values.min(initial=math.inf, where=self.satisfactions >= floor))
 
     @property
     def minds_cost(self) -> bool:
@@ -37,7 +43,7 @@ class Incumbents(Archive[Sequence[Column]]):
     def corners(self) -> tuple[Floats, Floats]:
         """Those of `all_corners` that the search is after just now."""
         costs, satisfactions = self.all_corners()
-        if self.phase == "front" or not self.items:
+        if self.phase in ("front", "total") or not self.items:
             return costs, satisfactions
         if self.phase == "most satisfaction":
             return costs[-1:], satisfactions[-1:]
@@ -47,8 +53,12 @@ class Incumbents(Archive[Sequence[Column]]):
     def all_corners(self) -> tuple[Floats, Floats]:
         """A plan that none here matches costs at most, and earns at least, what one corner does.
 
-        There is a corner before the first plan, between each two, and after the last.
+        There is a corner before the first plan, between each two, and after the last. For the least
+        total, all dual bounds have one slope, so any one point just below that total will do.
         """
+        if self.phase == "total":
+            least = min(self.least_value(1, 1) - TOLERANCE, self._problem.most_cost)
+            return np.array([least]), np.zeros(1)
         step = max(TOLERANCE, self._problem.satisfaction_unit - 2 * TOLERANCE)
         return (
             np.concatenate([self.costs - TOLERANCE, [self._problem.most_cost]]),
@@ -56,22 +66,17 @@ class Incumbents(Archive[Sequence[Column]]):
         )
 
     def front(self) -> tuple[Plan, ...]:
-        """The plans, worked out afresh from their stops."""
-        trips = [self._trips(columns) for columns in self.items]
+        """The plans, or the one of least total, worked out afresh from their stops."""
+        problem, rows = self._problem, np.arange(len(self.items))
+        if problem.seeks_total:
+            rows = np.argsort(self.costs - self.satisfactions, kind="stable")[:1]
+        trips = [problem.trips(self.items[row]) for row in rows]
         plans = [plan_of(each) for each in trips]
         points = np.array([plan.point for plan in plans]).reshape(-1, 2)
+        figures = self.costs[rows], self.satisfactions[rows]
         if not (
-            np.allclose(points.T, [self.costs, self.satisfactions], rtol=1e-9, atol=TOLERANCE)
-            and all(trip.feasible for each in trips for trip in each)
+            np.allclose(points.T, figures, rtol=1e-9, atol=TOLERANCE)
+            and all(are_feasible(problem.stage, each) for each in trips)
         ):
             raise SolverError("the exact solver's figures for a plan are not the model's")
         return pareto_plans(plans, share=0.99 - TOLERANCE / OBJECTIVE_TOLERANCE)
-
-    def _trips(self, columns: Iterable[Column]) -> list[Trip]:
-        stage = self._problem.stage
-        free = [iter(group.trucks) for group in self._problem.classes]
-        routes = {
-            next(free[truck_class]).id: ([stage.stations[stop] for stop in stops], bikes)
-            for truck_class, stops, bikes in columns
-        }
-        return [drive(stage, truck, *routes.get(truck.id, ([], ()))) for truck in stage.trucks]

@@ -8,7 +8,8 @@ For a corner and a number of trucks it asks how far a mix of routes can go beyon
                 each station served at most once (exactly once under `visit = all`)
                 no more routes of a class than it has trucks, and so many routes in all
 
-The duals of the first two rows weigh the objectives. Nothing here needs to be trusted.
+The duals of the first two rows weigh the objectives. For the least total, both rows are their
+mean, so that the weights are equal. Nothing here needs to be trusted.
 """
 
 import math
@@ -50,9 +51,16 @@ class Master:
         problem, self._target = self._problem, target
         trucks, satisfaction, cost = self._rows[-3:]
         trucks.SetBounds(target.trucks, target.trucks)
-        satisfaction.SetUb(-target.satisfaction / problem.stop_satisfaction)
+        sides = self._scaled(target.cost - problem.idle_cost, target.satisfaction)
+        satisfaction.SetUb(sides[0])
         satisfaction.SetCoefficient(self._reach, 0 if target.sideways else 1)
-        cost.SetUb((target.cost - problem.idle_cost) / problem.stop_cost)
+        cost.SetUb(sides[1])
+
+    def _scaled(self, cost: float, satisfaction: float) -> tuple[float, float]:
+        """A point's entries in the rows of satisfaction and of cost."""
+        problem = self._problem
+        missed, spent = -satisfaction / problem.stop_satisfaction, cost / problem.stop_cost
+        return ((missed + spent) / 2,) * 2 if problem.seeks_total else (missed, spent)
 
     def add(self, routes: RouteTable, rows: Iterable[int]) -> int:
         """Bring in some routes, and say how many were new."""
@@ -85,6 +93,8 @@ class Master:
         if duals[-2:].sum() <= 0.5:
             return None
         duals /= duals[-2:].sum()
+        if problem.seeks_total:
+            duals[-2:] = 0.5
         stations, classes, weights = np.split(duals, [problem.stations, -2])
         prices = DualPrices(
             float(weights[0]) / problem.stop_satisfaction,
@@ -122,11 +132,14 @@ class Master:
         # Where a route may as well skip a station, its price need not exceed what it earns. Saying
         # so keeps the early duals from swinging wildly.
         if BackwardPricing.suits(problem) and not problem.terms.visit_all:
-            earnings = problem.most_gains(problem.terms.profit, 0) / problem.stop_satisfaction
+            earnings = problem.most_gains(problem.terms.profit, 0)
             for row, earned in zip(self._rows, earnings.tolist(), strict=False):
                 repeats = solver.NumVar(0, math.inf, "")
                 row.SetCoefficient(repeats, -1)
-                self._rows[-2].SetCoefficient(repeats, earned)
+                for objective_row, entry in zip(
+                    self._rows[-2:], self._scaled(0, -earned), strict=True
+                ):
+                    objective_row.SetCoefficient(repeats, entry)
         self._helpers = solver.NumVariables()
         self._columns: dict[Column, tuple[float, float]] = {}
         self._entries = 0
@@ -142,8 +155,8 @@ class Master:
             rows[station].SetCoefficient(share, stops.count(station))
         rows[problem.stations + truck_class].SetCoefficient(share, 1)
         rows[-3].SetCoefficient(share, 1)
-        rows[-2].SetCoefficient(share, -satisfaction / problem.stop_satisfaction)
-        rows[-1].SetCoefficient(share, cost / problem.stop_cost)
+        for row, entry in zip(rows[-2:], self._scaled(cost, satisfaction), strict=True):
+            row.SetCoefficient(share, entry)
         self._columns[column] = cost, satisfaction
         self._entries += len(stops) + 4
         self._budget.work += 1500 * (len(stops) + 8)

@@ -2,14 +2,15 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bss.arrays import Floats, stage_arrays
-from bss.errors import LARGEST_NUMBER
-from bss.evaluation import Trip, drive
+from bss.errors import LARGEST_COUNT, LARGEST_NUMBER
+from bss.evaluation import Places, Trip, drive
 from bss.front import OBJECTIVE_TOLERANCE
 from bss.stage import Stage, Truck
 from bss.stops import FIXED, FREE, route_cost, stop_cost
@@ -20,7 +21,10 @@ TOLERANCE = OBJECTIVE_TOLERANCE / 2
 
 
 class Column(NamedTuple):
-    """A route for any truck of a class: its stations by index, and the bikes moved at each."""
+    """A route for any truck of a class: its stations by index, and the bikes moved at each.
+
+    The index after the last station's is a reload.
+    """
 
     truck_class: int
     stops: tuple[int, ...]
@@ -49,14 +53,18 @@ class Problem:
         self.arrays = arrays = stage_arrays(stage)
         self.stations = count = len(stage.stations)
         self.words = count // 64 + 1
-        self.most_trucks = min(len(stage.trucks), count)
+        self.seeks_total = stage.objective == "total"
         self.amounts = np.abs(arrays.stations["movable"])
+        self.most_visits = self.amounts.clip(1, min(stage.rules.max_stops, LARGEST_COUNT))
+        """By station. Each of several stops moves a bike."""
+        self.most_trucks = min(len(stage.trucks), int(self.most_visits.sum()))
         minutes, terms = arrays.minutes[:-1, :count], self.terms
         nearest = np.argsort(minutes, axis=1, kind="stable")
         self.network = Network(arrays, nearest, np.take_along_axis(minutes, nearest, axis=1))
 
         has_free_loads = any(truck.load == "free" for truck in stage.trucks)
         self.chooses_amounts = terms.amounts == FREE or (terms.amounts == FIXED and has_free_loads)
+        self.chooses_amounts |= stage.rules.revisits
         """Whether the order of a route's stops leaves their amounts open."""
 
         counts = [n for truck in stage.trucks for n in (*truck.loads, truck.capacity)]
@@ -68,9 +76,11 @@ class Problem:
         self.way_in_min = others.min(axis=0, initial=LARGEST_NUMBER)
         """The shortest leg that ends at each station."""
 
-        longest_min = float(minutes.max(axis=0, initial=0).sum())
+        longest_min = self._longest(arrays.minutes, stage.parameters.stop_min)
         farthest_min = float(arrays.stations["home_min"].max(initial=0))
         bikes = int(self.amounts.sum())
+        if stage.rules.reload:
+            bikes += int(self.most_visits.sum() * arrays.trucks["capacity"].max(initial=0))
         ready_min = float(arrays.trucks["ready_min"].max(initial=0))
         self.longest_route_min = ready_min + longest_min + farthest_min + terms.handling_min * bikes
         driven_min = min(longest_min, terms.latest_arrival_min)
@@ -97,6 +107,8 @@ class Problem:
         self.satisfaction_unit = self._satisfaction_unit()
         """Every plan's satisfaction is within `TOLERANCE` of a multiple of this; 0 if unknown."""
         self.stop_satisfaction, self.stop_cost = self._typical_stop()
+        if self.seeks_total:  # which weighs the two alike
+            self.stop_satisfaction = self.stop_cost = max(self.stop_satisfaction, self.stop_cost)
 
     @property
     def typical_stops(self) -> float:
@@ -116,7 +128,8 @@ class Problem:
         range_min = (1 + 1e-12) * max(g.range_m for g in self.classes) * self.slowest_pace
         busy_min = self.arrays.trucks["ready_min"].max() + terms.handling_min * self.amounts.sum()
         first_limit_min = min(stage.period_min, self.arrays.stations["expected_min"].min())
-        if stage.travel_min is not None or not busy_min + range_min < first_limit_min:
+        has_own_clock = stage.travel_min is not None or stage.parameters.stop_min
+        if has_own_clock or not busy_min + range_min < first_limit_min:
             return None
         other = copy.copy(self)
         other.late_satisfaction = 0.0
@@ -137,10 +150,21 @@ class Problem:
         return other
 
     def trip(self, column: Column) -> Trip:
-        stations = [self.stage.stations[stop] for stop in column.stops]
-        return drive(
-            self.stage, self.classes[column.truck_class].truck, stations, column.bikes or None
-        )
+        truck = self.classes[column.truck_class].truck
+        return drive(self.stage, truck, self._places(column.stops), column.bikes or None)
+
+    def trips(self, columns: Iterable[Column]) -> list[Trip]:
+        """Those of all the trucks, idle ones included."""
+        free = [iter(group.trucks) for group in self.classes]
+        routes = {
+            next(free[truck_class]).id: (self._places(stops), bikes or None)
+            for truck_class, stops, bikes in columns
+        }
+        stage, served = self.stage, dict[str, int]()
+        return [drive(stage, t, *routes.get(t.id, ([], ())), served=served) for t in stage.trucks]
+
+    def _places(self, stops: Iterable[int]) -> Places:
+        return [self.stage.stations[stop] if stop < self.stations else None for stop in stops]
 
     def added_cost(self, truck_class: int, trip: Trip) -> float:
         """What a trip costs on top of leaving its truck idle."""
@@ -163,9 +187,17 @@ class Problem:
         bikes[:, :-1] = bikes[:, :-1].clip(max=1)
         return (bikes * (per_worth * self.arrays.worth - per_bike).clip(min=0)).sum(axis=1)
 
+    def _longest(self, legs: Floats, parking: float) -> float:
+        """No route's legs to its stops add up to more."""
+        if self.stage.rules.reload:  # before each stop, perhaps
+            ways_in = legs[:, : self.stations].max(axis=0) + legs[:, -1].max() + parking
+        else:
+            ways_in = legs[:-1, : self.stations].max(axis=0, initial=0)
+        return float(ways_in @ self.most_visits)
+
     def _classes(self, most_driven_m: float) -> tuple[TruckClass, ...]:
         arrays, count = self.arrays, self.stations
-        longest_m = float(arrays.metres[:-1, :count].max(axis=0, initial=0).sum())
+        longest_m = self._longest(arrays.metres, 0.0)
         round_trip_m = min(longest_m, most_driven_m) + arrays.stations["home_m"].max(initial=0)
         alike: dict[int, list[Truck]] = {}
         for truck, kind in zip(self.stage.trucks, arrays.trucks["kind"].tolist(), strict=True):
@@ -222,8 +254,10 @@ class Problem:
 def _paces(stage: Stage) -> tuple[float, float]:
     """The fewest and the most minutes that any metre takes."""
     if stage.travel_min is None:
-        return (1 / stage.parameters.speed_m_per_min,) * 2
+        pace = 1 / stage.parameters.speed_m_per_min
+        return pace, math.inf if stage.parameters.stop_min else pace
     apart = stage.distances_m > 0
     paces = stage.travel_min[apart] / stage.distances_m[apart]
-    slowest = math.inf if stage.travel_min[~apart].any() else paces.max(initial=1e-12)
+    takes_no_metre = stage.parameters.stop_min or stage.travel_min[~apart].any()
+    slowest = math.inf if takes_no_metre else paces.max(initial=1e-12)
     return float(paces.min(initial=1e12)), float(slowest)

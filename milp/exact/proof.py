@@ -1,25 +1,27 @@
 """Rounds of rising effort that tighten the dual bounds and search under them."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.errors import SolverError
-from bss.solver import Limits, Solver
-from milp.exact.arcs import graph
+from bss.front import Point
+from bss.solver import Limits
+from bss.stops import FIXED, FULL
+from milp.exact.arcs.graph import COST, MOST_STATIONS, SATISFACTION, TOTAL, Graph
 from milp.exact.budget import SECOND, Budget
 from milp.exact.deepening import Deepening
 from milp.exact.dual_bounds import DualBounds, Target, spread_weights
 from milp.exact.enumeration import Enumeration
+from milp.exact.front_bound import front_bound
 from milp.exact.incumbents import Incumbents, Phase
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.priced_routes import PricedRoutes
 from milp.exact.problem import TOLERANCE, Column, Problem
 from milp.exact.sources import EnumeratedRoutes, RouteSource, most_routes
-from milp.exact.warm_start import adopt, build_greedily
+from milp.exact.warm_start import Heuristic, build_greedily
 
 if TYPE_CHECKING:
     from milp.exact.column_generation import ColumnGeneration
@@ -31,7 +33,7 @@ UNPRICED_WORK = 0.05 * SECOND
 QUICK_WORK = 6 * SECOND
 QUICK_ARC_WORK = 0.5 * SECOND
 LONG_ROUTE = 12
-"""From so many stops a route, arcs bound the least cost better than routes do."""
+"""From so many stops a route, arcs bound the least cost or total better than routes do."""
 VERY_LONG_ROUTE = 22
 """And from so many, the most satisfaction."""
 FIRST_EFFORT = 0.005 * SECOND
@@ -44,11 +46,13 @@ class Proof:
 
     source: RouteSource
 
-    def __init__(self, problem: Problem, budget: Budget, limits: Limits) -> None:
+    def __init__(
+        self, problem: Problem, budget: Budget, limits: Limits, heuristic: Heuristic
+    ) -> None:
         self.problem, self.budget, self.limits = problem, budget, limits
         self.incumbents, self.bounds = Incumbents(problem), DualBounds(problem)
         self._round = 0
-        self._heuristic: Solver | None = None
+        self._heuristic = heuristic
         self._enumeration = Enumeration(problem, budget, most_routes(problem, budget))
         self._is_enumerated = False
         self._generation: ColumnGeneration | None = None
@@ -58,54 +62,75 @@ class Proof:
     def complete(self) -> bool:
         return not self.bounds.open_zones(*self.incumbents.all_corners()).any()
 
-    def run(self, heuristic: Solver | None, phases: Sequence[Phase]) -> None:
+    def front_bound(self) -> tuple[Point, ...]:
+        return front_bound(self.problem, self.incumbents, self.bounds)
+
+    def least_net_cost(self) -> float:
+        return self.bounds.least_net_cost()
+
+    def run(self, phases: Sequence[Phase]) -> None:
         """Work on each phase in turn, until the last is proven or the budget or rounds run out."""
         if self.complete:
             return
-        self._heuristic, self.incumbents.phase = heuristic, phases[0]
+        self.incumbents.phase = phases[0]
         problem, budget = self.problem, self.budget
-        if not self._enumerate(ENUMERATION_WORK, time_share=0.1) and graph.suits(problem):
+        if not self._enumerate(ENUMERATION_WORK, time_share=0.1):
             self._search_arcs()
         if self.complete:
             return
-        self._start(time_share=0.6 if self._heuristic is None else 0.3)
-        if self._heuristic is not None:
+        self._start(time_share=0.3 if self._heuristic.is_waiting else 0.6)
+        if self._heuristic.is_waiting:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
                 self._rounds()
             if len(self._open_zones()):
-                self._run_heuristic()
+                self._heuristic.run(problem, budget, self.incumbents)
         for phase in phases:
             self.incumbents.phase = phase
             self._rounds()
             self._round = min(self._round, 2)
 
     def _search_arcs(self) -> None:
-        """Bound one end of the front by branch and cut, for longer if the routes are long."""
+        """Bound the total, or one end of the front, by branch and cut."""
+        problem, budget = self.problem, self.budget
+        if not self._suits_arcs():
+            return
         from milp.exact.arcs.search import ArcSearch  # easy stages never load the LP solver
 
-        problem, budget, visit_all = self.problem, self.budget, self.problem.terms.visit_all
-        if not visit_all and problem.typical_stops < VERY_LONG_ROUTE:
-            return
-        search = ArcSearch(problem, budget, self.incumbents)
+        one_end = COST if problem.terms.visit_all else SATISFACTION
+        weights = TOTAL if problem.seeks_total else one_end
+        search = ArcSearch(Graph(problem), budget, self.incumbents, weights)
         self.limits.report("branch and cut")
         try:
             with budget.portion(QUICK_ARC_WORK, time_share=0.1):
                 search.run()
             if not search.finished:
-                self._run_heuristic()
+                self._heuristic.run(problem, budget, self.incumbents)
             share = self._arc_share(search.has_limits)
             with budget.portion(share * budget.remaining_work, share):
                 search.run()
         finally:
-            record = self.bounds.bound_cost if visit_all else self.bounds.bound_satisfaction
-            record(search.bound)
+            self.bounds.bound_value(weights, search.bound)
+
+    def _suits_arcs(self) -> bool:
+        problem = self.problem
+        if not (problem.most_trucks and problem.stations <= MOST_STATIONS):
+            return False
+        if problem.seeks_total:
+            return problem.typical_stops >= LONG_ROUTE or problem.stage.period_min == math.inf
+        # With a choice of amounts, one end of a front says too little about the rest.
+        moves_all = problem.terms.amounts == FULL or problem.ignores_load
+        is_long = problem.terms.visit_all or problem.typical_stops >= VERY_LONG_ROUTE
+        return len(problem.classes) == 1 and moves_all and is_long
 
     def _arc_share(self, has_limits: bool) -> float:
-        """Arcs know only the sum of the routes' limits, and nothing of lateness."""
+        """Arcs know only the sum of the routes' limits, and nothing of lateness or of (4)."""
         problem = self.problem
-        if not problem.terms.visit_all:
-            is_exact = problem.most_trucks == 1 and problem.late_satisfaction <= TOLERANCE
-            return 0.5 if is_exact else 0.1
+        is_late = problem.late_satisfaction > TOLERANCE
+        if problem.seeks_total:
+            if is_late or (problem.terms.amounts == FIXED and not problem.ignores_load):
+                return 0.1
+        elif not problem.terms.visit_all:
+            return 0.5 if problem.most_trucks == 1 and not is_late else 0.1
         trucks = len(self.incumbents.items[0]) if self.incumbents.items else problem.most_trucks
         movable = problem.arrays.stations["movable"]
         # With both pickups and deliveries, the capacity does not keep routes short either.
@@ -158,25 +183,6 @@ class Proof:
     def _certify(self, prices: DualPrices) -> None:
         best = self.source.best_values(prices, FIRST_EFFORT)
         self.bounds.add(self.bounds.certify(prices, best))
-
-    def _run_heuristic(self) -> None:
-        """Take in the heuristic's plans, once. If it fails, the proof only takes longer."""
-        heuristic, self._heuristic = self._heuristic, None
-        if heuristic is None:
-            return
-        share_s = None
-        if self.limits.time_limit_s is not None:
-            # A heuristic soon stops gaining on a small stage, and then only holds up the proof.
-            remaining_s, useful_s = self.budget.remaining_s, 0.08 * self.problem.stations
-            share_s = min(0.4 * remaining_s, max(useful_s, 0.05 * remaining_s))
-            if share_s <= 0:
-                return
-        try:
-            front = heuristic(self.problem.stage, replace(self.limits, time_limit_s=share_s))
-        except SolverError:
-            return
-        self.budget.cut_by_clock |= front.timed_out
-        adopt(self.problem, self.budget, self.incumbents, front)
 
     def _rounds(self) -> None:
         while self._round < MOST_ROUNDS and (zones := len(self._open_zones())):

@@ -1,10 +1,14 @@
 """Plans to start from. The better they are, the less there is to search."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from bss.errors import SolverError
+from bss.evaluation import are_feasible
 from bss.front import Front
+from bss.solver import Limits, Solver
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.incumbents import Incumbents
@@ -50,6 +54,35 @@ def build_greedily(
             upper_bounds[truck_class] = -np.inf
 
 
+class Heuristic:
+    """Another solver, which is asked for plans once. If it fails, the proof only takes longer."""
+
+    def __init__(self, solver: Solver | None, limits: Limits) -> None:
+        self._solver, self._limits = solver, limits
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._solver is not None
+
+    def run(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
+        solver, self._solver = self._solver, None
+        if solver is None:
+            return
+        share_s = None
+        if self._limits.time_limit_s is not None:
+            # A heuristic soon stops gaining on a small stage, and then only holds up the proof.
+            remaining_s, useful_s = budget.remaining_s, 0.08 * problem.stations
+            share_s = min(0.4 * remaining_s, max(useful_s, 0.05 * remaining_s))
+            if share_s <= 0:
+                return
+        try:
+            front = solver(problem.stage, replace(self._limits, time_limit_s=share_s))
+        except SolverError:
+            return
+        budget.cut_by_clock |= front.timed_out
+        adopt(problem, budget, incumbents, front)
+
+
 def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front) -> None:
     """Offer the incumbents another solver's feasible plans.
 
@@ -60,13 +93,8 @@ def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front
         truck.id: index for index, group in enumerate(problem.classes) for truck in group.trucks
     }
     index_of: dict[str | None, int] = {s.id: index for index, s in enumerate(stage.stations)}
-
-    @cache
-    def checked(stated: Column) -> tuple[Column, float, float] | None:
-        trip = problem.trip(stated)
-        column = stated._replace(bikes=tuple(call.bikes for call in trip.calls))
-        cost = problem.added_cost(column.truck_class, trip)
-        return (column, cost, trip.satisfaction) if trip.feasible else None
+    index_of[None] = problem.stations
+    trip_of = cache(problem.trip)  # the plans of a front share most of their routes
 
     for plan in reversed(front.plans):
         routes = [route for route in plan.routes if route.stops]
@@ -81,11 +109,13 @@ def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front
             ]
         except KeyError:
             continue
-        served = [stop for column in columns for stop in column.stops]
-        if len(set(served)) < len(served) or len({route.truck for route in routes}) < len(routes):
-            continue
-        feasible = [found for column in columns if (found := checked(column))]
-        if feasible and len(feasible) == len(columns):
-            kept, costs, satisfactions = zip(*feasible, strict=True)
-            incumbents.offer(problem.idle_cost + sum(costs), sum(satisfactions), kept)
-        budget.spend(2000 * len(served))
+        trips = [trip_of(column) for column in columns]
+        if len({route.truck for route in routes}) == len(routes) and are_feasible(stage, trips):
+            pairs = list(zip(columns, trips, strict=True))
+            cost = sum(problem.added_cost(column.truck_class, trip) for column, trip in pairs)
+            # Trucks that share a station count its bikes together.
+            together = problem.trips(columns) if stage.rules.max_stops > 1 else trips
+            earned = sum(trip.satisfaction for trip in together)
+            kept = [c._replace(bikes=tuple(call.bikes for call in trip.calls)) for c, trip in pairs]
+            incumbents.offer(problem.idle_cost + cost, earned, kept)
+        budget.spend(2000 * sum(len(column.stops) for column in columns))

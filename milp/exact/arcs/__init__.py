@@ -1,1 +1,1 @@
-"""Branch and cut over arcs: bounds on one end of the front, however long the routes are."""
+"""Branch and cut over arcs, for long routes and for revisits."""

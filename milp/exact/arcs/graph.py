@@ -1,115 +1,138 @@
-"""A stage as arcs that each add to a plan's loss.
+"""The variables of the arc relaxation, and a plan's objectives in them.
 
-The nodes are the stations and then the depot. Arcs from the depot begin at the trucks' start, arcs
-to it are the way home, and a station's loop to itself means that nobody serves it. If every station
-must be served, the loss is the cost; otherwise it is the satisfaction that is missed.
+The nodes are the stations, then a place to reload if that is allowed, and last the depot. Arcs from
+the depot begin at the trucks' starts, and arcs to it are the way home. A *table* has an entry for
+each variable:
+
+    [i, j]       how often a truck drives from i to j
+    [i, i]       1 if nobody stops at i
+    [AGAIN, i]   the stops at i after the first
+    [SHORT, i]   the bikes that a station with a stop does not get; at the reload, all bikes moved
+    [MISSED, i]  the share of its earnings that this costs, if its bikes differ in worth
+
+Every plan is a table, with no more cost and no less satisfaction. The reverse does not hold: a
+table takes the best of every class of trucks, ignores lateness, and lets loads pass between the
+stops at one station. `milp.exact.arcs.walks` finds the true plans along a table's arcs.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.arrays import Floats, shortest_ways
-from bss.stops import FULL, stop_cost
-from milp.exact.incumbents import Incumbents
-from milp.exact.problem import Column, Problem
+from bss.arrays import Floats
+from bss.stops import FULL, earnings
+from milp.exact.problem import Problem
 
-Arcs = NDArray[np.bool_]
-"""A flag for each pair of nodes."""
+Flags = NDArray[np.bool_]
 
+AGAIN, SHORT, MISSED = -3, -2, -1
 MOST_STATIONS = 400
+COST, SATISFACTION, TOTAL = (0.0, 1.0), (1.0, 0.0), (1.0, 1.0)
+"""The weights of satisfaction and of cost."""
 
 
-def suits(problem: Problem) -> bool:
-    """Whether all trucks are alike, and a stop moves the same bikes on any route."""
-    return (
-        len(problem.classes) == 1
-        and 0 < problem.stations <= MOST_STATIONS
-        and (problem.terms.amounts == FULL or problem.ignores_load)
-    )
+class Linear(NamedTuple):
+    """A constant, and a table with each variable's weight."""
+
+    constant: float
+    weights: Floats
 
 
 class Graph:
-    """The arcs' losses, and the limits that every plan meets."""
+    """The variables that a plan may use, and what each adds to its cost and satisfaction."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        group, terms, count = problem.classes[0], problem.terms, problem.stations
-        self.movable = problem.arrays.stations["movable"].copy()
-        self.capacity = max(1, group.truck.capacity)
-        self.minutes = minutes = self._by_arc(problem.arrays.minutes)
-
-        self.allowed = ~np.eye(count + 1, dtype=bool)
-        self.allowed[:-1, :-1] &= np.abs(self.movable[:, None] + self.movable) <= self.capacity
-        if terms.visit_all:
-            self.losses = terms.cost_per_min * minutes
-            self.losses[:, -1] = terms.cost_per_home_min * minutes[:, -1]
-            self.losses[-1] += group.opening_cost
-            self._offset = problem.idle_cost + stop_cost(terms, 0, int(problem.amounts.sum()))
-            losses = self.losses[self.allowed]
-            is_whole = not (losses % 1).any() and np.abs(losses).max() < 2**50
-            self.unit = float(np.gcd.reduce(losses.astype(np.int64))) if is_whole else 0.0
-        else:
-            earnings = problem.most_gains(terms.profit, 0)
-            self.losses, self._offset = np.diag(np.append(earnings, 0)), math.fsum(earnings)
-            self.unit = problem.satisfaction_unit
-            self.allowed[:, :-1] &= (problem.amounts > 0) & (problem.amounts <= self.capacity)
-
-        self.limits: list[Floats] = []
-        """Weights by arc. Over the arcs of any one route they add up to 0 or more."""
-        work_min = np.append(terms.handling_min * problem.amounts, 0)[:, None]
-        spent_min = minutes + work_min
-        if terms.latest_home_min == math.inf:
-            spent_min[:, -1] = work_min[:, 0] if terms.latest_departure_min < math.inf else 0
-        if terms.latest_arrival_min < problem.longest_route_min:
-            self._limit(spent_min, terms.latest_arrival_min, at_start=group.truck.ready_min)
-        if group.range_m < math.inf:
-            self._limit(self._by_arc(problem.arrays.metres), group.range_m, at_start=0.0)
-        np.fill_diagonal(self.allowed[:-1], not terms.visit_all)
-
-    def _by_arc(self, matrix: Floats) -> Floats:
-        stations = range(self._problem.stations)
-        return matrix[np.ix_([*stations, self._problem.classes[0].node], [*stations, -1])]
-
-    def _limit(self, spent: Floats, most: float, at_start: float) -> None:
-        """No route spends more than `most`. Arcs that cannot be part of such a route are barred."""
-        most *= 1 + 1e-14 * len(spent)  # a route sums in another order, and rounds otherwise
-        spent[-1] += at_start
-        np.fill_diagonal(spent, 0)
-        before = np.append(shortest_ways(spent[-1, :-1], spent[:-1, :-1]), 0)
-        after = np.append(shortest_ways(spent[:-1, -1], spent[:-1, :-1].T), 0)
-        self.allowed &= before[:, None] + spent + after <= most
-        weights = -np.minimum(spent / most, 1)
-        weights[-1] += 1
-        self.limits.append(weights)
-
-    def least_known_loss(self, incumbents: Incumbents) -> float:
-        """That of the best known plan, or more than any plan's."""
-        if not self._problem.terms.visit_all:
-            return self._offset - float(incumbents.satisfactions[-1])
-        return (
-            float(incumbents.costs[0] if incumbents.items else self._problem.most_cost)
-            - self._offset
+        self.problem = problem
+        terms, count, trucks = problem.terms, problem.stations, problem.arrays.trucks
+        self.reloads = problem.stage.rules.reload
+        self.depot = count + self.reloads
+        self.capacity = int(trucks["capacity"].max(initial=1))
+        self.starting_room = (
+            self.capacity - int(trucks["most_load"].max(initial=0)),
+            self.capacity - int((trucks["capacity"] - trucks["least_load"]).max(initial=0)),
         )
+        """By how much a starting truck falls short of `capacity`, to deliver and to pick up."""
 
-    def objective(self, loss: float) -> float:
-        """The cost, or else the satisfaction, of a plan with this loss."""
-        return self._offset + loss if self._problem.terms.visit_all else self._offset - loss
+        self.most_visits = self.by_node(problem.most_visits, problem.most_visits.sum())
+        self.is_full = terms.amounts == FULL or problem.ignores_load
+        """Whether a station with a stop gets all its bikes."""
+        amounts = np.minimum(problem.amounts, self.capacity * problem.most_visits)
+        self.amounts = self.by_node(amounts, 0)
+        self.demands = self.by_node(amounts * np.sign(problem.arrays.stations["movable"]), 0)
+        fewest = np.full(count, 0 if terms.visit_all else 1)
+        if self.is_full:
+            fewest = np.where(problem.most_visits == 1, np.maximum(amounts, fewest), 1)
+        self.fewest = self.by_node(fewest, 1)
+        """The bikes that a stop moves at least."""
 
-    def offer(self, used: Arcs, incumbents: Incumbents) -> None:
-        """Offer the incumbents the routes that leave the depot, if they make a feasible plan."""
-        problem, depot = self._problem, self._problem.stations
-        following, columns = used.argmax(axis=1).tolist(), []
-        for first in np.flatnonzero(used[depot, :depot]).tolist():
-            stops = [first]
-            while following[stops[-1]] != depot and len(stops) <= depot:
-                stops.append(following[stops[-1]])
-            columns.append(Column(0, tuple(stops), tuple(self.movable[stops].tolist())))
-        served = [stop for column in columns for stop in column.stops]
-        if len(set(served)) < len(served) or len(columns) > problem.most_trucks:
-            return
-        trips = [problem.trip(column) for column in columns]
-        if all(trip.feasible for trip in trips):
-            cost = problem.idle_cost + sum(problem.added_cost(0, trip) for trip in trips)
-            incumbents.offer(cost, sum(trip.satisfaction for trip in trips), columns)
+        self.minutes = self.by_arc(problem.arrays.minutes, problem.stage.parameters.stop_min)
+        """By class of trucks, tail and head; the classes differ only in leaving the depot."""
+        self.earnings = [self.earned(station, int(amounts[station])) for station in range(count)]
+        worth = problem.arrays.worth
+        self.has_curve = self.by_node((worth != worth[:, :1]).any(axis=1), False)
+        self.most = self._most()
+        """A table of upper bounds."""
+        self.cost, self.satisfaction = self._cost(), self._satisfaction()
+
+    def table(self) -> Floats:
+        return np.zeros((self.depot + 4, self.depot + 1))
+
+    def by_node(self, by_station: NDArray, at_reload: float) -> NDArray:
+        return np.append(by_station, np.full(int(self.reloads), at_reload, by_station.dtype))
+
+    def by_arc(self, matrix: Floats, parking: float = 0.0) -> list[Floats]:
+        """For each class of trucks, a matrix of the stage's arrays over these nodes."""
+        stops = [*range(self.problem.stations), *[-1] * self.reloads]
+        matrices = [matrix[np.ix_([*stops, g.node], [*stops, -1])] for g in self.problem.classes]
+        for each in matrices:
+            each[:, self.problem.stations : self.depot] += parking
+        return matrices
+
+    def earned(self, station: int, bikes: int) -> float:
+        """On time, by all the stops at a station."""
+        worth = self.problem.stage.stations[station].worth
+        return earnings(self.problem.terms, worth, math.inf, bikes, 0.0)
+
+    def _most(self) -> Floats:
+        problem, depot, count = self.problem, self.depot, self.problem.stations
+        can_serve = self.fewest <= self.by_node(self.amounts[:count], self.capacity)
+        if self.is_full:
+            can_serve[:count] &= self.amounts[:count] == problem.amounts
+        visits = np.append(self.most_visits * can_serve, problem.most_trucks)
+        most = self.table()
+        most[: depot + 1] = np.minimum.outer(visits, visits)
+        least = self.fewest * np.sign(self.demands)
+        most[:depot, :depot] *= np.abs(least[:, None] + least) <= self.capacity
+        # Two stops in a row are no better than one, and a last reload is no better than none.
+        most[count:depot, depot] = 0
+        np.fill_diagonal(most, [*[not problem.terms.visit_all] * count, *[1] * self.reloads, 0])
+        most[AGAIN, :depot] = self.most_visits - 1
+        if not self.is_full:
+            most[SHORT, :depot] = (self.amounts - self.fewest).clip(min=0)
+            most[MISSED, :depot] = self.has_curve
+        most[SHORT, count:depot] = self.capacity * self.most_visits[count:]
+        return most
+
+    def _cost(self) -> Linear:
+        problem, terms, depot = self.problem, self.problem.terms, self.depot
+        weights = self.table()
+        weights[:depot] = terms.cost_per_min * self.minutes[0][:depot]
+        weights[:depot, depot] = terms.cost_per_home_min * self.minutes[0][:depot, depot]
+        starts = zip(problem.classes, self.minutes, strict=True)
+        weights[depot] = np.min(
+            [group.opening_cost + terms.cost_per_min * minutes[depot] for group, minutes in starts],
+            axis=0,
+        )
+        np.fill_diagonal(weights, -terms.cost_per_bike * np.append(self.amounts, 0))
+        weights[SHORT, :depot] = terms.cost_per_bike * self.by_node(-np.ones(problem.stations), 1)
+        return Linear(problem.idle_cost + terms.cost_per_bike * int(self.amounts.sum()), weights)
+
+    def _satisfaction(self) -> Linear:
+        count, earned = self.problem.stations, np.array(self.earnings)
+        weights, has_curve = self.table(), self.has_curve[:count]
+        np.fill_diagonal(weights[:count], -earned)
+        weights[SHORT, :count] = -earned / self.amounts[:count].clip(min=1) * ~has_curve
+        weights[MISSED, :count] = -earned * has_curve
+        return Linear(math.fsum(earned), weights)

@@ -1,4 +1,4 @@
-"""Branch and cut for the plan with the least loss."""
+"""Branch and cut for the plan of least value: its weighted cost less its weighted satisfaction."""
 
 import heapq
 import itertools
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats
 from milp.exact.arcs.branching import FRACTIONAL, Branching
-from milp.exact.arcs.graph import Arcs, Graph
+from milp.exact.arcs.graph import AGAIN, MISSED, Flags, Graph
 from milp.exact.arcs.relaxation import ArcSolution, Relaxation
-from milp.exact.arcs.separation import Exits, violated_cuts
+from milp.exact.arcs.rows import Row, at_least, limits, station_rows
+from milp.exact.arcs.separation import violated_cuts
+from milp.exact.arcs.walks import Edges, Walks
 from milp.exact.budget import Budget
 from milp.exact.incumbents import Incumbents
-from milp.exact.problem import TOLERANCE, Problem
+from milp.exact.problem import TOLERANCE
 
 _FIRST_ARCS = 6
 _CUTS_A_ROUND = 30
@@ -26,30 +28,55 @@ _ROOT_PATIENCE = 5
 
 @dataclass(order=True)
 class TreeNode:
-    """The plans that use only the allowed arcs and meet the branching rows."""
+    """The plans that use only the allowed variables and meet the branching rows."""
 
     bound: float
     number: int
-    packed_arcs: NDArray[np.uint8]
-    branches: tuple[Exits, ...]
+    packed_allowed: NDArray[np.uint8]
+    branches: tuple[Row, ...]
 
 
 class ArcSearch:
-    """Looks for a plan with less loss than all known ones. It can be interrupted and resumed."""
+    """Looks for a plan of less value than all known ones. It can be interrupted and resumed.
 
-    def __init__(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
-        self._problem, self._budget, self._incumbents = problem, budget, incumbents
-        self._graph = graph = Graph(problem)
-        self.has_limits = bool(graph.limits)
-        self._branching = Branching(graph.losses)
+    With a `floor`, only plans with so much satisfaction count. The search works with losses, which
+    are values less a constant.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        budget: Budget,
+        incumbents: Incumbents,
+        weights: tuple[float, float],
+        floor: float = -math.inf,
+        walked: set[object] | None = None,
+    ) -> None:
+        self._graph, self._budget, self._incumbents = graph, budget, incumbents
+        self._weights, self._floor = weights, floor
+        self._walked = set() if walked is None else walked
+        problem, (per_earned, per_cost) = graph.problem, weights
+        rows, self._allowed = limits(graph)
+        self.has_limits = bool(rows)
+        rows.append(Row.exits(np.ones(graph.depot, dtype=bool), problem.most_trucks, -1))
+        if floor > 0:
+            rows.append(at_least(graph.satisfaction, floor))
+        losses = per_cost * graph.cost.weights - per_earned * graph.satisfaction.weights
+        self._offset = per_cost * graph.cost.constant - per_earned * graph.satisfaction.constant
+        self._unit = self._whole_unit()
+        self._station_rows = station_rows(graph)
+        self._branching = Branching(losses)
         self._random = np.random.default_rng(0)
         self._numbers = itertools.count()
         self._root: ArcSolution | None = None
-        fleet = Exits.of(np.ones(problem.stations, dtype=bool), problem.most_trucks, -1)
-        self._open = [self._node(-math.inf, graph.allowed, (fleet,))]
+        self._open = [self._node(-math.inf, self._allowed, tuple(rows))]
+        self._stuck_at = math.inf
+        """The least bound of the nodes on which the solver failed."""
         too_much = abs(self._cutoff) + problem.idle_cost + problem.stop_satisfaction + 1
-        self._program = Relaxation(graph, too_much, budget)
-        self._program.add_arcs(graph.allowed & _cheapest(graph.minutes, _FIRST_ARCS))
+        self._program = Relaxation(graph, losses, too_much, budget)
+        first = np.ones_like(self._allowed)
+        first[:AGAIN] = _cheapest(graph.minutes[0], _FIRST_ARCS)
+        self._program.add_variables(self._allowed & first)
 
     @property
     def finished(self) -> bool:
@@ -57,17 +84,36 @@ class ArcSearch:
 
     @property
     def bound(self) -> float:
-        """No plan costs less if every station must be served; otherwise, no plan earns more."""
-        known = self._graph.least_known_loss(self._incumbents) - TOLERANCE / 2
-        if not self._incumbents.items:
-            known = math.inf
-        return self._graph.objective(min(self._open[0].bound, known) if self._open else known)
+        """No plan has less value, but for those within the tolerance of a known one."""
+        least = min(self._open[0].bound if self._open else math.inf, self._stuck_at)
+        return min(
+            self._offset + least if least <= self._cutoff else math.inf, self._known - TOLERANCE / 2
+        )
+
+    @property
+    def _known(self) -> float:
+        """The least value of a known plan."""
+        return self._incumbents.least_value(*self._weights, self._floor)
 
     @property
     def _cutoff(self) -> float:
         """The most that a better plan can lose."""
-        step = max(TOLERANCE / 2, 0.9 * self._graph.unit if self._incumbents.items else 0)
-        return self._graph.least_known_loss(self._incumbents) - step
+        if (known := self._known) == math.inf:
+            return self._weights[1] * self._graph.problem.most_cost + 1 - self._offset
+        return known - max(TOLERANCE / 2, 0.9 * self._unit) - self._offset
+
+    def _whole_unit(self) -> float:
+        """A step by which any two plans' values differ, or 0 if none is known."""
+        graph, problem, (per_earned, per_cost) = self._graph, self._graph.problem, self._weights
+        if not per_cost:
+            return problem.satisfaction_unit
+        steps = graph.cost.weights[self._allowed]
+        if per_earned and not (graph.is_full and problem.terms.visit_all):
+            steps = np.append(steps, problem.terms.profit * problem.arrays.worth)
+        if len(problem.classes) > 1 or per_earned * problem.late_satisfaction:
+            return 0.0
+        is_whole = not (steps % 1).any() and np.abs(steps).max(initial=0) < 2**50
+        return float(np.gcd.reduce(steps.astype(np.int64))) if is_whole else 0.0
 
     def run(self) -> None:
         """Take the open node with the lowest bound, until none is left."""
@@ -78,58 +124,76 @@ class ArcSearch:
             for child in children:
                 heapq.heappush(self._open, child)
 
-    def _node(self, bound: float, allowed: Arcs, branches: tuple[Exits, ...]) -> TreeNode:
+    def _node(self, bound: float, allowed: Flags, branches: tuple[Row, ...]) -> TreeNode:
         return TreeNode(bound, next(self._numbers), np.packbits(allowed), branches)
+
+    def _useful(self, solution: ArcSolution) -> Flags:
+        """The variables that a better plan may use, going by their reduced costs."""
+        useful = solution.bound + solution.reduced_costs <= self._cutoff
+        useful[MISSED] = True  # these need not rise by 1
+        return useful
 
     def _children(self, node: TreeNode) -> list[TreeNode]:
         """Nodes that hold all of this one's plans that may be better."""
-        shape = self._graph.allowed.shape
-        allowed = np.unpackbits(node.packed_arcs, count=math.prod(shape)).view(bool).reshape(shape)
+        shape = self._allowed.shape
+        bits = np.unpackbits(node.packed_allowed, count=math.prod(shape))
+        allowed = bits.view(bool).reshape(shape)
         if self._root is not None:
-            useful = self._root.bound + self._root.reduced_costs <= self._cutoff
+            useful = self._useful(self._root)
             allowed &= useful
             self._program.tidy(useful, _PATIENCE)
         solution = self._relax(node, allowed)
         if solution is None:
-            return self._split_an_arc(node, node.bound, allowed, np.zeros(shape))
+            self._stuck_at = min(self._stuck_at, node.bound)
+            return []
         if node.number == 0:
             self._root = solution
-        if _is_whole(solution.flows):
-            self._graph.offer(solution.flows > 0.5, self._incumbents)
-        if (bound := max(node.bound, solution.bound)) > self._cutoff:
+        bound, edges = max(node.bound, solution.bound), _whole_edges(solution.values)
+        if bound <= self._cutoff and edges is not None:
+            self._walk(edges)
+        if bound > self._cutoff:
             return []
-        allowed &= solution.bound + solution.reduced_costs <= self._cutoff
+        allowed &= self._useful(solution)
 
-        def bound_with(row: Exits) -> float:
+        def bound_with(row: Row) -> float:
             trial = self._program.solve(allowed, (*node.branches, row))
             return trial.bound if trial else -math.inf
 
-        return [
-            self._node(max(bound, own), allowed, (*node.branches, row))
-            for own, row in self._branching.best(solution, self._cutoff, bound_with)
-        ] or self._split_an_arc(node, bound, allowed, solution.flows)
-
-    def _split_an_arc(
-        self, node: TreeNode, bound: float, allowed: Arcs, flows: Floats
-    ) -> list[TreeNode]:
-        """The last resort, as for routes that break a limit which the program does not know."""
-        choices = allowed[:-1].sum(axis=1)
-        if choices.min() == 0:
+        splits: list[tuple[float, tuple[Row, ...]]]
+        if edges is None:
+            choice = self._branching.best(solution, self._cutoff, bound_with)
+            splits = [(max(bound, own), (row,)) for own, row in choice]
+        else:
+            splits = [(bound, rows) for rows in self._all_but(edges, node.branches)]
+        if not splits or any(rows[-1] in node.branches for _, rows in splits):
+            self._stuck_at = min(self._stuck_at, bound)  # the solution breaks its own rows
             return []
-        if choices.max() == 1:  # each station's next stop is settled, and so is the plan
-            allowed[-1] = ~allowed[:-1].any(axis=0)
-            self._graph.offer(allowed, self._incumbents)
-            return []
-        doubt = np.minimum(flows, 1 - flows) + 1e-3 * flows
-        doubt = np.where(allowed[:-1] & (choices > 1)[:, None], doubt[:-1], -np.inf)
-        tail, head = divmod(int(doubt.argmax()), len(allowed))
-        without, using = allowed.copy(), allowed.copy()
-        without[tail, head] = using[tail] = False
-        using[tail, head] = True
-        return [self._node(bound, arcs, node.branches) for arcs in (without, using)]
+        return [self._node(own, allowed, (*node.branches, *rows)) for own, rows in splits]
 
-    def _relax(self, node: TreeNode, allowed: Arcs) -> ArcSolution | None:
-        """Add arcs and cuts for as long as they raise the node's bound."""
+    def _walk(self, edges: Edges) -> None:
+        """Offer the incumbents the plans along some edges: the best or, under a floor, all."""
+        if (key := tuple(edges.items())) not in self._walked:
+            aim = (self._weights, self._cutoff + self._offset) if self._floor == -math.inf else ()
+            Walks(self._graph, self._budget, edges, *aim).offer(self._incumbents)
+            self._walked.add(key)
+
+    def _all_but(self, edges: Edges, branches: tuple[Row, ...]) -> list[tuple[Row, ...]]:
+        """Branches that share out all other plans, which lack an edge or have more stops."""
+        graph, splits, kept = self._graph, [], tuple[Row, ...]()
+        for (one, other), count in edges.items():
+            weights = graph.table()
+            weights[one, other] = weights[other, one] = 1
+            if (has_edge := Row.of(weights, count)) not in branches:
+                splits.append((*kept, Row.of(-weights, 1 - count)))
+                kept = (*kept, has_edge)
+        further = graph.table()
+        np.fill_diagonal(further[: graph.depot], -1)
+        further[AGAIN, : graph.depot] = 1
+        stops = sum(count / 2 if graph.depot in edge else count for edge, count in edges.items())
+        return [*splits, (*kept, Row.of(further, stops - graph.depot + 1))]
+
+    def _relax(self, node: TreeNode, allowed: Flags) -> ArcSolution | None:
+        """Add variables and cuts for as long as they raise the node's bound."""
         is_root, bounds = node.number == 0, []
         span, least_share = (15, 0.002) if is_root else (2, 0.03)
         while (solution := self._program.solve(allowed, node.branches)) is not None:
@@ -139,36 +203,45 @@ class ArcSearch:
                 break
             reduced = np.where(allowed & ~self._program.held, solution.reduced_costs, 0)
             if (wanted := reduced < -self._program.precision).any():
-                self._program.add_arcs(wanted & _cheapest(reduced, 3))
+                self._program.add_variables(wanted & _cheapest(reduced, 3))
                 continue
             bounds.append(solution.bound)
             gain = bounds[-1] - bounds[-1 - span] if len(bounds) > span else math.inf
             has_stalled = gain < least_share * (self._cutoff - bounds[-1])
-            if has_stalled and not (_is_whole(solution.flows) and len(bounds) < 100):
+            if len(bounds) > 500 or (has_stalled and _whole_edges(solution.values) is None):
                 break
             if not (cuts := self._cuts(solution, tries=6 if is_root else 1)):
                 break
             self._program.tidy(self._program.held, _ROOT_PATIENCE if is_root else _PATIENCE)
-            self._program.add_cuts(cuts[:_CUTS_A_ROUND])
+            self._program.add_cuts(cuts)
         return solution
 
-    def _cuts(self, solution: ArcSolution, tries: int) -> list[Exits]:
-        graph, count = self._graph, self._problem.stations
-        demands = graph.movable if self._problem.terms.visit_all else None
+    def _cuts(self, solution: ArcSolution, tries: int) -> list[Row]:
+        count, values = self._graph.depot, solution.values
+        flat = values.ravel()
+        cuts = [r for r in self._station_rows if flat[r.cells] @ r.weights < r.least - 1e-6]
         for _ in range(tries):
             self._budget.spend(300_000 + 3 * (count + len(solution.binding)) * count**2)
-            starts = solution.binding
-            if cuts := violated_cuts(solution.flows, demands, graph.capacity, starts, self._random):
-                return cuts
-        return []
+            cuts += violated_cuts(
+                self._graph, values, solution.binding, self._random, _CUTS_A_ROUND
+            )
+            if cuts:
+                break
+        return cuts
 
 
-def _cheapest(costs: Floats, count: int) -> Arcs:
-    """Each node's `count` cheapest arcs out, and as many in."""
-    rank = min(count, len(costs)) - 1
+def _cheapest(costs: Floats, count: int) -> Flags:
+    """Each row's `count` lowest entries, and each column's."""
+    rank = min(count, *costs.shape) - 1
     out, into = np.partition(costs, rank, axis=1)[:, rank], np.partition(costs, rank, axis=0)[rank]
     return (costs <= out[:, None]) | (costs <= into)
 
 
-def _is_whole(flows: Floats) -> bool:
-    return not (np.minimum(flows, 1 - flows) > FRACTIONAL).any()
+def _whole_edges(values: Floats) -> Edges | None:
+    """The edges of a solution, if trucks drive each a whole number of times."""
+    counts = np.triu(values[:AGAIN] + values[:AGAIN].T, 1)
+    whole = counts.round()
+    degrees = whole.sum(axis=0) + whole.sum(axis=1)
+    if np.abs(counts - whole).max() > 10 * FRACTIONAL or (degrees % 2).any():
+        return None
+    return {(one, other): int(whole[one, other]) for one, other in np.argwhere(whole).tolist()}

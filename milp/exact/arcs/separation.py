@@ -1,119 +1,183 @@
-"""Cuts: sets of stations that a fractional solution leaves too seldom.
+"""Cuts: sets of nodes that a fractional solution leaves too seldom.
 
-Trucks leave a set at least once if they serve any one of its stations: the connectivity cuts. If
-they serve all, they leave it once for each truckload of its net demand: the rounded capacity cuts.
+Trucks leave a set at least once if they stop anywhere in it: the connectivity cuts. The bikes that
+a set gains or loses must also fit into the trucks that pass: the load cuts,
+
+    capacity × exits  ≥  the set's net amount  +  the room that trucks have as they start into it.
+
+Amounts meet all of these just if some flow of loads along the arcs carries them (Hoffman's
+theorem), so the loads need no variables. Mixed-integer rounding tightens each, and where no amount
+may fall short, it gives the rounded capacity cut.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bss.arrays import Floats, Integers
 from bss.compiled import compiled, inlined
-
-Sets = NDArray[np.bool_]
-"""A flag for each station, one set a row."""
+from milp.exact.arcs.graph import AGAIN, SHORT, Flags, Graph
+from milp.exact.arcs.rows import ROUNDING, Row
 
 NOBODY = -1
 _VIOLATED = 0.02
+_NET, _UNDELIVERED, _UNCOLLECTED, _RELOADED, _STARTS = range(5)
+"""The columns of a tally, which sums up a node or a set."""
 
 
-class Exits(NamedTuple):
-    """A row of the program: trucks leave a set at least `times` (sign 1), or at most (sign -1)."""
-
-    members: bytes  # a flag for each node
-    times: int
-    sign: int = 1
-    unless_unserved: int = NOBODY  # a station whose loop counts as an exit
-
-    @classmethod
-    def of(cls, stations: Sets, *rest: int) -> "Exits":
-        return cls(stations.tobytes() + b"\0", *rest)
+class Fleet(NamedTuple):
+    capacity: int
+    room_to_deliver: int
+    room_to_collect: int
 
 
 def violated_cuts(
-    flows: Floats, demands: Integers | None, capacity: int, starts: Sets, rng: np.random.Generator
-) -> list[Exits]:
-    """Cuts near each station and each of `starts`, the most violated first.
-
-    Without `demands`, stations may go unserved.
-    """
-    count = len(flows) - 1
-    served = 1 - flows.diagonal()[:-1]
-    links = flows[:-1, :-1] + flows[:-1, :-1].T
+    graph: Graph, values: Floats, starts: Flags, rng: np.random.Generator, most: int
+) -> list[Row]:
+    """Cuts near each node and each of the sets `starts`, the most violated first."""
+    count, fleet = graph.depot, Fleet(graph.capacity, *graph.starting_room)
+    served = 1 - values.diagonal()[:count]
+    links = values[:count, :count] + values[:count, :count].T
     np.fill_diagonal(links, 0)
+    tallies = _tallies(graph, values)
     sets = np.concatenate([np.eye(count, dtype=bool)[served > _VIOLATED], starts])
     anchors = (sets * (served + rng.uniform(0, 1e-6, count))).argmax(axis=1)
-    counted = np.zeros(count, np.int64) if demands is None else demands
     pulls = rng.uniform(-1.2, 1.2, len(sets))
-    pulls = np.where(sets.sum(axis=1) > 1, np.copysign(pulls, sets @ counted), pulls)
-    violations = np.empty(len(sets))
-    _most_violated(links, served, counted, capacity, sets, anchors, pulls, violations)
-    cuts = (
-        Exits.of(sets[row], 1, 1, int(anchors[row]))
-        if demands is None
-        else Exits.of(sets[row], _truckloads(int(sets[row] @ demands), capacity))
-        for row in np.argsort(-violations)[: np.count_nonzero(violations > _VIOLATED)]
-    )
-    return list({cut.members: cut for cut in cuts}.values())
+    pulls = np.where(sets.sum(axis=1) > 1, np.copysign(pulls, sets @ tallies[:, _NET]), pulls)
+    violations, visits = np.empty(len(sets)), served + values[AGAIN, :count]
+    _most_violated(links, visits, served, tallies, fleet, sets, anchors, pulls, violations)
+    rows = np.argsort(-violations)[: np.count_nonzero(violations > _VIOLATED)]
+    cuts = []
+    for row in list({sets[row].tobytes(): row for row in rows}.values())[:most]:
+        tally = tuple((sets[row] @ tallies).tolist())
+        exits, direction, divisor = _load_exits(tally, fleet)
+        if exits > served[anchors[row]] + 1e-9:
+            cuts.append(_load_cut(graph, sets[row], direction, divisor))
+        else:
+            cuts.append(_connectivity_cut(graph, sets[row], anchors[row]))
+    return cuts
+
+
+def _tallies(graph: Graph, values: Floats) -> Floats:
+    count, stations = graph.depot, graph.problem.stations
+    tallies = np.zeros((count, 5))
+    if not graph.problem.ignores_load:
+        short = values[SHORT, :count] + graph.amounts * values.diagonal()[:count]
+        tallies[:, _NET] = graph.demands
+        tallies[:, _UNDELIVERED] = short * (graph.demands > 0)
+        tallies[:, _UNCOLLECTED] = short * (graph.demands < 0)
+        tallies[stations:, _RELOADED] = short[stations:]
+        tallies[:, _STARTS] = values[count, :count] * any(graph.starting_room)
+    return tallies
+
+
+def _connectivity_cut(graph: Graph, nodes: Flags, anchor: int) -> Row:
+    weights = graph.table()
+    weights[anchor, anchor] = graph.most[anchor, anchor]
+    return Row.of(weights, 1, nodes)
+
+
+def _load_cut(graph: Graph, nodes: Flags, direction: int, divisor: int) -> Row:
+    """The load cut for deliveries (1) or pickups (-1), rounded unless `divisor` is the capacity."""
+    members, capacity = np.flatnonzero(nodes), graph.capacity
+    demands = direction * graph.demands[members]
+
+    def rounded(bikes: Integers | int) -> Floats:
+        loads, rest = np.divmod(bikes, capacity)
+        return loads + np.minimum(rest / divisor, 1)
+
+    weights = graph.table()
+    weights[members, members] = rounded(demands)
+    weights[SHORT, members] = rounded(np.where(demands < 0, -1, 1))
+    weights[graph.depot, members] = rounded(-graph.starting_room[direction < 0])
+    weights *= graph.most > 0
+    least = float(rounded(demands.sum()))
+    is_whole = not weights.any() and least.is_integer()
+    return Row.of(weights, least if is_whole else least - ROUNDING * len(members), nodes)
 
 
 @inlined
-def _truckloads(net_demand: int, capacity: int) -> int:
-    return max(1, -(-abs(net_demand) // capacity))
+def _load_exits(tally: tuple, fleet: Fleet) -> tuple[float, int, int]:
+    """The exits that a set's strongest load cut asks for; and that cut's direction and divisor."""
+    net, undelivered, uncollected, reloaded, starts = tally
+    capacity, best = fleet.capacity, (-np.inf, 1, 1)
+    for direction in range(-1, 2, 2):
+        room = fleet.room_to_deliver if direction > 0 else fleet.room_to_collect
+        relief = reloaded + (undelivered if direction > 0 else uncollected)
+        moved = direction * (net - undelivered + uncollected) - reloaded
+        loads = np.ceil(direction * net / capacity)
+        rest = int(direction * net - (loads - 1) * capacity)
+        rounded = loads - (relief - max(rest + room - capacity, 0) * starts) / rest
+        if rounded > best[0]:
+            best = rounded, direction, rest
+        if (moved + room * starts) / capacity > best[0] + 1e-9:
+            best = (moved + room * starts) / capacity, direction, capacity
+    return best
+
+
+@inlined
+def _with(tally: tuple, sign: int, tallies: Floats, node: int) -> tuple:
+    return (
+        tally[0] + sign * tallies[node, 0],
+        tally[1] + sign * tallies[node, 1],
+        tally[2] + sign * tallies[node, 2],
+        tally[3] + sign * tallies[node, 3],
+        tally[4] + sign * tallies[node, 4],
+    )
 
 
 @compiled
 def _most_violated(
     links: Floats,
+    visits: Floats,
     served: Floats,
-    demands: Integers,
-    capacity: int,
-    sets: Sets,
+    tallies: Floats,
+    fleet: Fleet,
+    sets: Flags,
     anchors: Integers,
     pulls: Floats,
     violations: Floats,
 ) -> None:
     """Turn each of `sets` into the most violated set that one Kernighan-Lin pass from it meets.
 
-    `links[i, j]` is the flow between two stations, either way. A pass moves each station but the
-    anchor in or out once. It prefers few exits and, by its entry of `pulls`, a large net demand.
+    `links[i, j]` is the flow between two nodes, either way. A pass moves each node but the anchor
+    in or out once. It prefers few exits and, by its entry of `pulls`, a large net demand.
     """
-    count = len(demands)
+    count, share = len(visits), 1 / fleet.capacity
     link, moved_at = np.empty(count), np.empty(count, np.int64)
     for row in range(len(sets)):
-        members, anchor, pull = sets[row], anchors[row], pulls[row] / capacity
-        exits, net = 1 - served[anchor], 0
-        for station in range(count):
-            link[station], moved_at[station] = 0.0, count
-        for station in range(count):
-            if members[station]:
-                exits, net = exits + served[station] - link[station], net + demands[station]
+        members, anchor, pull = sets[row], anchors[row], pulls[row] * share
+        exits, tally = 0.0, (0.0, 0.0, 0.0, 0.0, 0.0)
+        for node in range(count):
+            link[node], moved_at[node] = 0.0, count
+        for node in range(count):
+            if members[node]:
+                exits, tally = exits + visits[node] - link[node], _with(tally, 1, tallies, node)
                 for other in range(count):
-                    link[other] += links[station, other]
-        best, best_step, best_last = _truckloads(net, capacity) - exits, 0, NOBODY
+                    link[other] += links[node, other]
+        best = max(_load_exits(tally, fleet)[0], served[anchor]) - exits
+        best_step, best_last = 0, NOBODY
         for step in range(count - 1):
             chosen, chosen_score = NOBODY, -np.inf
-            needed = _truckloads(net, capacity)
-            for station in range(count):
-                if moved_at[station] < count or station == anchor:
+            for node in range(count):
+                if moved_at[node] < count or node == anchor:
                     continue
-                sign = -1 if members[station] else 1
-                more_exits = sign * (served[station] - link[station])
-                demand = sign * demands[station]
+                sign = -1 if members[node] else 1
+                more_exits, demand = sign * (visits[node] - link[node]), sign * tallies[node, _NET]
                 if pull * demand - more_exits > chosen_score:
-                    chosen, chosen_score = station, pull * demand - more_exits
-                if needed + 1 - exits - more_exits > best:  # spares most moves the division
-                    violation = _truckloads(net + demand, capacity) - exits - more_exits
+                    chosen, chosen_score = node, pull * demand - more_exits
+                about = max(np.ceil(abs(tally[_NET] + demand) * share), 1) + tally[_STARTS]
+                if about - exits - more_exits > best + 1e-9:  # spares most moves the divisions
+                    needed = _load_exits(_with(tally, sign, tallies, node), fleet)[0]
+                    violation = max(needed, served[anchor]) - exits - more_exits
                     if violation > best + 1e-9:
-                        best, best_step, best_last = violation, step, station
+                        best, best_step, best_last = violation, step, node
             sign = -1 if members[chosen] else 1
             members[chosen], moved_at[chosen] = sign > 0, step
-            exits += sign * (served[chosen] - link[chosen])
-            net += sign * demands[chosen]
+            exits += sign * (visits[chosen] - link[chosen])
+            tally = _with(tally, sign, tallies, chosen)
             for other in range(count):
                 link[other] += sign * links[chosen, other]
-        for station in range(count):
-            members[station] ^= (best_step <= moved_at[station] < count) != (station == best_last)
+        for node in range(count):
+            members[node] ^= (best_step <= moved_at[node] < count) != (node == best_last)
         violations[row] = best

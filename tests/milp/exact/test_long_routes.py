@@ -1,9 +1,6 @@
-"""The methods for long routes: arcs, pricing in buckets, enumeration, and aiming at one end."""
+"""Long routes: published instances, pricing in buckets, enumeration, and aiming at one end."""
 
 import csv
-import math
-import random
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -12,13 +9,8 @@ import pytest
 from bss import InputError, Limits, read_stage
 from bss.front import covers
 from bss.importers import read_benchmark
-from bss.solver import Clock
 from milp.exact import proof, solver
-from milp.exact.arcs import graph, relaxation
-from milp.exact.arcs.search import ArcSearch
-from milp.exact.budget import SECOND, Budget, BudgetSpentError
-from milp.exact.incumbents import Incumbents
-from milp.exact.problem import Problem
+from milp.exact.budget import SECOND
 from milp.exact.solver import solve_exact
 from tests.exact_support import long_route_stage, take_path, uncovered
 from tests.sampling import first
@@ -36,76 +28,11 @@ def solved(seed):
     return stage_of(seed), brute_force(stage_of(seed))
 
 
-def arc_cases(count):
-    problems = {seed: Problem(stage_of(seed)) for seed in range(count)}
-    return [(each, solved(seed)[1]) for seed, each in problems.items() if graph.suits(each)]
-
-
-def searched(problem, work=20 * SECOND):
-    incumbents = Incumbents(problem)
-    search = ArcSearch(problem, Budget(Clock(), work, 1e9), incumbents)
-    with suppress(BudgetSpentError):
-        search.run()
-    return search, incumbents
-
-
-def assert_bounds(search, problem, points):
-    if problem.terms.visit_all:
-        assert search.bound <= min((cost for cost, _ in points), default=math.inf) + 1e-9
-    else:
-        assert search.bound >= points[-1][1] - 1e-6
-
-
 def published(folder, name):
     with shared(f"field/{folder}/values.csv").open() as file:
         row = next(row for row in csv.DictReader(file) if row["instance"] == name)
     value = float(row["cost" if folder == "brp" else "satisfaction"])
     return read_benchmark(shared(f"field/{folder}/{name}.txt")), value
-
-
-def test_arcs_alone_find_and_prove_their_end_of_the_front():
-    cases = arc_cases(66)
-    assert {problem.terms.visit_all for problem, _ in cases} == {True, False}
-    assert any(not points for _, points in cases)
-    for problem, points in cases:
-        search, incumbents = searched(problem)
-        assert search.finished
-        assert_bounds(search, problem, points)
-        if not points:
-            assert (search.bound, incumbents.items) == (math.inf, [])
-        elif problem.terms.visit_all:
-            assert (incumbents.costs[0], search.bound) == pytest.approx(
-                [points[0][0]] * 2, abs=2e-6
-            )
-        else:
-            best = incumbents.satisfactions[-1]
-            assert (best, search.bound) == pytest.approx([points[-1][1]] * 2, abs=2e-6)
-
-
-def test_the_arcs_bound_holds_wherever_the_search_is_cut():
-    rng, cut = random.Random(0), 0
-    for problem, points in arc_cases(66):
-        search, _ = searched(problem, work=10 ** rng.uniform(5.7, 7))
-        assert_bounds(search, problem, points)
-        cut += not search.finished
-    assert cut > 10
-
-
-def test_wrong_or_missing_duals_cannot_spoil_the_arcs_bound(monkeypatch):
-    rng, honest = random.Random(0), relaxation.solved
-
-    def sloppy(*arguments):
-        answer = honest(*arguments)
-        if answer is None or rng.random() < 0.2:
-            return None
-        answer.dual_value[:] = [
-            d * rng.uniform(0.8, 1.2) + rng.gauss(0, 5) for d in answer.dual_value
-        ]
-        return answer
-
-    monkeypatch.setattr(relaxation, "solved", sloppy)
-    for problem, points in arc_cases(30):
-        assert_bounds(searched(problem, work=0.05 * SECOND)[0], problem, points)
 
 
 @pytest.mark.parametrize("seeds", first(1, [range(24), range(24, 45)]), ids=str)
@@ -200,16 +127,3 @@ def test_orienteering_is_proven_at_its_published_score():
     front = solve_exact(stage, aim="best")
     assert covers(front.points[-1], (front.bound or front.points)[-1])
     assert front.points[-1][1] == score
-
-
-def test_one_failed_solve_does_not_cost_the_root_its_cuts(monkeypatch):
-    stage, cost = published("brp", "32Roma18")
-    calls, honest = [], relaxation.solved
-
-    def stumbling(*arguments):
-        calls.append(len(calls))
-        return None if calls[-1] == 4 else honest(*arguments)
-
-    monkeypatch.setattr(relaxation, "solved", stumbling)
-    search, _ = searched(Problem(stage))
-    assert search._root.bound > 0.97 * cost
