@@ -36,7 +36,7 @@ def _earlier_lines(path: Path, file: IO[bytes]) -> bytes:
     lines = [line for line in content.split(b"\n") if line.strip()]
     if path.suffix.lower() == ".jsonl":
         # What a crash leaves of a line, or a stray one, is no reason to stop a pipeline.
-        is_history = any(map(_is_ours, lines)) or not any(map(_is_json, lines))
+        is_history = any(map(_is_ours, lines)) or not any(map(_is_json, [content, *lines]))
     else:
         is_history = not lines or _is_ours(lines[0])
     if not is_history:

@@ -267,7 +267,7 @@ def _measured(run: Run, stage: Stage, reference: Reference, rivals: Sequence[Riv
             "satisfaction_gap": satisfaction_gap_interval(*fronts),
             "cost_gap": cost_gap_interval(*fronts),
         }
-    known, bound = reference.total, reference.lower_bound
-    if not (reference.proven or run.total is None or known is None or bound is None):
+    known, bound = reference.total, reference.lower_bound or 0.0  # no total is negative
+    if not (reference.proven or run.total is None or known is None):
         intervals = {"total_gap": total_gap_interval(stage, run.total, known, bound)}
     return replace(run, indicators=indicators_of(run, stage, reference), intervals=intervals)

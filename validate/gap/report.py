@@ -303,8 +303,7 @@ class StageReport:
         elif not run.plans and (reference.plans or not reference.proven):
             fault = "NO PLAN"
         found = run.indicators or indicators_of(run, self.stage, reference)
-        _, to_bound = (run.intervals or {}).get("total_gap") or (None, math.inf)
-        at_most = found.total_gap if reference.proven or found.total_gap is None else to_bound
+        _, at_most = (run.intervals or {}).get("total_gap") or (None, found.total_gap)
         return RunScore(solver, run.seed, fault, run.seconds, found, run.total, at_most)
 
 

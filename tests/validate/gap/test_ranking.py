@@ -291,6 +291,7 @@ def test_tied_differences_get_their_exact_p():
     ("name", "text"),
     [
         ("main.cpp", "int main() {}\n"),
+        ("list.jsonl", '[\n{"rider":\n1}]\n'),
         ("notes", "{\n"),
         ("data.jsonl", '{"rider": 1}\n{"rider": 2}\n'),
         ("notes.txt", 'A line reads\n{"format": "bss-history/1"}\n'),

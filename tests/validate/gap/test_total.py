@@ -108,6 +108,7 @@ def test_without_a_positive_bound_no_gate_passes_unasked(provers_give, tmp_path,
     report = gap_report([STAGE], [lambda stage: BEST], gates=Gates(1))
     assert "--allow-unproven" in messages(report)
     write_report(report, tmp_path)
+    assert gap_text(report.stages[0].solvers[0], "total_gap", "worst") == "0.00% or more"
     assert "0.00% or more" in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
