@@ -44,6 +44,16 @@ def table(
     )
 
 
+def a_few(names: Iterable[object], most: int = 10) -> str:
+    """The first names, each once, and a count of the rest.
+
+    >>> a_few("abcab", most=2)
+    'a, b and 1 more'
+    """
+    distinct = list(dict.fromkeys(map(str, names)))
+    return ", ".join(distinct[:most]) + f" and {len(distinct) - most} more" * (len(distinct) > most)
+
+
 def percent(fraction: float | None, decimals: int = 2) -> str:
     """A fraction for a table cell; "-" where it is undefined.
 

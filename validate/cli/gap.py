@@ -117,6 +117,7 @@ def gap(
         int | None, flag("--jobs", "N", "Solve in N processes. Default: one run at a time.")
     ] = None,
     scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Check solvers' plans and measure their gaps.
 
@@ -160,6 +161,7 @@ def gap(
         history=history,
         jobs=jobs,
         scheduler=scheduler,
+        resume=resume,
     )
     show(
         f"Written to {out}: report.html, report.md, report.json, junit.xml, summary.csv, "

@@ -22,7 +22,7 @@ from validate.render.summary import (
     stage_place,
     verdict_blocks,
 )
-from validate.running.runner import KEPT_FOLDER
+from validate.running.runner import HOW_TO_RESUME, KEPT_FOLDER
 from validate.running.workers import WorkersError
 from validate.solving.entrant import SolverChoice
 
@@ -39,11 +39,11 @@ def run_and_show(
 ) -> Report:
     """Print and write each stage as it ends, so that an interruption loses none."""
     given = read_input(problem)
-    warn_of(given.misfits)
+    warn_of((*given.misfits, *given.passed_over))
     if out is not None:
         options.claim_folder(out, "summary.csv")
     kept = out / KEPT_FOLDER if out and isinstance(given.problem, StageSet) else None
-    resumes = f" Finished runs are kept in {kept}, and the same command resumes." if kept else ""
+    resumes = f" Finished runs are kept in {kept}, and {HOW_TO_RESUME}." if kept else ""
     with closing(ReportFolder(out)) if out else nullcontext() as folder, progress() as status:
         watch = _Watch(folder, notes, status)
         try:

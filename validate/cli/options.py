@@ -90,6 +90,15 @@ Changes = Annotated[
 Scheduler = Annotated[
     str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")
 ]
+Resume = Annotated[
+    bool,
+    flag(
+        "--resume",
+        None,
+        "After an interruption, reuse the finished runs of your own solvers too, and not only "
+        "those of the built-in ones. You vouch that they have not changed.",
+    ),
+]
 MaxGap = Annotated[
     str | None,
     typer.Option(

@@ -15,7 +15,7 @@ from validate.cli.options import flag
 from validate.cli.terminal import ExitCode, progress, show, warn, warn_of
 from validate.planning.job import DEFAULT_SOLVER
 from validate.render.blocks import Block, as_text
-from validate.running.runner import KEPT_FOLDER, Runner, pool_of
+from validate.running.runner import HOW_TO_RESUME, KEPT_FOLDER, Runner, pool_of
 from validate.solving.entrant import entrants
 from validate.study.design import (
     KEYS,
@@ -102,6 +102,7 @@ def study(
         int | None, flag("--jobs", "N", "Processes on this machine. Default: one for each core.")
     ] = None,
     scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Rerun one of the paper's experiments, or size a fleet.
 
@@ -124,7 +125,9 @@ def study(
         (entrant,) = entrants(solver or [DEFAULT_SOLVER], settings)
         contender = contender_of(entrant, 1 if runs is None else runs, seed, time_limit)
         fleets = _fleets(file, fixed, trucks, rider_values, contender)
-        _carry_out(partial(run_fleets, fleets), write_fleets, fleets.misfits, out, jobs, scheduler)
+        _carry_out(
+            partial(run_fleets, fleets), write_fleets, fleets.misfits, out, jobs, scheduler, resume
+        )
     _refuse(name, {"--trucks": trucks, "--rider-values": rider_values})
     key = _studied_key(name, key, values)
     design = design_study(
@@ -139,32 +142,35 @@ def study(
         time_limit_s=time_limit,
         reference_time_limit_s=reference_time_limit,
     )
-    _carry_out(partial(run_study, design), write_study, design.misfits, out, jobs, scheduler)
+    _carry_out(
+        partial(run_study, design), write_study, design.misfits, out, jobs, scheduler, resume
+    )
 
 
 def _carry_out(
     run: Callable[[Runner, Callable[[str], None] | None], Finished],
-    write: Callable[[Finished, Path], list[Block]],
+    write: Callable[[Finished, Path, Sequence[str]], list[Block]],
     misfits: Sequence[str],
     out: Path,
     jobs: int | None,
     scheduler: str | None,
+    resume: bool,
 ) -> NoReturn:
     warn_of(misfits)
     kept = out / KEPT_FOLDER
-    resumes = f"finished work is kept in {kept}, and the same command resumes"
+    resumes = f"finished work is kept in {kept}, and {HOW_TO_RESUME}"
     try:
         with pool_of(jobs, scheduler) as pool, progress() as status:
             options.claim_folder(out)
             options.prepare_folder(kept)
-            runner = Runner(pool, kept, counts_cpu=True)
+            runner = Runner(pool, kept, counts_cpu=True, resume=resume)
             finished = run(runner, status)
     except KeyboardInterrupt:
         warn(f"interrupted; {resumes}")
         raise typer.Exit(ExitCode.INTERRUPTED) from None
     except SolverError as error:
         raise SolverError(f"{error}; {resumes}") from None
-    show(as_text(write(finished, out)) + "\n")
+    show(as_text(write(finished, out, list(runner.notes()))) + "\n")
     show(f"{counted(len(runner.solved), 'stage')} solved, {len(runner.reused)} kept from before.")
     show(f"Written to {out}: report.html, report.md and the files that they draw on.")
     raise typer.Exit(finished.exit_code)

@@ -2,18 +2,37 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from bss import InputError, Scenario, Stage, read_scenario, read_stage
-from bss.files.disk import FilePath, read_json
+from bss.files.disk import FilePath, read_json, read_text
+from bss.files.folder import opens_with
 from bss.fit import misfits, table_files
 from validate.gap.provenance import digest
-from validate.text import counted
+from validate.text import a_few, counted
 
 MOST_BAD_STAGES_SHOWN = 10
+
+_STAGE_KEY = re.compile(
+    r'"\s*(trucks|stations|distances\w*|period\w*|docks|demand|capacity)\s*"\s*:',
+    re.IGNORECASE,
+)
+_STAGE_OPENING = rb'\W*\{.*"(bss-stage/\d+|distances_m|docks)"'
+_REPORTS = (".bss-written", "report.json", "plan.json", "worst.json")
+_RESULT_FORMATS = (
+    "bss-front",
+    "bss-report",
+    "bss-baseline",
+    "bss-plan",
+    "bss-import",
+    "bss-history",
+)
 
 Overrides = Mapping[str, object]
 
@@ -39,12 +58,14 @@ class StageSet:
 class Input:
     """A problem, and what does not fit in it.
 
-    With `is_streamed`, the report on a set keeps only the scores of most stages.
+    With `is_streamed`, the report on a set keeps only the scores of most stages. `passed_over`
+    tells of the files that are not part of a set, though a user might take them to be.
     """
 
     problem: Stage | Scenario | StageSet
     misfits: tuple[str, ...]
     is_streamed: bool = False
+    passed_over: tuple[str, ...] = ()
 
 
 Given = Input | Stage | Scenario | FilePath | Sequence[Stage | FilePath]
@@ -73,14 +94,16 @@ def read_input(given: Given, overrides: Overrides | None = None) -> Input:
 
 
 def _read_set(given: Sequence[Stage | FilePath], overrides: Overrides) -> Input:
-    sources, names, digests, findings, faults = [], [], [], [], []
+    sources, names, digests, findings, faults, answers = [], [], [], [], [], []
     for source in _candidates(given):
         try:
             stage = _stage(source, overrides)
         except InputError as error:
-            # Fronts and reports are passed over, even if a * caught them.
-            if not (isinstance(source, Path) and _is_something_else(source)):
+            kind = _kind_of(source) if isinstance(source, Path) else "stage"
+            if kind == "stage":
                 faults.append(str(error))
+            elif kind == "answer":
+                answers.append(source)
             continue
         sources.append(source)
         names.append(stage.name)
@@ -104,7 +127,16 @@ def _read_set(given: Sequence[Stage | FilePath], overrides: Overrides) -> Input:
         _distinct(names, sources),
         overrides,
     )
-    return Input(stages, tuple(findings))
+    read = {os.path.realpath(source) for source in sources if isinstance(source, Path)}
+    strays = [file for item in given if not isinstance(item, Stage) for file in _strays(Path(item))]
+    reasons: dict[str, Sequence[object]] = {
+        "taken for answers, not stages": answers,
+        "only the .json files directly in a folder are its stages": [
+            file for file in strays if os.path.realpath(file) not in read
+        ],
+    }
+    notes = (f"passed over {a_few(files)}: {why}" for why, files in reasons.items() if files)
+    return Input(stages, tuple(findings), passed_over=tuple(notes))
 
 
 def _stage(source: Stage | Path, overrides: Overrides) -> Stage:
@@ -134,26 +166,38 @@ def _json_files(path: Path) -> list[Path]:
     return [path / n for n in names if n.lower().endswith(".json") and not n.startswith(".")]
 
 
-def _is_something_else(file: Path) -> bool:
-    """A file that is unreadable, or that may be a stage gone wrong, must not be passed over."""
+def _strays(folder: Path) -> list[Path]:
+    """Stages that are hidden, misnamed, or one folder down. A report's copies are none."""
+    with suppress(OSError):
+        inner = (p for p in folder.iterdir() if not any((p / name).exists() for name in _REPORTS))
+        return sorted(
+            file
+            for path in inner
+            for file in (path.glob("*.json") if path.is_dir() else [path])
+            if not re.search(r"(\.bak\d*|~)$", file.name) and opens_with(file, _STAGE_OPENING)
+        )
+    return []
+
+
+def _kind_of(file: Path) -> Literal["stage", "answer", "result"]:
+    """Of a file that is no valid stage. Whatever may be one gone wrong counts as a stage.
+
+    Only our own results, which say what they are, need no word.
+    """
     try:
         document = read_json(file)
     except InputError:
-        return file.name.lower().endswith(".front.json") and file.exists()
-    if isinstance(document, list):  # a short answer: plans, or stops for each truck
-        return bool(document) and all(isinstance(plan, list | dict) for plan in document)
-    if not isinstance(document, dict) or not document:
-        return False
-    if "format" in document:
-        kind = str(document["format"]).partition("/")[0]
-        return kind.startswith("bss-") and kind != "bss-stage" and not _has_stations(document)
-    if "plans" in document or "routes" in document:
-        return True
-    return not _has_stations(document) and all(isinstance(s, list) for s in document.values())
-
-
-def _has_stations(document: dict[str, object]) -> bool:
-    return isinstance(document.get("stations"), list)
+        return "answer" if file.name.lower().endswith(".front.json") and file.exists() else "stage"
+    if isinstance(document, dict) and "format" in document:
+        is_result = str(document["format"]).partition("/")[0] in _RESULT_FORMATS
+        has_stations = isinstance(document.get("stations"), list) or "distances_m" in document
+        return "result" if is_result and not has_stations else "stage"
+    if not document or not isinstance(document, list | dict) or _STAGE_KEY.search(read_text(file)):
+        return "stage"
+    if isinstance(document, dict) and ("plans" in document or "routes" in document):
+        return "answer"
+    parts = document.values() if isinstance(document, dict) else document
+    return "answer" if all(isinstance(part, list | dict) for part in parts) else "stage"
 
 
 def _distinct(names: Sequence[str], sources: Sequence[Stage | Path]) -> tuple[str, ...]:

@@ -54,6 +54,7 @@ def gap_report(
     jobs: int | None = None,
     scheduler: str | None = None,
     kept: FilePath | None = None,
+    resume: bool = False,
     progress: Callable[[str], None] | None = None,
     on_stage: Callable[[Report], None] | None = None,
 ) -> Report:
@@ -102,6 +103,8 @@ def gap_report(
         The address of a Dask scheduler, whose workers then do the runs.
     kept
         A folder in which runs stay until the report is finished, so that the same call resumes.
+    resume
+        Reuse the kept runs of your own solvers too. You vouch that they have not changed.
     progress
         Called with a line of text as the work goes on.
     on_stage
@@ -153,7 +156,8 @@ def gap_report(
 
     is_here = jobs is None and scheduler is None
     with nullcontext() if is_here else pool_of(jobs, scheduler) as pool:
-        runner = Runner(pool, *(None if path is None else Path(path) for path in (kept, cache)))
+        folders = (None if path is None else Path(path) for path in (kept, cache))
+        runner = Runner(pool, *folders, resume=resume)
         tally.on_stage(empty)
         if isinstance(subject, Scenario):
             _follow_horizon(subject, follow, runner, tally)
@@ -163,10 +167,8 @@ def gap_report(
             for label, stage in zip(labels, _judged(stages, 1, panel, runner), strict=True):
                 tally.add(replace(stage, label=label), misfits(stage.stage))
     runner.forget(ours_too=True)
-    report = tally.report
-    if runner.reused:
-        note = f"Resumed: {len(runner.reused)} of the runs were kept from before."
-        report = replace(report, notes=(*report.notes, note))
+    passed_over = (f"Warning: {text}." for text in given.passed_over)
+    report = replace(tally.report, notes=(*tally.report.notes, *passed_over, *runner.notes()))
     if history is not None:
         report = replace(report, history=add_to_history(Path(history), report))
     return report

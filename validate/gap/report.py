@@ -75,6 +75,7 @@ class Run:
     intervals: Mapping[str, Interval | None] | None = None
     proves: bool = False
     is_cached: bool = False
+    is_kept: bool = False
     is_proof: bool = False
     best: Plan | None = field(default=None, repr=False)
     total: float | None = None

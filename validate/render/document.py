@@ -138,7 +138,7 @@ def _run(run: Run) -> Document:
     document: Document = {"seed": run.seed, "failure": run.failure, "points": run.points}
     if run.front is not None and run.check is not None:
         document |= {"seconds": run.seconds, "timed_out": run.front.timed_out, "total": run.total}
-        document |= check_document(run.check)
+        document |= check_document(run.check) | ({"kept": True} if run.is_kept else {})
     if run.indicators is not None:
         document["indicators"] = {name: getattr(run.indicators, name) for name in INDICATORS} | {
             f"{name}_interval": _finite(interval)

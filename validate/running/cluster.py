@@ -1,21 +1,27 @@
 """Jobs on the workers of a Dask cluster."""
 
 import logging
+import math
 import pickle
 import pkgutil
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
-from bss import Front, InputError, SolverError
-from validate.running.job import SolverJob, perform
+from bss import InputError, SolverError
+from validate.running.job import Solved, SolverJob, perform
 from validate.running.workers import Workers, WorkersError
 from validate.text import INSTALL_HINT
 
 CONNECT_S = 10
+LOOK_EVERY_S = 1.0
+REPLACEMENT_S = 60.0
+"""How long to wait for a new worker once the last has gone."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class _Errand:
 
     job: SolverJob
 
-    def __reduce__(self) -> tuple[Callable[[SolverJob], Front], tuple[SolverJob]]:
+    def __reduce__(self) -> tuple[Callable[[SolverJob], Solved], tuple[SolverJob]]:
         return perform, (self.job,)
 
 
@@ -39,9 +45,15 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
         raise InputError(f"--scheduler needs Dask; {INSTALL_HINT}")
     from distributed import KilledWorker
 
-    def work(job: SolverJob) -> Front:
+    def work(job: SolverJob) -> Solved:
         try:
-            return client.submit(pickle.loads, pickle.dumps(_Errand(job)), pure=False).result()
+            future = client.submit(pickle.loads, pickle.dumps(_Errand(job)), pure=False)
+            while not future.done():
+                if deserted.is_set():
+                    raise WorkersError(f"the cluster at {address} has lost all of its workers")
+                with suppress(TimeoutError):
+                    future.exception(timeout=LOOK_EVERY_S)
+            return future.result()
         except (InputError, SolverError):
             raise
         except KilledWorker:
@@ -59,7 +71,38 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
             warn(f"the scheduler at {address} has no workers yet; waiting for one")
         elif max(threads) > 1:
             warn("a worker does one job at a time; start them with --nworkers N --nthreads 1")
-        yield work
+        with _watched(client, address, warn, had_workers=bool(threads)) as deserted:
+            yield work
+
+
+@contextmanager
+def _watched(
+    client: Any, address: str, warn: Callable[[str], None], *, had_workers: bool
+) -> Iterator[threading.Event]:
+    """An event that is set if the last worker goes and none comes. Dask would wait for ever."""
+    deserted, is_over = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        has_workers, deadline = had_workers, math.inf
+        with suppress(Exception, CancelledError):  # the jobs tell of a scheduler that has gone
+            while not is_over.wait(LOOK_EVERY_S):
+                had_some, has_workers = has_workers, bool(client.nthreads())
+                if has_workers:
+                    deadline = math.inf
+                elif had_some:
+                    deadline = time.monotonic() + REPLACEMENT_S
+                    warn(
+                        f"the last worker at {address} has gone; "
+                        f"waiting {REPLACEMENT_S:g} s for another"
+                    )
+                if time.monotonic() > deadline:
+                    deserted.set()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield deserted
+    finally:
+        is_over.set()
 
 
 def _require_package(client: Any, address: str) -> None:

@@ -14,11 +14,13 @@ from typing import Any
 
 from bss import Front, InputError, Limits, Stage
 from bss.files.stage import stage_document
-from validate.running.source import fingerprint
+from validate.running.versions import fingerprint
 from validate.solving.builtin import BUILT_IN, options_of
 from validate.solving.command import Command
-from validate.solving.entrant import Spec, with_settings
+from validate.solving.entrant import Entrant, Spec, as_solver_failure, with_settings
+from validate.solving.foreign import front_and_modules
 from validate.solving.process import hash_seed
+from validate.solving.sources import Stamps, named_files, stamp, state
 
 # A process's CPU clock cannot tell two jobs apart, so it does one at a time.
 _one_at_a_time = threading.Lock()
@@ -27,9 +29,10 @@ _loaded_code: dict[Spec, str] = {}
 
 @dataclass(frozen=True)
 class SolverJob:
-    """All that decides an answer. `code` is the solver's `fingerprint`.
+    """All that decides the answer of one of our solvers. `code` is their `fingerprint`.
 
-    A user's solver also depends on the `folder` and the `hash_seed` of the command that asks.
+    A user's solver also depends on the `folder` and the `hash_seed` of the command that asks, and
+    on whatever it reads.
     """
 
     stage: Stage
@@ -63,24 +66,59 @@ class SolverJob:
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
-def perform(job: SolverJob) -> Front:
-    """The job's front, as a worker gets it."""
+@dataclass(frozen=True)
+class Solved:
+    """A front, and for a user's solver the files that it is known to have used.
+
+    Its command or its options name some, which are stamped as the run starts; `written` are those
+    of them that were written to meanwhile.
+    """
+
+    front: Front
+    named: Stamps = field(default_factory=dict)
+    written: frozenset[str] = frozenset()
+    modules: Stamps = field(default_factory=dict)
+
+
+def solved(entrant: Entrant, stage: Stage, limits: Limits) -> Solved:
+    """As `Entrant.solve`."""
+    spec, modules = entrant.spec, Stamps()
+    if spec is None or spec in BUILT_IN:
+        return Solved(entrant.solve(stage, limits))
+    if isinstance(spec, Command):
+        names = named_files(spec.words[1:], program=spec.words[0])
+    else:
+        names = named_files(entrant.options.values())
+    before = {name: (state(name), stamp(name)) for name in names}
+    if isinstance(spec, Command):
+        front = entrant.solve(stage, limits)
+    else:
+        with as_solver_failure():
+            front, modules = front_and_modules(spec, entrant.options, stage, limits)
+    written = frozenset(name for name, (earlier, _) in before.items() if state(name) != earlier)
+    named = {name: content for name, (_, content) in before.items() if content or name in written}
+    return Solved(front, named, written, modules)
+
+
+def perform(job: SolverJob) -> Solved:
+    """The job's answer, as a worker gets it."""
     # The workers fill the cores already.
     single = {"threads": 1} if job.is_ours and "threads" in options_of(str(job.solver)) else {}
     with _one_at_a_time, nullcontext() if job.is_ours else _as_if_at_home(job):
         _require_same_code(job)
         solver = with_settings(job.solver, single | dict(job.options))
         before = _clocks()
-        front = solver.solve(job.stage, Limits(job.seed, job.time_limit_s))
+        answer = solved(solver, job.stage, Limits(job.seed, job.time_limit_s))
         wall_s, own_s, children_s = (b - a for a, b in zip(before, _clocks(), strict=True))
         _require_same_code(job)
     # Windows tells no child's CPU time, so there a solver that works in one keeps its own clock.
     works_apart = not job.is_ours or job.solver == "milp"
     if not job.counts_cpu or (works_apart and not children_s):
-        return front
+        return answer
     # The solver's own clock tells how much of the call was solving, not loading or compiling.
+    front = answer.front
     share = 1.0 if front.seconds is None or front.seconds >= wall_s else front.seconds / wall_s
-    return replace(front, seconds=(own_s + children_s) * share)
+    return replace(answer, front=replace(front, seconds=(own_s + children_s) * share))
 
 
 def _clocks() -> tuple[float, float, float]:
@@ -101,8 +139,8 @@ def _as_if_at_home(job: SolverJob) -> Iterator[None]:
 
 
 def _require_same_code(job: SolverJob) -> None:
-    """Our modules stay loaded as a worker first saw them; a user's are loaded for each job."""
-    if isinstance(job.solver, Command):  # each machine may have a build of its own
+    """Our modules stay loaded as a worker first saw them, but are loaded anew for a user's job."""
+    if isinstance(job.solver, Command):  # which needs none of them
         return
     on_disk = fingerprint(job.solver)
     loaded = _loaded_code.setdefault(job.solver, on_disk) if job.is_ours else on_disk

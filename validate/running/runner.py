@@ -1,7 +1,9 @@
 """The one way in which gap reports and studies get a run: from disk if it is there, else solved."""
 
 import threading
+import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -14,15 +16,16 @@ from bss.files.disk import InputWarning
 from validate.gap.judge import attempt, checked
 from validate.gap.report import Run
 from validate.running import cluster, workers
-from validate.running.job import SolverJob
-from validate.running.source import fingerprint, stamps
+from validate.running.job import SolverJob, solved
 from validate.running.store import Store
 from validate.running.threads import side_by_side
+from validate.running.versions import Versions, fingerprint, require_same_modules
 from validate.solving.builtin import BUILT_IN
-from validate.solving.command import Command
 from validate.solving.entrant import Entrant, Spec
+from validate.text import a_few, counted
 
 KEPT_FOLDER = "kept"
+HOW_TO_RESUME = "the same command resumes; add --resume to reuse the runs of your own solvers too"
 
 Result = TypeVar("Result")
 
@@ -32,6 +35,9 @@ class Runner:
 
     Each front goes into the folder `kept` as soon as it is done, so that an interruption loses
     none. `solved` and `reused` hold the keys of the jobs done now, and of those found done.
+
+    A user's solver may read what nobody can see, so its kept fronts serve only with `resume`, and
+    even then not if one of its known files has changed.
     """
 
     def __init__(
@@ -41,14 +47,19 @@ class Runner:
         cache: Path | None = None,
         *,
         counts_cpu: bool = False,
+        resume: bool = False,
     ) -> None:
         self.solved: set[str] = set()
         self.reused: set[str] = set()
         self._pool, self._counts_cpu = pool, counts_cpu
         self._kept, self._cache = (Store(folder) if folder else None for folder in (kept, cache))
-        self._ours: set[str] = set()
+        self._resume, self._start_ns = resume, time.time_ns()
+        self._theirs: set[str] = set()
+        self._versions: dict[str, Versions] = defaultdict(Versions)
+        self._reused_stages: dict[str, dict[str, str]] = defaultdict(dict)
+        self._passed_over: set[str] = set()
         self._code: dict[Spec, str] = {}
-        self._reading_code, self._solving_here = threading.Lock(), threading.Lock()
+        self._reading_code, self._solving_here, self._noting = (threading.Lock() for _ in range(3))
 
     def map(
         self, function: Callable[..., Result], calls: Iterable[tuple[Any, ...]]
@@ -58,30 +69,30 @@ class Runner:
 
     def run(self, entrant: Entrant, stage: Stage, limits: Limits) -> Run:
         """As `attempt`: a solver's failure is a failed run, which is not kept."""
-        if entrant.spec is None or not (self._pool or self._kept):
+        if entrant.spec is None:
             with self._solving_here:
                 return attempt(entrant, stage, limits)
-        job = self.job(entrant, stage, limits)
-        if self._kept and job.is_ours:
-            self._ours.add(job.key)
-        if self._kept and job.key not in self.solved and (front := self._kept.get(job.key, stage)):
-            self.reused.add(job.key)
-            return checked(entrant, stage, limits.seed, front)
-        if self._pool is None:  # or else the job may only be waiting its turn
-            limits.report("solving")
-        words = job.solver.words[1:] if isinstance(job.solver, Command) else ()
-        before = stamps(words)
+        job = self.job(entrant, stage, limits) if self._pool or self._kept else None
+        if job and (front := self._kept_front(job, entrant.name)):
+            return replace(checked(entrant, stage, limits.seed, front), is_kept=True)
         try:
-            front = self._pool(job) if self._pool else entrant.solve(stage, limits)
+            if job and self._pool:
+                answer = self._pool(job)
+                require_same_modules(answer.modules, self._start_ns)
+            else:
+                limits.report("solving")  # in a pool, the job may only be waiting its turn
+                with self._solving_here:
+                    answer = solved(entrant, stage, limits)
         except workers.WorkersError:
             raise
         except SolverError as error:
             return Run(limits.seed, failure=str(error))
-        if self._kept:
+        with self._noting:
+            inputs = self._versions[entrant.name].add(answer.named | answer.modules, answer.written)
+        if job and self._kept:
             self.solved.add(job.key)
-            # A file that the run itself changed, such as its log, is none of its inputs.
-            self._kept.put(job.key, front, dict(before.items() & stamps(words).items()))
-        return checked(entrant, stage, limits.seed, front)
+            self._kept.put(job.key, answer.front, inputs)
+        return checked(entrant, stage, limits.seed, answer.front)
 
     def reference(self, entrant: Entrant, stage: Stage, limits: Limits) -> Run:
         """As `run`, through the cache. What is not a finished proof serves only the same limits."""
@@ -117,11 +128,49 @@ class Runner:
         """A user's solver may read what no key covers, so its fronts serve only to resume."""
         if self._kept is None:
             return
-        for key in self.solved | self.reused:
-            if ours_too or key not in self._ours:
-                self._kept.discard(key)
+        for key in self._theirs | (self.solved | self.reused if ours_too else set()):
+            self._kept.discard(key)
         with suppress(OSError):
             self._kept.folder.rmdir()  # if nothing is left in it
+
+    def notes(self) -> Iterator[str]:
+        """For the report: which runs were kept, and whose files changed between runs."""
+        if self.reused:
+            kept = "; ".join(
+                f"{counted(len(stages), 'run')} of {name}, on {a_few(sorted(stages.values()))}"
+                for name, stages in sorted(self._reused_stages.items())
+            )
+            yield f"Resumed: {len(self.reused)} of the runs were kept from before: {kept}."
+        if self.reused & self._theirs:
+            yield "As --resume asks, your own solvers were taken to be unchanged since those runs."
+        for name, versions in sorted(self._versions.items()):
+            if files := versions.changed():
+                yield (
+                    f"Warning: {a_few(files)} changed between the runs of {name}, so its results "
+                    "may mix two versions of it. Run it again."
+                )
+
+    def _kept_front(self, job: SolverJob, name: str) -> Front | None:
+        if self._kept is None:
+            return None
+        if not job.is_ours:
+            self._theirs.add(job.key)
+        if job.key in self.solved or not (found := self._kept.with_inputs(job.key, job.stage)):
+            return None
+        with self._noting:
+            if job.is_ours or self._resume:
+                self.reused.add(job.key)
+                self._reused_stages[name][job.key] = job.stage.name
+                self._versions[name].add(found[1])
+                return found[0]
+            if name not in self._passed_over:
+                self._passed_over.add(name)
+                message = (
+                    f"{name} has runs from before, but is solved again in case it has changed; "
+                    "if it has not, --resume reuses them"
+                )
+                warnings.warn(message, InputWarning, stacklevel=1)
+        return None
 
     def _put_in_cache(self, key: str, front: Front) -> None:
         """A cache that is full or read-only costs time, but must not cost the report."""

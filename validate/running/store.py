@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from bss import Front, Stage
 from bss.files.disk import read_bytes, write_file
-from validate.running.source import stamps
+from validate.solving.sources import Stamps, stamp
 
 
 class Store:
@@ -26,16 +26,19 @@ class Store:
         self.folder = folder
 
     def get(self, key: str, stage: Stage) -> Front | None:
+        return found[0] if (found := self.with_inputs(key, stage)) else None
+
+    def with_inputs(self, key: str, stage: Stage) -> tuple[Front, Stamps] | None:
         with suppress(ValueError, RecursionError):  # of the disk, of JSON, or of the fields
             fields = json.loads(read_bytes(self._path(key)))
             if isinstance(fields, dict) and fields.pop("seal", None) == _seal(key, fields):
                 inputs = fields.pop("inputs")
-                if stamps(inputs).items() <= inputs.items():
-                    return replace(_reader().validate_python(fields), stage=stage.name)
+                if all(stamp(name) == content for name, content in inputs.items()):
+                    return replace(_reader().validate_python(fields), stage=stage.name), inputs
         return None
 
     def put(self, key: str, front: Front, inputs: Mapping[str, str] | None = None) -> None:
-        """Keep the front for as long as no file of `inputs` gets another of its `stamps`."""
+        """Keep the front for as long as no file of `inputs` gets another `stamp`."""
         fields = vars(front) | {"inputs": dict(inputs or {})}
         write_file(self._path(key), json.dumps(fields | {"seal": _seal(key, fields)}, default=vars))
 

@@ -11,12 +11,12 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
-from bss import Front, SolverError
+from bss import SolverError
 from bss.errors import require_count
-from validate.running.job import SolverJob, perform
-from validate.solving.process import end_with_children
+from validate.running.job import Solved, SolverJob, perform
+from validate.solving.guardian import end_with_children
 
-Workers = Callable[[SolverJob], Front]
+Workers = Callable[[SolverJob], Solved]
 """Does a job and waits for it. Many threads may call it at once."""
 
 UNWIND_S = 2.0
@@ -40,7 +40,7 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
     their_end, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _start_worker, (their_end,))
 
-    def work(job: SolverJob) -> Front:
+    def work(job: SolverJob) -> Solved:
         try:
             return pool.submit(_perform_or_leave, job).result()
         except BrokenExecutor:
@@ -73,7 +73,7 @@ def _start_worker(lifeline: Connection) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _perform_or_leave(job: SolverJob) -> Front:
+def _perform_or_leave(job: SolverJob) -> Solved:
     try:
         return perform(job)
     except SystemExit:  # the pool would catch it, and go on to the next job

@@ -1,7 +1,8 @@
 """Anything that gives a front for a stage, under one name and one way of failing."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -41,12 +42,18 @@ class Entrant:
 
     def solve(self, stage: Stage, limits: Limits) -> Front:
         """Raises `InputError` for bad usage, and `SolverError` for any other failure."""
-        try:
+        with as_solver_failure():
             return self.solver(stage, limits)
-        except (InputError, SolverError):
-            raise
-        except Exception as error:
-            raise SolverError(foreign.describe(error)) from error
+
+
+@contextmanager
+def as_solver_failure() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError):
+        raise
+    except Exception as error:
+        raise SolverError(foreign.describe(error)) from error
 
 
 def entrant(choice: SolverChoice, options: Mapping[str, object] | None = None) -> Entrant:

@@ -18,6 +18,7 @@ from bss.solver import Clock
 from validate.solving.answers import as_front
 from validate.solving.options import Option, takes_limits
 from validate.solving.process import ending, hung, patience_s, run_process
+from validate.solving.sources import Stamps
 
 SolverSettings = Mapping[str, Any]
 
@@ -83,7 +84,15 @@ def call_here(
 
 def call_apart(spec: str, options: SolverSettings, stage: Stage, limits: Limits) -> Front:
     """Call `module:function` or `path.py:function` in a process of its own."""
-    return front_from_document(_ask(spec, limits, stage, options), stage, spec)
+    return front_and_modules(spec, options, stage, limits)[0]
+
+
+def front_and_modules(
+    spec: str, options: SolverSettings, stage: Stage, limits: Limits
+) -> tuple[Front, Stamps]:
+    """As `call_apart`, with the user's modules that it loaded."""
+    reply = _ask(spec, limits, stage, options)
+    return front_from_document(reply["front"], stage, spec), reply["modules"]
 
 
 def options_apart(spec: str) -> dict[str, Option]:

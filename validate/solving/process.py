@@ -4,15 +4,14 @@ import os
 import secrets
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import IO
 
 from bss import Limits, SolverError
+from validate.solving.guardian import end_strays, end_with_children, process_ids, tell_guardian
 
 PATIENCE_WITHOUT_LIMIT_S = 120.0
 START_UP_S = 5.0
@@ -20,7 +19,6 @@ MOST_OUTPUT_BYTES = 256 << 20
 HUNG = "timed out"
 
 _LOOK_EVERY_S = 0.1
-_MARK = "BSS_RUN"
 
 
 def patience_s(limits: Limits) -> float:
@@ -53,8 +51,10 @@ def run_process(
     Its standard output and error go to the files in `outputs`, or else both to our standard error.
     """
     stdout, stderr = outputs or (2, None)
-    mark, older = secrets.token_hex(8), _process_ids()
-    environment = os.environ | {"PYTHONHASHSEED": hash_seed(), _MARK: mark}
+    # A name of its own, so that the mark outlasts a program that is itself this tool.
+    mark = f"BSS_RUN_{secrets.token_hex(8).upper()}"
+    tell_guardian(mark, 0)
+    environment, older = os.environ | {"PYTHONHASHSEED": hash_seed(), mark: "1"}, process_ids()
     started = time.perf_counter()
     try:
         process = subprocess.Popen(
@@ -66,8 +66,10 @@ def run_process(
             start_new_session=True,
         )
     except OSError as error:
+        tell_guardian(mark, None)
         raise SolverError(f"cannot start {words[0]}: {error.strerror}") from None
     try:
+        tell_guardian(mark, process.pid)
         # `wait` with a timeout polls, which would add up to 50 ms to the program's time.
         waiter = threading.Thread(target=process.wait, daemon=True)
         waiter.start()
@@ -82,8 +84,9 @@ def run_process(
                 raise SolverError(f"it printed more than {MOST_OUTPUT_BYTES >> 20} MiB")
     finally:
         end_with_children(process.pid)
-        _end_strays(mark, older)
+        end_strays(mark, older)
         process.kill()
+        tell_guardian(mark, None)
         process.wait()
 
 
@@ -96,32 +99,3 @@ def ending(code: int) -> str:
     with suppress(ValueError):
         return f"was ended by {signal.Signals(-code).name}"
     return f"ended with code {code}"
-
-
-def end_with_children(leader: int) -> None:
-    """End a process and what it started: on POSIX, the process group that it leads."""
-    with suppress(OSError):
-        if sys.platform == "win32":
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
-        else:
-            os.killpg(leader, signal.SIGKILL)
-
-
-def _process_ids() -> set[str]:
-    """Every process, where /proc lists them."""
-    with suppress(OSError):
-        return set(filter(str.isdigit, os.listdir("/proc")))  # noqa: PTH208 - only the names
-    return set()
-
-
-def _end_strays(mark: str, older: set[str]) -> None:
-    """A child may leave its process group, as `timeout` does, but it keeps its environment."""
-    while newer := _process_ids() - older:
-        older, is_done = older | newer, True
-        for process_id in newer:
-            with suppress(OSError):
-                if f"{_MARK}={mark}".encode() in Path("/proc", process_id, "environ").read_bytes():
-                    os.kill(int(process_id), signal.SIGKILL)
-                    is_done = False  # it may have started another just now
-        if is_done:
-            return

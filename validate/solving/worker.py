@@ -5,6 +5,7 @@ import importlib.util
 import json
 import os
 import sys
+import time
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,6 +16,7 @@ from bss.files.disk import write_json
 from bss.files.front import front_document
 from validate.solving.foreign import call, describe
 from validate.solving.options import declared_options
+from validate.solving.sources import loaded_modules
 
 
 def _load(source: str) -> ModuleType | None:
@@ -40,6 +42,7 @@ def _load(source: str) -> ModuleType | None:
 def _reply(request: dict[str, Any]) -> dict[str, Any]:
     stage = request["stage"] and read_stage(request["stage"])
     source, _, name = request["spec"].rpartition(":")
+    start_ns = time.time_ns()
     try:
         module = _load(source)
     except (Exception, SystemExit) as error:
@@ -53,11 +56,10 @@ def _reply(request: dict[str, Any]) -> dict[str, Any]:
         return {"options": {o.name: o.kinds for o in declared_options(functions[name]).values()}}
     limits = Limits(request["seed"], request["time_limit_s"])
     try:
-        return front_document(
-            call(functions[name], request["spec"], request["options"], stage, limits)
-        )
+        front = call(functions[name], request["spec"], request["options"], stage, limits)
     except SolverError as error:
         return {"failure": str(error)}
+    return {"front": front_document(front), "modules": loaded_modules(module, start_ns)}
 
 
 if __name__ == "__main__":

@@ -22,15 +22,16 @@ from validate.text import INSTALL_HINT, markdown
 _NO_FIGURES = f"There are no figures, as they need matplotlib; {INSTALL_HINT}"
 
 
-def write_study(study: Study, folder: Path) -> list[Block]:
+def write_study(study: Study, folder: Path, notes: Sequence[str] = ()) -> list[Block]:
     """Write report.md, report.html, the CSV files and the figures; return the report's summary."""
     design, tests, images = study.design, list(contrasts(study)), {}
     if find_spec("matplotlib") is None:
-        study = replace(study, design=replace(design, notes=(*design.notes, _NO_FIGURES)))
+        notes = [*notes, _NO_FIGURES]
     else:
         from validate.study.figures import draw
 
         images = draw(study)
+    study = replace(study, design=replace(design, notes=(*design.notes, *notes)))
     report = algorithms_report if design.key is None else settings_report
     summary = [*opening(study), *report.summary(study)]
     inputs = {setting.label: setting.scenario for setting in design.settings}
@@ -40,14 +41,14 @@ def write_study(study: Study, folder: Path) -> list[Block]:
     return summary
 
 
-def write_fleets(study: FleetStudy, folder: Path) -> list[Block]:
+def write_fleets(study: FleetStudy, folder: Path, notes: Sequence[str] = ()) -> list[Block]:
     """As `write_study`."""
     images = {}
     if find_spec("matplotlib") is not None:
         from validate.study.figures import draw_fleets
 
         images = draw_fleets(fleet_report.offers(study), study.without_trucks.lost)
-    summary = fleet_report.summary(study, notes=[] if images else [_NO_FIGURES])
+    summary = fleet_report.summary(study, notes=notes if images else [*notes, _NO_FIGURES])
     parts = [*summary, *fleet_report.details(study)]
     tables = {"fleet.csv": fleet_report.tidy_table(study)}
     _write(folder, fleet_report.title(study), parts, tables, images)

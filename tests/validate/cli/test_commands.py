@@ -160,7 +160,7 @@ def test_a_reader_that_leaves_early_does_not_change_the_exit_code():
 
 
 def test_an_interruption_in_the_first_stage_withdraws_an_earlier_verdict(tmp_path):
-    (tmp_path / "report.md").write_text("PASSED")
+    run_and_show(line_stage(), [], tmp_path)
 
     def interrupted(stage):
         raise KeyboardInterrupt

@@ -184,7 +184,7 @@ def test_where_childrens_cpu_time_is_unknown_a_solver_keeps_its_own_clock(monkey
     monkeypatch.setattr(os, "times", lambda: os.times_result((0, 0, 0, 0, 0)))
     slow = parse_command("slow", program("time.sleep(0.3); print({})"), None)
     job = Runner(counts_cpu=True).job(entrant(slow), line_stage(), Limits())
-    assert perform(job).seconds >= 0.3
+    assert perform(job).front.seconds >= 0.3
 
 
 def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):

@@ -47,12 +47,34 @@ def test_a_folder_gives_its_stages_by_name_and_passes_over_fronts_and_reports(fo
     for name, text in {"mine.json": '{"1": ["a"]}', "more.json": "[{}]", "notes.txt": ""}.items():
         (folder / name).write_text(text)
     for given in (folder, sorted(folder.glob("*.json"))):
-        names = [stage.label for stage in gap_report(given, [idle]).stages]
-        assert names == ["town 1", "town 2", "town 0"]
+        report = gap_report(given, [idle])
+        assert [stage.label for stage in report.stages] == ["town 1", "town 2", "town 0"]
+        answers = f"{folder / 'mine.json'}, {folder / 'more.json'}"
+        assert report.notes == (f"Warning: passed over {answers}: taken for answers, not stages.",)
+
+
+@pytest.mark.parametrize("name", ["d.json.txt", "d.jsn", "d", ".d.json", "more/d.json"])
+def test_a_stage_that_a_folder_does_not_give_is_named(folder, tmp_path, name):
+    write_stage(STAGES[3], folder / name)
+    write_stage(STAGES[3], folder / "a.json.bak")
+    write_report(gap_report(line_stage(), []), folder / "earlier")
+    result = bss("gap", folder, "--solver", "exact", "--out", tmp_path / "out")
+    for text in (result.stderr, *document(tmp_path / "out/report.json")["notes"]):
+        assert f"passed over {folder / name}: only the .json files directly in" in text
+    assert document(tmp_path / "out/report.json")["notes"]
 
 
 @pytest.mark.parametrize(
-    "text", ["", "{}", '{"stations": [], "trucks": []}', '{"format": "bss-stage/9"}', '{"a": 1']
+    "text",
+    [
+        *("", "{}", '{"stations": [], "trucks": []}', '{"format": "bss-stage/9"}', '{"a": 1'),
+        '{"Stations": [{"id": "a"}], "trucks": [{"id": "1"}], "distances_m": [[0]]}',
+        '{"sites": [{"id": "a", "demand": 4}], "vehicles": []}',
+        '[{"format": "bss-stage/1", "stations": []}]',
+        '{"stage": {"stations": []}}',
+        '{"format": "bss-stag/1", "Stations": []}',
+        '{"routes": [], "stations": [], "trucks": []}',
+    ],
 )
 def test_every_bad_stage_is_named_before_any_work(folder, tmp_path, text):
     for name in ("y.json", "z.json"):
@@ -66,6 +88,7 @@ def test_every_bad_stage_is_named_before_any_work(folder, tmp_path, text):
     ("words", "cause"),
     [
         ("set --out set", "another --out"),
+        ("set/a.json set/b.json --out set/../set", "holds the set itself"),
         ("set --out out --front set/a.json", "not a scenario or a set"),
         ("set/a.json scenario.toml --out out", "a set holds stages"),
         ("set/a.json set/missing.json --out out", "missing.json: cannot read"),
@@ -168,39 +191,6 @@ def test_the_table_compiles_whatever_the_names_hold(hostile):
     words = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
     result = subprocess.run(words, cwd=hostile, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
-
-
-def test_an_interrupted_set_resumes_unless_an_input_has_changed(folder, tmp_path, monkeypatch):
-    script, log, out = tmp_path / "model.txt", tmp_path / "log", tmp_path / "out"
-    code = "print(json.load(sys.stdin)['name'], file=open(sys.argv[2], 'a')); print({})"
-    words = [
-        "gap",
-        folder,
-        "--command",
-        f"mine={program(code, str(script), str(log))}",
-        "--out",
-        out,
-    ]
-
-    def interrupted_run():
-        def interrupt(self, stage, misfits):
-            if stage.number == 2:
-                raise KeyboardInterrupt
-
-        with monkeypatch.context() as patch:
-            patch.setattr("validate.gap.job._Tally.add", interrupt)
-            assert "the same command resumes" in bss(*words).stderr
-        assert not document(out / "report.json")["finished"]
-        log.write_text("")
-
-    script.write_text("one")
-    interrupted_run()
-    assert "Resumed: 4 of the runs" in bss(*words).stdout
-    assert log.read_text().splitlines() == ["town 0"]
-    interrupted_run()
-    script.write_text("another")
-    assert bss(*words).exit_code == 0
-    assert len(log.read_text().splitlines()) == 3
 
 
 def test_processes_give_what_one_does_and_a_crash_stops_no_other_run(folder, tmp_path):

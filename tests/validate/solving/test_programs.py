@@ -1,6 +1,7 @@
 """Any program as a solver, and every way in which it can go wrong."""
 
 import shutil
+import subprocess
 import sys
 import time
 from dataclasses import replace
@@ -102,6 +103,33 @@ open(sys.argv[1], "w").write(" ".join(str(child.pid) for child in children))
     deadline = time.monotonic() + 30
     while any(map(is_running, (tmp_path / "ids").read_text().split())):
         assert time.monotonic() < deadline
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
+def test_a_killed_run_leaves_no_program_behind_and_frees_its_folder(tmp_path):
+    code = """
+import subprocess
+children = [subprocess.Popen(["sleep", "600"], start_new_session=apart) for apart in (0, 1)]
+open(sys.argv[1], "w").write(f"{os.getpid()} {children[0].pid} {children[1].pid}\\n")
+time.sleep(600)
+"""
+    ids, stage = tmp_path / "ids", tmp_path / "line.json"
+    write_stage(STAGE, stage)
+    words = ["gap", stage, "--out", tmp_path / "out", "--command"]
+    command = [sys.executable, "-m", "validate.cli", *words, f"mine={program(code, str(ids))}"]
+    with subprocess.Popen(command, cwd=ROOT) as first:
+        try:
+            while not (ids.exists() and ids.read_text().endswith("\n")):
+                assert first.poll() is None
+                time.sleep(0.05)
+            with pytest.raises(InputError, match="out is in use by another run"):
+                bss(*words, f"idle={IDLE}")
+        finally:
+            first.kill()
+    deadline = time.monotonic() + 30
+    while any(map(is_running, ids.read_text().split())):
+        assert time.monotonic() < deadline
+    assert bss(*words, f"idle={IDLE}").exit_code == 0
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from bss.scenario import Demand, Fleet
 from tests.cities import street
 from tests.commands import call_bss, rows
 from validate.planning import plan_horizon
-from validate.running.job import perform
+from validate.running.job import Solved, perform
 
 # No truck can serve both stations in time: they lie ten minutes from the depot, on either side.
 TOWN = street(
@@ -77,8 +77,8 @@ def test_by_default_the_fleet_is_halved_and_half_as_large_again(study, tmp_path)
 
 def test_a_misreported_plan_fails_the_study(study):
     def boasting(job):
-        front = perform(job)
-        return replace(front, plans=tuple(Plan(0, 99, plan.routes) for plan in front.plans))
+        front = perform(job).front
+        return Solved(replace(front, plans=tuple(Plan(0, 99, plan.routes) for plan in front.plans)))
 
     result = study("--trucks", "1", "--rider-values", "50", pool=boasting)
     assert result.returncode == 1

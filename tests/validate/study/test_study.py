@@ -1,7 +1,6 @@
 """Studies run in this process: what they measure, what they keep, and what they write."""
 
 import csv
-import importlib
 import re
 import sys
 from contextlib import nullcontext
@@ -21,9 +20,9 @@ from validate import solve
 from validate.cli.app import app
 from validate.running import cluster, workers
 from validate.running import runner as runner_module
-from validate.running.job import perform
+from validate.running.job import Solved, perform
 from validate.running.runner import Runner
-from validate.running.source import fingerprint
+from validate.running.versions import fingerprint
 from validate.study.contrasts import contrasts
 from validate.study.design import Setting, design_study, paper_values
 from validate.study.folder import write_study
@@ -41,7 +40,7 @@ class Counting:
 
     def __call__(self, job):
         self.jobs.append(job)
-        return self.tampering.get(job.solver, lambda front: front)(perform(job))
+        return Solved(self.tampering.get(job.solver, lambda front: front)(perform(job).front))
 
 
 def studied(folder, pool=perform, scenario=CITY, solvers=("moead",), **settings):
@@ -134,21 +133,18 @@ def test_changed_code_voids_what_is_kept_and_a_worker_with_other_code_refuses(
         studied(tmp_path, runs=1)
 
 
-def test_the_fingerprint_follows_our_source_and_a_users(tmp_path, monkeypatch):
+def test_the_fingerprint_follows_our_source(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("bss.__file__", str(tmp_path / "ours" / "bss" / "__init__.py"))
     solvers = {
         "ours/heuristics/evolution/moves.py": "moead",
         "ours/bss/evaluation.py": "exact",
-        "mine.py": "mine.py:solve",
-        "helper.py": "mine:solve",
-        "package/deep/part.py": "package.solver:solve",
+        "ours/bss/stage.py": "mine.py:solve",
     }
     for name, solver in solvers.items():
         file = tmp_path / name
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text("A = 1")
-        importlib.invalidate_caches()
         before = fingerprint(solver)
         assert fingerprint(solver) == before
         file.write_text("A = 2")

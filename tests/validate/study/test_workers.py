@@ -22,6 +22,7 @@ from tests.support import ROOT, line_stage
 from validate.running import cluster
 from validate.running.job import perform
 from validate.running.runner import Runner
+from validate.running.workers import WorkersError
 from validate.solving.command import parse_command
 from validate.solving.entrant import entrant
 
@@ -141,6 +142,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(folder, start, und
     assert scheduler.poll() is None  # it is not ours to close
 
 
+def test_the_last_workers_death_is_told_and_ends_the_wait(folder, start, tmp_path, monkeypatch):
+    _, address = start_scheduler(start, tmp_path)
+    flags = [*LOOPBACK, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    worker = start("dask", "worker", address, *flags, cwd=tmp_path)
+    monkeypatch.setattr(cluster, "LOOK_EVERY_S", 0.05)
+    monkeypatch.setattr(cluster, "REPLACEMENT_S", 0.2)
+    fatal = parse_command("mine", program(f"os.kill({worker.pid}, 9); time.sleep(600)"), None)
+    told = []
+    with (
+        cluster.cluster_workers(address, told.append) as pool,
+        pytest.raises(WorkersError, match="has lost all of its workers"),
+    ):
+        Runner(pool).run(entrant(fatal), line_stage(), Limits())
+    assert f"the last worker at {address} has gone" in told[-1]
+
+
 def test_a_worker_without_the_package_is_named_whenever_it_joins(folder, start, tmp_path):
     _, address = start_scheduler(start, tmp_path)
     (tmp_path / "bare_dask.py").write_text(BARE_DASK)
@@ -189,7 +206,8 @@ def test_an_interrupted_study_ends_its_processes_and_resumes(folder, start, undi
         with pytest.raises(ProcessLookupError):
             os.kill(child, 0)
 
-    assert "1 stage solved, 3 kept from before" in call_bss(*words, cwd=folder).stdout
+    assert "1 stage solved, 3 kept from before" in call_bss(*words, "--resume", cwd=folder).stdout
+    assert "runs were kept from before" in (folder / "interrupted/report.md").read_text()
     assert results(folder / "interrupted") == undisturbed
     assert {json.loads(file.read_text())["solver"] for file in kept.glob("*.json")} == {"moead"}
 
