@@ -10,7 +10,7 @@ import pytest
 
 from bss import InputError, evaluate, write_stage
 from tests.commands import bss, document
-from tests.support import DATA, line_stage
+from tests.support import DATA, ROOT, line_stage
 from validate import gap_report, solve, write_report
 from validate.gap.history import add_to_history
 from validate.running import runner
@@ -144,3 +144,13 @@ def test_stored_histories_and_compact_baselines_still_serve(tmp_path):
     result = bss("gap", samples / "stage-1.json", "--front", samples / "front-1.json", *flags)
     assert (result.exit_code, "baseline: hypervolume gap" in result.stdout) == (0, True)
     assert "2 runs on this input" in (tmp_path / "o/report.md").read_text(encoding="utf-8")
+
+
+def test_the_documented_workflow_saves_its_cache_when_a_gate_fails():
+    yaml = pytest.importorskip("yaml")
+    page = (ROOT / "docs/ci.md").read_text(encoding="utf-8")
+    steps = yaml.safe_load(page.split("```yaml")[1].split("```")[0])["jobs"]["gap"]["steps"]
+    restore, save = (step for step in steps if "actions/cache" in step.get("uses", ""))
+    assert "/restore@" in restore["uses"] and "run_attempt" in restore["with"]["key"]
+    assert (save, save["if"], "/save@" in save["uses"]) == (steps[-1], "always()", True)
+    assert save["with"]["path"] == restore["with"]["path"]
