@@ -17,7 +17,16 @@ from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.plans import plan_text
 from validate.render.results import results_in
 from validate.solving.entrant import entrants
-from validate.stress import Fault, StressTrial, run_trials, shrink, stress_stages, tester
+from validate.stress import (
+    Fault,
+    StressTrial,
+    gap_name,
+    held_to_one_stop,
+    run_trials,
+    shrink,
+    stress_stages,
+    tester,
+)
 from validate.text import counted, percent
 
 GENERATED = rb'\{"format": "bss-stage/\d+", "name": "[\w-]+-seed-\d+", '
@@ -96,21 +105,25 @@ def stress(
 ) -> None:
     """Hunt for a small stage on which a solver goes wrong.
 
-    Runs many stages against the exact front, and shrinks the worst failure to a minimal stage.
+    Runs many stages against the proven optimum, and shrinks the worst failure to a minimal stage.
     """
     require_count("--count", count, least=1, most=100_000)
     require_count("--stations", stations, least=1, most=20)
-    limit = options.fraction("--max-gap", max_gap)
+    limit, amounts = options.fraction("--max-gap", max_gap), _amount_rule(amounts, character or [])
     (entrant,) = entrants([solver], options.option_values(option))
     with results_in(out, "stress") as results, progress() as status:
         trial = tester(entrant, Limits(seed, time_limit, status), limit or 0.0)
         trials = run_trials(
             stress_stages(seed, count, stations, trucks, character or (), visit, amounts), trial
         )
+        misses_gate = limit is not None and any(each.fault or each.refused for each in trials)
+        if one_stop := held_to_one_stop(trials, trial):
+            show(as_text([Paragraph(_one_stop_note(entrant.name, trials, misses_gate))]) + "\n")
+            trials = one_stop
         show(as_text([Paragraph(_tally(entrant.name, trials))]))
         worst = max(trials, key=lambda each: (each.fault, each.gap))
         if worst.fault is Fault.NONE:
-            return
+            raise typer.Exit(ExitCode.CHECK_FAILED if misses_gate else ExitCode.FINE)
         with results.writing(anew=True) as draft:
             write_stage(worst.stage, draft / "worst.json")
         minimal = shrink(worst, trial)
@@ -123,16 +136,33 @@ def stress(
         raise typer.Exit(ExitCode.CHECK_FAILED)
 
 
+def _one_stop_note(name: str, trials: list[StressTrial], misses_gate: bool) -> str:
+    taken = [trial for trial in trials if not trial.refused]
+    return (
+        f"{name} made no second stop and no reload, so below it is held only to plans without them."
+        + (f" With them, its {_gaps_text(taken)}." if taken else "")
+        + (" That fails --max-gap, which counts every plan that a stage allows." * misses_gate)
+    )
+
+
+def _gaps_text(trials: list[StressTrial]) -> str:
+    gaps = [trial.gap for trial in trials]
+    median, worst = percent(statistics.median(gaps)), percent(max(gaps))
+    return f"{gap_name(trials[0].stage)}: median {median}, worst {worst}"
+
+
 def _tally(name: str, trials: list[StressTrial]) -> str:
-    faults, gaps = [trial.fault for trial in trials], [trial.gap for trial in trials]
+    faults, refused = [trial.fault for trial in trials], sum(trial.refused for trial in trials)
+    aim = "least total" if trials[0].stage.objective == "total" else "front"
     unproven = sum(not trial.report.reference.proven for trial in trials)
     return (
         f"{name} on {counted(len(trials), 'stage')}: {faults.count(Fault.NONE)} fine, "
-        f"{faults.count(Fault.GAP)} short of the front, "
+        f"{faults.count(Fault.GAP)} short of the {aim}, "
         f"{faults.count(Fault.BAD_PLAN)} with an infeasible or misreported plan, "
         f"{faults.count(Fault.FAILURE)} failed. "
-        f"Hypervolume gap: median {percent(statistics.median(gaps))}, worst {percent(max(gaps))}."
-        + (f" On {unproven} the reference is only the best known front." if unproven else "")
+        f"{_gaps_text(trials).capitalize()}."
+        + (f" On {unproven} the reference is only the best known {aim}." if unproven else "")
+        + (f" It refused {refused}, which were then tried without revisits." if refused else "")
     )
 
 
@@ -154,7 +184,7 @@ def _save(minimal: StressTrial, out: Path) -> list[str]:
     name, missed = minimal.stage.name, minimal.missed
     fronts = {
         "minimal.exact.front.json": minimal.report.reference.run.front,
-        "minimal.solver.front.json": minimal.report.solvers[0].runs[0].front,
+        "minimal.solver.front.json": minimal.run.front,
         "minimal.missed.front.json": Front(name, "missed", False, (missed,)) if missed else None,
     }
     write_stage(minimal.stage, out / "minimal.json")
