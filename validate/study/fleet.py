@@ -72,6 +72,11 @@ def design_fleets(
             "the study fleet counts lost riders, but the scenario has no observed flows within "
             "its horizon; import a day that is in the trip history"
         )
+    if scenario.objective == "total":
+        raise InputError(
+            "the study fleet picks a plan from each front by a rider's value, but the objective "
+            "total gives one plan; add --set objective=front"
+        )
     present = max(1, scenario.fleet.trucks[0])
     half = math.ceil(present / 2)
     scenarios = (
