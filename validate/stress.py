@@ -112,6 +112,8 @@ def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage],
         except InputError:
             if not stage.rules.revisits:
                 raise
+            report = None
+        if report is None or _is_refused_by_milp(report):
             return replace(trial(without_revisits(stage)), refused=True)
         run = report.solvers[0].runs[0]
         missed = most_missed(run.points, report.reference.plans)
@@ -129,6 +131,14 @@ def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage],
         return StressTrial(report, fault, gap, f"{gap_name(stage)} {percent(gap)}", missed)
 
     return trial
+
+
+def _is_refused_by_milp(report: StageReport) -> bool:
+    """It refuses by failing, so that the other solvers of a gap report still run."""
+    from milp.network import refusal
+
+    failure = report.solvers[0].runs[0].failure
+    return failure is not None and failure == refusal(report.stage)
 
 
 def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], StressTrial]) -> list[StressTrial]:

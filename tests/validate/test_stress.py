@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from bss import Limits, evaluate, read_front, read_stage
+from bss import Limits, Rules, evaluate, read_front, read_stage
 from bss.choice import best_plan
 from bss.files.stage import stage_document
 from bss.generator import generate_stage
@@ -149,5 +149,17 @@ def test_a_one_stop_solver_is_told_what_that_costs_and_fails_only_a_gate(tmp_pat
     text = " ".join(result.stdout.split())
     assert result.returncode == 0 and "made no second stop" in text and "2 fine" in text
     assert "With them, its hypervolume gap" in text and text.count("worst 0.00%") == 1
-    gated = call_bss("stress", "--solver", "milp", *flags, "--max-gap", 0, cwd=tmp_path)
-    assert gated.returncode == 1 and "It refused 2" in " ".join(gated.stdout.split())
+    gated = call_bss("stress", "--solver", "mine.py:solve", *flags, "--max-gap", 0, cwd=tmp_path)
+    assert gated.returncode == 1 and "That fails --max-gap" in " ".join(gated.stdout.split())
+
+
+@pytest.mark.parametrize("solver", ["milp", "ortools"])
+def test_a_solver_that_refuses_revisits_is_tried_without_them(solver):
+    stage = generate_stage(0, 2, 1, ["split"], Rules("all", amounts="full"))
+    stage = replace(stage, trucks=[replace(stage.trucks[0], capacity=1, load=1)])
+    outcome = trial_of(entrant(solver), Limits(), max_gap=0)(stage)
+    assert (outcome.refused, outcome.fault, outcome.stage.rules.revisits) == (
+        True,
+        Fault.NONE,
+        False,
+    )

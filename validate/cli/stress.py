@@ -92,7 +92,12 @@ def _amount_rule(amounts: AmountRule | None, characters: list[str]) -> AmountRul
 def stress(
     solver: options.SolverName,
     out: options.OutFolder = Path("stress"),
-    stations: Stations = 6,
+    stations: Annotated[
+        int | None,
+        options.flag(
+            "--stations", "N", "Stations in each stage. Default: 6; for split and reload, 4."
+        ),
+    ] = None,
     trucks: Trucks = 2,
     character: Characters = None,
     count: CountFlag = 24,
@@ -108,6 +113,8 @@ def stress(
     Runs many stages against the proven optimum, and shrinks the worst failure to a minimal stage.
     """
     require_count("--count", count, least=1, most=100_000)
+    if stations is None:  # a front with revisits takes far longer to prove
+        stations = 4 if set(character or ()) & set(REVISIT_CHARACTERS) else 6
     require_count("--stations", stations, least=1, most=20)
     limit, amounts = options.fraction("--max-gap", max_gap), _amount_rule(amounts, character or [])
     (entrant,) = entrants([solver], options.option_values(option))

@@ -107,3 +107,8 @@ def test_bad_flags_are_refused(study, flags, words):
 def test_it_needs_observed_flows_and_its_flags_serve_no_other_study(study):
     assert "no observed flows" in study(scenario=replace(TOWN, observed=())).stderr
     assert "takes no --trucks" in study("--trucks", "1", name="load").stderr
+
+
+def test_one_objective_leaves_no_front_to_choose_from(study):
+    result = study(scenario=replace(TOWN, objective="total"))
+    assert result.returncode == 2 and "--set objective=front" in result.stderr
