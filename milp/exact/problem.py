@@ -232,9 +232,12 @@ class Problem:
     def _satisfaction_unit(self) -> float:
         profit, worth = self.terms.profit, self.arrays.worth
         rounding = 1e-15 * self.stations * float(self.most_gains(profit, 0).sum())
-        if (worth % 1).any() or self.late_satisfaction + rounding > 0.9 * TOLERANCE:
+        thousandths = (1000 * worth).round()
+        if (
+            thousandths / 1000 != worth
+        ).any() or self.late_satisfaction + rounding > 0.9 * TOLERANCE:
             return 0.0
-        unit = profit * int(np.gcd.reduce(worth.astype(np.int64), axis=None))
+        unit = profit * (int(np.gcd.reduce(thousandths.astype(np.int64), axis=None)) / 1000)
         unit *= self.bike_unit if worth.shape[1] == 1 else 1
         return unit if unit > 100 * TOLERANCE else 0.0
 

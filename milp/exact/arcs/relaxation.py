@@ -48,7 +48,9 @@ class Relaxation:
         self._rebuild(np.zeros(losses.shape, dtype=bool), [])
 
     def _rebuild(self, variables: Flags, cuts: list[Row]) -> None:
-        self._solver = solver = new_program("use_dual_simplex: true")
+        self._solver = solver = new_program(
+            "use_dual_simplex: true change_status_to_imprecise: false"
+        )
         # A plan that meets every row and loses too much to keep, so that there always are duals.
         self._stand_in = solver.NumVar(0, math.inf, "")
         solver.Objective().SetCoefficient(self._stand_in, 2 * _TYPICAL_TOTAL)

@@ -150,7 +150,7 @@ class ArcSearch:
             self._root = solution
         bound, edges = max(node.bound, solution.bound), _whole_edges(solution.values)
         if bound <= self._cutoff and edges is not None:
-            self._walk(edges)
+            self._walk(edges, bound)
         if bound > self._cutoff:
             return []
         allowed &= self._useful(solution)
@@ -170,12 +170,20 @@ class ArcSearch:
             return []
         return [self._node(own, allowed, (*node.branches, *rows)) for own, rows in splits]
 
-    def _walk(self, edges: Edges) -> None:
+    def _walk(self, edges: Edges, bound: float) -> None:
         """Offer the incumbents the plans along some edges: the best or, under a floor, all."""
-        if (key := tuple(edges.items())) not in self._walked:
-            aim = (self._weights, self._cutoff + self._offset) if self._floor == -math.inf else ()
-            Walks(self._graph, self._budget, edges, *aim).offer(self._incumbents)
-            self._walked.add(key)
+        graph, budget, incumbents = self._graph, self._budget, self._incumbents
+        if (key := tuple(edges.items())) in self._walked:
+            return
+        if self._floor > -math.inf:
+            Walks(graph, budget, edges).offer(incumbents)
+        else:
+            # The best plan is seldom far above the bound, and a low cutoff finds it much sooner.
+            cutoff, step = -math.inf, 0.05 * graph.problem.stop_cost
+            while cutoff < self._cutoff:
+                cutoff, step = min(bound + step, self._cutoff), 4 * step
+                Walks(graph, budget, edges, self._weights, cutoff + self._offset).offer(incumbents)
+        self._walked.add(key)
 
     def _all_but(self, edges: Edges, branches: tuple[Row, ...]) -> list[tuple[Row, ...]]:
         """Branches that share out all other plans, which lack an edge or have more stops."""

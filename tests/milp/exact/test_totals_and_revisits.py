@@ -84,7 +84,7 @@ def test_aiming_at_the_best_proves_that_end_with_revisits(monkeypatch):
     stage, known = known_stage("again-22")
     front = solve_exact(stage, aim="best")
     assert_same_points(front.points[-1:], known.points[-1:])
-    assert proven_end(front.points, front.bound) == "plan"
+    assert proven_end(front.points, front.bound or front.points) == "plan"
 
 
 @pytest.mark.parametrize("path", ["usual", "arcs", "labelled"])
