@@ -58,7 +58,6 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
 def _start_worker(lifeline: Connection) -> None:
     """Tie a worker's life to a pipe, which closes however its parent ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
 
     def watch() -> None:
         with suppress(EOFError, OSError):
@@ -74,7 +73,11 @@ def _start_worker(lifeline: Connection) -> None:
 
 
 def _perform_or_leave(job: SolverJob) -> Solved:
+    """Only a job has anything to unwind. In a worker that is ending, that would be a traceback."""
     try:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         return perform(job)
     except SystemExit:  # the pool would catch it, and go on to the next job
         os._exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

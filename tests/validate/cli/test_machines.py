@@ -1,6 +1,7 @@
 """Unkind surroundings: closed and narrow streams, failed writes, little memory, and no CBC."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -192,3 +193,10 @@ def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     monkeypatch.setattr(workers, "ProcessPoolExecutor", pool := Mock())
     with workers.local_workers(128):
         assert pool.call_args.args[0] == 61
+
+
+@on_posix
+def test_a_worker_unwinds_only_during_a_job(monkeypatch):
+    monkeypatch.setattr(workers, "perform", lambda job: signal.getsignal(signal.SIGTERM))
+    assert callable(workers._perform_or_leave(None))
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
