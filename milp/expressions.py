@@ -33,6 +33,7 @@ class Problem(pulp.LpProblem):
             raise InputError(NOT_A_TRUTH)
         super().addConstraint(constraint, name)
         guard(variables)
+        constraint.expr = constraint.expr.copy()  # or a later += on the user's sum would change it
 
     def __iadd__(self, other: object) -> Self:
         if isinstance(other[0] if isinstance(other, tuple) else other, bool):

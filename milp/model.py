@@ -342,6 +342,8 @@ class Model:
         """
         if self.problem.sos1 or self.problem.sos2:
             raise InputError("special ordered sets are not passed to CBC; write them with binaries")
+        if self.problem.sense not in (pulp.LpMinimize, pulp.LpMaximize):
+            raise InputError("the problem's sense must be pulp.LpMinimize or pulp.LpMaximize")
         rows = {name: row.copy() for name, row in self._rows().items()}
         cost, aim = pulp.LpAffineExpression(self.cost), self._aim()
         names = set()
@@ -352,6 +354,11 @@ class Model:
                     "or from before the strong model dropped an equation"
                 )
             names.add(variable.name)
+            if variable.cat not in (pulp.LpContinuous, pulp.LpInteger):
+                raise InputError(
+                    f"PuLP would take {variable.name!r}, of the kind {variable.cat!r}, to be "
+                    "continuous; make it with cat=pulp.LpBinary or cat=pulp.LpInteger"
+                )
         return replace(self._built, cost=cost, satisfaction=aim, rows=rows)
 
     def __repr__(self) -> str:

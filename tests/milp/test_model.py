@@ -128,6 +128,13 @@ def test_a_running_sum_changes_nothing_that_it_started_from(model):
     assert model.solve().point == (23, 6)
 
 
+def test_a_row_keeps_a_sum_as_it_was_when_it_was_added(model):
+    some = pulp.lpSum([model.served["D"]])
+    model.add(some <= 0)
+    some += model.served["C"]
+    assert stops(model.solve()) == "CBA"
+
+
 def test_a_copy_of_a_model_is_edited_apart(model):
     other = copy.deepcopy(model)
     other.served["C"].upBound = 0
@@ -270,6 +277,8 @@ def test_a_front_without_steps_is_refused_rather_than_swept_for_ever():
         (lambda m: m.problem.__iadd__(1 <= 2), "no constraint"),
         (lambda m: setattr(m, "objective", m.cost), "see model.problem"),
         (lambda m: setattr(m, "total", m.cost), "change those"),
+        (lambda m: [m.add(m.problem.add_variable("y", cat="binary") <= 1), m.solve()], "LpBinary"),
+        (lambda m: [setattr(m.problem, "sense", "min"), m.solve()], "sense must be"),
         (lambda m: m.add(True), "takes a PuLP constraint"),
         (lambda m: [m.add(m.cost <= 9, "cap"), m.add(m.cost <= 8, "cap")], "overlapping"),
         (lambda m: m.served["aa"], "no station 'aa'; did you mean 'a'"),

@@ -52,7 +52,7 @@ class Results:
 
         With `anew`, the command's earlier files go, even those that nothing replaces.
         """
-        stale = [name for name, by in self._writers.items() if anew and by == self._command]
+        stale = [name for name, by in self._writers.items() if by == self._command] if anew else []
         with drafting(self._folder) as draft:
             yield draft
             written = [(name, self._command, _hash(draft / name)) for name in files_in(draft)]
