@@ -89,7 +89,7 @@ def solve_exact(
     elif problem.seeks_total:
         totals = [stage.total(*plan.point) for plan in plans]
         if not is_proven:
-            totals.append(max(stage.full_satisfaction + proof.least_net_cost(), 0.0))
+            totals.append(max(stage.full_satisfaction + float(proof.least_net_cost()), 0.0))
         front = replace(front, optimal=is_proven, lower_bound=min(totals))
     else:
         front = replace(front, bound=proof.front_bound())

@@ -67,8 +67,9 @@ class Graph:
         self.fewest = self.by_node(fewest, 1)
         """The bikes that a stop moves at least."""
 
-        self.minutes = self.by_arc(problem.arrays.minutes, problem.stage.parameters.stop_min)
-        """By class of trucks, tail and head; the classes differ only in leaving the depot."""
+        self.minutes = self._by_arc(problem.arrays.minutes, problem.stage.parameters.stop_min)
+        self.metres = self._by_arc(problem.arrays.metres)
+        """Both by class of trucks, tail and head; the classes differ only in leaving the depot."""
         self.earnings = [self.earned(station, int(amounts[station])) for station in range(count)]
         worth = problem.arrays.worth
         self.has_curve = self.by_node((worth != worth[:, :1]).any(axis=1), False)
@@ -82,7 +83,7 @@ class Graph:
     def by_node(self, by_station: NDArray, at_reload: float) -> NDArray:
         return np.append(by_station, np.full(int(self.reloads), at_reload, by_station.dtype))
 
-    def by_arc(self, matrix: Floats, parking: float = 0.0) -> list[Floats]:
+    def _by_arc(self, matrix: Floats, parking: float = 0.0) -> list[Floats]:
         """For each class of trucks, a matrix of the stage's arrays over these nodes."""
         stops = [*range(self.problem.stations), *[-1] * self.reloads]
         matrices = [matrix[np.ix_([*stops, g.node], [*stops, -1])] for g in self.problem.classes]

@@ -104,7 +104,7 @@ def limits(graph: Graph) -> tuple[list[Row], Flags]:
             _limit(graph, allowed, *_minutes_spent(graph), problem.terms.latest_arrival_min)
         )
     if (range_m := max(group.range_m for group in problem.classes)) < math.inf:
-        metres = np.min(graph.by_arc(problem.arrays.metres), axis=0)
+        metres = np.min(graph.metres, axis=0)
         rows.append(_limit(graph, allowed, metres, Linear(0.0, graph.table()), range_m))
     return rows, allowed
 

@@ -5,23 +5,15 @@ another, which loses nothing, since a station that has several stops is never la
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from bss.stops import (
-    FREE,
-    allowed_counts,
-    earnings,
-    loads_after,
-    may_end,
-    spare_min,
-    stop_cost,
-    stop_times,
-)
+from bss.arrays import Records
+from bss.stops import FREE, stop_cost
 from milp.exact.arcs.graph import Graph
+from milp.exact.arcs.labels import LABEL, Leg, Service, drop_dominated, extend, go_home
 from milp.exact.budget import Budget, BudgetSpentError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import Column
@@ -29,45 +21,32 @@ from milp.exact.problem import Column
 Edges = Mapping[tuple[int, int], int]
 """How often trucks drive between two nodes, either way. The lower node comes first."""
 
-_TRY_WORK, _LABEL_WORK, _RIVAL_WORK = 600, 9_000, 300
-_LABEL_BYTES = 600
+_CALL_WORK, _TRY_WORK, _LABEL_WORK = 30_000, 20, 400
+_CHILDREN_A_CALL = 100_000
+_MEMORY_SHARE = 0.2
 _NO_TRUCK = -1
+_STEP = np.dtype([(name, LABEL[name]) for name in ("parent", "truck_class", "node", "bikes")])
 
 
 class State(NamedTuple):
-    """What partial plans must share to be compared."""
+    """What some partial plans have in common."""
 
     edges: tuple[int, ...]  # how often each is still to be driven
-    stops: tuple[int, ...]  # by node; the most that it may have, once it gets no more
-    moved: tuple[int, ...]  # by node, while it may get more
+    stops: tuple[int, ...]  # by node
     idle: tuple[int, ...]  # by class of trucks
     truck_class: int = _NO_TRUCK  # between two routes; the rest describes the truck on its way
     node: int = 0
-    unloaded: int = 0  # since it set off, net
     last_stop: int | None = None  # where its route must end
 
 
-class Label(NamedTuple):
-    """A partial plan. Its truck may have any load from `low` to `high`."""
-
-    cost: float
-    satisfaction: float
-    hope: float  # the least value that it can have once it is whole
-    parent: "Label | None" = None
-    step: tuple[int, int, int] = (0, 0, 0)  # class, node and bikes; the depot ends a route
-    clock_min: float = 0.0
-    metres: float = 0.0
-    low: int = 0
-    high: int = 0
-
-
-Level = dict[State, list[Label]]
+Level = dict[State, list[Records]]
 
 
 class Walks:
     """Offers the incumbents the plans that drive just the `edges`, or else all plans.
 
     Given `weights`, it wants only the plan of least value, and only if that is at most `cutoff`.
+    If its labels do not fit into memory, it raises `BudgetSpentError`.
     """
 
     def __init__(
@@ -79,225 +58,195 @@ class Walks:
         cutoff: float = math.inf,
     ) -> None:
         self._graph, self._budget, self._edges, self._cutoff = graph, budget, edges, cutoff
-        self._is_scalar, (self._per_earned, self._per_cost) = bool(weights), weights or (0.0, 0.0)
-        problem, depot = graph.problem, graph.depot
-        self._problem, self._terms, self._reload = problem, problem.terms, problem.stations
-        self._metres = graph.by_arc(problem.arrays.metres)
+        self._minds_both, self._weights = weights is None, weights or (0.0, 0.0)
+        self._problem = problem = graph.problem
         has_deadline = problem.terms.latest_arrival_min < problem.longest_route_min
         self._minds_time = has_deadline or problem.late_satisfaction > 0
-        self._labels = 0
-        self._least_added, self._regret = cache(self._find_least_added), cache(self._find_regret)
+        self._steps: list[Records] = []
+        """The last step of every label that was kept, by its number."""
+        self._kept = self._waiting = 0
 
-        self._ways: list[list[tuple[int, int]]] = [[] for _ in range(depot + 1)]
+        self._ways: list[list[tuple[int, int]]] = [[] for _ in range(graph.depot + 1)]
         """From each node: the next node, and the number of the edge to it."""
-        degrees, self._least_costs = np.zeros(depot + 1, int), []
+        degrees, self._least_costs = np.zeros(graph.depot + 1, int), []
         for number, ((one, other), count) in enumerate((edges or {}).items()):
             for tail, head in (one, other), (other, one):
                 self._ways[tail].append((head, number))
                 degrees[tail] += count
             self._least_costs.append(graph.cost.weights[[one, other], [other, one]].min().item())
-        visits = graph.most_visits if edges is None else degrees[:depot] // 2
+        visits = graph.most_visits if edges is None else degrees[:-1] // 2
         self._visits = np.minimum(visits, graph.most_visits).tolist()
+        self._services, digit = {}, 1
+        for node in np.flatnonzero(self._visits).tolist():
+            is_shared = node < problem.stations and self._visits[node] > 1
+            self._services[node] = self._service(node, digit * is_shared)
+            digit *= abs(self._services[node].movable) + 1 if is_shared else 1
+        if digit >= 2**63:
+            raise BudgetSpentError
+
+    def _service(self, node: int, digit: int) -> Service:
+        graph, problem = self._graph, self._problem
+        if node == problem.stations:
+            return Service(0, np.zeros(1), math.inf, np.zeros(1), 0, True, True, True, False)
+        station, worth = problem.stage.stations[node], problem.arrays.worth[node]
+        earned = (
+            problem.terms.profit * worth[np.arange(graph.amounts[node]).clip(max=len(worth) - 1)]
+        )
+        added = self._weights[1] * problem.terms.cost_per_bike - self._weights[0] * earned
+        added = np.concatenate([[0.0], added.cumsum()])
+        best = (
+            added[-1] if graph.is_full and self._edges else np.minimum.accumulate(added[::-1])[::-1]
+        )
+        flags = False, True, True, True
+        return Service(
+            station.movable, worth, float(station.expected_min), best - added, digit, *flags
+        )
 
     def offer(self, incumbents: Incumbents) -> None:
-        problem, depot = self._problem, self._graph.depot
-        counts = tuple((self._edges or {}).values())
-        hope = self._per_cost * (problem.idle_cost + float(np.dot(self._least_costs, counts)))
-        hope += sum(self._least_added(node, 0) for node in range(depot) if self._visits[node])
-        first = State(counts, (0,) * depot, (0,) * depot, tuple(problem.fleet.tolist()))
-        level = {first: [Label(problem.idle_cost, 0.0, hope)]}
-        while level:  # each has one more stop than the last
-            for state, labels in list(level.items()):
-                if state.truck_class != _NO_TRUCK:
-                    self._go_home(state, labels, level)
+        problem, counts = self._problem, tuple((self._edges or {}).values())
+        root = np.zeros(1, LABEL)
+        root["cost"], root["number"] = problem.idle_cost, -1
+        root["hope"] = self._weights[1] * (problem.idle_cost + np.dot(self._least_costs, counts))
+        root["hope"] += sum(service.least_added[0] for service in self._services.values())
+        parked: Level = {
+            State(counts, (0,) * self._graph.depot, tuple(problem.fleet.tolist())): [root]
+        }
+        driving: Level = {}
+        while parked or driving:  # each round's plans have one more stop
             following: Level = {}
-            for state, labels in level.items():
-                if state.truck_class != _NO_TRUCK:
-                    self._go_on(state, labels, following)
-                    continue
-                for label in labels if self._is_whole(state) else ():
-                    if incumbents.is_new(label.cost, label.satisfaction):
-                        incumbents.offer(label.cost, label.satisfaction, _columns(label, depot))
-                self._set_off(state, labels, following)
-            level = following
+            for state, parts in driving.items():
+                labels = self._undominated(parts)
+                self._go_on(state, labels, following, parked)
+            for state, parts in parked.items():
+                labels = self._undominated(parts)
+                self._offer_whole(state, labels, incumbents)
+                for truck_class in np.flatnonzero(state.idle).tolist():
+                    self._set_off(state, labels, truck_class, following)
+            parked, driving = {}, following
 
-    def _is_whole(self, state: State) -> bool:
-        return not (
-            any(state.edges)
-            or (self._terms.visit_all and not all(state.stops[: self._problem.stations]))
-            or (self._graph.is_full and any(state.moved))
-        )
+    def _set_off(self, state: State, labels: Records, truck_class: int, following: Level) -> None:
+        truck, ready = self._problem.classes[truck_class].truck, labels.copy()
+        ready["low"], ready["high"], ready["clock_min"] = *truck.loads, truck.ready_min
+        idle = _changed(state.idle, truck_class, state.idle[truck_class] - 1)
+        start = State(state.edges, state.stops, idle, truck_class, self._graph.depot)
+        self._go_on(start, ready, following, {})
 
-    def _next(self, state: State) -> list[tuple[int, tuple[int, ...], float]]:
-        """Each node that may come next, the edges that are left then, and its edge's least cost."""
-        if self._edges is None:
-            return [(node, (), 0.0) for node in range(len(self._ways)) if node != state.node]
-        return [
-            (node, _changed(state.edges, edge, state.edges[edge] - 1), self._least_costs[edge])
-            for node, edge in self._ways[state.node]
-            if state.edges[edge]
-        ]
-
-    def _set_off(self, state: State, labels: list[Label], level: Level) -> None:
-        for truck_class, group in enumerate(self._problem.classes):
-            if state.idle[truck_class]:
-                idle = _changed(state.idle, truck_class, state.idle[truck_class] - 1)
-                start = State(*state[:3], idle, truck_class, self._graph.depot)
-                truck = group.truck
-                ready = [Label(*label[:5], truck.ready_min, 0.0, *truck.loads) for label in labels]
-                self._go_on(start, ready, level, group.opening_cost)
-
-    def _go_on(self, state: State, labels: list[Label], level: Level, toll: float = 0.0) -> None:
-        terms, depot, here = self._terms, self._graph.depot, state.node
-        group, ways = self._problem.classes[state.truck_class], self._next(state)
+    def _go_on(self, state: State, labels: Records, following: Level, parked: Level) -> None:
+        depot, here = self._graph.depot, state.node
+        ways = [(node, (), 0.0) for node in range(depot + 1) if node != here]
+        if self._edges is not None:
+            ways = [
+                (node, _changed(state.edges, edge, state.edges[edge] - 1), self._least_costs[edge])
+                for node, edge in self._ways[here]
+                if state.edges[edge]
+            ]
         for node, edges, least_cost in ways:
-            if node == depot or state.stops[node] >= self._visits[node]:
-                continue
-            last_stop = state.last_stop
-            if here == depot and self._edges:  # routes come in one order: by their lower end
-                last_stop = None if node == min(ways)[0] else min(ways)[0]
-            leg_min = self._graph.minutes[state.truck_class].item(here, node)
-            leg_m = self._metres[state.truck_class].item(here, node) * (group.range_m < math.inf)
-            detour = self._per_cost * (toll + stop_cost(terms, leg_min, 0) - least_cost)
-            for label in labels:
-                if (metres := label.metres + leg_m) > group.range_m:
-                    continue
-                room = self._cutoff - label.hope - detour
-                for bikes, stops, moved, regret, loads in self._stops(state, node, label, room):
-                    count = abs(bikes)
-                    arrival, departure = stop_times(terms, label.clock_min, leg_min, count)
-                    if spare_min(terms, arrival, departure, 0.0) < 0:
-                        continue
-                    earned = self._earned(node, state.moved[node], count, arrival)
-                    if self._problem.late_satisfaction:
-                        regret += self._per_earned * (self._earned(node, 0, count) - earned)
-                    cost = label.cost + toll + stop_cost(terms, leg_min, count)
-                    figures = cost, label.satisfaction + earned, label.hope + detour + regret
-                    step = state.truck_class, node, bikes
-                    truck = state.truck_class, node, state.unloaded + bikes, last_stop
-                    after = State(edges, stops, moved, state.idle, *truck)
-                    self._keep(
-                        level, after, Label(*figures, label, step, departure, metres, *loads)
-                    )
+            leg = self._leg(state, node, least_cost)
+            if node == depot:
+                if here != self._problem.stations and state.last_stop in (None, here):
+                    children = np.zeros(len(labels), LABEL)
+                    size = go_home(self._problem.terms, labels, leg, self._cutoff, children)
+                    self._add(parked, State(edges, state.stops, state.idle), children[:size])
+            elif state.stops[node] < self._visits[node]:
+                last_stop = state.last_stop
+                if here == depot and self._edges:  # routes come in one order: by their lower end
+                    last_stop = None if node == min(ways)[0] else min(ways)[0]
+                after = state._replace(edges=edges, node=node, last_stop=last_stop)
+                self._stop(after, labels, leg, following)
 
-    def _stops(
-        self, state: State, node: int, label: Label, room: float
-    ) -> Iterator[tuple[int, tuple[int, ...], tuple[int, ...], float, tuple[int, int]]]:
-        """Each amount whose regret is within `room`; and the stops, bikes and loads after it."""
-        terms, loads = self._terms, (label.low, label.high)
-        capacity = self._problem.classes[state.truck_class].truck.capacity
-        stops, before = state.stops[node] + 1, state.moved[node]
-        if node == self._reload:
-            self._budget.spend(_TRY_WORK * capacity)
-            counted = _changed(state.stops, node, stops) if self._edges else state.stops
-            for bikes in filter(None, range(label.low - capacity, label.high + 1)):
-                if (regret := self._regret(node, 0, abs(bikes), True)) <= room:
-                    after = loads_after(terms, bikes, bikes, *loads, capacity)
-                    yield bikes, counted, state.moved, regret, after
-            return
-        movable, visits = self._problem.stage.stations[node].movable, self._visits[node]
-        sign, left = 1 if movable > 0 else -1, abs(movable) - before
-        if stops < visits:  # only the last stop must complete a full amount
-            terms = terms._replace(amounts=FREE)
-        fewest, most = allowed_counts(terms, sign * left, *loads, capacity)
-        self._budget.spend(_TRY_WORK * (4 + max(most - fewest, 0)))
-        for count in range(max(fewest, bool(before)), most + 1):
-            is_done = stops == visits or count in (0, left)
-            if (
-                is_done
-                and stops < visits
-                and (self._edges or (self._graph.is_full and count < left))
-            ):
-                continue
-            if (regret := self._regret(node, before, count, is_done)) <= room:
-                # Stops need no counting where the bikes run out before they do.
-                counted_stops = stops if self._edges or visits < abs(movable) else 1
-                yield (
-                    sign * count,
-                    _changed(state.stops, node, visits if is_done else counted_stops),
-                    _changed(state.moved, node, 0 if is_done else before + count),
-                    regret,
-                    loads_after(terms, sign * left, sign * count, *loads, capacity),
-                )
-
-    def _go_home(self, state: State, labels: list[Label], level: Level) -> None:
-        terms, depot, here = self._terms, self._graph.depot, state.node
-        if here == self._reload or state.last_stop not in (None, here):
-            return
-        home_min, home_m = (
-            legs[0].item(here, depot) for legs in (self._graph.minutes, self._metres)
+    def _leg(self, state: State, node: int, least_cost: float) -> Leg:
+        graph, terms, truck_class = self._graph, self._problem.terms, state.truck_class
+        group, arc = self._problem.classes[truck_class], (state.node, node)
+        minutes = graph.minutes[truck_class].item(arc)
+        metres = graph.metres[truck_class].item(arc) * (group.range_m < math.inf)
+        cost = (
+            terms.cost_per_home_min * minutes
+            if node == graph.depot
+            else stop_cost(terms, minutes, 0)
         )
-        range_m = self._problem.classes[state.truck_class].range_m
-        cost = terms.cost_per_home_min * home_min
-        for _, edges, least_cost in (way for way in self._next(state) if way[0] == depot):
-            for label in labels:
-                # The arrival was in time, or this label would not be here.
-                if may_end(terms, 0.0, label.clock_min, home_min, label.metres + home_m, range_m):
-                    hope = label.hope + self._per_cost * (cost - least_cost)
-                    step = state.truck_class, depot, 0
-                    ended = Label(label.cost + cost, label.satisfaction, hope, label, step)
-                    self._keep(level, State(edges, *state[1:4]), ended)
+        cost += group.opening_cost * (state.node == graph.depot)
+        detour = self._weights[1] * (cost - least_cost)
+        return Leg(
+            truck_class, node, minutes, metres, cost, detour, group.range_m, group.truck.capacity
+        )
 
-    def _earned(self, node: int, before: int, count: int, arrival_min: float = -math.inf) -> float:
-        if node == self._reload:
-            return 0.0
-        station = self._problem.stage.stations[node]
-        worth = station.worth[before:] or station.worth[-1:]
-        return earnings(self._terms, worth, station.expected_min, count, arrival_min)
+    def _stop(self, state: State, labels: Records, leg: Leg, following: Level) -> None:
+        terms, service = self._problem.terms, self._services[leg.node]
+        stops, visits = state.stops[leg.node] + 1, self._visits[leg.node]
+        is_counted = bool(self._edges) or visits < abs(service.movable)
+        if service.digit:
+            # Only a station's one stop may move nothing, and only its last must leave it full.
+            is_first, is_last = stops == 1, is_counted and stops == visits
+            service = Service(*service[:-3], is_first, is_last, is_first and not self._edges)
+            terms = terms if is_last else terms._replace(amounts=FREE)
+        if not is_counted:  # the bikes run out before the stops do
+            stops = 0 if service.is_reload else 1
+        state = state._replace(stops=_changed(state.stops, leg.node, stops))
+        choices = 1 + (2 * leg.capacity if service.is_reload else len(service.least_added))
+        at_once = max(1, _CHILDREN_A_CALL // choices)
+        for first in range(0, len(labels), at_once):
+            some = labels[first : first + at_once]
+            children = np.empty(len(some) * choices, LABEL)
+            size = extend(terms, some, leg, service, self._weights, self._cutoff, children)
+            self._budget.work += _TRY_WORK * len(children)
+            self._add(following, state, children[:size].copy())
 
-    def _added(self, node: int, before: int, count: int) -> float:
-        """What a stop's bikes add to a plan's value, on time."""
-        cost = stop_cost(self._terms, 0.0, count)
-        return self._per_cost * cost - self._per_earned * self._earned(node, before, count)
+    def _add(self, level: Level, state: State, labels: Records) -> None:
+        self._budget.spend(_CALL_WORK + _LABEL_WORK * len(labels))
+        self._waiting += len(labels)
+        if len(labels):
+            level.setdefault(state, []).append(labels)
+        held = self._waiting * LABEL.itemsize + self._kept * _STEP.itemsize
+        if held > _MEMORY_SHARE * self._budget.memory_bytes:
+            raise BudgetSpentError
 
-    def _find_least_added(self, node: int, before: int) -> float:
-        """By all of a node's bikes that are left."""
-        if node == self._reload:
-            return 0.0
-        left = int(self._graph.amounts[node]) - before
-        counts = range(min(left, len(self._problem.stage.stations[node].worth)))
-        if self._graph.is_full and self._edges:
-            counts = range(0)
-        return min(self._added(node, before, count) for count in (*counts, left))
+    def _undominated(self, parts: list[Records]) -> Records:
+        """The labels of one state that are worth keeping, with their new numbers."""
+        labels = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=LABEL)
+        self._waiting -= len(labels)
+        parts.clear()
+        if len(labels) > 1:
+            value = (
+                (-labels["satisfaction"], labels["cost"]) if self._minds_both else (labels["hope"],)
+            )
+            labels = labels.take(np.lexsort((*value, labels["unloaded"], labels["moved"])))
+            size, steps = drop_dominated(labels, self._minds_time, self._minds_both)
+            labels = labels[:size]
+            self._budget.spend(_CALL_WORK + 5 * steps)
+        labels["parent"], labels["number"] = labels["number"], self._kept + np.arange(len(labels))
+        self._steps.append(labels[list(_STEP.names or ())].astype(_STEP))
+        self._kept += len(labels)
+        return labels
 
-    def _find_regret(self, node: int, before: int, count: int, is_last: bool) -> float:
-        """By how much a stop raises the least value that a plan can have."""
-        later = 0.0 if is_last else self._least_added(node, before + count)
-        return self._added(node, before, count) + later - self._least_added(node, before)
-
-    def _keep(self, level: Level, state: State, label: Label) -> None:
-        if label.hope > self._cutoff:
+    def _offer_whole(self, state: State, labels: Records, incumbents: Incumbents) -> None:
+        problem = self._problem
+        if any(state.edges) or (
+            problem.terms.visit_all and not all(state.stops[: problem.stations])
+        ):
             return
-        rivals = level.setdefault(state, [])
-        self._budget.spend(_LABEL_WORK + _RIVAL_WORK * len(rivals))
-        if not any(self._dominates(rival, label) for rival in rivals):
-            rivals[:] = [rival for rival in rivals if not self._dominates(label, rival)] + [label]
-            self._labels += 1
-            if self._labels * _LABEL_BYTES > self._budget.memory_bytes:
-                raise BudgetSpentError
+        for node, service in self._services.items() if self._graph.is_full else ():
+            if service.digit and 0 < state.stops[node] < self._visits[node]:
+                amount = abs(service.movable)
+                labels = labels[labels["moved"] // service.digit % (amount + 1) == amount]
+        points = np.column_stack([labels["cost"], labels["satisfaction"]])
+        for row in np.lexsort((-points[:, 1], points[:, 0])).tolist():
+            if incumbents.is_new(*points[row]):
+                incumbents.offer(*points[row].tolist(), self._columns(labels["number"][row]))
+        self._budget.spend(3_000 * len(labels))
 
-    def _dominates(self, one: Label, other: Label) -> bool:
-        if one.low > other.low or one.high < other.high or one.metres > other.metres:
-            return False
-        if self._minds_time and one.clock_min > other.clock_min:
-            return False
-        if self._is_scalar:
-            return one.hope <= other.hope + 1e-12
-        return one.cost <= other.cost + 1e-12 and one.satisfaction >= other.satisfaction - 1e-12
+    def _columns(self, number: int) -> list[Column]:
+        if len(self._steps) > 1:
+            self._steps = [np.concatenate(self._steps, dtype=_STEP)]
+        columns: list[Column] = []
+        while number:
+            number, truck_class, node, bikes = self._steps[0][number].item()
+            if node == self._graph.depot:
+                columns.append(Column(truck_class, (), ()))
+            else:
+                _, stops, amounts = columns.pop()
+                columns.append(Column(truck_class, (node, *stops), (bikes, *amounts)))
+        return columns
 
 
 def _changed(values: tuple[int, ...], index: int, value: int) -> tuple[int, ...]:
     return (*values[:index], value, *values[index + 1 :])
-
-
-def _columns(label: Label, depot: int) -> list[Column]:
-    columns: list[Column] = []
-    while label.parent is not None:
-        truck_class, node, bikes = label.step
-        if node == depot:
-            columns.append(Column(truck_class, (), ()))
-        else:
-            _, stops, amounts = columns.pop()
-            columns.append(Column(truck_class, (node, *stops), (bikes, *amounts)))
-        label = label.parent
-    return columns

@@ -121,8 +121,8 @@ def test_a_heuristics_revisits_are_evaluated_again(monkeypatch):
         ([(10, 2)], {}, True),  # the stations gain 3 bikes
         ([(10, 2)], {"reload": True}, False),
         ([(10, 2)], {"amounts": "free"}, False),
-        ([(5, "free"), (5, "free")], {}, True),  # one station has 6 too many
-        ([(5, "free"), (5, "free")], {"max_stops": 2}, False),
+        ([(5, "free")], {}, True),  # one station has 6 too many
+        ([(5, "free")], {"max_stops": 2}, False),
         ([], {"amounts": "free"}, True),
     ],
 )
