@@ -92,6 +92,14 @@ class Elite:
             kept = np.delete(kept, 1 + least)
         return np.concatenate([*dropped, kept])[::-1]
 
+    def slopes(self, rows: NDArray[np.intp], guess: float) -> NDArray[np.float64]:
+        """The satisfaction that a unit of cost buys around some plans; for a lone plan, a guess."""
+        if len(self) < 2:
+            return np.full(len(rows), guess)
+        reach, points = 1 + len(self) // 20, self.points
+        rises = points[(rows + reach).clip(max=len(self) - 1)] - points[(rows - reach).clip(0)]
+        return rises[:, 1] / rises[:, 0]
+
     def by_total(self) -> NDArray[np.intp]:
         """The rows, from the least total up."""
         return np.argsort(self.points[:, 0] - self.points[:, 1], kind="stable")

@@ -41,6 +41,7 @@ class Search(ABC):
     def __init__(self, instance: Instance, elite: Elite, seed: int, clock: Clock) -> None:
         self.instance, self.elite, self.clock = instance, elite, clock
         self.evaluations = 0
+        self._most_plans = MOST_PLANS
         self._random = np.random.default_rng(seed)
         self._abandoned = Event()
         self._end_s = math.inf
@@ -111,7 +112,7 @@ class Search(ABC):
             is_quiet = self.elite.least_totals(1).matches(before.least_totals(1))
         else:
             is_quiet = self.elite.matches(before)
-            self.elite = self.elite.thinned(MOST_PLANS)
+            self.elite = self.elite.thinned(self._most_plans)
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         return results
 

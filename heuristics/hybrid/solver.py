@@ -58,7 +58,7 @@ def solve_hybrid(
     from heuristics.hybrid.instance import instance_of
     from heuristics.hybrid.one_stop_search import OneStopSearch
     from heuristics.hybrid.plans import plans_of
-    from heuristics.hybrid.revisit_search import RevisitSearch, revisit_share
+    from heuristics.hybrid.revisits.search import RevisitSearch, revisit_share
     from heuristics.hybrid.search import Search
 
     clock, limit_s = Clock(limits.time_limit_s), limits.time_limit_s or math.inf
@@ -78,7 +78,8 @@ def solve_hybrid(
     has_work = bool(stage.stations and stage.trucks)
     if has_work:
         share = revisit_share(stage)
-        search.run(effort, (1 - share) * limit_s, threads, after_round)
+        if share < 1:
+            search.run(effort, (1 - share) * limit_s, threads, after_round)
         if share:
             search = RevisitSearch(stage, search, limits.seed)
             search.run(effort, limit_s, threads, after_round)

@@ -243,13 +243,7 @@ class Strategy:
         return np.append(self.elite.points[1:, 0] - 2 * TIE, np.inf)[rows]
 
     def _slopes(self, rows: Indices) -> Floats:
-        """The satisfaction that a unit of cost buys around each of some plans."""
-        points = self.elite.points
-        if len(points) < 2:
-            return np.full(len(rows), self.scales.slope)
-        reach = 1 + len(points) // 20
-        rises = points[(rows + reach).clip(max=len(points) - 1)] - points[(rows - reach).clip(0)]
-        return rises[:, 1] / rises[:, 0]
+        return self.elite.slopes(rows, self.scales.slope)
 
     def _between(self, low: float, high: float, count: int) -> Floats:
         """Random numbers, uniform in their logarithm."""

@@ -1,7 +1,7 @@
 """Simulated annealing over a few trucks' stops: change their order, then fit the amounts."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -20,13 +20,15 @@ from heuristics.hybrid.revisits.draft import (
     tally,
     tally_others,
 )
-from heuristics.hybrid.revisits.edits import edit
+from heuristics.hybrid.revisits.edits import edit, mend
 from heuristics.hybrid.revisits.flow import Prices, cut_amounts, improve_amounts
 
 STATE = np.dtype(
     [
         ("size", "i8"),  # of the current row of stops, without its end
         ("cost", "f8"),  # of the whole plan
+        ("faults", "f8"),  # likewise; infinite until a step has counted them
+        ("overruns", "?"),  # whether a route in the draft is too long
         ("weight", "f8"),
         ("rebate", "f8"),  # on the weighted cost of each truck that is used
         ("budget", "f8"),
@@ -43,6 +45,20 @@ STATE = np.dtype(
 """Maximise satisfaction - weight × cost - penalty × faults, within a budget."""
 
 PENALTY_STEP, PENALTY_RANGE = 1.003, 1e12
+
+
+class Score(NamedTuple):
+    """What the draft's routes add to the other trucks'."""
+
+    cost: float
+    driving_cost: float  # without handling, and less the rebates
+    rebates: float
+    satisfaction: float
+    faults: float
+    overruns: bool
+
+
+REFUSED = Score(np.inf, np.inf, 0.0, 0.0, 0.0, False)
 
 
 @compiled
@@ -62,54 +78,55 @@ def anneal(
     """
     state, terms = states[0], arrays.terms
     other_satisfaction, other_faults = tally_others(arrays, network, draft)
-    other_cost, value, faults, bare_cost, steps = 0.0, -np.inf, 0.0, 0.0, 0
+    # The first step only scores the routes as they are.
+    size, steps = _copy(draft.current, draft.trial, state.size), 0
+    current, other_cost, fills = REFUSED, -np.inf, False
+    least_value, most_cost = -np.inf, np.inf
     while work > 0 or not steps:
-        size = _copy(draft.current, draft.trial, state.size)
-        # The first step only evaluates the routes as they are.
-        threshold, budget, most_cost, fills = 0.0, np.inf, np.inf, False
-        if steps:
-            fills = random.random() >= state.tuning
-            size, added = edit(arrays, network, draft, size, random, 0.03 if fills else 0.5)
-            threshold = -state.temperature * math.log(1 - random.random())
-            budget = state.budget - other_cost
-            if not (added or faults or state.follows_front):
-                hope = -state.hope * math.log(1 - random.random())
-                most_cost = bare_cost + (threshold + hope) / state.weight
-        steps += 1
         price = state.weight * terms.cost_per_bike
         bonus = price + state.penalty if terms.amounts == FULL else 0.0
         prices = Prices(price, bonus, int(random.random() < 0.3))
-        size, cost, used, overrun, effort = _fit(
-            arrays, network, draft, size, budget, most_cost, state, prices, fills
+        budget = state.budget - other_cost
+        size, trial, effort = _fit(
+            arrays, network, draft, size, state, budget, most_cost, prices, fills
         )
-        work -= effort
-        state.penalty = min(
-            max(
-                state.penalty * (PENALTY_STEP if faults else 1 / PENALTY_STEP), state.least_penalty
-            ),
-            state.least_penalty * PENALTY_RANGE,
-        )
-        if cost == np.inf:
-            if steps == 1:  # rounding has undone a plan that only just fitted
-                return steps
-            continue
-
-        handled, satisfaction, shortfall = tally(arrays, network, draft, size)
-        new_bare_cost = cost - state.rebate * used
-        cost += terms.cost_per_bike * handled
+        work, steps = work - effort, steps + 1
         if steps == 1:
-            other_cost = state.cost - cost
-        new_value = satisfaction - state.weight * (cost - state.rebate * used)
-        cost, new_faults, row = cost + other_cost, shortfall + other_faults + overrun, -1
-        if not new_faults:
-            row = admit(archive, cost, satisfaction + other_satisfaction, TIE)
+            if trial.cost == np.inf:  # rounding has undone a plan that only just fitted
+                return steps
+            other_cost = state.cost - trial.cost
+
+        row = -1
+        if trial.cost < np.inf and not trial.faults + other_faults:
+            row = admit(
+                archive, trial.cost + other_cost, trial.satisfaction + other_satisfaction, TIE
+            )
             if row >= 0:
                 save_tour(draft, size, archive.items[row])
                 work -= len(tour)
-        loss = value - new_value + state.penalty * (new_faults - faults)
-        if loss <= threshold or (row >= 0 and state.follows_front):
-            state.size, state.cost = _copy(draft.trial, draft.current, size), cost
-            value, faults, bare_cost = new_value, new_faults, new_bare_cost
+        if _value(state, trial) >= least_value or (row >= 0 and state.follows_front):
+            state.size, current = _copy(draft.trial, draft.current, size), trial
+        elif trial.cost < np.inf and fills and random.random() < 0.8:
+            most_min = (most_cost - trial.driving_cost) / terms.cost_per_min
+            per_min = state.weight * terms.cost_per_min
+            if mend(arrays, network, draft, size, most_min, per_min, bonus, random):
+                size += 1
+                continue
+        _adapt_penalty(state, current.faults + other_faults > 0)
+
+        fills = random.random() >= state.tuning
+        size = _copy(draft.current, draft.trial, state.size)
+        size, promise = edit(arrays, network, draft, size, random, 0.03 if fills else 0.5)
+        threshold = -state.temperature * math.log(1 - random.random())
+        least_value, most_cost = _value(state, current) - threshold, np.inf
+        if not state.follows_front:
+            # Fitting amounts takes most of the time, so most steps that drive further get none.
+            urge = state.penalty if current.faults + other_faults else 0.0
+            hope = (state.hope + urge / 10) * (1 / (1 - random.random()) - 1)
+            hope += promise * (network.best_rate + urge)
+            most_cost = current.driving_cost + (threshold + hope) / state.weight
+    state.cost, state.faults = current.cost + other_cost, current.faults + other_faults
+    state.overruns = current.overruns
     save_tour(draft, _copy(draft.current, draft.trial, state.size), tour)
     return steps
 
@@ -122,36 +139,57 @@ def _copy(source: Records, target: Records, size: int) -> int:
 
 
 @inlined
+def _value(state: Any, score: Score) -> float:
+    cost = score.cost - score.rebates
+    return score.satisfaction - state.weight * cost - state.penalty * score.faults
+
+
+@inlined
+def _adapt_penalty(state: Any, has_faults: bool) -> None:
+    """So that the plan is feasible about half of the time."""
+    penalty = state.penalty * (PENALTY_STEP if has_faults else 1 / PENALTY_STEP)
+    state.penalty = min(max(penalty, state.least_penalty), state.least_penalty * PENALTY_RANGE)
+
+
+@inlined
 def _fit(
     arrays: StageArrays,
     network: Network,
     draft: Draft,
     size: int,
-    budget: float,
-    most_cost: float,
     state: Any,
+    budget: float,
+    most_driving_cost: float,
     prices: Prices,
     fills: bool,
-) -> tuple[int, float, int, float, int]:
-    """Give the trial amounts that fit, until no stop is left idle.
-
-    Returns its size, its cost without handling or infinity, the trucks that it uses, its faults of
-    time and range, and the work done.
-    """
-    work = 100
+) -> tuple[int, Score, int]:
+    """Give the trial amounts that fit, until no stop is idle. Returns its size, score and work."""
+    # Full amounts cannot give way to the time, so a run that may overrun does not cut them for it.
+    work, is_lenient = 200, state.may_overrun and arrays.terms.amounts == FULL
+    is_lenient &= arrays.terms.handling_min > 0 and arrays.terms.latest_arrival_min < np.inf
     while True:
-        cost, used, overrun = price_driving(arrays, network, draft, size, budget)
-        work += 4 * size
-        is_too_dear = cost > budget or cost - state.rebate * used > most_cost
-        if is_too_dear or (overrun and not state.may_overrun):
-            return size, np.inf, 0, 0.0, work
+        cost, trucks, overrun = price_driving(arrays, network, draft, size, budget, is_lenient)
+        work, rebates = work + 5 * size, state.rebate * trucks
+        if (
+            cost > budget
+            or cost - rebates > most_driving_cost
+            or (overrun and not state.may_overrun)
+        ):
+            return size, REFUSED, work
         if not cut_amounts(arrays, network, draft, size):
-            return size, np.inf, 0, 0.0, work
-        steps, fills_next = 0, fills
+            return size, REFUSED, work
+        steps, in_time = 0, True
         if fills:
-            steps, fills_next = improve_amounts(arrays, network, draft, size, prices)
-        work += 15 * size + 8 * steps
+            steps, in_time = improve_amounts(arrays, network, draft, size, prices)
+        work += 20 * size + 10 * steps
         kept = drop_idle_stops(arrays, draft, size)
-        if kept == size and fills_next == fills:
-            return size, cost, used, overrun, work
-        size, fills = kept, fills_next
+        if kept == size and in_time and not (is_lenient and fills):
+            break
+        size, fills = kept, fills and in_time and kept < size
+    handled, satisfaction, faults = tally(arrays, network, draft, size)
+    whole_cost = cost + arrays.terms.cost_per_bike * handled
+    return (
+        size,
+        Score(whole_cost, cost - rebates, rebates, satisfaction, faults + overrun, overrun > 0),
+        work,
+    )

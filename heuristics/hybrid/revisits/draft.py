@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, Records, StageArrays
 from bss.compiled import inlined
-from bss.stops import FULL, Terms, route_cost, spare_min
+from bss.stops import FULL, Terms, route_cost, spare_min, stop_times
 
 RELOAD = -1
 """The node of a reload. As an index it is the depot in the matrices, and a spare account."""
@@ -48,6 +48,7 @@ class Network(NamedTuple):
 
     rates: Floats  # what each further bike earns at a station; the last column repeats
     earned: Floats  # the sum of the rates before each column
+    best_rate: float
     neighbours: NDArray[np.int32]
     stop_min: float
     max_stops: int
@@ -68,18 +69,19 @@ class Draft(NamedTuple):
 
 @inlined
 def price_driving(
-    arrays: StageArrays, network: Network, draft: Draft, size: int, budget: float
+    arrays: StageArrays, network: Network, draft: Draft, size: int, budget: float, is_lenient: bool
 ) -> tuple[float, int, float]:
     """The trial's cost without handling, the trucks that it uses, and its faults of time and range.
 
     This also empties its stations' accounts, and notes how many bikes there is time and money for.
+    If lenient, the amounts are not held to the time, and count towards the overrun as they stand.
     """
     terms, stops, stations = arrays.terms, draft.trial, len(arrays.stations)
     cost, used, faults, position = 0.0, 0, 0.0, 0
     while position < size:
         node, start = stops[position].node, position
         truck, route = arrays.trucks[node - stations], draft.routes[node - stations]
-        driven_min = driven_m = 0.0
+        driven_min, driven_m, handled = 0.0, 0.0, 0
         position += 1
         while stops[position].node < stations:
             following = stops[position].node
@@ -88,6 +90,7 @@ def price_driving(
                 driven_m += arrays.metres[node, following]
             if following == RELOAD:
                 driven_min += network.stop_min
+            handled += abs(stops[position].bikes) * is_lenient
             account = draft.accounts[following]
             account.moved, account.stops, account.last = account.other_moved, account.other_stops, 0
             node, position = following, position + 1
@@ -95,13 +98,16 @@ def price_driving(
         if route.last == start:
             cost += truck.idle_cost
             continue
-        clock, home_min = truck.ready_min + driven_min, arrays.minutes[node, -1]
-        to_leave = spare_min(terms, -np.inf, clock, home_min)
-        to_arrive = spare_min(terms, clock, -np.inf, 0.0)
+        last_count, home_min = abs(stops[route.last].bikes) * is_lenient, arrays.minutes[node, -1]
+        clock = truck.ready_min + terms.handling_min * (handled - last_count)
+        arrival, departure = stop_times(terms, clock, driven_min, last_count)
+        to_leave = spare_min(terms, -np.inf, departure, home_min)
+        to_arrive = spare_min(terms, arrival, -np.inf, 0.0)
         route.spare = _bikes_for(to_leave, terms.handling_min)
         route.early_spare = _bikes_for(to_arrive, terms.handling_min)
         if min(to_leave, to_arrive) < 0:
             faults += 1 - FAULTS_PER_LIMIT * min(to_leave, to_arrive) / terms.latest_arrival_min
+        if min(to_leave, to_arrive) < 0 or is_lenient:
             route.spare = route.early_spare = UNLIMITED
         over_m = driven_m + arrays.metres[node, -1] - truck.range_m
         if over_m > 0:

@@ -7,18 +7,19 @@ from numpy.random import Generator
 
 from bss.arrays import Records, StageArrays
 from bss.compiled import inlined
-from heuristics.hybrid.revisits.draft import RELOAD, Draft, Network
+from bss.stops import bikes_moved
+from heuristics.hybrid.revisits.draft import RELOAD, UNLIMITED, Draft, Network
 
 
 @inlined
 def edit(
     arrays: StageArrays, network: Network, draft: Draft, size: int, random: Generator, tuning: float
-) -> tuple[int, int]:
-    """Make one change or a few. Returns the trial's new size, and how many stops are new.
+) -> tuple[int, float]:
+    """Make one change or a few. Returns the trial's new size, and the bikes that it may add.
 
     `tuning` is the share of changes that only alter an amount.
     """
-    stops, stations, added = draft.trial, len(arrays.stations), 0
+    stops, stations, promise = draft.trial, len(arrays.stations), 0.0
     position, is_string = _below(random, size), False
     while True:
         kind = 1.0 if is_string else random.random()
@@ -29,14 +30,16 @@ def edit(
         elif kind < 0.8:
             size = _remove(stops, size, stations, position, random)
         elif size < len(stops) - 1:
-            size, position = _insert(arrays, network, draft, size, position, is_string, random)
-            added += 1
-            if random.random() < (0.25 if added == 1 else 0.6):  # some pay only together
+            size, position, added = _insert(
+                arrays, network, draft, size, position, is_string, random
+            )
+            promise += added
+            if random.random() < (0.6 if is_string else 0.25):  # some pay only together
                 is_string = True
                 continue
         is_string = False
-        if random.random() < 0.65:
-            return size, added
+        if random.random() < 0.85:
+            return size, promise
         position = min(position, size - 1) if random.random() < 0.5 else _below(random, size)
 
 
@@ -141,13 +144,13 @@ def _insert(
     position: int,
     is_placed: bool,
     random: Generator,
-) -> tuple[int, int]:
-    """Add a reload, or a stop at a nearby station. Returns the new size, and the stop's position.
+) -> tuple[int, int, float]:
+    """Add a reload, or a stop at a nearby station, which takes over bikes from another stop there.
 
-    It takes some or all of the bikes of an earlier stop there, and must if there are too many.
+    Returns the new size, the stop's position, and about the most bikes that it can add.
     """
     stops, stations = draft.trial, len(arrays.stations)
-    node, bikes = RELOAD, _below(random, 3) - 1
+    node, bikes, added = RELOAD, _below(random, 3) - 1, float(UNLIMITED)
     if not network.may_reload or random.random() < 0.75:
         near = network.neighbours[stops[position].node]
         node = near[int(random.random() ** 3 * len(near))]
@@ -157,6 +160,8 @@ def _insert(
             if stops[index].node == node:
                 count, twins = count - abs(stops[index].bikes), twins + 1
                 twin = index if random.random() * twins < 1 else twin
+        # Each bike may also let another stop move one.
+        added = 2.0 * max(count, not twins)
         if twins:
             is_moved = twins + account.other_stops >= network.max_stops or random.random() < 0.3
             taken = abs(stops[twin].bikes)
@@ -173,12 +178,68 @@ def _insert(
     after, least_min = position, np.inf
     for attempt in range(1 if is_placed or random.random() < 0.3 else 1 + _below(random, size)):
         rival = _below(random, size) if attempt else position
-        before, following = stops[rival].node, stops[rival + 1].node
-        following = following if following < stations else -1
-        detour = arrays.minutes[before, node] + arrays.minutes[node, following]
-        if detour - arrays.minutes[before, following] < least_min:
-            after, least_min = rival, detour - arrays.minutes[before, following]
+        detour_min = _detour_min(arrays, stops, rival, node)
+        if detour_min < least_min:
+            after, least_min = rival, detour_min
+    _put(stops, size, after, node, bikes)
+    return size + 1, after + 1, added
+
+
+@inlined
+def mend(
+    arrays: StageArrays,
+    network: Network,
+    draft: Draft,
+    size: int,
+    most_min: float,
+    per_min: float,
+    bonus: float,
+    random: Generator,
+) -> bool:
+    """Give a station that the fitted trial leaves short one more stop, where the load allows it.
+
+    Returns whether a place pays, at `per_min` for a detour of at most `most_min`.
+    """
+    stops, stations, node, short = draft.trial, len(arrays.stations), 0, 0
+    for position in range(1, size):
+        if 0 <= stops[position].node < stations:
+            account = draft.accounts[stops[position].node]
+            if account.moved < account.wanted and account.stops < network.max_stops:
+                short += account.wanted - account.moved
+                if random.random() * short < account.wanted - account.moved:
+                    node = stops[position].node
+    if not short or size == len(stops) - 1:
+        return False
+    account, after, bikes, best, capacity = draft.accounts[node], -1, 0, 0.0, 0
+    for position in range(size):
+        if stops[position].node >= stations:
+            capacity = arrays.trucks[stops[position].node - stations].capacity
+        load, detour_min = draft.places[position].load, _detour_min(arrays, stops, position, node)
+        moved = bikes_moved(account.sign * (account.wanted - account.moved), load, capacity)
+        gain = 2 * abs(moved) * (network.best_rate + bonus) - per_min * detour_min
+        is_beside = stops[position].node == node or stops[position + 1].node == node
+        if (
+            gain > best
+            and moved
+            and detour_min <= most_min
+            and not is_beside
+            and random.random() > 0.2
+        ):
+            after, bikes, best = position, moved, gain
+    if after >= 0:
+        _put(stops, size, after, node, bikes)
+    return after >= 0
+
+
+@inlined
+def _detour_min(arrays: StageArrays, stops: Records, after: int, node: int) -> float:
+    before, following, minutes = stops[after].node, stops[after + 1].node, arrays.minutes
+    following = following if following < len(arrays.stations) else -1
+    return minutes[before, node] + minutes[node, following] - minutes[before, following]
+
+
+@inlined
+def _put(stops: Records, size: int, after: int, node: int, bikes: int) -> None:
     for index in range(size, after, -1):
         stops[index + 1] = stops[index]
     stops[after + 1].node, stops[after + 1].bikes = node, bikes
-    return size + 1, after + 1
