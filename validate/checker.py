@@ -6,10 +6,12 @@ plan states, so a wrong amount fails (4) and does not hide what else it breaks.
 
 import itertools
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 from bss import Front, InputError, Plan, Route, Stage, Station, Stop, Truck
 from validate.findings import FrontCheck, Measurement, PlanCheck, summarise
@@ -119,7 +121,10 @@ def starting_load(stage: Stage, truck: Truck, route: Route) -> int:
         return truck.load
     if route.load is not None:
         return route.load
-    for load in range(truck.capacity):
+    # The least is 0, or leaves the truck just empty or just full after some stop.
+    delivered = [math.ceil(n) for n in accumulate((s.bikes for s in route.stops), initial=0)]
+    loads = {*delivered, *(truck.capacity + bikes for bikes in delivered)}
+    for load in sorted(load for load in loads if 0 <= load < truck.capacity):
         visits = follow(stage, replace(route, load=load))
         if all(
             0 <= visit.load_after <= truck.capacity
@@ -180,14 +185,21 @@ def stop_satisfaction(stage: Stage, visit: Visit) -> float:
     parameters = stage.parameters
     worth = station.worth[abs(visit.bikes_before) :] or station.worth[-1:]
 
-    def earned(bike: int) -> float:
+    def share(bike: int) -> float:
         moved_at = visit.arrival_min + bike * parameters.handling_min_per_bike
         lateness = moved_at - station.expected_min
-        share = min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
-        return share * (worth[bike - 1] if bike <= len(worth) else worth[-1])
+        return min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
 
     bikes = range(1, int(abs(visit.stop.bikes)) + 1)
-    return parameters.profit_per_bike * math.fsum(map(earned, bikes))
+    earned = [share(bike) * each for bike, each in zip(bikes, worth, strict=False)]
+    # The rest may be a million. They are worth the same, and their shares stay 1 and then fall
+    # evenly to 0, so the ends of each stretch give its sum.
+    rest = bikes[len(worth) :]
+    on_time = bisect_left(rest, True, key=lambda bike: share(bike) < 1)
+    earning = bisect_left(rest, True, key=lambda bike: share(bike) == 0)
+    for stretch in filter(None, (rest[:on_time], rest[on_time:earning])):
+        earned.append(worth[-1] * len(stretch) * (share(stretch[0]) + share(stretch[-1])) / 2)
+    return parameters.profit_per_bike * math.fsum(earned)
 
 
 def true_satisfaction(timetable: Timetable) -> float:

@@ -4,9 +4,20 @@ from dataclasses import replace
 
 import pytest
 
-from bss import InputError, Plan, Route, Rules, Stop, Truck, evaluate, is_feasible
+from bss import (
+    InputError,
+    Parameters,
+    Plan,
+    Route,
+    Rules,
+    Station,
+    Stop,
+    Truck,
+    evaluate,
+    is_feasible,
+)
 from tests.support import SMALL_STAGES, known_stage, line_stage, random_stage
-from validate import check_front, check_plan
+from validate import check_front, check_plan, checker
 
 ROUTE = {"1": ["a", "b", "c"]}
 
@@ -154,3 +165,18 @@ def test_each_kind_of_tampering_is_caught_under_its_equation():
                 assert number in failed(changed_stage, changed_plan), (seed, number)
                 caught.add(number)
     assert len(caught) == 10
+
+
+@pytest.mark.parametrize("expected_min", [None, 0, 3.3, 7])
+def test_the_work_does_not_grow_with_the_bikes_moved(expected_min, monkeypatch):
+    """The checker once went bike by bike, and load by load."""
+    station = Station("a", 1, 900_000, 0, 10**6, expected_min=expected_min, worth=[3, 0, 2])
+    stage = line_stage(
+        stations=[station],
+        trucks=[Truck("1", 10**6, "free")],
+        parameters=Parameters(100, handling_min_per_bike=1e-5, tardiness_min=2),
+    )
+    plan, calls = evaluate(stage, {"1": ["a"]}), []
+    monkeypatch.setattr(checker, "min", lambda *a, **k: calls.append(a) or min(*a, **k), False)
+    assert check_plan(stage, replace(plan, routes=(replace(plan.routes[0], load=None),))).passed
+    assert 0 < len(calls) < 1000
