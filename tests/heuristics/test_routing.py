@@ -212,3 +212,7 @@ def test_a_time_limit_is_used_only_while_it_helps():
 def test_a_bad_option_is_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
         solve_ortools(line_stage(), **option)
+
+
+def test_a_short_stop_time_closes_no_road():
+    assert not Roads(line_stage(parameters=Parameters(100, stop_min=0.01))).closed.any()

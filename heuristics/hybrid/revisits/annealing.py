@@ -42,7 +42,10 @@ STATE = np.dtype(
     ],
     align=True,
 )
-"""Maximise satisfaction - weight × cost - penalty × faults, within a budget."""
+"""Maximise satisfaction - weight × cost - penalty × faults, within a budget.
+
+A fault is a missing stop, a bike that a full amount lacks, or an overrun of the time or the range.
+"""
 
 PENALTY_STEP, PENALTY_RANGE = 1.003, 1e12
 
@@ -58,7 +61,17 @@ class Score(NamedTuple):
     overruns: bool
 
 
+class Step(NamedTuple):
+    """How a trial is fitted and judged."""
+
+    fills: bool  # whether its amounts are improved, and not only cut to fit
+    least_value: float
+    most_driving_cost: float
+
+
 REFUSED = Score(np.inf, np.inf, 0.0, 0.0, 0.0, False)
+AS_THEY_ARE = Step(False, -np.inf, np.inf)
+"""The first step, which only scores the routes."""
 
 
 @compiled
@@ -78,18 +91,13 @@ def anneal(
     """
     state, terms = states[0], arrays.terms
     other_satisfaction, other_faults = tally_others(arrays, network, draft)
-    # The first step only scores the routes as they are.
-    size, steps = _copy(draft.current, draft.trial, state.size), 0
-    current, other_cost, fills = REFUSED, -np.inf, False
-    least_value, most_cost = -np.inf, np.inf
+    size, step = _copy(draft.current, draft.trial, state.size), AS_THEY_ARE
+    current, other_cost, steps = REFUSED, -np.inf, 0
     while work > 0 or not steps:
         price = state.weight * terms.cost_per_bike
         bonus = price + state.penalty if terms.amounts == FULL else 0.0
-        prices = Prices(price, bonus, int(random.random() < 0.3))
-        budget = state.budget - other_cost
-        size, trial, effort = _fit(
-            arrays, network, draft, size, state, budget, most_cost, prices, fills
-        )
+        prices, budget = Prices(price, bonus, int(random.random() < 0.3)), state.budget - other_cost
+        size, trial, effort = _fit(arrays, network, draft, size, state, step, budget, prices)
         work, steps = work - effort, steps + 1
         if steps == 1:
             if trial.cost == np.inf:  # rounding has undone a plan that only just fitted
@@ -98,37 +106,49 @@ def anneal(
 
         row = -1
         if trial.cost < np.inf and not trial.faults + other_faults:
-            row = admit(
-                archive, trial.cost + other_cost, trial.satisfaction + other_satisfaction, TIE
-            )
+            satisfaction = trial.satisfaction + other_satisfaction
+            row = admit(archive, trial.cost + other_cost, satisfaction, TIE)
             if row >= 0:
                 save_tour(draft, size, archive.items[row])
                 work -= len(tour)
-        if _value(state, trial) >= least_value or (row >= 0 and state.follows_front):
+        if _value(state, trial) >= step.least_value or (row >= 0 and state.follows_front):
             state.size, current = _copy(draft.trial, draft.current, size), trial
-        elif trial.cost < np.inf and fills and random.random() < 0.8:
-            most_min = (most_cost - trial.driving_cost) / terms.cost_per_min
-            per_min = state.weight * terms.cost_per_min
-            if mend(arrays, network, draft, size, most_min, per_min, bonus, random):
+        elif trial.cost < np.inf and step.fills and random.random() < 0.8:
+            allowance = step.most_driving_cost - trial.driving_cost
+            bike_value = (network.best_rate + bonus) / state.weight
+            if mend(arrays, network, draft, size, allowance, bike_value, random):
                 size += 1
                 continue
-        _adapt_penalty(state, current.faults + other_faults > 0)
-
-        fills = random.random() >= state.tuning
-        size = _copy(draft.current, draft.trial, state.size)
-        size, promise = edit(arrays, network, draft, size, random, 0.03 if fills else 0.5)
-        threshold = -state.temperature * math.log(1 - random.random())
-        least_value, most_cost = _value(state, current) - threshold, np.inf
-        if not state.follows_front:
-            # Fitting amounts takes most of the time, so most steps that drive further get none.
-            urge = state.penalty if current.faults + other_faults else 0.0
-            hope = (state.hope + urge / 10) * (1 / (1 - random.random()) - 1)
-            hope += promise * (network.best_rate + urge)
-            most_cost = current.driving_cost + (threshold + hope) / state.weight
+        has_faults = current.faults + other_faults > 0
+        _adapt_penalty(state, has_faults)
+        size, step = _propose(arrays, network, draft, state, current, has_faults, random)
     state.cost, state.faults = current.cost + other_cost, current.faults + other_faults
     state.overruns = current.overruns
     save_tour(draft, _copy(draft.current, draft.trial, state.size), tour)
     return steps
+
+
+@inlined
+def _propose(
+    arrays: StageArrays,
+    network: Network,
+    draft: Draft,
+    state: Any,
+    current: Score,
+    has_faults: bool,
+    random: Generator,
+) -> tuple[int, Step]:
+    """Make the trial from the current routes. Returns its size, and what it must achieve."""
+    fills, size = random.random() >= state.tuning, _copy(draft.current, draft.trial, state.size)
+    size, new_bikes = edit(arrays, network, draft, size, random, 0.03 if fills else 0.5)
+    threshold, most_cost = -state.temperature * math.log(1 - random.random()), np.inf
+    if not state.follows_front:
+        # Fitting amounts takes most of the time, so most steps that drive further get none.
+        urge = state.penalty * has_faults
+        hope = (state.hope + urge / 10) * (1 / (1 - random.random()) - 1)
+        hope += new_bikes * (network.best_rate + urge)
+        most_cost = current.driving_cost + (threshold + hope) / state.weight
+    return size, Step(fills, _value(state, current) - threshold, most_cost)
 
 
 @inlined
@@ -158,23 +178,20 @@ def _fit(
     draft: Draft,
     size: int,
     state: Any,
+    step: Step,
     budget: float,
-    most_driving_cost: float,
     prices: Prices,
-    fills: bool,
 ) -> tuple[int, Score, int]:
     """Give the trial amounts that fit, until no stop is idle. Returns its size, score and work."""
     # Full amounts cannot give way to the time, so a run that may overrun does not cut them for it.
-    work, is_lenient = 200, state.may_overrun and arrays.terms.amounts == FULL
-    is_lenient &= arrays.terms.handling_min > 0 and arrays.terms.latest_arrival_min < np.inf
+    terms, work, fills = arrays.terms, 200, step.fills
+    is_timed = terms.handling_min > 0 and terms.latest_arrival_min < np.inf
+    is_lenient = is_timed and state.may_overrun and terms.amounts == FULL
     while True:
         cost, trucks, overrun = price_driving(arrays, network, draft, size, budget, is_lenient)
         work, rebates = work + 5 * size, state.rebate * trucks
-        if (
-            cost > budget
-            or cost - rebates > most_driving_cost
-            or (overrun and not state.may_overrun)
-        ):
+        is_too_dear = cost > budget or cost - rebates > step.most_driving_cost
+        if is_too_dear or (overrun and not state.may_overrun):
             return size, REFUSED, work
         if not cut_amounts(arrays, network, draft, size):
             return size, REFUSED, work
@@ -187,9 +204,6 @@ def _fit(
             break
         size, fills = kept, fills and in_time and kept < size
     handled, satisfaction, faults = tally(arrays, network, draft, size)
-    whole_cost = cost + arrays.terms.cost_per_bike * handled
-    return (
-        size,
-        Score(whole_cost, cost - rebates, rebates, satisfaction, faults + overrun, overrun > 0),
-        work,
-    )
+    whole_cost = cost + terms.cost_per_bike * handled
+    score = Score(whole_cost, cost - rebates, rebates, satisfaction, faults + overrun, overrun > 0)
+    return size, score, work

@@ -19,7 +19,7 @@ def edit(
 
     `tuning` is the share of changes that only alter an amount.
     """
-    stops, stations, promise = draft.trial, len(arrays.stations), 0.0
+    stops, stations, new_bikes = draft.trial, len(arrays.stations), 0.0
     position, is_string = _below(random, size), False
     while True:
         kind = 1.0 if is_string else random.random()
@@ -33,13 +33,13 @@ def edit(
             size, position, added = _insert(
                 arrays, network, draft, size, position, is_string, random
             )
-            promise += added
+            new_bikes += added
             if random.random() < (0.6 if is_string else 0.25):  # some pay only together
                 is_string = True
                 continue
         is_string = False
         if random.random() < 0.85:
-            return size, promise
+            return size, new_bikes
         position = min(position, size - 1) if random.random() < 0.5 else _below(random, size)
 
 
@@ -149,7 +149,7 @@ def _insert(
 
     Returns the new size, the stop's position, and about the most bikes that it can add.
     """
-    stops, stations = draft.trial, len(arrays.stations)
+    stops = draft.trial
     node, bikes, added = RELOAD, _below(random, 3) - 1, float(UNLIMITED)
     if not network.may_reload or random.random() < 0.75:
         near = network.neighbours[stops[position].node]
@@ -191,14 +191,13 @@ def mend(
     network: Network,
     draft: Draft,
     size: int,
-    most_min: float,
-    per_min: float,
-    bonus: float,
+    allowance: float,
+    bike_value: float,
     random: Generator,
 ) -> bool:
     """Give a station that the fitted trial leaves short one more stop, where the load allows it.
 
-    Returns whether a place pays, at `per_min` for a detour of at most `most_min`.
+    The detour costs at most `allowance`. Returns whether any place pays for it.
     """
     stops, stations, node, short = draft.trial, len(arrays.stations), 0, 0
     for position in range(1, size):
@@ -214,17 +213,13 @@ def mend(
     for position in range(size):
         if stops[position].node >= stations:
             capacity = arrays.trucks[stops[position].node - stations].capacity
-        load, detour_min = draft.places[position].load, _detour_min(arrays, stops, position, node)
+        load = draft.places[position].load
+        cost = arrays.terms.cost_per_min * _detour_min(arrays, stops, position, node)
         moved = bikes_moved(account.sign * (account.wanted - account.moved), load, capacity)
-        gain = 2 * abs(moved) * (network.best_rate + bonus) - per_min * detour_min
+        gain = 2 * abs(moved) * bike_value - cost  # another stop moves each bike too
         is_beside = stops[position].node == node or stops[position + 1].node == node
-        if (
-            gain > best
-            and moved
-            and detour_min <= most_min
-            and not is_beside
-            and random.random() > 0.2
-        ):
+        is_better = gain > best and moved != 0 and cost <= allowance and not is_beside
+        if is_better and random.random() < 0.8:
             after, bikes, best = position, moved, gain
     if after >= 0:
         _put(stops, size, after, node, bikes)

@@ -19,6 +19,7 @@ from tests.sampling import cases, first
 from tests.support import (
     ROOT,
     SMALL_STAGES,
+    STOP_STAGES,
     WIDE_STAGES,
     assert_same_points,
     brute_force,
@@ -46,6 +47,7 @@ def checked(stage, limits=None, **options):
     [
         *first(4, SMALL_STAGES),
         *first(6, WIDE_STAGES),
+        *STOP_STAGES,
         *cases(["nanjing-28", "nanjing-28-all"], ["nanjing-28-p20"]),
     ],
 )
@@ -70,6 +72,23 @@ def test_matches_brute_force_under_any_rules(seed):
 def test_matches_brute_force_over_amounts_and_loads(seed):
     stage = wide_stage(seed, trucks=1 + seed % 3)
     assert_same_points(checked(stage, Limits(seed), effort=0.5).points, brute_force(stage))
+
+
+@pytest.mark.parametrize(
+    "name", [*first(4, SMALL_STAGES), *first(6, WIDE_STAGES), *first(2, STOP_STAGES), "nanjing-28"]
+)
+def test_returns_just_the_plan_of_least_total(name):
+    stage, known = known_stage(name)
+    # At the stage's own profit, the best is often to do nothing.
+    stage = replace(
+        stage,
+        parameters=replace(stage.parameters, profit_per_bike=5 * stage.parameters.profit_per_bike),
+        objective="total",
+    )
+    least = sorted(stage.total(cost, 5 * earned) for cost, earned in known.points)[:1]
+    front = checked(stage, effort=0.3)
+    assert [stage.total(*point) for point in front.points] == pytest.approx(least)
+    assert not front.optimal
 
 
 def test_comes_within_a_thousandth_under_free_amounts():
