@@ -36,7 +36,7 @@ PATHS = {
     "arcs": [
         *_NO_ENUMERATION,
         (proof, "VERY_LONG_ROUTE", 0),
-        (revisits, "MOST_WALKED_STATIONS", 0),
+        (revisits, "MOST_WALKED_WAYS", 0),
     ],
     "narrow": [
         *_NO_ENUMERATION,

@@ -15,6 +15,10 @@ class BudgetSpentError(Exception):
     """The search must stop here. Whatever it has recorded so far stays valid."""
 
 
+class OutOfRoomError(Exception):
+    """The labels do not fit into memory."""
+
+
 class Budget:
     """A clock, a count of work and a number of bytes."""
 

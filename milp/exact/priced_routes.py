@@ -6,7 +6,7 @@ import numpy as np
 
 from bss.arrays import Floats, Records
 from milp.exact import routes as tables
-from milp.exact.budget import SECOND, Budget
+from milp.exact.budget import SECOND, Budget, OutOfRoomError
 from milp.exact.completion import CompletionTable, first_layers
 from milp.exact.kernels.labels import CompletionBounds, DualPrices
 from milp.exact.kernels.packing import RouteTable
@@ -16,7 +16,6 @@ from milp.exact.pricing import (
     NEW_ROUTES,
     BackwardPricing,
     ForwardPricing,
-    OutOfRoomError,
     PricingResult,
 )
 from milp.exact.problem import Column, Problem

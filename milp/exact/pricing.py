@@ -8,7 +8,7 @@ import numpy as np
 
 from bss.arrays import Floats, Integers, Records, shortest_ways
 from milp.exact import routes as tables
-from milp.exact.budget import Budget
+from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.kernels.buckets import (
     KEPT,
     NONE,
@@ -26,10 +26,6 @@ MOST_STATES = 4_000
 _RIVALS = 256
 _BOUND_LAYERS = 2048
 NEW_ROUTES = 20
-
-
-class OutOfRoomError(Exception):
-    """The labels do not fit into memory."""
 
 
 @dataclass(frozen=True)

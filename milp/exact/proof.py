@@ -129,6 +129,8 @@ class Proof:
         if problem.seeks_total:
             if is_late or (problem.terms.amounts == FIXED and not problem.ignores_load):
                 return 0.1
+            if len(problem.classes) > 1:
+                return 0.3
         elif not problem.terms.visit_all:
             return 0.5 if problem.most_trucks == 1 and not is_late else 0.1
         trucks = len(self.incumbents.items[0]) if self.incumbents.items else problem.most_trucks

@@ -15,7 +15,7 @@ from milp.exact.arcs.relaxation import ArcSolution, Relaxation
 from milp.exact.arcs.rows import Row, at_least, limits, station_rows
 from milp.exact.arcs.separation import violated_cuts
 from milp.exact.arcs.walks import Edges, Walks
-from milp.exact.budget import Budget
+from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import TOLERANCE
 
@@ -71,7 +71,6 @@ class ArcSearch:
         self._root: ArcSolution | None = None
         self._open = [self._node(-math.inf, self._allowed, tuple(rows))]
         self._stuck_at = math.inf
-        """The least bound of the nodes on which the solver failed."""
         too_much = abs(self._cutoff) + problem.idle_cost + problem.stop_satisfaction + 1
         self._program = Relaxation(graph, losses, too_much, budget)
         first = np.ones_like(self._allowed)
@@ -144,13 +143,15 @@ class ArcSearch:
             self._program.tidy(useful, _PATIENCE)
         solution = self._relax(node, allowed)
         if solution is None:
-            self._stuck_at = min(self._stuck_at, node.bound)
-            return []
+            return self._give_up(node.bound)
         if node.number == 0:
             self._root = solution
         bound, edges = max(node.bound, solution.bound), _whole_edges(solution.values)
         if bound <= self._cutoff and edges is not None:
-            self._walk(edges, bound)
+            try:
+                self._walk(edges, bound)
+            except OutOfRoomError:
+                return self._give_up(bound)
         if bound > self._cutoff:
             return []
         allowed &= self._useful(solution)
@@ -166,9 +167,13 @@ class ArcSearch:
         else:
             splits = [(bound, rows) for rows in self._all_but(edges, node.branches)]
         if not splits or any(rows[-1] in node.branches for _, rows in splits):
-            self._stuck_at = min(self._stuck_at, bound)  # the solution breaks its own rows
-            return []
+            return self._give_up(bound)  # the solution breaks its own rows
         return [self._node(own, allowed, (*node.branches, *rows)) for own, rows in splits]
+
+    def _give_up(self, bound: float) -> list[TreeNode]:
+        """A node that cannot be split has no children, but its bound goes on counting."""
+        self._stuck_at = min(self._stuck_at, bound)
+        return []
 
     def _walk(self, edges: Edges, bound: float) -> None:
         """Offer the incumbents the plans along some edges: the best or, under a floor, all."""

@@ -5,6 +5,7 @@ another, which loses nothing, since a station that has several stops is never la
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from bss.arrays import Records
 from bss.stops import FREE, stop_cost
 from milp.exact.arcs.graph import Graph
 from milp.exact.arcs.labels import LABEL, Leg, Service, drop_dominated, extend, go_home
-from milp.exact.budget import Budget, BudgetSpentError
+from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import Column
 
@@ -23,8 +24,8 @@ Edges = Mapping[tuple[int, int], int]
 
 _CALL_WORK, _TRY_WORK, _LABEL_WORK = 30_000, 20, 400
 _CHILDREN_A_CALL = 100_000
-_MEMORY_SHARE = 0.2
-_NO_TRUCK = -1
+_MEMORY_SHARE = 0.3
+_NO_TRUCK = _EARLIER = -1
 _STEP = np.dtype([(name, LABEL[name]) for name in ("parent", "truck_class", "node", "bikes")])
 
 
@@ -46,7 +47,7 @@ class Walks:
     """Offers the incumbents the plans that drive just the `edges`, or else all plans.
 
     Given `weights`, it wants only the plan of least value, and only if that is at most `cutoff`.
-    If its labels do not fit into memory, it raises `BudgetSpentError`.
+    If its labels do not fit into memory, it raises `OutOfRoomError`.
     """
 
     def __init__(
@@ -63,7 +64,8 @@ class Walks:
         has_deadline = problem.terms.latest_arrival_min < problem.longest_route_min
         self._minds_time = has_deadline or problem.late_satisfaction > 0
         self._steps: list[Records] = []
-        """The last step of every label that was kept, by its number."""
+        self._firsts: list[int] = []
+        """The last step of every label that was kept, in parts; and each part's first number."""
         self._kept = self._waiting = 0
 
         self._ways: list[list[tuple[int, int]]] = [[] for _ in range(graph.depot + 1)]
@@ -76,13 +78,16 @@ class Walks:
             self._least_costs.append(graph.cost.weights[[one, other], [other, one]].min().item())
         visits = graph.most_visits if edges is None else degrees[:-1] // 2
         self._visits = np.minimum(visits, graph.most_visits).tolist()
+        self._earlier: dict[State, Records] = {}
+        has_uncounted = graph.reloads or (graph.most_visits >= graph.amounts.clip(min=2)).any()
+        self._may_recur = edges is None and has_uncounted
         self._services, digit = {}, 1
         for node in np.flatnonzero(self._visits).tolist():
             is_shared = node < problem.stations and self._visits[node] > 1
             self._services[node] = self._service(node, digit * is_shared)
             digit *= abs(self._services[node].movable) + 1 if is_shared else 1
         if digit >= 2**63:
-            raise BudgetSpentError
+            raise OutOfRoomError
 
     def _service(self, node: int, digit: int) -> Service:
         graph, problem = self._graph, self._problem
@@ -115,10 +120,10 @@ class Walks:
         while parked or driving:  # each round's plans have one more stop
             following: Level = {}
             for state, parts in driving.items():
-                labels = self._undominated(parts)
+                labels = self._undominated(state, parts)
                 self._go_on(state, labels, following, parked)
             for state, parts in parked.items():
-                labels = self._undominated(parts)
+                labels = self._undominated(state, parts)
                 self._offer_whole(state, labels, incumbents)
                 for truck_class in np.flatnonzero(state.idle).tolist():
                     self._set_off(state, labels, truck_class, following)
@@ -133,7 +138,7 @@ class Walks:
 
     def _go_on(self, state: State, labels: Records, following: Level, parked: Level) -> None:
         depot, here = self._graph.depot, state.node
-        ways = [(node, (), 0.0) for node in range(depot + 1) if node != here]
+        ways = [(node, state.edges, 0.0) for node in range(depot + 1) if node != here]
         if self._edges is not None:
             ways = [
                 (node, _changed(state.edges, edge, state.edges[edge] - 1), self._least_costs[edge])
@@ -198,22 +203,30 @@ class Walks:
             level.setdefault(state, []).append(labels)
         held = self._waiting * LABEL.itemsize + self._kept * _STEP.itemsize
         if held > _MEMORY_SHARE * self._budget.memory_bytes:
-            raise BudgetSpentError
+            raise OutOfRoomError
 
-    def _undominated(self, parts: list[Records]) -> Records:
-        """The labels of one state that are worth keeping, with their new numbers."""
-        labels = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=LABEL)
-        self._waiting -= len(labels)
+    def _undominated(self, state: State, parts: list[Records]) -> Records:
+        """A state's new labels that are worth keeping, with their own numbers."""
+        self._waiting -= sum(map(len, parts))
+        # Where stops are not counted, a state comes up again, with plans that have more of them.
+        earlier = self._earlier.pop(state, parts[0][:0])
+        labels = np.concatenate([earlier, *parts], dtype=LABEL)
         parts.clear()
         if len(labels) > 1:
-            value = (
+            keys = (
                 (-labels["satisfaction"], labels["cost"]) if self._minds_both else (labels["hope"],)
             )
-            labels = labels.take(np.lexsort((*value, labels["unloaded"], labels["moved"])))
+            labels = labels.take(np.lexsort((*keys, labels["unloaded"], labels["moved"])))
+            self._budget.spend(_CALL_WORK + _LABEL_WORK * len(earlier))
             size, steps = drop_dominated(labels, self._minds_time, self._minds_both)
             labels = labels[:size]
-            self._budget.spend(_CALL_WORK + 5 * steps)
+            self._budget.spend(5 * steps)
+        if self._may_recur:
+            self._earlier[state], labels = labels.copy(), labels[labels["node"] != _EARLIER]
+            self._earlier[state]["node"] = _EARLIER
+            self._waiting += len(self._earlier[state]) - len(earlier)
         labels["parent"], labels["number"] = labels["number"], self._kept + np.arange(len(labels))
+        self._firsts.append(self._kept)
         self._steps.append(labels[list(_STEP.names or ())].astype(_STEP))
         self._kept += len(labels)
         return labels
@@ -228,18 +241,20 @@ class Walks:
             if service.digit and 0 < state.stops[node] < self._visits[node]:
                 amount = abs(service.movable)
                 labels = labels[labels["moved"] // service.digit % (amount + 1) == amount]
-        points = np.column_stack([labels["cost"], labels["satisfaction"]])
-        for row in np.lexsort((-points[:, 1], points[:, 0])).tolist():
-            if incumbents.is_new(*points[row]):
-                incumbents.offer(*points[row].tolist(), self._columns(labels["number"][row]))
-        self._budget.spend(3_000 * len(labels))
+        labels = labels.take(np.lexsort((-labels["satisfaction"], labels["cost"])))
+        rises = np.diff(np.maximum.accumulate(labels["satisfaction"]), prepend=-1.0) > 0
+        for cost, satisfaction, number in labels[rises][
+            ["cost", "satisfaction", "number"]
+        ].tolist():
+            self._budget.work += 5_000
+            if incumbents.is_new(cost, satisfaction):
+                incumbents.offer(cost, satisfaction, self._columns(number))
 
     def _columns(self, number: int) -> list[Column]:
-        if len(self._steps) > 1:
-            self._steps = [np.concatenate(self._steps, dtype=_STEP)]
         columns: list[Column] = []
         while number:
-            number, truck_class, node, bikes = self._steps[0][number].item()
+            part = bisect_right(self._firsts, number) - 1
+            number, truck_class, node, bikes = self._steps[part][number - self._firsts[part]].item()
             if node == self._graph.depot:
                 columns.append(Column(truck_class, (), ()))
             else:
