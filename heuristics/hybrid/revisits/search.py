@@ -34,11 +34,15 @@ MOST_TOUR_ROWS = 2_000_000
 
 def revisit_share(stage: Stage) -> float:
     """The part of a time limit that goes to this search. It is 0 if the stage has no use for it."""
-    if stage.rules.revisits:
-        return 1.0 if why_one_stop_cannot_do(stage) else 0.8
+    if why_one_stop_cannot_do(stage):
+        return 1.0
     # With one stop a station too, it is the better at the total of long routes with free amounts.
-    suits = stage.rules.amounts == "free" and not stage.settings_for_revisits
-    return 0.7 if suits and stage.objective == "total" and stage.period_min == np.inf else 0.0
+    is_free = stage.rules.amounts == "free" and not stage.settings_for_revisits
+    is_better = is_free and stage.objective == "total" and stage.period_min == np.inf
+    if not (stage.rules.revisits or is_better):
+        return 0.0
+    # On a large stage, the one-stop search does not run dry.
+    return 0.8 if len(stage.stations) <= SMALL_PLAN_STOPS else 0.5
 
 
 class RevisitSearch(Search):
