@@ -13,6 +13,7 @@ from benchmarks.common import DATA_VARIABLE, ROOT, MissingDataError, machine
 PARTS = {
     "exact": "the exact solver's proofs and bounds on large stages",
     "field": "static rebalancing, team orienteering and long routes, against CP-SAT",
+    "totals": "one objective and split deliveries on Citi Bike cases, against a plain MIP",
     "arc-milp": "the paper's arc model on CBC",
     "evolution": "pb-moead, its relatives and exact against pymoo",
     "known-fronts": "hybrid on the stages with a known front",

@@ -1,9 +1,14 @@
 """What the benchmarks share: the stages, Markdown tables, and the machine's description."""
 
+import argparse
+import json
+import multiprocessing
 import os
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
+from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
@@ -75,6 +80,29 @@ def unproven_volume(front: Front) -> float:
     ceiling = cost_ceiling(front.points)
     most = hypervolume(front.bound or front.points, ceiling)
     return 1 - hypervolume(front.points, ceiling) / most
+
+
+def add_batch_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--every", type=int, default=1, help="take only every n-th instance")
+    parser.add_argument("--jobs", type=int, default=2, help="runs at once, one thread each")
+    parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
+
+
+def batch(
+    run: Callable, result_type: type, runs: Sequence[tuple[str, str]], flags: argparse.Namespace
+) -> list:
+    """The result of each instance and solver, which it names in its fields of those names."""
+    keep = flags.keep
+    lines = keep.read_text().splitlines() if keep and keep.exists() else []
+    done = {(r.instance, r.solver): r for r in (result_type(**json.loads(line)) for line in lines)}
+    with ProcessPoolExecutor(flags.jobs, multiprocessing.get_context("spawn")) as pool:
+        for future in as_completed([pool.submit(run, *each) for each in runs if each not in done]):
+            result = future.result()
+            done[result.instance, result.solver] = result
+            if keep:
+                with keep.open("a") as file:
+                    print(json.dumps(asdict(result)), file=file)
+    return [done[each] for each in runs]
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,17 +1,21 @@
 """Static rebalancing, team orienteering and long routes: proofs, bounds, and `hybrid`."""
 
 import argparse
-import json
 import math
-import multiprocessing
 import statistics
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
-from benchmarks.common import ROOT, percent, print_table, published_file, unproven_volume
+from benchmarks.common import (
+    ROOT,
+    add_batch_flags,
+    batch,
+    percent,
+    print_table,
+    published_file,
+    unproven_volume,
+)
 from benchmarks.cp_sat_peer import plain_cp_sat
 from benchmarks.field_values import ORIENTEERING_SCORES, REBALANCING_COSTS, UNPROVEN_COSTS
 from bss import Limits, Stage, read_stage
@@ -79,20 +83,6 @@ def _run(name: str, solver: str) -> Result:
         "front" if front.complete else proven_end(front.points, cover),
         unproven_volume(front) if name in LONG_STAGES and front.plans else None,
     )
-
-
-def _results(runs: Iterable[tuple[str, str]], jobs: int, keep: Path | None) -> list[Result]:
-    lines = keep.read_text().splitlines() if keep and keep.exists() else []
-    done = {(r.instance, r.solver): r for r in (Result(**json.loads(line)) for line in lines)}
-    runs = list(runs)
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        for future in as_completed([pool.submit(_run, *run) for run in runs if run not in done]):
-            result = future.result()
-            done[result.instance, result.solver] = result
-            if keep:
-                with keep.open("a") as file:
-                    print(json.dumps(asdict(result)), file=file)
-    return [done[run] for run in runs]
 
 
 def rebalancing(results: Sequence[Result]) -> None:
@@ -176,16 +166,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
-    parser.add_argument("--every", type=int, default=1, help="take only every n-th instance")
-    parser.add_argument("--jobs", type=int, default=2, help="runs at once, one thread each")
-    parser.add_argument("--keep", type=Path, help="a file of finished runs, to resume from")
+    add_batch_flags(parser)
     flags = parser.parse_args()
     for table in (long, orienteering, rebalancing):
         names, solvers = TABLES[table.__name__]
         runs = [(n, s) for s in solvers if s in flags.solvers for n in names[:: flags.every]]
         if runs and table.__name__ in flags.tables:
             _stage(names[0])  # says so at once if the files are missing
-            table(_results(runs, flags.jobs, flags.keep))
+            table(batch(_run, Result, runs, flags))
 
 
 if __name__ == "__main__":
