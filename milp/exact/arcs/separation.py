@@ -41,7 +41,7 @@ def violated_cuts(
     np.fill_diagonal(links, 0)
     tallies = _tallies(graph, values)
     sets = np.concatenate([np.eye(count, dtype=bool)[served > _VIOLATED], starts])
-    anchors = (sets * (served + rng.uniform(0, 1e-6, count))).argmax(axis=1)
+    anchors = np.where(sets, served + rng.uniform(0, 1e-6, count), -np.inf).argmax(axis=1)
     pulls = rng.uniform(-1.2, 1.2, len(sets))
     pulls = np.where(sets.sum(axis=1) > 1, np.copysign(pulls, sets @ tallies[:, _NET]), pulls)
     violations, visits = np.empty(len(sets)), served + values[AGAIN, :count]
@@ -72,6 +72,7 @@ def _tallies(graph: Graph, values: Floats) -> Floats:
 
 
 def _connectivity_cut(graph: Graph, nodes: Flags, anchor: int) -> Row:
+    assert nodes[anchor]
     weights = graph.table()
     weights[anchor, anchor] = graph.most[anchor, anchor]
     return Row.of(weights, 1, nodes)

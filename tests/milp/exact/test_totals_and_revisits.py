@@ -28,6 +28,10 @@ from validate import check_front
 from validate.indicators import proven_end
 
 
+OUTSIDE_ANCHORS = (1397, 1401)
+"""Here a program's first solution skips a node more than once, which no cut may build on."""
+
+
 def assert_least_total(stage, points):
     stage = replace(stage, objective="total")
     front = solve_exact(stage)
@@ -68,7 +72,9 @@ def test_the_least_total_is_that_of_brute_force(path, seeds, monkeypatch):
         assert_least_total(stage, brute_force(stage))
 
 
-@pytest.mark.parametrize("seeds", first(1, [range(200, 208), range(208, 280)]), ids=str)
+@pytest.mark.parametrize(
+    "seeds", first(2, [range(200, 206), OUTSIDE_ANCHORS, range(206, 280)]), ids=str
+)
 @pytest.mark.parametrize("path", ["usual", "arcs"])
 def test_revisits_agree_with_brute_force(path, seeds, monkeypatch):
     take_path(monkeypatch, path)
