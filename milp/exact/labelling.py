@@ -19,7 +19,7 @@ from milp.exact.kernels.labels import (
 from milp.exact.kernels.packing import RouteTable
 from milp.exact.problem import Problem
 
-_LABELS_PER_CALL = 100_000
+_STEPS_PER_CALL = 1_000_000
 _MEMORY_SHARE = 0.35
 
 
@@ -134,12 +134,22 @@ class Labelling:
         chain = np.empty(len(labels), dtype=np.int32)
         dominated = np.zeros(len(labels), dtype=bool)
         by_distance = self._group.range_m < np.inf
-        for start in range(0, len(labels), _LABELS_PER_CALL):
-            stop = min(start + _LABELS_PER_CALL, len(labels))
-            mark_dominated(
-                labels, memory, by_value, by_distance, slots, chain, dominated, start, stop
+        start = 0
+        while start < len(labels):
+            stop, compared = mark_dominated(
+                labels,
+                memory,
+                by_value,
+                by_distance,
+                slots,
+                chain,
+                dominated,
+                start,
+                _STEPS_PER_CALL,
             )
-            self._budget.spend(30_000 + 70 * (stop - start))
+            # Some ten comparisons are part of a label's usual work; huge amounts make far more.
+            self._budget.spend(30_000 + max(70 * (stop - start), 7 * compared))
+            start = stop
         return np.flatnonzero(~dominated)
 
     def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[RouteTable, Floats]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,15 +37,18 @@ class RevisitProof:
         self, problem: Problem, budget: Budget, limits: Limits, heuristic: Heuristic
     ) -> None:
         self._problem, self._budget, self._limits = problem, budget, limits
-        self._heuristic, self._graph = heuristic, Graph(problem)
-        self.incumbents = Incumbents(problem)
-        ways = math.prod((2.0 + self._graph.amounts).tolist()) * 2.0 ** min(problem.stations, 99)
+        self._heuristic, self.incumbents = heuristic, Incumbents(problem)
+        ways = math.prod((2.0 * (2 + problem.amounts)).tolist())
         self._walk_due_at = 0.0 if ways <= MOST_WALKED_WAYS else math.inf
         self._has_walked_all = False
         self._walked_edges: set[object] = set()
-        self._most_earned = self._graph.satisfaction.constant + TOLERANCE / 2
+        self._most_earned = math.fsum(problem.arrays.stations["most_earned"]) + TOLERANCE / 2
         self._least_costs = {-math.inf: 0.0}
         self._least_net_cost = -self._most_earned
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self._problem)
 
     @property
     def complete(self) -> bool:

@@ -40,6 +40,18 @@ class Linear(NamedTuple):
     weights: Floats
 
 
+class Legs(NamedTuple):
+    """Minutes or metres to each node."""
+
+    onward: Floats  # from each node but the depot
+    first: Floats  # from the start of each class of trucks
+
+    @property
+    def least(self) -> Floats:
+        """By arc."""
+        return np.vstack([self.onward, self.first.min(axis=0)])
+
+
 class Graph:
     """The variables that a plan may use, and what each adds to its cost and satisfaction."""
 
@@ -67,9 +79,8 @@ class Graph:
         self.fewest = self.by_node(fewest, 1)
         """The bikes that a stop moves at least."""
 
-        self.minutes = self._by_arc(problem.arrays.minutes, problem.stage.parameters.stop_min)
-        self.metres = self._by_arc(problem.arrays.metres)
-        """Both by class of trucks, tail and head; the classes differ only in leaving the depot."""
+        self.minutes = self._legs(problem.arrays.minutes, problem.stage.parameters.stop_min)
+        self.metres = self._legs(problem.arrays.metres, 0.0)
         self.earnings = [self.earned(station, int(amounts[station])) for station in range(count)]
         worth = problem.arrays.worth
         self.has_curve = self.by_node((worth != worth[:, :1]).any(axis=1), False)
@@ -83,13 +94,12 @@ class Graph:
     def by_node(self, by_station: NDArray, at_reload: float) -> NDArray:
         return np.append(by_station, np.full(int(self.reloads), at_reload, by_station.dtype))
 
-    def _by_arc(self, matrix: Floats, parking: float = 0.0) -> list[Floats]:
-        """For each class of trucks, a matrix of the stage's arrays over these nodes."""
-        stops = [*range(self.problem.stations), *[-1] * self.reloads]
-        matrices = [matrix[np.ix_([*stops, g.node], [*stops, -1])] for g in self.problem.classes]
-        for each in matrices:
-            each[:, self.problem.stations : self.depot] += parking
-        return matrices
+    def _legs(self, matrix: Floats, parking: float) -> Legs:
+        problem = self.problem
+        stops = [*range(problem.stations), *[-1] * self.reloads]
+        legs = matrix[np.ix_([*stops, *(group.node for group in problem.classes)], [*stops, -1])]
+        legs[:, problem.stations : self.depot] += parking
+        return Legs(legs[: self.depot], legs[self.depot :])
 
     def earned(self, station: int, bikes: int) -> float:
         """On time, by all the stops at a station."""
@@ -119,13 +129,11 @@ class Graph:
     def _cost(self) -> Linear:
         problem, terms, depot = self.problem, self.problem.terms, self.depot
         weights = self.table()
-        weights[:depot] = terms.cost_per_min * self.minutes[0][:depot]
-        weights[:depot, depot] = terms.cost_per_home_min * self.minutes[0][:depot, depot]
-        starts = zip(problem.classes, self.minutes, strict=True)
-        weights[depot] = np.min(
-            [group.opening_cost + terms.cost_per_min * minutes[depot] for group, minutes in starts],
-            axis=0,
-        )
+        onward, first = self.minutes
+        opening = [[group.opening_cost] for group in problem.classes]
+        weights[:depot] = terms.cost_per_min * onward
+        weights[:depot, depot] = terms.cost_per_home_min * onward[:, depot]
+        weights[depot] = (opening + terms.cost_per_min * first).min(axis=0)
         np.fill_diagonal(weights, -terms.cost_per_bike * np.append(self.amounts, 0))
         weights[SHORT, :depot] = terms.cost_per_bike * self.by_node(-np.ones(problem.stations), 1)
         return Linear(problem.idle_cost + terms.cost_per_bike * int(self.amounts.sum()), weights)

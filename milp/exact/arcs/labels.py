@@ -17,6 +17,9 @@ from bss.stops import (
     stop_times,
 )
 
+MOST_COMPARISONS = 200_000_000
+"""In one call, which cannot be interrupted."""
+
 LABEL = np.dtype(
     [
         ("moved", "i8"),  # a digit for each station that may get another stop: its bikes so far
@@ -147,6 +150,8 @@ def drop_dominated(labels: Records, minds_time: bool, minds_both: bool) -> tuple
     """
     size = first = steps = 0
     for row in range(len(labels)):
+        if steps > MOST_COMPARISONS:
+            break
         label = labels[row]
         if label.moved != labels[first].moved or label.unloaded != labels[first].unloaded:
             first = size

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bss.arrays import Floats, Integers, shortest_ways
-from milp.exact.arcs.graph import AGAIN, MISSED, SHORT, Flags, Graph, Linear
+from milp.exact.arcs.graph import AGAIN, MISSED, SHORT, Flags, Graph, Legs, Linear
 
 ROUNDING = 1e-12
 """A row with fractions in it is loosened by this share, so that no plan breaks it by rounding."""
@@ -57,13 +57,17 @@ def station_rows(graph: Graph) -> list[Row]:
     """What ties a node's stops, its amount and its earnings together."""
     rows = []
 
-    def add(node: int, least: float, unserved: float, **weights: float) -> None:
-        table = graph.table()
-        table[node, node] = unserved
-        table[[AGAIN, SHORT, MISSED], node] = [
-            weights.get(k, 0) for k in ("again", "short", "missed")
-        ]
-        rows.append(Row.of(table, least))
+    def add(
+        node: int,
+        least: float,
+        unserved: float,
+        again: float = 0,
+        short: float = 0,
+        missed: float = 0,
+    ) -> None:
+        cells = np.array([node, AGAIN, SHORT, MISSED]) % len(graph.most) * (graph.depot + 1) + node
+        weights = np.array([unserved, again, short, missed], dtype=float)
+        rows.append(Row(bytes(graph.depot), 0, float(least), cells.tobytes(), weights.tobytes()))
 
     for node in range(graph.depot):
         again, short = graph.most[AGAIN, node], graph.most[SHORT, node]
@@ -104,7 +108,7 @@ def limits(graph: Graph) -> tuple[list[Row], Flags]:
             _limit(graph, allowed, *_minutes_spent(graph), problem.terms.latest_arrival_min)
         )
     if (range_m := max(group.range_m for group in problem.classes)) < math.inf:
-        metres = np.min(graph.metres, axis=0)
+        metres = graph.metres.least
         rows.append(_limit(graph, allowed, metres, Linear(0.0, graph.table()), range_m))
     return rows, allowed
 
@@ -112,9 +116,9 @@ def limits(graph: Graph) -> tuple[list[Row], Flags]:
 def _minutes_spent(graph: Graph) -> tuple[Floats, Linear]:
     """The least that each arc takes with the work before it, and all further work."""
     problem, terms, depot = graph.problem, graph.problem.terms, graph.depot
-    starts = zip(problem.classes, graph.minutes, strict=True)
-    spent = graph.minutes[0] + terms.handling_min * np.append(graph.fewest, 0)[:, None]
-    spent[depot] = np.min([group.truck.ready_min + minutes[depot] for group, minutes in starts], 0)
+    ready_min = [[group.truck.ready_min] for group in problem.classes]
+    work_min = terms.handling_min * graph.fewest[:, None]
+    spent = Legs(work_min + graph.minutes.onward, ready_min + graph.minutes.first).least
     bikes, beyond = graph.table(), graph.amounts - graph.fewest
     np.fill_diagonal(bikes[:depot], -beyond)
     bikes[AGAIN, :depot] = -graph.fewest

@@ -74,7 +74,7 @@ class ArcSearch:
         too_much = abs(self._cutoff) + problem.idle_cost + problem.stop_satisfaction + 1
         self._program = Relaxation(graph, losses, too_much, budget)
         first = np.ones_like(self._allowed)
-        first[:AGAIN] = _cheapest(graph.minutes[0], _FIRST_ARCS)
+        first[:AGAIN] = _cheapest(graph.minutes.least, _FIRST_ARCS)
         self._program.add_variables(self._allowed & first)
 
     @property

@@ -14,7 +14,15 @@ import numpy as np
 from bss.arrays import Records
 from bss.stops import FREE, stop_cost
 from milp.exact.arcs.graph import Graph
-from milp.exact.arcs.labels import LABEL, Leg, Service, drop_dominated, extend, go_home
+from milp.exact.arcs.labels import (
+    LABEL,
+    MOST_COMPARISONS,
+    Leg,
+    Service,
+    drop_dominated,
+    extend,
+    go_home,
+)
 from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import Column
@@ -161,15 +169,18 @@ class Walks:
 
     def _leg(self, state: State, node: int, least_cost: float) -> Leg:
         graph, terms, truck_class = self._graph, self._problem.terms, state.truck_class
-        group, arc = self._problem.classes[truck_class], (state.node, node)
-        minutes = graph.minutes[truck_class].item(arc)
-        metres = graph.metres[truck_class].item(arc) * (group.range_m < math.inf)
+        group, is_first = self._problem.classes[truck_class], state.node == graph.depot
+        minutes, metres = (
+            legs.first.item(truck_class, node) if is_first else legs.onward.item(state.node, node)
+            for legs in (graph.minutes, graph.metres)
+        )
+        metres *= group.range_m < math.inf
         cost = (
             terms.cost_per_home_min * minutes
             if node == graph.depot
             else stop_cost(terms, minutes, 0)
         )
-        cost += group.opening_cost * (state.node == graph.depot)
+        cost += group.opening_cost * is_first
         detour = self._weights[1] * (cost - least_cost)
         return Leg(
             truck_class, node, minutes, metres, cost, detour, group.range_m, group.truck.capacity
@@ -219,6 +230,8 @@ class Walks:
             labels = labels.take(np.lexsort((*keys, labels["unloaded"], labels["moved"])))
             self._budget.spend(_CALL_WORK + _LABEL_WORK * len(earlier))
             size, steps = drop_dominated(labels, self._minds_time, self._minds_both)
+            if steps > MOST_COMPARISONS:
+                raise OutOfRoomError
             labels = labels[:size]
             self._budget.spend(5 * steps)
         if self._may_recur:
@@ -246,7 +259,7 @@ class Walks:
         for cost, satisfaction, number in labels[rises][
             ["cost", "satisfaction", "number"]
         ].tolist():
-            self._budget.work += 5_000
+            self._budget.spend(5_000 + len(incumbents.items))
             if incumbents.is_new(cost, satisfaction):
                 incumbents.offer(cost, satisfaction, self._columns(number))
 

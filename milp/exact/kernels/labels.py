@@ -205,14 +205,18 @@ def mark_dominated(
     chain: NDArray[np.int32],
     dominated: NDArray[np.bool_],
     start: int,
-    stop: int,
-) -> None:
-    """Enter `labels[start:stop]` in a hash table, comparing those alike in station, load, memory.
+    steps: int,
+) -> tuple[int, int]:
+    """Enter labels from `start` on in a hash table, comparing those alike in station, load, memory.
 
     The lowest loads must be equal: neither the fuller nor the emptier truck is always better.
     `slots` has a power of two of entries, at first -1, and `chain` links the labels of one slot.
+    It pauses after so many steps, and returns the label to go on from and the comparisons made.
     """
-    for index in range(start, stop):
+    compared = 0
+    for index in range(start, len(labels)):
+        if index - start + compared > steps:
+            return index, compared
         label = labels[index]
         key = np.uint64(label.station + (np.int64(label.low) << 20))
         for word in range(memory.shape[1]):
@@ -222,7 +226,7 @@ def mark_dominated(
         slot = np.int64(key >> np.uint64(1)) & (len(slots) - 1)
         previous, rival = -1, slots[slot]
         while rival >= 0:
-            other = labels[rival]
+            other, compared = labels[rival], compared + 1
             alike = other.station == label.station and other.low == label.low
             for word in range(memory.shape[1]):
                 alike &= memory[rival, word] == memory[index, word]
@@ -241,3 +245,4 @@ def mark_dominated(
         if not dominated[index]:
             chain[index] = slots[slot]
             slots[slot] = index
+    return len(labels), compared

@@ -163,3 +163,18 @@ def test_no_bound_is_above_a_known_total_and_no_plan_below_a_known_bound(step, m
         (check,) = check_front(stage, front).plans
         assert check.passed and check.total >= float(row["bound"]) - 1e-6
         assert 0.8 * float(row["bound"]) < front.lower_bound <= float(row["total"]) + 1e-6
+
+
+@pytest.mark.parametrize("max_stops", [1, 2])
+def test_huge_free_amounts_end_with_the_work_allowed(max_stops, monkeypatch):
+    """All their labels are rivals, and comparing each pair in one call would take hours."""
+    monkeypatch.setattr(solver, "UNTIMED_WORK", 0.2 * SECOND)
+    huge = {"demand": 500_000, "docks": 1_000_000, "expected_min": None}
+    stage = line_stage(
+        period_min=None,
+        stations=[replace(station, **huge) for station in line_stage().stations],
+        trucks=[Truck("1", 1_000_000, "free")],
+        rules=Rules(amounts="free", max_stops=max_stops),
+    )
+    front = solve_exact(stage)
+    assert not front.complete and front.bound[-1][1] >= 1_000_000
