@@ -7,6 +7,8 @@ from numbers import Integral, Real
 
 LARGEST_NUMBER = 1e12
 LARGEST_COUNT = 1_000_000
+REFUSAL = "cannot take stage"
+"""In the message of a solver that declines a stage. Only the text of a failure is kept."""
 
 
 class InputError(ValueError):

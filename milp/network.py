@@ -16,7 +16,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.errors import SolverError
+from bss.errors import REFUSAL, SolverError
 from bss.front import RELATIVE_TOLERANCE
 from bss.solver import Clock, Item
 from bss.stage import DEPOT, Matrix, Stage, Truck
@@ -84,8 +84,8 @@ def refusal(stage: Stage) -> str | None:
     if not stage.rules.revisits:
         return None
     return (
-        f"stage {stage.name!r} allows revisits (max_stops above 1, or reload), but the arc model "
-        "has one stop for each station and none at the depot; use the solver `exact`"
+        f"the arc model {REFUSAL} {stage.name!r}, which allows revisits (max_stops above 1, or "
+        "reload): it has one stop for each station and none at the depot; use the solver `exact`"
     )
 
 

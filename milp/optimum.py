@@ -14,13 +14,13 @@ from typing import Literal, TypeVar
 
 import pulp
 
+from bss.counting import why_unservable
 from bss.errors import SolverError
 from bss.evaluation import evaluate, is_feasible
 from bss.front import Plan, tolerance
 from bss.solver import Clock
 from bss.stage import Stage
 from milp import cbc
-from milp.counting import cannot_be_served
 from milp.program import PlanParts, Program, total
 from milp.scaling import Scaled, unit_for
 
@@ -142,7 +142,7 @@ class Optimiser:
 
     def best(self, goal: Goal) -> Plan | None:
         """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
-        if self.program.choices and not cannot_be_served(self.program.stage):
+        if self.program.choices and not why_unservable(self.program.stage):
             for attempt in range(len(cbc.SETTINGS)):
                 try:
                     self._prove(goal, attempt)

@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from bss.counting import why_unservable
 from bss.errors import SolverError, require_count
 from bss.evaluation import evaluate, is_feasible
 from bss.front import Front, Plan, Point, pareto_plans, tolerance
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
 from bss.stage import Stage
 from bss.stops import earnings
-from milp.counting import cannot_be_served
 from milp.network import TooLargeError, refusal
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def solve_milp(
         raise SolverError(reason)
     if points is not None:
         require_count("points", points, least=1)
-    if cannot_be_served(stage):
+    if why_unservable(stage):
         return Front(stage.name, "milp", complete=True, plans=(), seconds=0.0)
     if stage.objective == "total":
         return _least_total(stage, build, limits)

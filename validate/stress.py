@@ -8,7 +8,8 @@ from typing import get_args
 
 import numpy as np
 
-from bss import InputError, Limits, Plan, Rules, Stage
+from bss import Limits, Plan, Rules, Stage
+from bss.errors import REFUSAL
 from bss.generator import CHARACTERS, generate_stage
 from bss.stage import DEFAULT_RANGE_M, DEPOT, PLAIN_WORTH, AmountRule, Deadline, Home, VisitRule
 from validate.gap.gates import GATE_TOLERANCE, most_missed
@@ -107,15 +108,10 @@ def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage],
     panel = Panel(entrant("exact"), (solver,), (limits.seed,), limits, PROOF_LIMITS_S["exact"])
 
     def trial(stage: Stage) -> StressTrial:
-        try:
-            report = judge(stage, 1, panel)
-        except InputError:
-            if not stage.rules.revisits:
-                raise
-            report = None
-        if report is None or _is_refused_by_milp(report):
-            return replace(trial(without_revisits(stage)), refused=True)
+        report = judge(stage, 1, panel)
         run = report.solvers[0].runs[0]
+        if stage.rules.revisits and REFUSAL in (run.failure or ""):
+            return replace(trial(without_revisits(stage)), refused=True)
         missed = most_missed(run.points, report.reference.plans)
         gap = run.indicators.hypervolume_gap if run.indicators else None
         if stage.objective == "total":
@@ -131,14 +127,6 @@ def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage],
         return StressTrial(report, fault, gap, f"{gap_name(stage)} {percent(gap)}", missed)
 
     return trial
-
-
-def _is_refused_by_milp(report: StageReport) -> bool:
-    """It refuses by failing, so that the other solvers of a gap report still run."""
-    from milp.network import refusal
-
-    failure = report.solvers[0].runs[0].failure
-    return failure is not None and failure == refusal(report.stage)
 
 
 def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], StressTrial]) -> list[StressTrial]:

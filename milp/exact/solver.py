@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
+from bss.counting import why_unservable
 from bss.errors import require_choice, require_number
 from bss.front import Front
 from bss.solver import DEFAULT_LIMITS, Clock, Limits, Solver
 from bss.stage import Stage
-from milp.counting import cannot_be_served
 from milp.exact.budget import SECOND, Budget, BudgetSpentError
 
 UNTIMED_WORK = 120 * SECOND
@@ -66,7 +66,7 @@ def solve_exact(
     """
     require_number("memory_gb", memory_gb, positive=True)
     require_choice("aim", aim, ("front", "best"))
-    if cannot_be_served(stage):
+    if why_unservable(stage):
         return Front(stage.name, "exact", True, (), 0.0)
     from milp.exact.problem import Problem
     from milp.exact.proof import Proof

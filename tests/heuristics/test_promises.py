@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from bss import InputError, Parameters, Rules, Station, Truck
+from bss import Parameters, Rules, SolverError, Station, Truck
 from bss.evaluation import is_feasible
 from bss.front import covers
 from heuristics import solve_hybrid, solve_moead, solve_nsga2, solve_ortools, solve_pb_moead
@@ -88,7 +88,7 @@ def test_they_refuse_a_stage_that_needs_revisits(solve, demands, keys, reason):
     stations = [Station(str(at), at, n, 9, 20, None) for at, n in enumerate(demands, 1)]
     rules = Rules("all", amounts="full")
     once = line_stage(stations=stations, trucks=[Truck("1", 4, "free")], rules=rules)
-    with pytest.raises(InputError, match=f"stops once.*{reason}.*use hybrid or exact"):
+    with pytest.raises(SolverError, match=f"stops once.*{reason}.*use hybrid or exact"):
         solve(replace(once, rules=replace(rules, **keys)))
     assert solve(once).plans == ()
 

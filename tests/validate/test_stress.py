@@ -155,8 +155,9 @@ def test_a_one_stop_solver_is_told_what_that_costs_and_fails_only_a_gate(tmp_pat
 
 @pytest.mark.parametrize("solver", ["milp", "ortools"])
 def test_a_solver_that_refuses_revisits_is_tried_without_them(solver):
-    stage = generate_stage(0, 2, 1, ["split"], Rules("all", amounts="full"))
-    stage = replace(stage, trucks=[replace(stage.trucks[0], capacity=1, load=1)])
+    stage = generate_stage(0, 2, 1, ["reload"], Rules("all", amounts="full"))
+    stations = [replace(station, demand=2, bikes=0) for station in stage.stations]
+    stage = replace(stage, stations=stations, trucks=[replace(stage.trucks[0], capacity=2, load=2)])
     outcome = trial_of(entrant(solver), Limits(), max_gap=0)(stage)
     assert (outcome.refused, outcome.fault, outcome.stage.rules.revisits) == (
         True,

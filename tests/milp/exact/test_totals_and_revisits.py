@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from bss import Front, Rules, Truck, evaluate, read_stage
-from milp.counting import cannot_be_served
+from bss.counting import why_unservable
 from milp.exact import solver
 from milp.exact.budget import SECOND
 from milp.exact.solver import solve_exact
@@ -26,7 +26,6 @@ from tests.support import (
 )
 from validate import check_front
 from validate.indicators import proven_end
-
 
 OUTSIDE_ANCHORS = (1397, 1401)
 """Here a program's first solution skips a node more than once, which no cut may build on."""
@@ -139,7 +138,7 @@ def test_counting_finds_a_fleet_too_small(trucks, rules, is_hopeless):
         trucks=[Truck(str(number), *truck) for number, truck in enumerate(trucks)],
         rules=Rules(**{"visit": "all", "amounts": "full"} | rules),
     )
-    assert cannot_be_served(stage) == is_hopeless == (not brute_force(stage))
+    assert bool(why_unservable(stage)) == is_hopeless == (not brute_force(stage))
 
 
 def liu_values():
