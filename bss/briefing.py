@@ -15,7 +15,7 @@ from bss.geometry import Position, great_circle_matrix
 from bss.needs import Need, Situation
 from bss.priority import criteria, priority, rank_order, window_size
 from bss.scenario import Scenario, Window, entry
-from bss.stage import DEPOT, Rules, Stage, Station, Truck
+from bss.stage import DEPOT, Parameters, Rules, Stage, Station, Truck
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Briefing:
 
     `ranking` holds every candidate by falling priority; the stage's stations are the first of them.
     `places` maps the stage's locations to the city's: 0 is the depot, then the scenario's sites.
+    If the stage looks ahead, the next one starts after `replan_min`, and plans the rest again.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Briefing:
     stage: Stage
     ranking: tuple[Candidate, ...]
     places: tuple[int, ...]
+    replan_min: float | None = None
 
 
 def stage_count(scenario: Scenario) -> int:
@@ -80,6 +82,12 @@ def stage_rules(scenario: Scenario, number: int) -> Rules:
             f"add {' '.join(f'--set {setting}' for setting in obstacles.values())}"
         )
     return rules
+
+
+def stage_parameters(scenario: Scenario) -> Parameters:
+    """The scenario's, but for those that its demand rule sets when it looks ahead."""
+    own = RULES[scenario.demand.rule].parameters_ahead if scenario.looks_ahead else {}
+    return replace(scenario.parameters, **own)
 
 
 def obstacles_to_revisits(scenario: Scenario) -> dict[str, str]:
@@ -130,7 +138,7 @@ def brief(
     start_min, rules = stage_start(scenario, number), stage_rules(scenario, number)
     situation = _situation(scenario, start_min, stock, trucks)
     needs = RULES[scenario.demand.rule].needs(situation)
-    if rules.revisits:  # a rule that is not timed has no other expected time than the horizon's end
+    if rules.revisits:  # a rule that is not timed can do without its expected times
         needs = [replace(need, expected_min=math.inf) for need in needs]
     ranking = _ranking(scenario, situation, needs, served)
     chosen = ranking[: window_size(service_window(scenario), len(ranking))]
@@ -154,13 +162,15 @@ def brief(
         ),
         trucks=tuple(replace(truck, start=places.index(truck.start)) for truck in trucks),
         distances_m=distances(scenario, places, places),
-        parameters=scenario.parameters,
+        parameters=stage_parameters(scenario),
         rules=rules,
         coordinates=tuple(position(scenario, place) for place in places),
         travel_min=None if scenario.travel_min is None else driving_min(scenario, places, places),
         objective=scenario.objective,
     )
-    return Briefing(number, start_min, stage, ranking, tuple(places))
+    looks_ahead = scenario.looks_ahead and number < stage_count(scenario)
+    replan_min = scenario.step_min if looks_ahead else None
+    return Briefing(number, start_min, stage, ranking, tuple(places), replan_min)
 
 
 def _product(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
@@ -172,7 +182,7 @@ def _product(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float
 def _situation(
     scenario: Scenario, start_min: float, stock: dict[str, int], trucks: Sequence[Truck]
 ) -> Situation:
-    city = outlooks(scenario, stock, start_min)
+    city, minutes_left = outlooks(scenario, stock, start_min), scenario.horizon_min - start_min
     arrivals_min = np.zeros((len(trucks), len(city)))
     if arrivals_min.size:
         minutes = driving_min(scenario, [truck.start for truck in trucks], range(1, len(city) + 1))
@@ -183,10 +193,11 @@ def _situation(
         settings=scenario.demand,
         trucks=tuple(trucks),
         arrivals_min=arrivals_min,
-        period_min=min(scenario.step_min, scenario.horizon_min - start_min),
+        period_min=min(scenario.lookahead_min or scenario.step_min, minutes_left),
         handling_min_per_bike=scenario.parameters.handling_min_per_bike,
         deadline=scenario.deadline,
         max_stops=scenario.max_stops,
+        looks_ahead=scenario.looks_ahead,
     )
 
 

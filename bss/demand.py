@@ -1,11 +1,11 @@
 """From a station's outlook to its rate, demand and expected time: (16)-(19), (29)."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from bss.choice import Choice
-from bss.expected_loss import expected_loss_needs
+from bss.expected_loss import FADING_MIN, expected_loss_needs
 from bss.flows import Outlook
 from bss.needs import Need, Situation
 from bss.scenario import Demand, Window
@@ -82,6 +82,7 @@ class Rule:
 
     One that `serves_again` may do so in a later stage. One that `is_timed` works out when each
     station needs its bikes. Under one that `counts_riders`, satisfaction is the riders saved.
+    Where a scenario looks ahead, its stages are planned with the rule's `parameters_ahead`.
     """
 
     needs: Callable[[Situation], list[Need]]
@@ -91,6 +92,7 @@ class Rule:
     counts_riders: bool = False
     amounts: AmountRule = "fixed"
     choice: Choice = Choice()  # noqa: RUF009 - frozen
+    parameters_ahead: Mapping[str, float] = field(default_factory=dict)
 
 
 def _one_by_one(need: Callable[[Outlook, Demand], Need]) -> Callable[[Situation], list[Need]]:
@@ -108,5 +110,7 @@ RULES = {
         counts_riders=True,
         amounts="free",
         choice=Choice("rider-value", 50),
+        # A crew is paid for its shift, whether or not it moves in this period.
+        parameters_ahead={"fixed_cost": 0.0, "tardiness_min": FADING_MIN},
     ),
 }

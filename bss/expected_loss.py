@@ -17,6 +17,7 @@ DISPERSION = 3.0
 """The riders' variance over their mean. Forecasts miss, and groups come together."""
 DECIMALS = 2
 """Worths count in hundredths of a rider. The forecast is no finer, and no move is free of risk."""
+FADING_MIN = 120.0
 
 Worths = tuple[float, ...]
 

@@ -1,15 +1,16 @@
 """The rolling horizon, Algorithm 1: brief, decide, execute, and again."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from bss.briefing import Briefing, brief, distances, driving_min, stage_count, stage_start
 from bss.errors import SolverError
-from bss.evaluation import Trip, drive_all, is_feasible, plan_of
-from bss.front import Plan
+from bss.evaluation import Call, Trip, drive_all, is_feasible, plan_of
+from bss.front import Plan, Route
 from bss.replay import Job, Ledger, Replay
 from bss.scenario import Scenario, entry
-from bss.stage import DEPOT, Truck
+from bss.stage import DEPOT, TIME_TOLERANCE_MIN, Truck
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,9 @@ class Retirement:
 class StageRun:
     """A stage as it was carried out. With no feasible plan the trucks are `idle`.
 
-    `jobs` has, for each trip, the planned and executed amounts of each of its stops.
+    `intended` has each truck's trip as it was chosen. If the stage looks ahead, `trips` and `plan`
+    hold only the part that was carried out. `jobs` has, for each of `trips`, the planned and
+    executed amounts of each stop. The trucks in `homeward` then drove to the depot.
     """
 
     briefing: Briefing
@@ -35,25 +38,44 @@ class StageRun:
     idle: bool
     trips: tuple[Trip, ...]
     jobs: tuple[tuple[Job, ...], ...]
+    intended: tuple[Trip, ...]
+    homeward: frozenset[str]
+
+    @property
+    def deferred(self) -> tuple[tuple[Call, ...], ...]:
+        """For each trip, the stops that were only planned."""
+        pairs = zip(self.intended, self.trips, strict=True)
+        return tuple(whole.calls[len(trip.calls) :] for whole, trip in pairs)
 
     @property
     def cost(self) -> float:
-        return self.plan.cost + sum(retirement.cost for retirement in self.retirements)
+        return self.plan.cost + self._retirement_cost
+
+    @property
+    def _retirement_cost(self) -> float:
+        return sum(retirement.cost for retirement in self.retirements)
 
     @property
     def total(self) -> float:
-        """Its cost and its shortage."""
-        return self.briefing.stage.total(self.cost, self.plan.satisfaction)
+        """The cost and the shortage of the whole plan that was chosen."""
+        cost, satisfaction = plan_of(self.intended).point
+        return self.briefing.stage.total(cost + self._retirement_cost, satisfaction)
 
     @property
     def distance_m(self) -> float:
-        driven = sum(_driven_m(self.briefing, trip) for trip in self.trips)
+        driven = sum(map(self.driven_m, self.trips))
         return driven + sum(retirement.distance_m for retirement in self.retirements)
+
+    def driven_m(self, trip: Trip) -> float:
+        return trip.distance_m + (trip.home_m if trip.truck.id in self.homeward else 0)
 
 
 @dataclass(frozen=True)
 class HorizonRun:
-    """All stages. Cost and satisfaction are the planned ones; the ledger is what happened."""
+    """All stages. Cost and satisfaction are as planned for the legs that were carried out.
+
+    The ledger is what happened.
+    """
 
     stages: tuple[StageRun, ...]
     ledger: Ledger
@@ -133,11 +155,19 @@ def _stages(
         if chosen is not None and not is_feasible(briefing.stage, routes):
             raise SolverError(f"stage {number}: the chosen plan is infeasible")
 
-        trips = drive_all(briefing.stage, routes)
+        intended = drive_all(briefing.stage, routes)
+        trips, homeward = _carried_out(scenario, briefing, intended)
         jobs = tuple(_dispatch(replay, briefing, trip) for trip in trips)
-        yield StageRun(briefing, tuple(retirements), plan_of(trips), chosen is None, trips, jobs)
-        served.update(job.station for own in jobs for job in own if job.station is not None)
-        trucks = [_carried_over(briefing, trip) for trip in trips]
+        plan, idle = plan_of(trips), chosen is None
+        run = StageRun(briefing, tuple(retirements), plan, idle, trips, jobs, intended, homeward)
+        yield run
+        # A station that is still owed one of its several stops must be planned for again.
+        served |= _stations(trip.calls for trip in trips) - _stations(run.deferred)
+        trucks = [_carried_over(scenario, run, trip) for trip in trips]
+
+
+def _stations(routes: Iterable[Sequence[Call]]) -> set[str]:
+    return {call.station.id for calls in routes for call in calls if call.station is not None}
 
 
 def _retire(scenario: Scenario, truck: Truck) -> Retirement:
@@ -157,21 +187,58 @@ def _dispatch(replay: Replay, briefing: Briefing, trip: Trip) -> tuple[Job, ...]
     )
 
 
-def _driven_m(briefing: Briefing, trip: Trip) -> float:
-    return trip.distance_m + (0 if briefing.stage.rules.home == "none" else trip.home_m)
+def _carried_out(
+    scenario: Scenario, briefing: Briefing, intended: Sequence[Trip]
+) -> tuple[tuple[Trip, ...], frozenset[str]]:
+    """What the trucks do of their trips before the next stage plans again, and which go home."""
+    stage, replan_min = briefing.stage, briefing.replan_min
+    # The horizon pays the scenario's fixed cost, even if the stage was planned without it.
+    prices = replace(stage.parameters, fixed_cost=scenario.parameters.fixed_cost)
+    rules = stage.rules if replan_min is None else replace(stage.rules, home="none")
+    routes = [_begun_before(trip, replan_min or math.inf) for trip in intended]
+    trips = drive_all(replace(stage, parameters=prices, rules=rules), routes)
+    if replan_min is None:
+        return trips, frozenset(trip.truck.id for trip in trips if rules.home != "none")
+    # Only a truck that must be home by the horizon's end cannot wait for the last stage.
+    next_has_min = scenario.horizon_min - briefing.start_min - replan_min + TIME_TOLERANCE_MIN
+    due = frozenset(
+        trip.truck.id
+        for trip in trips
+        if stage.rules.home == "timed"
+        and trip.home_min > next_has_min
+        and _end_of(trip)[1] < replan_min - TIME_TOLERANCE_MIN
+    )
+    return tuple(
+        replace(trip, cost=trip.cost + prices.travel_cost_per_min * trip.home_min)
+        if trip.truck.id in due
+        else trip
+        for trip in trips
+    ), due
 
 
-def _carried_over(briefing: Briefing, trip: Trip) -> Truck:
-    """The truck for the next stage, but for its load, which only the replay knows."""
-    stage, truck = briefing.stage, trip.truck
-    location, free_min = truck.start, truck.ready_min
+def _begun_before(trip: Trip, end_min: float) -> Route:
+    set_offs = [trip.truck.ready_min, *(call.departure_min for call in trip.calls)]
+    count = sum(minute < end_min - TIME_TOLERANCE_MIN for minute in set_offs)
+    return replace(trip.route, stops=trip.route.stops[:count])
+
+
+def _end_of(trip: Trip) -> tuple[int, float]:
+    """Where and when its work is done."""
     if trip.calls:
-        location, free_min = trip.calls[-1].location, trip.calls[-1].departure_min
-    if stage.rules.home != "none":
+        return trip.calls[-1].location, trip.calls[-1].departure_min
+    return trip.truck.start, trip.truck.ready_min
+
+
+def _carried_over(scenario: Scenario, run: StageRun, trip: Trip) -> Truck:
+    """The truck for the next stage, but for its load, which only the replay knows."""
+    briefing, (location, free_min) = run.briefing, _end_of(trip)
+    if trip.truck.id in run.homeward:
         location, free_min = DEPOT, free_min + trip.home_min
+        if scenario.looks_ahead:  # it drives home once, so its shift is over
+            free_min = max(free_min, scenario.horizon_min - briefing.start_min)
     return replace(
-        truck,
+        trip.truck,
         start=briefing.places[location],
-        ready_min=max(0.0, free_min - stage.period_min),
-        range_m=max(0.0, truck.range_m - _driven_m(briefing, trip)),
+        ready_min=max(0.0, free_min - (briefing.replan_min or briefing.stage.period_min)),
+        range_m=max(0.0, trip.truck.range_m - run.driven_m(trip)),
     )

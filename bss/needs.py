@@ -38,6 +38,7 @@ class Situation:
     """The stations and the fleet at a stage's start.
 
     `arrivals_min[truck, station]` is when that truck would have parked if it drove straight there.
+    `period_min` is how long the stage's plan may take.
     """
 
     outlooks: tuple[Outlook, ...]
@@ -48,6 +49,7 @@ class Situation:
     handling_min_per_bike: float
     deadline: Deadline
     max_stops: float = 1
+    looks_ahead: bool = False
 
     def most_bikes_handled(self) -> float:
         """By the whole fleet in this period, if it never had to drive."""

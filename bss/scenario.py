@@ -172,6 +172,9 @@ class Scenario:
     clock_change
         The time of day at which the clocks change, and the time that they then show, in minutes
         from midnight. `start_clock_min` is on the clock before the change.
+    lookahead_min
+        How long each stage's plan may take, up to the horizon's end. Only the legs that begin
+        within the period are carried out. None is the period, and infinity the whole horizon.
 
     Examples
     --------
@@ -202,6 +205,7 @@ class Scenario:
     max_stops: float = 1
     reload: bool = False
     clock_change: tuple[float, float] | None = None
+    lookahead_min: float | None = None
 
     def __post_init__(self) -> None:
         require_position("depot", self.depot)
@@ -211,6 +215,13 @@ class Scenario:
         require_number("horizon_min", self.horizon_min, positive=True, most=MINUTES_PER_DAY)
         object.__setattr__(self, "period_min", checked_limit("period_min", self.period_min))
         require_number("period_min", self.step_min, least=self.horizon_min / MOST_STAGES)
+        if self.lookahead_min is not None:
+            lookahead_min = checked_limit("lookahead_min", self.lookahead_min, positive=True)
+            if lookahead_min < min(self.step_min, self.horizon_min):
+                raise InputError(
+                    f"lookahead_min is {lookahead_min:g}, but a stage's plan must cover its period "
+                    f"of {self.step_min:g} min; raise lookahead_min, or lower period_min"
+                )
         require_window(self.window)
         home, amounts = self.home or "none", self.amounts or "fixed"
         rules = Rules(self.visit, self.deadline, home, amounts, self.max_stops, self.reload)
@@ -239,6 +250,11 @@ class Scenario:
     def step_min(self) -> float:
         """The minutes from one stage's start to the next."""
         return self.horizon_min if self.period_min == math.inf else self.period_min
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether a stage's plan may reach into the next stage."""
+        return self.step_min < min(self.lookahead_min or 0, self.horizon_min)
 
     def clock_min(self, minutes: float) -> float:
         """What the city's clocks show so long after the start. Past midnight it runs on."""

@@ -96,7 +96,7 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
                 parking_min=stage.parameters.stop_min,
             )
             location, free_min, load = call.location, call.departure_min, call.load
-        if stage.rules.home != "none":
+        if trip.truck.id in run.homeward:
             way = trip.home_m, trip.home_min
             yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bss.errors import InputError, suggestion
+from bss.errors import InputError, checked_limit, suggestion
 from bss.files.cells import parse_clock
 from bss.files.disk import FilePath, located, read_text
 from bss.files.encoding import require_encoding
@@ -70,6 +70,7 @@ class _ScenarioSchema(Schema):
     clock_change: Annotated[list[Any], Field(min_length=2, max_length=2)] | None = None
     horizon_min: float = Scenario.horizon_min
     period_min: Limit = Scenario.period_min
+    lookahead_min: Limit = None
     window: Any = None
     objective: Objective = "front"
     fleet: _FleetSchema = _FleetSchema()
@@ -216,6 +217,7 @@ def _without_tables(parsed: Any, default_name: str) -> Scenario:
         clock_change: Any = tuple(map(parse_start, parsed.clock_change or ())) or None
     fleet, demand = parsed.fleet, parsed.demand
     low, high = demand.safe_range
+    has_own = "lookahead_min" in parsed.model_fields_set  # "none" is no limit, not the default
     return Scenario(
         name=default_name if parsed.name is None else parsed.name,
         sites=(),
@@ -224,6 +226,7 @@ def _without_tables(parsed: Any, default_name: str) -> Scenario:
         clock_change=clock_change,
         horizon_min=parsed.horizon_min,
         period_min=parsed.period_min,
+        lookahead_min=checked_limit("lookahead_min", parsed.lookahead_min) if has_own else None,
         window=parse_window(parsed.window) if isinstance(parsed.window, str) else parsed.window,
         fleet=Fleet(
             trucks=tuple(fleet.trucks),

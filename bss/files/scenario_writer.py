@@ -41,6 +41,7 @@ _COMMENTS = {
     "start": "local time",
     "clock_change": "from, to; tables keep the clock before it",
     "period_min": "the length of a stage",
+    "lookahead_min": "how far a stage plans; it carries out one period of that",
     "window": 'stations in a stage: a fraction (0.5), a count (8) or "all"',
     "trucks": "one count, or a list by stage that never grows",
     "capacity": "bikes; one number, or a list by truck",
@@ -122,6 +123,7 @@ def _toml(scenario: Scenario, tables: dict[str, str], notes: Sequence[str]) -> s
             "clock_change": tuple(map(format_clock, scenario.clock_change or ())) or None,
             "horizon_min": scenario.horizon_min,
             "period_min": scenario.period_min,
+            "lookahead_min": _stated_lookahead(scenario),
             "window": scenario.window,
             "objective": None if scenario.objective == "front" else scenario.objective,
         },
@@ -143,6 +145,10 @@ def _stated_amounts(scenario: Scenario) -> str | None:
     return None if is_default else scenario.amounts
 
 
+def _stated_lookahead(scenario: Scenario) -> float | None:
+    return None if scenario.lookahead_min == scenario.period_min else scenario.lookahead_min
+
+
 def _format(scenario: Scenario) -> str:
     """The earliest version that has every key and value that the file needs."""
     revisits = scenario.max_stops > 1 or scenario.reload
@@ -151,6 +157,7 @@ def _format(scenario: Scenario) -> str:
         or scenario.objective != "front"
         or revisits
         or scenario.clock_change
+        or _stated_lookahead(scenario)
     ):
         return SCENARIO_FORMATS[2]
     is_wide = (

@@ -21,6 +21,7 @@ _LATER_FIELDS = (
     "max_stops",
     "reload",
     "clock_change",
+    "lookahead_min",
 )
 """They count only where they are set, so that stored baselines keep their digests."""
 
@@ -51,6 +52,8 @@ def _canonical(value: object) -> object:
         }
         if isinstance(value, Scenario):  # a window of 1 is a count, and of 1.0 a fraction
             content["window"] = repr(value.window)
+            if value.lookahead_min == value.period_min:  # the default, spelt out
+                del content["lookahead_min"]
         return content
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.round(6).astype("<f8").tobytes()).hexdigest()
