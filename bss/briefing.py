@@ -193,7 +193,7 @@ def _situation(
         settings=scenario.demand,
         trucks=tuple(trucks),
         arrivals_min=arrivals_min,
-        period_min=min(scenario.lookahead_min or scenario.step_min, minutes_left),
+        period_min=min(scenario.plan_min, minutes_left),
         handling_min_per_bike=scenario.parameters.handling_min_per_bike,
         deadline=scenario.deadline,
         max_stops=scenario.max_stops,

@@ -91,11 +91,15 @@ def _fleet_misfits(scenario: Scenario) -> Iterator[str]:
         yield "no station has a dock or a bike"
     out_m = distances(scenario, [DEPOT], places).min()
     back_m = distances(scenario, places, [DEPOT]).min()
-    drive_min = driving_min(scenario, [DEPOT], places).min()
+    stop_min = scenario.parameters.stop_min
+    drive_min = driving_min(scenario, [DEPOT], places).min() + stop_min
     if out_m + back_m > fleet.range_m:
         cause = f"there and back is beyond fleet.range_m = {fleet.range_m:g}"
-    elif drive_min > scenario.period_min:
-        cause = f"the drive takes {drive_min:,.1f} min, and a period has {scenario.period_min:g}"
+    elif drive_min > scenario.plan_min:
+        cause = (
+            f"the drive takes {drive_min:,.1f} min{' with parking' * bool(stop_min)}, and "
+            f"{'the lookahead' if scenario.looks_ahead else 'a period'} has {scenario.plan_min:g}"
+        )
         if scenario.travel_min is None:
             cause += f", at speed_m_per_min = {scenario.parameters.speed_m_per_min:g}"
     else:

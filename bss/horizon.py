@@ -206,7 +206,7 @@ def _carried_out(
         for trip in trips
         if stage.rules.home == "timed"
         and trip.home_min > next_has_min
-        and _end_of(trip)[1] < replan_min - TIME_TOLERANCE_MIN
+        and end_of(trip)[1] < replan_min - TIME_TOLERANCE_MIN
     )
     return tuple(
         replace(trip, cost=trip.cost + prices.travel_cost_per_min * trip.home_min)
@@ -222,7 +222,7 @@ def _begun_before(trip: Trip, end_min: float) -> Route:
     return replace(trip.route, stops=trip.route.stops[:count])
 
 
-def _end_of(trip: Trip) -> tuple[int, float]:
+def end_of(trip: Trip) -> tuple[int, float]:
     """Where and when its work is done."""
     if trip.calls:
         return trip.calls[-1].location, trip.calls[-1].departure_min
@@ -231,7 +231,7 @@ def _end_of(trip: Trip) -> tuple[int, float]:
 
 def _carried_over(scenario: Scenario, run: StageRun, trip: Trip) -> Truck:
     """The truck for the next stage, but for its load, which only the replay knows."""
-    briefing, (location, free_min) = run.briefing, _end_of(trip)
+    briefing, (location, free_min) = run.briefing, end_of(trip)
     if trip.truck.id in run.homeward:
         location, free_min = DEPOT, free_min + trip.home_min
         if scenario.looks_ahead:  # it drives home once, so its shift is over

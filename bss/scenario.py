@@ -252,9 +252,14 @@ class Scenario:
         return self.horizon_min if self.period_min == math.inf else self.period_min
 
     @property
+    def plan_min(self) -> float:
+        """How long a stage's plan may take, if the horizon leaves it the time."""
+        return self.period_min if self.lookahead_min is None else self.lookahead_min
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether a stage's plan may reach into the next stage."""
-        return self.step_min < min(self.lookahead_min or 0, self.horizon_min)
+        return self.step_min < min(self.plan_min, self.horizon_min)
 
     def clock_min(self, minutes: float) -> float:
         """What the city's clocks show so long after the start. Past midnight it runs on."""

@@ -1,12 +1,13 @@
 """Each truck's day, stop by stop: what the sheets, the map and plan.json all list."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from bss.briefing import position
+from bss.briefing import Briefing, position
+from bss.evaluation import Trip
 from bss.geometry import Position
-from bss.horizon import HorizonRun, StageRun, starting_fleet
+from bss.horizon import HorizonRun, StageRun, end_of, starting_fleet
 from bss.scenario import MINUTES_PER_DAY, Scenario, Site
 from bss.stage import DEPOT
 
@@ -62,7 +63,7 @@ def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[Dispa
 
 def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
     """The legs of a stage, truck by truck; first those of trucks that leave the fleet."""
-    briefing, stage = run.briefing, run.briefing.stage
+    briefing = run.briefing
     number, zero = briefing.number, briefing.start_min
 
     def home(
@@ -77,28 +78,43 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
         truck, way = retirement.truck, (retirement.distance_m, retirement.driving_min)
         yield from home(truck.id, truck.start, truck.ready_min, way, truck.loads[0])
     for trip, jobs in zip(run.trips, run.jobs, strict=True):
-        location, free_min, load = trip.truck.start, trip.truck.ready_min, trip.load
-        for call, job in zip(trip.calls, jobs, strict=True):
-            place = briefing.places[call.location]
-            yield DispatchLeg(
-                truck=trip.truck.id,
-                stage=number,
-                origin=position(scenario, briefing.places[location]),
-                destination=position(scenario, place),
-                site=None if place == DEPOT else scenario.sites[place - 1],
-                distance_m=stage.metres(location, call.location),
-                set_off_min=zero + free_min,
-                arrival_min=zero + call.arrival_min,
-                departure_min=zero + call.departure_min,
-                load=call.load,
-                planned=job.planned,
-                executed=job.executed,
-                parking_min=stage.parameters.stop_min,
-            )
-            location, free_min, load = call.location, call.departure_min, call.load
+        for leg, job in zip(_legs_to_stops(scenario, briefing, trip), jobs, strict=True):
+            yield replace(leg, executed=job.executed)
         if trip.truck.id in run.homeward:
-            way = trip.home_m, trip.home_min
+            (location, free_min), way = end_of(trip), (trip.home_m, trip.home_min)
+            load = trip.calls[-1].load if trip.calls else trip.load
             yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
+
+
+def deferred_legs(scenario: Scenario, run: StageRun) -> dict[str, list[DispatchLeg]]:
+    """By truck, the legs that a stage only planned. The next stage plans afresh in their place."""
+    return {
+        trip.truck.id: list(_legs_to_stops(scenario, run.briefing, trip))[-len(calls) :]
+        for trip, calls in zip(run.intended, run.deferred, strict=True)
+        if calls
+    }
+
+
+def _legs_to_stops(scenario: Scenario, briefing: Briefing, trip: Trip) -> Iterator[DispatchLeg]:
+    stage, zero = briefing.stage, briefing.start_min
+    location, free_min = trip.truck.start, trip.truck.ready_min
+    for call in trip.calls:
+        place = briefing.places[call.location]
+        yield DispatchLeg(
+            truck=trip.truck.id,
+            stage=briefing.number,
+            origin=position(scenario, briefing.places[location]),
+            destination=position(scenario, place),
+            site=None if place == DEPOT else scenario.sites[place - 1],
+            distance_m=stage.metres(location, call.location),
+            set_off_min=zero + free_min,
+            arrival_min=zero + call.arrival_min,
+            departure_min=zero + call.departure_min,
+            load=call.load,
+            planned=call.bikes,
+            parking_min=stage.parameters.stop_min,
+        )
+        location, free_min = call.location, call.departure_min
 
 
 def leg_document(scenario: Scenario, leg: DispatchLeg) -> dict[str, Any]:

@@ -50,6 +50,7 @@ _COMMENTS = {
     "rule": "safe-range, snapshot, shortfall or expected-loss",
     "past_weight": "the past period's share in a station's rate; the forecast has the rest",
     "safe_range": "the share of its docks that a station should have filled",
+    "speed_m_per_min": "over the distances above, or else as the crow flies",
     "tardiness_min": "how late a bike may be before it earns nothing",
     "fixed_cost": "for each truck used in a stage",
     "visit": "optional or all",

@@ -6,8 +6,17 @@ Also stages from the field's benchmark files.
 from bss.importers.benchmarks import read_benchmark
 from bss.importers.cleaning import Cleaning
 from bss.importers.history import TripHistory
+from bss.importers.pace import Pace
 from bss.importers.result import Imported
 from bss.importers.snapshot import import_gbfs
 from bss.importers.trips import read_trips
 
-__all__ = ["Cleaning", "Imported", "TripHistory", "import_gbfs", "read_benchmark", "read_trips"]
+__all__ = [
+    "Cleaning",
+    "Imported",
+    "Pace",
+    "TripHistory",
+    "import_gbfs",
+    "read_benchmark",
+    "read_trips",
+]

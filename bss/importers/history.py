@@ -21,6 +21,7 @@ from bss.importers.forecast import (
     comparable_days,
     forecast_report,
 )
+from bss.importers.pace import CREW_PACE, LONG_HORIZON_MIN, Pace, at_pace
 from bss.importers.result import Imported, depot_and_fleet
 from bss.importers.selection import leave_out_unused, sites_of
 from bss.importers.station_files import read_stock
@@ -29,9 +30,6 @@ from bss.importers.tally import Counts, Events
 from bss.importers.whereabouts import Whereabouts
 from bss.importers.zones import clock_change, clock_change_notes, instant, same_clock_times
 from bss.scenario import MINUTES_PER_DAY, Demand, Flow, Scenario, Site
-
-LONGEST_SAFE_RANGE_MIN = 180
-"""The longest horizon under `safe-range`, which serves a station once and looks only at the end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +84,7 @@ class TripHistory:
         history_days: int = DEFAULT_HISTORY_DAYS,
         all_stations: bool = False,
         forecast_only: bool = False,
+        pace: Pace = CREW_PACE,
     ) -> Imported:
         """Make the scenario of one day.
 
@@ -110,6 +109,8 @@ class TripHistory:
             Whether to keep listed stations that the trips do not use.
         forecast_only
             Whether to leave out the observed flows, as for a day that the trips do not reach.
+        pace
+            The crew's times and speed, and the lookahead.
 
         Returns
         -------
@@ -123,6 +124,7 @@ class TripHistory:
             clock_min = parse_start(start)
         name = f"{day} {format_clock(clock_min)}"
         frame = Scenario(name, (), depot or (0, 0), clock_min, horizon_min, period_min)
+        frame = at_pace(frame, pace)
         steps = range(-1, math.ceil(horizon_min / period_min - 1e-9) + 1)
         edges = [min(step * period_min, horizon_min) for step in steps]
         begins, clock_notes = self._beginning(day, frame, forecast_only)
@@ -156,8 +158,8 @@ class TripHistory:
             raise InputError(f"the trips hold no comparable day before {day} to forecast from")
         figures, forecast_notes = forecast_report(day, days, earlier, forecast, observed)
         turnover = () if forecast_only else _turnover(sites, self._day_counts(day)[:, rows])
-        depot, fleet, assumptions = depot_and_fleet(sites, depot, horizon_min=horizon_min)
-        if horizon_min > LONGEST_SAFE_RANGE_MIN:
+        depot, fleet, assumptions = depot_and_fleet(frame, sites, depot)
+        if horizon_min > LONG_HORIZON_MIN:  # safe-range serves a station once, for the end
             frame = replace(frame, demand=Demand("expected-loss"))
             assumptions.append("The demand rule is expected-loss, which suits a long horizon.")
         scenario = replace(
@@ -181,7 +183,7 @@ class TripHistory:
         )
         sources = (*self.sources, status) if status else self.sources
         figures = self.account.figures() | figures
-        return Imported(scenario, notes, register.left_out, sources, figures, turnover)
+        return Imported(scenario, notes, register.left_out, sources, figures, turnover, _pace=pace)
 
     def _counts(self, cuts: Sequence[float]) -> Counts:
         return np.array([self.rentals.counts(cuts), self.returns.counts(cuts)], dtype=float)

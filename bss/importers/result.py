@@ -18,8 +18,8 @@ from bss.files.plausibility import DISTANCE
 from bss.files.scenario_writer import SCENARIO_FILES, write_scenario
 from bss.files.table import write_table
 from bss.geometry import Position, great_circle_matrix
+from bss.importers.pace import Pace, at_pace, pace_note
 from bss.scenario import Fleet, Scenario, Site
-from bss.stage import Parameters
 
 IMPORT_FORMAT = "bss-import/1"
 STATIONS_PER_TRUCK = 60  # the paper has 3 trucks for 164 stations
@@ -76,6 +76,7 @@ class Imported:
     figures: Mapping[str, Any] = field(default_factory=dict)
     turnover: tuple[tuple[str, int, int, int, float, float], ...] = field(default=(), repr=False)
     _roads: tuple[FilePath, str | None] | None = field(default=None, repr=False)
+    _pace: Pace | None = field(default=None, repr=False)
 
     def with_roads(self, path: FilePath, encoding: str | None = None) -> "Imported":
         """Add road distances.
@@ -90,16 +91,21 @@ class Imported:
         Returns
         -------
         Imported
-            A copy with those distances. Any doubts about them are among its notes.
+            A copy with those distances. Any doubts about them are among its notes. A speed that
+            was assumed for straight lines becomes that for roads.
         """
         depot, sites = self.scenario.depot, self.scenario.sites
         distances, doubts = read_ways(path, depot, sites, encoding, DISTANCE)
-        notes = [f"Distances are by road, from {Path(path).name}."]
+        scenario, before = replace(self.scenario, distances_m=distances), pace_note(self.scenario)
+        if self._pace is not None and before in self.notes:  # else the caller has set another
+            scenario = at_pace(scenario, self._pace)
+        notes = [pace_note(scenario) if note == before else note for note in self.notes]
+        notes += [f"Distances are by road, from {Path(path).name}."]
         notes += [f"Warning: {doubt}." for doubt in doubts]
         return replace(
             self,
-            scenario=replace(self.scenario, distances_m=distances),
-            notes=(*self.notes, *notes),
+            scenario=scenario,
+            notes=tuple(notes),
             sources=(*self.sources, path),
             _roads=(path, encoding) if len(sites) > MOST_SAVED_STATIONS else None,
         )
@@ -147,24 +153,22 @@ class Imported:
 
 
 def depot_and_fleet(
-    sites: Sequence[Site],
-    depot: Position | None,
-    in_need: Sequence[Site] = (),
-    horizon_min: float = Scenario.horizon_min,
+    frame: Scenario, sites: Sequence[Site], depot: Position | None, in_need: Sequence[Site] = ()
 ) -> tuple[Position, Fleet, list[str]]:
-    """A depot and a fleet that suit the stations and the horizon, and notes that say so."""
+    """A depot and a fleet that suit the stations and the frame's times, and notes that say so."""
     trucks = min(MOST_DEFAULT_TRUCKS, math.ceil(len(sites) / STATIONS_PER_TRUCK))
     # The paper's range is for its horizon of one hour.
-    range_m = Fleet.range_m * max(1, math.ceil(horizon_min / Scenario.horizon_min))
+    range_m = Fleet.range_m * max(1, math.ceil(frame.horizon_min / Scenario.horizon_min))
     # Half a load lets a truck begin with a pickup or with a delivery.
     fleet = Fleet(trucks=(trucks,), capacity=(60,), load=(30,), range_m=range_m)
     notes = [
         f"Assumed: a fleet of {trucks}, each truck carrying 30 bikes of 60, "
-        f"with a range of {range_m / 1000:g} km."
+        f"with a range of {range_m / 1000:g} km.",
+        pace_note(frame),
     ]
     if depot is None:
         centre = _most_central(sites)
-        reach_m = Parameters.speed_m_per_min * Scenario.period_min
+        reach_m = frame.parameters.speed_m_per_min * (frame.plan_min - frame.parameters.stop_min)
         # In a scattered system, trucks that wait at the centre could never help anyone.
         if (
             in_need

@@ -1,5 +1,6 @@
 """A scenario from one GBFS snapshot, which has stock but no flows."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from bss.files.disk import FilePath, located
 from bss.geometry import Position
 from bss.importers.feeds import read_feed, read_system, require_feed
 from bss.importers.gbfs import add_listings, add_statuses
+from bss.importers.pace import CREW_PACE, Pace, at_pace
 from bss.importers.result import Imported, by_reason, depot_and_fleet
 from bss.importers.stations import Register, Remark
 from bss.importers.zones import clock_change, clock_change_notes, zone_named
@@ -17,7 +19,11 @@ LARGEST_WINDOW = 120
 
 
 def import_gbfs(
-    folder: FilePath, *, depot: Position | None = None, timezone: str | None = None
+    folder: FilePath,
+    *,
+    depot: Position | None = None,
+    timezone: str | None = None,
+    pace: Pace = CREW_PACE,
 ) -> Imported:
     """Make a scenario from one GBFS snapshot, of any version from 1.0 to 3.0.
 
@@ -30,6 +36,8 @@ def import_gbfs(
         Its latitude and longitude. By default it is at a central station.
     timezone
         The city's, such as ``"America/Toronto"``. By default it is the feed's.
+    pace
+        The crew's times and speed, and the lookahead.
 
     Returns
     -------
@@ -56,9 +64,10 @@ def import_gbfs(
         start_clock_min, change, start_note = _start(taken, timezone or system.text("timezone"))
     low, high = Demand.safe_range
     in_need = [site for site in sites if not low * site.docks <= site.bikes <= high * site.docks]
-    depot, fleet, assumptions = depot_and_fleet(sites, depot, in_need)
-    scenario = Scenario(
-        name=system.text("name") or Path(folder).resolve().name,
+    frame = at_pace(Scenario(system.text("name") or Path(folder).resolve().name, (), (0, 0)), pace)
+    depot, fleet, assumptions = depot_and_fleet(frame, sites, depot, in_need)
+    scenario = replace(
+        frame,
         sites=sites,
         depot=depot,
         start_clock_min=start_clock_min,
@@ -79,7 +88,7 @@ def import_gbfs(
         *assumptions,
         "A snapshot has no flows, so the demand is to bring each station into the safe range.",
     )
-    return Imported(scenario, notes, register.left_out, (information, status))
+    return Imported(scenario, notes, register.left_out, (information, status), _pace=pace)
 
 
 def _sites(register: Register) -> tuple[tuple[Site, ...], list[Remark]]:

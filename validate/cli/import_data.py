@@ -45,6 +45,24 @@ Timezone = Annotated[
 EncodingFlag = Annotated[
     str | None, _flag("--encoding", "NAME", "The encoding of tables that are not Unicode.")
 ]
+StopTime = Annotated[float, _flag("--stop-time", "MIN", "The minutes to park at each stop.")]
+HandlingTime = Annotated[
+    float, _flag("--handling-time", "MIN", "The minutes to load or unload one bike.")
+]
+Speed = Annotated[
+    float | None,
+    _flag(
+        "--speed", "M", "Metres a minute. Default: 323 in a straight line; 420 with --distances."
+    ),
+]
+Lookahead = Annotated[
+    float | None,
+    _flag(
+        "--lookahead",
+        "MIN",
+        "How far each stage plans. Default: 60 if the horizon is over 180; else one period.",
+    ),
+]
 
 
 @import_app.command()
@@ -58,13 +76,17 @@ def gbfs(
     distances: Distances = None,
     timezone: Timezone = None,
     encoding: EncodingFlag = None,
+    stop_time: StopTime = 5,
+    handling_time: HandlingTime = 1,
+    speed: Speed = None,
+    lookahead: Lookahead = None,
 ) -> None:
     """A GBFS snapshot, of any version from 1.0 to 3.0, to scenario.toml and its tables."""
-    from bss.importers import import_gbfs
+    from bss.importers import Pace, import_gbfs
 
-    _finish(
-        import_gbfs(folder, depot=_position(depot), timezone=timezone), distances, encoding, out
-    )
+    pace = Pace(stop_time, handling_time, speed, lookahead)
+    imported = import_gbfs(folder, depot=_position(depot), timezone=timezone, pace=pace)
+    _finish(imported, distances, encoding, out)
 
 
 @import_app.command()
@@ -118,12 +140,17 @@ def trips(
     ] = False,
     depot: Depot = None,
     distances: Distances = None,
+    stop_time: StopTime = 5,
+    handling_time: HandlingTime = 1,
+    speed: Speed = None,
+    lookahead: Lookahead = None,
 ) -> None:
     """Trip history to scenario.toml, with observed flows, a forecast and turnover."""
-    from bss.importers import Cleaning, read_trips
+    from bss.importers import Cleaning, Pace, read_trips
 
     # Slips in these should not wait for the files to be read.
     planned_day, position, share = _date(day), _position(depot), fraction("--fill", fill)
+    pace = Pace(stop_time, handling_time, speed, lookahead)
     with located("--start"):
         parse_start(start)
     with _progress_bar() as on_progress:
@@ -149,6 +176,7 @@ def trips(
         history_days=history_days,
         all_stations=all_stations,
         forecast_only=forecast_only,
+        pace=pace,
     )
     _finish(imported, distances, encoding, out)
 

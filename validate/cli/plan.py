@@ -37,6 +37,12 @@ def plan(
     option: options.SolverOptions = None,
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
+    all_stages: Annotated[
+        bool,
+        typer.Option(
+            "--all-stages", help="Write every stage and front, even of a city's whole day."
+        ),
+    ] = False,
 ) -> None:
     """Plan the horizon: dispatch sheets, maps and riders served."""
     keys = options.scenario_keys(changes, window, demand_rule)
@@ -56,9 +62,12 @@ def plan(
     report = replace(report, misfits=misfits)
     # With no stage done there is nothing worth putting in place of an earlier plan.
     if report.decisions:
-        write_plan(report, out)
+        write_plan(report, out, all_stages=all_stages)
         show(as_text(summary_blocks(report)) + "\n")
-        show(f"Written to {out}: plan.html, plan.json, routes.geojson, sheets, stages and fronts.")
+        rest = ", sheets, stages and fronts."
+        if report.has_bulky_stages and not all_stages:
+            rest = " and sheets. For the stages and fronts too, add --all-stages."
+        show(f"Written to {out}: plan.html, plan.json, routes.geojson{rest}")
     for decision in report.decisions:
         if decision.severity is not Severity.FINE:
             warn(f"error: stage {decision.briefing.number}: {decision.remarks[0]}")

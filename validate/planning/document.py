@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bss.briefing import stage_count
-from bss.dispatch.itinerary import clock, leg_document
+from bss.dispatch.itinerary import clock, deferred_legs, leg_document
 from bss.files.front import plan_document
 from bss.horizon import StageRun
 from validate.gap.provenance import digest, versions
@@ -18,13 +18,15 @@ Document = dict[str, Any]
 
 def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
     horizon, untouched, measures = report.horizon, report.without_trucks, report.measures
+    scenario = report.scenario
     return {
         "format": PLAN_FORMAT,
         "scenario": report.scenario.name,
         "objective": report.scenario.objective,
+        "lookahead_min": min(scenario.plan_min, scenario.horizon_min),
         "status": report.status,
         "failure": report.failure,
-        "warnings": [*filter(None, [report.harm_done]), *report.misfits],
+        "warnings": [*report.warnings, *report.misfits],
         "cost": horizon.cost,
         "satisfaction": horizon.satisfaction,
         "distance_m": horizon.distance_m,
@@ -78,4 +80,9 @@ def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
         "distance_m": run.distance_m,
         "retired_trucks": [retirement.truck.id for retirement in run.retirements],
         "plan": plan_document(run.plan),
+        "only_planned": [
+            {"truck": truck} | leg_document(report.scenario, leg)
+            for truck, legs in deferred_legs(report.scenario, run).items()
+            for leg in legs
+        ],
     }

@@ -12,8 +12,11 @@ from validate.planning.report import Decision, PlanReport
 from validate.render.results import results_in
 
 
-def write_plan(report: PlanReport, folder: FilePath) -> None:
-    """Write plan.json, plan.html, routes.geojson, the dispatch sheets, the stages and fronts."""
+def write_plan(report: PlanReport, folder: FilePath, *, all_stages: bool = False) -> None:
+    """Write plan.json, plan.html, routes.geojson, the dispatch sheets, the stages and fronts.
+
+    The stages and fronts of a city's long horizon are written only with `all_stages`.
+    """
     # A driver must not be handed a sheet that an earlier run with more trucks left behind.
     with (
         results_in(Path(folder), "plan") as results,
@@ -21,12 +24,12 @@ def write_plan(report: PlanReport, folder: FilePath) -> None:
     ):
         files = ["plan.html", "routes.geojson"]
         write_file(draft / "plan.html", plan_page(report))
-        routes = routes_geojson(report.scenario, report.itineraries)
+        routes = routes_geojson(report.scenario, report.itineraries, report.deferred)
         write_json(draft / "routes.geojson", routes, indent=None)
         for truck, legs in report.itineraries.items():
             files.append(f"truck-{truck}.csv")
             write_file(draft / files[-1], dispatch_sheet(report.scenario, legs))
-        for decision in report.decisions:
+        for decision in report.decisions if all_stages or not report.has_bulky_stages else ():
             files += _write_stage_files(decision, draft, "stages/" * report.is_long)
         write_json(draft / "plan.json", report_document(report, files))
 

@@ -28,17 +28,16 @@ def _with_any_load(stage: Stage) -> Stage:
 
 
 _OUT_OF_RANGE = "too little range is left to serve a station and get home (fleet.range_m)"
+_PERIOD = "a period (period_min)"
 _LIFTED: dict[str, Callable[[Stage], Stage]] = {
     _OUT_OF_RANGE: _without_range,
-    "the stations in need cannot be reached and served within a period (period_min)": (
-        _without_period
-    ),
+    f"the stations in need cannot be reached and served within {_PERIOD}": _without_period,
     "the bikes would come too late to earn anything (parameters.tardiness_min)": _never_late,
     "their loads leave no room for the pickups, or no bikes for the deliveries": _with_any_load,
 }
 
 
-def idle_remarks(stage: Stage, plans: Sequence[Plan]) -> Iterator[str]:
+def idle_remarks(stage: Stage, plans: Sequence[Plan], looks_ahead: bool = False) -> Iterator[str]:
     """What to say of the trucks that none of a front's plans uses."""
     used = {route.truck for plan in plans for route in plan.routes}
     unused = [truck for truck in stage.trucks if truck.id not in used]
@@ -60,6 +59,8 @@ def idle_remarks(stage: Stage, plans: Sequence[Plan]) -> Iterator[str]:
                 cause = "the solver offered no plan with a stop, though one would earn something"
             case obstacles:
                 cause = ", and ".join(obstacles or ())
+        if looks_ahead:
+            cause = cause.replace(_PERIOD, "the lookahead (lookahead_min)")
         yield f"the trucks stand idle: {cause}"
 
 

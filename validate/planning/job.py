@@ -137,7 +137,7 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
                 f"under objective = total a solver need offer only its best plan, so {choice} may "
                 "have had no other to take; for the whole front, add --set objective=front"
             )
-        remarks += idle_remarks(stage, run.plans)
+        remarks += idle_remarks(stage, run.plans, briefing.replan_min is not None)
         if not plan.routes and any(each.routes for each in run.plans):
             remarks.append(f"the trucks stand idle: {choice} prefers that to every plan found")
     elif proven:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 
 from markupsafe import Markup
 
 from bss import Scenario
 from bss.briefing import stage_start
 from bss.dispatch.itinerary import DispatchLeg, clock
+from bss.geometry import Position
 from bss.scenario import Site
 from validate.planning.report import PlanReport
 from validate.planning.summary import ledger_blocks, overview_blocks, riders_blocks
@@ -37,14 +38,14 @@ STAGES_IN_A_FOLD = 6
 
 
 def plan_page(report: PlanReport) -> str:
-    title, scenario = f"Plan for {report.scenario.name}", report.scenario
+    title = f"Plan for {report.scenario.name}"
     parts = [blocks_html([Heading(title, 1), *overview_blocks(report), *riders_blocks(report)])]
     if everyone := [leg for legs in report.itineraries.values() for leg in legs]:
         parts.append(blocks_html([Heading("All trucks"), Paragraph(_KEY)]))
         parts += _views(report, everyone, partial(_city_map, report))
     for truck, legs in report.itineraries.items():
         parts.append(blocks_html([Heading(f"Truck {truck}"), Paragraph(_day_text(truck, legs))]))
-        parts += _views(report, legs, partial(_map_and_sheet, scenario)) if legs else []
+        parts += _views(report, legs, partial(_map_and_sheet, report)) if legs else []
     return page(title, *parts, blocks_html(ledger_blocks(report)), styles=["plan.css"])
 
 
@@ -98,8 +99,29 @@ def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
             ]
             start = positions.index(tour[0].origin)
             routes.append(MapRoute("", pen, stops, start, goes_home=not tour[-1].is_stop))
-    layout = geographic_layout(positions)
-    return route_map(layout, stations, routes, "The routes of all trucks among all stations")
+    pens = list(report.itineraries)
+    ahead = [
+        _only_planned(scenario, rest, pens.index(rest[0].truck), positions)
+        for rest in _deferred_after(report, legs)
+    ]
+    description = "The routes of all trucks among all stations"
+    return route_map(geographic_layout(positions), stations, routes, description, ahead)
+
+
+def _deferred_after(report: PlanReport, legs: Sequence[DispatchLeg]) -> list[list[DispatchLeg]]:
+    """How the plans that these legs began would have gone on."""
+    begun = {(leg.truck, leg.stage) for leg in legs}
+    return [rest for rest in report.deferred if (rest[0].truck, rest[0].stage) in begun]
+
+
+def _only_planned(
+    scenario: Scenario, legs: Sequence[DispatchLeg], pen: int, positions: Sequence[Position]
+) -> MapRoute:
+    prefix = f"Only planned, in stage {legs[0].stage}: "
+    stops = [
+        MapStop(positions.index(leg.destination), "", prefix + _note(scenario, leg)) for leg in legs
+    ]
+    return MapRoute("", pen, stops, positions.index(legs[0].origin))
 
 
 def _tours(legs: Sequence[DispatchLeg]) -> Iterator[list[DispatchLeg]]:
@@ -112,13 +134,15 @@ def _tours(legs: Sequence[DispatchLeg]) -> Iterator[list[DispatchLeg]]:
             tour = []
 
 
-def _map_and_sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
-    return _SIDE_BY_SIDE.format(_truck_map(scenario, legs), blocks_html([_sheet(scenario, legs)]))
+def _map_and_sheet(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
+    sheet = blocks_html([_sheet(report.scenario, legs)])
+    return _SIDE_BY_SIDE.format(_truck_map(report, legs), sheet)
 
 
-def _truck_map(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
+def _truck_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
     """A pen for each stage."""
-    places = [scenario.depot, legs[0].origin, *(leg.destination for leg in legs)]
+    scenario, deferred = report.scenario, _deferred_after(report, legs)
+    places = [scenario.depot, legs[0].origin, *(leg.destination for leg in chain(legs, *deferred))]
     positions = list(dict.fromkeys(places))
     routes, count = [], 0
     for stage, group in groupby(legs, key=lambda leg: leg.stage):
@@ -131,7 +155,8 @@ def _truck_map(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Markup:
         routes.append(MapRoute(f"stage {stage}", stage - 1, stops, start, goes_home))
         count += len(stops)
     description = f"The route of truck {legs[0].truck}, stage by stage"
-    return route_map(geographic_layout(positions), (), routes, description)
+    ahead = [_only_planned(scenario, rest, rest[0].stage - 1, positions) for rest in deferred]
+    return route_map(geographic_layout(positions), (), routes, description, ahead)
 
 
 def _sheet(scenario: Scenario, legs: Sequence[DispatchLeg]) -> Table:

@@ -8,11 +8,12 @@ from typing import Any, Literal
 from bss import Plan, Scenario
 from bss.briefing import Briefing, stage_count, stage_rules
 from bss.choice import Choice, marginal_price
-from bss.dispatch.itinerary import DispatchLeg, itineraries
+from bss.dispatch.itinerary import DispatchLeg, deferred_legs, itineraries
 from bss.horizon import HorizonRun
 from bss.replay import Ledger
 from validate.gap.report import Run, Severity
 from validate.planning.measures import Measures, measures
+from validate.text import counted
 
 Flows = Literal["observed", "forecast", "none"]
 """What moved the stock between stages."""
@@ -22,6 +23,9 @@ Ending = Literal["finished", "interrupted", "failed"]
 INTERRUPTED = 130
 MOST_STAGES_LISTED = 16
 """A longer horizon is shown by the hour, and its stages' files get a folder of their own."""
+MOST_STATIONS_WRITTEN = 2_000
+"""Over all the stages of a long horizon. With more, their files run to many megabytes."""
+BRIEFEST_REAL_STOP_MIN = 1.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,17 @@ class PlanReport:
     def itineraries(self) -> dict[str, list[DispatchLeg]]:
         return itineraries(self.scenario, self.horizon)
 
+    @cached_property
+    def deferred(self) -> list[list[DispatchLeg]]:
+        """For each stage and truck that has any, the legs that were only planned."""
+        by_stage = (deferred_legs(self.scenario, run) for run in self.horizon.stages)
+        return [legs for by_truck in by_stage for legs in by_truck.values()]
+
+    @property
+    def has_bulky_stages(self) -> bool:
+        stations = sum(len(decision.briefing.stage.stations) for decision in self.decisions)
+        return self.is_long and stations > MOST_STATIONS_WRITTEN
+
     @property
     def is_long(self) -> bool:
         return stage_count(self.scenario) > MOST_STAGES_LISTED
@@ -92,6 +107,24 @@ class PlanReport:
             f"This plan loses more riders than doing nothing: {lost} against "
             f"{self.without_trucks.lost}. Try --demand-rule {advice}."
         )
+
+    @property
+    def haste(self) -> str | None:
+        """A warning, if the plan has stops that are too brief to be real."""
+        stops = [leg for legs in self.itineraries.values() for leg in legs if leg.is_stop]
+        minutes = (leg.parking_min + leg.departure_min - leg.arrival_min for leg in stops)
+        if not (brief := sum(each < BRIEFEST_REAL_STOP_MIN - 1e-9 for each in minutes)):
+            return None
+        return (
+            f"No crew can keep this pace: it allows under a minute for {brief} of "
+            f"{counted(len(stops), 'stop')}, parking included. Give your crews' times, as in "
+            "--set parameters.stop_min=5 --set parameters.handling_min_per_bike=1, and let "
+            "stages plan ahead with --set lookahead_min=60."
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for warning in (self.harm_done, self.haste) if warning]
 
     @property
     def exit_code(self) -> int:

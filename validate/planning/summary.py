@@ -11,7 +11,7 @@ from bss.horizon import StageRun
 from validate.planning.measures import measures_table
 from validate.planning.report import Decision, PlanReport
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
-from validate.render.summary import misfit_blocks
+from validate.render.summary import lookahead_text, misfit_blocks
 from validate.text import counted
 
 _CANNOT_COUNT = "With no observed flows in the horizon, riders served and lost cannot be counted."
@@ -34,10 +34,16 @@ def overview_blocks(report: PlanReport) -> list[Block]:
         f"{sum(abs(job.executed) for job in jobs)} of the "
         f"{counted(sum(abs(job.planned) for job in jobs), 'bike')} planned."
     )
-    if stop_min := report.scenario.parameters.stop_min:
-        totals += f" Parking takes {stop_min:g} min at each stop, and is over by its arrival time."
-    harm = [Paragraph(report.harm_done, strong=True)] if report.harm_done else []
-    warnings = [*harm, *_ending_blocks(report), *misfit_blocks(report.misfits)]
+    prices = report.scenario.parameters
+    if prices.stop_min:
+        totals += (
+            f" Parking takes {prices.stop_min:g} min at each stop, and is over by its arrival "
+            f"time. A bike takes {prices.handling_min_per_bike:.3g} min."
+        )
+    if report.scenario.looks_ahead and horizon.stages:
+        totals += f" {lookahead_text(horizon)}"
+    alarms = [Paragraph(warning, strong=True) for warning in report.warnings]
+    warnings = [*alarms, *_ending_blocks(report), *misfit_blocks(report.misfits)]
     stages: list[Block] = [_stages_table(report)]
     if report.is_long:
         stages = [_hours_table(report), Details("Stage by stage", stages)]
@@ -87,7 +93,7 @@ def _stages_table(report: PlanReport) -> Table:
             len(run.briefing.stage.stations),
             counted(len(decision.run.plans), "plan") + proof * decision.proven,
             "idle" if run.idle else decision.choice,
-            *_work([run]),
+            *_work(report, [run]),
             *_next_rider(report, [decision]),
             *[f"{run.total:z.2f}"] * has_total,
         )
@@ -106,7 +112,7 @@ def _hours_table(report: PlanReport) -> Table:
             (
                 clock(report.scenario, first.start_min, seconds=False),
                 f"{first.number}-{last.number}" if len(runs) > 1 else first.number,
-                *_work(runs),
+                *_work(report, runs),
                 *_next_rider(report, report.decisions[first.number - 1 : last.number]),
             )
         )
@@ -115,14 +121,16 @@ def _hours_table(report: PlanReport) -> Table:
 
 def _work_headers(report: PlanReport) -> tuple[str, ...]:
     price = ("next rider costs",) if _prices_riders(report) else ()
-    return ("trucks", "stops", "cost", "satisfaction", *price)
+    ahead = ("only planned",) if report.scenario.looks_ahead else ()
+    return ("trucks", "stops", *ahead, "cost", "satisfaction", *price)
 
 
-def _work(runs: Sequence[StageRun]) -> tuple[object, ...]:
+def _work(report: PlanReport, runs: Sequence[StageRun]) -> tuple[object, ...]:
     routes = [route for run in runs for route in run.plan.routes]
     return (
         len({route.truck for route in routes}),
         sum(len(route.stops) for route in routes),
+        *[sum(len(calls) for run in runs for calls in run.deferred)] * report.scenario.looks_ahead,
         f"{sum(run.cost for run in runs):.2f}",
         f"{sum(run.plan.satisfaction for run in runs):.2f}",
     )

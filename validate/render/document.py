@@ -176,6 +176,11 @@ def _horizon(horizon: HorizonRun, without_trucks: Ledger | None) -> Document:
                 "number": run.briefing.number,
                 "idle": run.idle,
                 "plan": plan_document(run.plan),
+                "only_planned": {
+                    trip.truck.id: [asdict(call.stop) for call in calls]
+                    for trip, calls in zip(run.trips, run.deferred, strict=True)
+                    if calls
+                },
                 "executed_bikes": {
                     jobs[0].truck: [job.executed for job in jobs] for jobs in run.jobs if jobs
                 },

@@ -53,6 +53,8 @@ def horizon_text(study: Study) -> str:
     plans = "plans of least total" if study.has_one_objective else "most satisfying plans"
     if len({setting.scenario.objective for setting in study.design.settings}) > 1:
         plans = "best plans under each objective"
+    if any(setting.scenario.looks_ahead for setting in study.design.settings):
+        plans += ", of which only the legs that begin within the period are carried out and counted"
     return (
         f"Each run follows its own {plans}. Even a proven plan is best only for its stage, so an "
         "exact solver may lose over the horizon. Figures are means over the runs, ± one standard "

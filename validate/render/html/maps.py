@@ -72,14 +72,22 @@ def label_seats(layout: Layout, paths: Sequence[Sequence[int]]) -> list[list[Sea
 
 
 def route_map(
-    layout: Layout, stations: Sequence[MapStation], routes: Sequence[MapRoute], description: str
+    layout: Layout,
+    stations: Sequence[MapStation],
+    routes: Sequence[MapRoute],
+    description: str,
+    only_planned: Sequence[MapRoute] = (),
 ) -> Markup:
-    """A figure with its key. `description` is for readers who cannot see it."""
+    """A figure with its key. `description` is for readers who cannot see it.
+
+    Routes that were `only_planned` are drawn faintly, beneath the others, and can be hidden.
+    """
     return render(
         "map.html",
         layout=layout,
         stations=stations,
         routes=routes,
+        only_planned=only_planned,
         seats=label_seats(layout, [[stop.location for stop in route.stops] for route in routes]),
         description=description,
         pens=PENS,
