@@ -12,35 +12,45 @@ import numpy as np
 from bss.flows import Outlook
 from bss.losses import prospects_of
 from bss.needs import Need, Situation
+from bss.stock_chain import StockChain
 
 DISPERSION = 3.0
-"""The riders' variance over their mean. Forecasts miss, and groups come together."""
+"""The riders' variance over their mean, for a plan of one period. Most of it is a margin."""
 DECIMALS = 2
 """Worths count in hundredths of a rider. The forecast is no finer, and no move is free of risk."""
+
+# For plans that look ahead.
 FADING_MIN = 120.0
+"""Every worth falls to nothing over this time, so that a plan puts its best stops first."""
+SLIGHT_HARM = 0.05
+"""A bike may still be moved if it does no more harm than this, since trucks need bikes and room."""
 
 Worths = tuple[float, ...]
 
 
 def expected_loss_needs(situation: Situation) -> list[Need]:
-    """Every station's need. None is ever late, since its worth already holds the urgency."""
+    """Every station's need. In a plan of one period none is late: its worth holds the urgency."""
     outlooks, trucks = situation.outlooks, situation.trucks
     if not (outlooks and trucks):
         return [Need(0.0, 0, math.inf) for _ in outlooks]
-    prospects = prospects_of(outlooks, DISPERSION)
     truckload = max(truck.capacity for truck in trucks)
-    limits = np.full(len(outlooks), truckload and truckload * situation.max_stops)
-    deliveries, pickups = (
-        [_rounded(worths) for worths in prospects.worths(step, limits, -0.5 * 10**-DECIMALS)]
-        for step in (+1, -1)
-    )
+    most = truckload and truckload * situation.max_stops
+    if situation.looks_ahead:
+        chain = StockChain(outlooks, most)
+        rates, due_min = chain.rates, 0.0
+        both_ways = [chain.worths(step, -SLIGHT_HARM) for step in (+1, -1)]
+    else:
+        prospects, limits = prospects_of(outlooks, DISPERSION), np.full(len(outlooks), most)
+        rates, due_min = prospects.rates, math.inf
+        both_ways = [prospects.worths(step, limits, -0.5 * 10**-DECIMALS) for step in (+1, -1)]
+    deliveries, pickups = ([_rounded(worths) for worths in one_way] for one_way in both_ways)
     is_anyone_at_risk = any(map(any, deliveries + pickups))
     in_reach, nearest = situation.most_bikes_at_a_stop() > 0, situation.arrivals_min.argmin(axis=0)
     needs = []
-    for row, (outlook, rate) in enumerate(zip(outlooks, prospects.rates.tolist(), strict=True)):
+    for row, (outlook, rate) in enumerate(zip(outlooks, rates.tolist(), strict=True)):
         brought, taken = deliveries[row], _undocked(outlook) + pickups[row]
         if any(brought) or any(taken):
-            delivers = any(brought)
+            delivers = sum(brought) > sum(taken)
         elif is_anyone_at_risk and in_reach[row]:
             # A stop goes one way: room for a truck that is over half full, else bikes.
             truck = trucks[nearest[row]]
@@ -49,7 +59,7 @@ def expected_loss_needs(situation: Situation) -> list[Need]:
             needs.append(Need(rate, 0, math.inf))
             continue
         step, worths = (+1, brought) if delivers else (-1, taken)
-        needs.append(Need(rate, step * len(worths), math.inf, worth=_short(worths)))
+        needs.append(Need(rate, step * len(worths), due_min, worth=_short(worths)))
     return needs
 
 

@@ -76,15 +76,21 @@ class Prospects:
 def prospects_of(outlooks: Sequence[Outlook], dispersion: float = 1.0) -> Prospects:
     """`dispersion` is the riders' variance over their mean, which is 1 for Poisson riders."""
     minutes = np.linspace(0, outlooks[0].minutes_left, TIME_STEPS + 1)
-    rentals, returns = np.zeros((2, len(outlooks), len(minutes)))
-    for row, outlook in enumerate(outlooks):
-        coming = _coming(outlook)
-        for totals, counts in ((rentals, coming.rentals), (returns, coming.returns)):
-            totals[row] = np.interp(minutes, (0, *coming.ends_min), np.cumsum((0, *counts)))
+    rentals, returns = requests_by(outlooks, minutes)
     bikes = np.array([[min(outlook.bikes, outlook.docks)] for outlook in outlooks], dtype=float)
     docks = np.array([[outlook.docks] for outlook in outlooks], dtype=float)
     spread = np.sqrt(dispersion * (rentals + returns))
     return Prospects(minutes, bikes - rentals + returns, spread, docks)
+
+
+def requests_by(outlooks: Sequence[Outlook], minutes: Array) -> Array:
+    """The rentals, and the returns, that each station expects by each of the minutes."""
+    requests = np.zeros((2, len(outlooks), len(minutes)))
+    for row, outlook in enumerate(outlooks):
+        coming = _coming(outlook)
+        for totals, counts in zip(requests, (coming.rentals, coming.returns), strict=True):
+            totals[row] = np.interp(minutes, (0, *coming.ends_min), np.cumsum((0, *counts)))
+    return requests
 
 
 def _coming(outlook: Outlook) -> Forecast:
