@@ -3,6 +3,7 @@
 Rules are tuned only on the days before these.
 """
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 from benchmarks.common import shared
@@ -36,9 +37,13 @@ CITIES = {
 
 
 def weekdays(city: str, count: int, start: str, horizon_min: float) -> dict[date, Scenario]:
-    """What `bss import trips` makes of so many weekdays, with its defaults."""
+    """What `bss import trips` makes of so many weekdays, with trucks of 20 that start with 10."""
     name, trips, stations, timezone, monday = CITIES[city]
     folder = shared(name)
     history = read_trips([folder / trips], folder / stations, timezone=timezone)
     days = [monday + timedelta(7 * (day // 5) + day % 5) for day in range(count)]
-    return {day: history.import_day(day, start, horizon_min=horizon_min).scenario for day in days}
+    made = {day: history.import_day(day, start, horizon_min=horizon_min).scenario for day in days}
+    return {
+        day: replace(scenario, fleet=replace(scenario.fleet, capacity=(20,), load=(10,)))
+        for day, scenario in made.items()
+    }

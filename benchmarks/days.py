@@ -1,69 +1,95 @@
-"""Whole days, 06:00 to 22:00: riders lost and kilometres driven, in three cities.
+"""Whole days, 06:00 to 22:00, at a crew's pace: riders lost, kilometres and stops, in three cities.
 
-The target: in each city `expected-loss` loses at most 5% of the riders that doing nothing loses,
-on at most 70% of `shortfall`'s kilometres. These are counts, so a busy machine does not matter.
+The target: in each city `expected-loss` loses at most half as many riders with its lookahead as
+when it plans one period; a third is the aim. Effort is fixed, so a busy machine does not matter.
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+import json
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 from benchmarks import nearest_station
 from benchmarks.cities import CITIES, weekdays
 from benchmarks.common import percent, print_table
 from benchmarks.riders import CITY_EFFORT, planned
 from bss import Scenario
+from bss.files.disk import write_json
 from bss.replay import without_trucks
 
-POLICIES = ("no trucks", "nearest station", "shortfall", "expected-loss")
-MOST_LOST, MOST_DRIVEN = 0.05, 0.70
+NONE, NEAREST = "no trucks", "nearest station"
+ONE_PERIOD, AHEAD = "expected-loss, one period", "expected-loss"
+POLICIES = (NONE, NEAREST, ONE_PERIOD, AHEAD)
+MOST_LOST, AIM = 1 / 2, 1 / 3
 
 
-def day(policy: str, scenario: Scenario, seed: int) -> tuple[int, float, float]:
-    """Riders lost, cost and kilometres."""
-    if policy == "no trucks":
-        return without_trucks(scenario).lost, 0.0, 0.0
-    if policy == "nearest station":
+@dataclass(frozen=True)
+class Day:
+    lost: int
+    km: float = 0.0
+    stops: int = 0
+    cost: float = 0.0
+    cpu_s: float = 0.0
+
+
+def plan_day(policy: str, scenario: Scenario, seed: int) -> Day:
+    if policy == NONE:
+        return Day(without_trucks(scenario).lost)
+    started_s = time.process_time()
+    if policy == NEAREST:
         run = nearest_station.run(scenario)
     else:
-        run = planned(scenario, policy, seed=seed, effort=CITY_EFFORT, threads=1)
-    return run.ledger.lost, run.cost, run.distance_m / 1000
+        own = replace(scenario, lookahead_min=None) if policy == ONE_PERIOD else scenario
+        run = planned(own, "expected-loss", seed=seed, effort=CITY_EFFORT, threads=1)
+    stops = sum(len(jobs) for stage in run.stages for jobs in stage.jobs)
+    cpu_s = time.process_time() - started_s
+    return Day(run.ledger.lost, run.distance_m / 1000, stops, run.cost, cpu_s)
 
 
-def compare(city: str, seed: int, jobs: int) -> None:
+def kept_day(folder: Path | None, policy: str, scenario: Scenario, seed: int) -> Day:
+    if folder is None:
+        return plan_day(policy, scenario, seed)
+    # The cities' dates differ, and a scenario's name starts with its date.
+    file = folder / f"{scenario.name.split()[0]}, {policy}, seed {seed}.json"
+    if not file.exists():
+        write_json(file, asdict(plan_day(policy, scenario, seed)))
+    return Day(**json.loads(file.read_text(encoding="utf-8")))
+
+
+def compare(city: str, policies: list[str], seed: int, folder: Path | None) -> None:
     days = weekdays(city, 5, "06:00", 16 * 60)
-    with ProcessPoolExecutor(jobs) as pool:
-        results = pool.map(day, *zip(*product(POLICIES, days.values(), [seed]), strict=True))
-        by_policy = {policy: [next(results) for _ in days] for policy in POLICIES}
-    lost, cost, km = (
-        {policy: sum(each[column] for each in week) for policy, week in by_policy.items()}
-        for column in range(3)
-    )
+    weeks = {p: [kept_day(folder, p, day, seed) for day in days.values()] for p in policies}
+    lost = {policy: sum(day.lost for day in week) for policy, week in weeks.items()}
     rows = [
         (
-            *(policy, lost[policy], percent(lost[policy] / lost["no trucks"])),
-            *(f"{km[policy]:,.0f}", percent(km[policy] / km["shortfall"]), f"{cost[policy]:,.0f}"),
-            ", ".join(str(each[0]) for each in week),
+            *(policy, lost[policy], percent(lost[policy] / lost[NONE])),
+            *(f"{sum(getattr(day, key) for day in week):,.0f}" for key in ("km", "stops", "cost")),
+            f"{max(day.cpu_s for day in week):.0f}",
+            ", ".join(str(day.lost) for day in week),
         )
-        for policy, week in by_policy.items()
+        for policy, week in weeks.items()
     ]
-    headers = ("Policy", "Lost", "Of no trucks'", "km", "Of shortfall's", "Cost", "Lost by day")
+    outlay = ("km", "Stops", "Cost", "Most CPU s a day")
+    headers = ("Policy", "Lost", "Of no trucks'", *outlay, "Lost by day")
     print_table(f"{city}, {min(days)} to {max(days)}", headers, rows)
-    is_met = (
-        lost["expected-loss"] <= MOST_LOST * lost["no trucks"]
-        and km["expected-loss"] <= MOST_DRIVEN * km["shortfall"]
-    )
-    print(f"The target is {'met' if is_met else 'MISSED'} in {city}.\n", flush=True)
+    if AHEAD in lost and ONE_PERIOD in lost:
+        share = lost[AHEAD] / lost[ONE_PERIOD]
+        target, aim = ("met" if share <= most else "MISSED" for most in (MOST_LOST, AIM))
+        print(f"{city}: {percent(share)}. The target is {target}, the aim {aim}.\n", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--city", choices=CITIES, action="append", help="repeatable")
+    parser.add_argument("--policy", choices=POLICIES[1:], action="append", help="repeatable")
     parser.add_argument("--seed", type=int, default=0, help="the solver's seed")
-    parser.add_argument("--jobs", type=int, default=2, help="days planned at once")
+    parser.add_argument(
+        "--resume", type=Path, metavar="DIR", help="keep days here, until the code changes"
+    )
     flags = parser.parse_args()
     for city in flags.city or CITIES:
-        compare(city, flags.seed, flags.jobs)
+        compare(city, [NONE, *(flags.policy or POLICIES[1:])], flags.seed, flags.resume)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """A plain policy: go to the nearest station outside its safe range, and bring it to half full.
 
 It needs no forecast and no solver. It sees the stock at each stage's start, skips a station that
-its load cannot help, and ends a stage's route where the period ends.
+its load cannot help, and ends a stage's route where the plan's time ends. With a lookahead, it
+works on across the stages' boundaries.
 """
 
 import math
@@ -59,6 +60,6 @@ def _plan(stage: Stage) -> Plan:
 
 def run(scenario: Scenario) -> HorizonRun:
     """The scenario's horizon under this policy, with the same fleet, prices and riders."""
-    rule = Rule(_to_half_full, window="all", revisits=True, amounts="free")
+    rule = Rule(_to_half_full, window="all", serves_again=True, amounts="free")
     with patch.dict(RULES, {scenario.demand.rule: rule}):
         return roll(replace(scenario, window=None), lambda briefing: _plan(briefing.stage))
