@@ -39,9 +39,11 @@ def plan_day(policy: str, scenario: Scenario, seed: int) -> Day:
     started_s = time.process_time()
     if policy == NEAREST:
         run = nearest_station.run(scenario)
+    elif policy == ONE_PERIOD:
+        plain = replace(scenario, lookahead_min=None)
+        run = planned(plain, "expected-loss", seed=seed, effort=CITY_EFFORT, threads=1)
     else:
-        own = replace(scenario, lookahead_min=None) if policy == ONE_PERIOD else scenario
-        run = planned(own, "expected-loss", seed=seed, effort=CITY_EFFORT, threads=1)
+        run = planned(scenario, "expected-loss", seed=seed, threads=1)
     stops = sum(len(jobs) for stage in run.stages for jobs in stage.jobs)
     cpu_s = time.process_time() - started_s
     return Day(run.ledger.lost, run.distance_m / 1000, stops, run.cost, cpu_s)

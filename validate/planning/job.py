@@ -19,10 +19,11 @@ from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import MOST_FAULTS_SHOWN, attempt, with_advice_for
 from validate.gap.report import Run, Severity
 from validate.planning.idle import idle_remarks
-from validate.planning.report import Decision, Ending, Flows, PlanReport
-from validate.solving.entrant import Entrant, SolverChoice, entrants
+from validate.planning.report import MOST_STAGES_LISTED, Decision, Ending, Flows, PlanReport
+from validate.solving.entrant import Entrant, SolverChoice, entrants, with_settings
 
 DEFAULT_SOLVER = "hybrid"
+DAY_EFFORT = 0.03
 
 
 def plan_horizon(
@@ -41,7 +42,7 @@ def plan_horizon(
     """
     count = stage_count(scenario)
     choices = _choices(choose, default_choice(scenario), count)
-    (entrant,) = entrants([solver], options)
+    entrant = suited_to(scenario, *entrants([solver], options))
     limits = stage_limits(entrant, Limits(seed, time_limit_s, progress))
     flows = _flows(scenario)
     city = as_forecast(scenario) if flows == "forecast" else scenario
@@ -89,6 +90,18 @@ def plan_horizon(
         failure,
         misfits(scenario),
     )
+
+
+def suited_to(scenario: Scenario, entrant: Entrant) -> Entrant:
+    """Over a long horizon that looks ahead, `hybrid` searches briefly unless it is told otherwise.
+
+    There are many stages, and most of each plan is soon made again.
+    """
+    is_day = scenario.looks_ahead and stage_count(scenario) > MOST_STAGES_LISTED
+    if not is_day or entrant.spec != DEFAULT_SOLVER:
+        return entrant
+    brief = with_settings(DEFAULT_SOLVER, {"effort": DAY_EFFORT, **entrant.options})
+    return replace(brief, name=entrant.name)
 
 
 def stage_limits(entrant: Entrant, limits: Limits) -> Limits:

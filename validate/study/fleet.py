@@ -12,7 +12,7 @@ from bss.choice import Choice
 from bss.horizon import roll
 from bss.replay import Ledger, has_observed_flows, without_trucks
 from validate.gap.report import Severity
-from validate.planning.job import decision_on, stage_limits
+from validate.planning.job import decision_on, stage_limits, suited_to
 from validate.running.runner import Runner
 from validate.running.threads import side_by_side
 from validate.study.design import Contender
@@ -84,6 +84,7 @@ def design_fleets(
         for size in sorted(set(sizes or (half, present, present + half)))
     )
     choices = (Choice("rider-value", value) for value in sorted(set(rider_values or RIDER_VALUES)))
+    solver = replace(solver, entrant=suited_to(scenario, solver.entrant))
     return FleetDesign(tuple(scenarios), tuple(choices), solver, tuple(misfits))
 
 
