@@ -7,7 +7,7 @@ when it plans one period; a third is the aim. Effort is fixed, so a busy machine
 import argparse
 import json
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from benchmarks import nearest_station
@@ -40,10 +40,9 @@ def plan_day(policy: str, scenario: Scenario, seed: int) -> Day:
     if policy == NEAREST:
         run = nearest_station.run(scenario)
     elif policy == ONE_PERIOD:
-        plain = replace(scenario, lookahead_min=None)
-        run = planned(plain, "expected-loss", seed=seed, effort=CITY_EFFORT, threads=1)
+        run = planned(scenario, "expected-loss", seed=seed, effort=CITY_EFFORT)
     else:
-        run = planned(scenario, "expected-loss", seed=seed, threads=1)
+        run = planned(scenario, "expected-loss, looking ahead", seed=seed)
     stops = sum(len(jobs) for stage in run.stages for jobs in stage.jobs)
     cpu_s = time.process_time() - started_s
     return Day(run.ledger.lost, run.distance_m / 1000, stops, run.cost, cpu_s)

@@ -1,10 +1,12 @@
 """Riders lost under each demand rule: Nanjing, and ten weekday mornings in two more cities.
 
+Nanjing has the paper's pace, and the others a crew's.
 The rule `shortfall` was tuned on Nanjing, and on Toronto's and Jersey City's days before these.
 """
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 
 from benchmarks.cities import weekdays
 from benchmarks.common import percent, print_table, shared
@@ -14,12 +16,14 @@ from bss.replay import Ledger, without_trucks
 from validate.cli.options import adjusted
 from validate.planning import plan_horizon
 
-# The demand rule and the window. The middle one shows how much is owed to the window alone.
+# The demand rule, the window and the lookahead.
 COMPARED = {
-    "safe-range": ("safe-range", None),
-    "safe-range, window all": ("safe-range", "all"),
-    "shortfall": ("shortfall", None),
-    "expected-loss": ("expected-loss", None),
+    "safe-range": ("safe-range", None, None),
+    "safe-range, window all": ("safe-range", "all", None),
+    "shortfall": ("shortfall", None, None),
+    "expected-loss": ("expected-loss", None, None),
+    "safe-range, looking ahead": ("safe-range", None, 60),
+    "expected-loss, looking ahead": ("expected-loss", None, 60),
 }
 CITY_EFFORT = 0.1
 MORNING_CITIES = ("toronto", "jerseycity")
@@ -27,8 +31,9 @@ MORNING_CITIES = ("toronto", "jerseycity")
 
 def planned(scenario: Scenario, rule: str, seed: int = 0, **options: float) -> HorizonRun:
     """What `bss plan` does under one of `COMPARED`."""
-    demand_rule, window = COMPARED[rule]
-    report = plan_horizon(adjusted(scenario, window, demand_rule), seed=seed, options=options)
+    demand_rule, window, lookahead_min = COMPARED[rule]
+    scenario = replace(adjusted(scenario, window, demand_rule), lookahead_min=lookahead_min)
+    report = plan_horizon(scenario, seed=seed, options={"threads": 1} | options)
     if report.exit_code or not report.horizon.ledger.balances:
         raise RuntimeError(f"{scenario.name}, {rule}: {report.failure or 'the plan is not sound'}")
     return report.horizon
@@ -39,7 +44,8 @@ def nanjing() -> None:
     untouched = without_trucks(scenario)
 
     def row(name: str, rule: str) -> list[object]:
-        run, second = (planned(scenario, rule, seed) for seed in (0, 1))
+        effort = CITY_EFFORT if COMPARED[rule][2] else 1.0
+        run, second = (planned(scenario, rule, seed, effort=effort) for seed in (0, 1))
         return [name, *_losses([run.ledger], [untouched]), *_outlay([run]), second.ledger.lost]
 
     rows = [["no trucks", *_losses([untouched], [untouched]), "-", "-", "-"]]

@@ -101,7 +101,7 @@ def suited_to(scenario: Scenario, entrant: Entrant) -> Entrant:
     if not is_day or entrant.spec != DEFAULT_SOLVER:
         return entrant
     brief = with_settings(DEFAULT_SOLVER, {"effort": DAY_EFFORT, **entrant.options})
-    return replace(brief, name=entrant.name)
+    return replace(brief, name=entrant.name, is_labelled=entrant.is_labelled)
 
 
 def stage_limits(entrant: Entrant, limits: Limits) -> Limits:
