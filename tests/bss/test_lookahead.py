@@ -102,6 +102,8 @@ def paced(seed, rule):
         town,
         parameters=replace(town.parameters, stop_min=1 + seed % 4),
         period_min=town.period_min / (1 + seed % 2),
+        window="all",
+        demand=Demand(rule, safe_range=(0.4, 0.6)),
         lookahead_min=(25, math.inf)[seed % 2],
         **(revisits if rule in ("snapshot", "expected-loss") and seed % 3 == 0 else {}),
     )
