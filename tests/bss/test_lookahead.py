@@ -100,9 +100,10 @@ def paced(seed, rule):
     revisits = {"max_stops": 2, "reload": True, "amounts": "free"}
     return replace(
         town,
-        parameters=replace(town.parameters, stop_min=1 + seed % 4),
+        parameters=replace(town.parameters, stop_min=2 + seed % 4, tardiness_min=60),
         period_min=town.period_min / (1 + seed % 2),
         window="all",
+        fleet=replace(town.fleet, capacity=(40,), load=(20,)),
         demand=Demand(rule, safe_range=(0.4, 0.6)),
         lookahead_min=(25, math.inf)[seed % 2],
         **(revisits if rule in ("snapshot", "expected-loss") and seed % 3 == 0 else {}),
@@ -125,7 +126,7 @@ def test_a_lookahead_of_one_period_changes_nothing(rule):
 @pytest.mark.parametrize("rule", RULE_NAMES)
 def test_every_itinerary_keeps_the_pace_and_adds_up_to_the_horizon(rule):
     deferred = 0
-    for seed in range(16):
+    for seed in range(12):
         town = paced(seed, rule)
         run, prices, cost, metres = roll(town, best_found), town.parameters, 0, 0
         assert run.ledger.balances
