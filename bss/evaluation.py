@@ -31,6 +31,10 @@ Amounts = Sequence[int | None]
 """For each stop, the bikes delivered (+) or picked up (-), or None where that is not stated."""
 
 
+class _UnstatedError(InputError):
+    """A plan leaves out an amount that cannot be derived."""
+
+
 @dataclass(frozen=True)
 class Call:
     """What happens at one stop. `load` is the truck's when it leaves."""
@@ -168,7 +172,7 @@ def drive_routes(stage: Stage, routes: Iterable[tuple[str, Any]]) -> list[Trip]:
         counts = Counter(station for station, _ in stops)
         for station, bikes in stops:
             if station is not None and bikes is None and counts[station] > 1:
-                raise InputError(
+                raise _UnstatedError(
                     f"station {station.id!r} has {counts[station]} stops, so each must state its "
                     f'bikes, as in ["{station.id}", {1 if station.demand > 0 else -1}]'
                 )
@@ -286,7 +290,8 @@ def is_feasible(stage: Stage, routes: Routes) -> bool:
     Returns
     -------
     bool
-        For the reasons why not, use `validate.check_plan`.
+        For the reasons why not, use `validate.check_plan`. A second stop at a station counts only
+        if the amounts there are stated.
 
     Examples
     --------
@@ -296,7 +301,10 @@ def is_feasible(stage: Stage, routes: Routes) -> bool:
     >>> is_feasible(stage, {"1": ["a"]}), is_feasible(stage, {"1": ["a", "a"]})
     (True, False)
     """
-    return are_feasible(stage, drive_all(stage, routes))
+    try:
+        return are_feasible(stage, drive_all(stage, routes))
+    except _UnstatedError:  # so a heuristic that knows only station ids keeps to one stop
+        return False
 
 
 def are_feasible(stage: Stage, trips: Sequence[Trip]) -> bool:

@@ -79,6 +79,8 @@ class Plan:
         The objective (2), to be maximised.
     routes
         One for each truck that is used.
+    stated_total
+        What a solver says its cost and shortage add up to, if anything. The checker tests it.
 
     Examples
     --------
@@ -90,6 +92,7 @@ class Plan:
     cost: float
     satisfaction: float
     routes: tuple[Route, ...] = ()
+    stated_total: float | None = None
 
     @property
     def point(self) -> Point:

@@ -44,6 +44,8 @@ class Visit:
         return 0 if self.station is None else self.station.location
 
     def measured(self, what: str, value: float, relation: str, limit: float) -> Measurement:
+        if self.station is None:
+            what = f"reload at minute {self.arrival_min:.4g}, {what}"
         return Measurement(what, value, relation, limit, self.truck.id, self.stop.station)
 
 
@@ -217,7 +219,15 @@ def true_shortage(timetable: Timetable) -> float:
 
 
 def equation_1(timetable: Timetable) -> Iterator[Measurement]:
-    yield Measurement("stated cost", timetable.plan.cost, "=", timetable.cost)
+    plan, cost = timetable.plan, timetable.cost
+    what = "stated cost"
+    if plan.stated_total is not None or timetable.stage.objective == "total":
+        total = cost + true_shortage(timetable)
+        if plan.stated_total is not None:
+            yield Measurement("stated total", plan.stated_total, "=", total)
+        if not math.isclose(total, cost) and math.isclose(total, plan.cost):
+            what += ' (this is its total, for which the key is "total")'
+    yield Measurement(what, plan.cost, "=", cost)
 
 
 def equation_2(timetable: Timetable) -> Iterator[Measurement]:
@@ -322,9 +332,12 @@ AMOUNT_MEANINGS = {
 
 def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Measurer], ...]:
     """Number, meaning, tolerance, and whether it is a constraint (else a stated figure)."""
+    largest = timetable.cost
+    if timetable.plan.stated_total is not None:  # a shortage is a difference of large sums
+        largest += true_shortage(timetable) + timetable.satisfaction
     cost, satisfaction = (
         max(OBJECTIVE_TOLERANCE, RELATIVE_TOLERANCE * value)
-        for value in (timetable.cost, timetable.satisfaction)
+        for value in (largest, timetable.satisfaction)
     )
     return (
         ("(1)", "cost as stated", cost, False, equation_1),

@@ -1,4 +1,4 @@
-"""Front files: `bss-front/1`, `/2` with starting loads, and `/3` with reloads or a total's proof.
+"""Front files: `bss-front/1`, `/2` with starting loads, and `/3` with reloads or totals.
 
 What a plan leaves out is derived; what it states is kept.
 """
@@ -56,6 +56,8 @@ class _RouteSchema(Schema):
 class _PlanSchema(Schema):
     cost: float | None = None
     satisfaction: float | None = None
+    shortage: float | None = None
+    total: float | None = None
     routes: list[_RouteSchema]
 
     @field_validator("routes", mode="before")
@@ -172,11 +174,15 @@ def _completed(plan: _PlanSchema, stage: Stage) -> Plan:
     used = {route.truck for route in routes}
     idle = [drive(stage, truck, ()) for truck in stage.trucks if truck.id not in used]
     derived = plan_of(trips + idle)
-    return Plan(
-        derived.cost if plan.cost is None else plan.cost,
-        derived.satisfaction if plan.satisfaction is None else plan.satisfaction,
-        tuple(routes),
+    stated_earnings = [] if plan.satisfaction is None else [plan.satisfaction]
+    if plan.shortage is not None:
+        stated_earnings.append(stage.full_satisfaction - plan.shortage)
+    # If a plan says it twice, the checker gets the one that is further from the truth.
+    satisfaction = max(
+        stated_earnings or [derived.satisfaction], key=lambda each: abs(each - derived.satisfaction)
     )
+    cost = derived.cost if plan.cost is None else plan.cost
+    return Plan(cost, satisfaction, tuple(routes), plan.total)
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
@@ -184,6 +190,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
     return {
         "cost": plan.cost,
         "satisfaction": plan.satisfaction,
+        **({} if plan.stated_total is None else {"total": plan.stated_total}),
         "routes": [
             {
                 "truck": route.truck,
@@ -203,7 +210,8 @@ def _format(front: Front) -> str:
     """The earliest version that can hold the front."""
     routes = [route for plan in front.plans for route in plan.routes]
     reloads = any(stop.station is None for route in routes for stop in route.stops)
-    if reloads or front.optimal or front.lower_bound is not None:
+    totals = [front.lower_bound, *(plan.stated_total for plan in front.plans)]
+    if reloads or front.optimal or any(total is not None for total in totals):
         return FRONT_FORMATS[2]
     return FRONT_FORMATS[any(route.load is not None for route in routes)]
 

@@ -33,8 +33,9 @@ from tests.support import (
     revisit_stage,
     stage_path,
 )
-from validate import check_front, check_plan
+from validate import check_front, check_plan, gap_report
 from validate.gap.provenance import digest
+from validate.solving.answers import as_front
 
 
 def small_trucks(**rules):
@@ -180,3 +181,39 @@ def test_a_front_keeps_its_reloads_and_its_proof(tmp_path):
     assert read_front(tmp_path / "front.json", stage) == front
     assert front_document(front)["format"] == "bss-front/3"
     assert stage.rules.max_stops == math.inf
+
+
+def test_a_second_stop_with_no_amount_is_not_feasible():
+    assert not is_feasible(small_trucks(max_stops=2), {"1": ["b", "a", "b"]})
+
+
+ROUTES = {"1": [["b", -3], ["a", 3]]}  # costs 10 + 3 + 6, and earns 3 + 9 of 21
+
+
+@pytest.mark.parametrize(
+    ("answer", "fault"),
+    [
+        ((ROUTES, 28), None),
+        ({"routes": ROUTES, "total": 28, "shortage": 9, "cost": 19}, None),
+        ((ROUTES, 27), "stated total: 27"),
+        (ROUTES | {"total": 1}, "stated total: 1"),
+        ({"routes": ROUTES, "shortage": 0, "satisfaction": 12}, "stated satisfaction: 21"),
+        ({"routes": ROUTES, "cost": 28}, "this is its total"),
+    ],
+)
+def test_a_stated_total_or_shortage_is_checked(answer, fault, tmp_path):
+    stage = replace(small_trucks(), objective="total")
+    write_front(as_front(answer, stage, "mine"), tmp_path / "front.json")
+    faults = check_front(stage, read_front(tmp_path / "front.json", stage)).faults
+    assert [fault in each for each in faults] == [True] * bool(fault)
+
+
+def test_a_lone_plans_claims_are_tested():
+    stage = replace(small_trucks(), objective="total")
+    report = gap_report(stage, [lambda _: {"routes": ROUTES, "optimal": True}])
+    assert any("FALSE PROOF" in each.message for each in report.stages[0].outcomes)
+
+
+def test_a_cross_check_of_revisits_is_refused_before_any_solving():
+    with pytest.raises(InputError, match="drop --cross-check"):
+        gap_report(small_trucks(reload=True), [], cross_check=True)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from bss import InputError, Limits, SolverError, Stage, write_front
+from bss.counting import why_unservable
 from bss.files.disk import read_bytes
 from bss.files.folder import make_way
 from bss.front import unproven
@@ -71,7 +72,7 @@ def _is_no_front(path: Path) -> bool:
 def _result(stage: Stage, run: Run) -> str:
     front = run.stored_front
     if not front.plans:
-        return "proven infeasible: no plan meets every constraint."
+        return f"proven infeasible: {why_unservable(stage) or 'no plan meets every constraint'}."
     ending = ": time ran out." if front.timed_out else "."
     if run.best is None or run.total is None:
         found = front_text(front.plans)
@@ -88,6 +89,8 @@ def _result(stage: Stage, run: Run) -> str:
             status += f" The lower bound is {total_text(bound)} too."
         elif bound is None:
             status += " There is no lower bound."
+            if run.front and (run.front.optimal or run.front.lower_bound is not None):
+                status += " The solver's own claim is not stored; `bss gap` tests it."
         else:
             gap = gap_range(0.0, total_gap(stage, run.total, bound))
             status += f" {lower_bound_text(bound)} So the gap is {gap}."

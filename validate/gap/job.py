@@ -146,7 +146,14 @@ def gap_report(
         )
     if (gates.limits or baseline is not None) and not panel.solvers:
         raise InputError("a gate needs a solver to hold to it, and none is given")
-    gates.require_meaning(subject if isinstance(subject, StageSet) else [subject])
+    problems = subject if isinstance(subject, StageSet) else [subject]
+    gates.require_meaning(problems)
+    for each in problems if cross_check else ():
+        if (rules := each.rules if isinstance(each, Stage) else each).max_stops > 1 or rules.reload:
+            raise InputError(
+                f"{each.name} allows revisits, which only exact can prove, so no second method "
+                "can confirm it; drop --cross-check"
+            )
     earlier = None if baseline is None else read_baseline(baseline)
     if history is not None:
         require_history(Path(history))

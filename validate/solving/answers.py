@@ -15,6 +15,8 @@ from validate.solving.printed import Printed, printed_values
 from validate.solving.routes import is_number, require_no_station_as_depot, tidy_route
 
 _PLAN_KEYS = ("routes", "cost", "satisfaction")
+_TOTAL_KEYS = ("total", "shortage")
+_CLAIMS = ("optimal", "lower_bound")
 
 
 def as_front(answer: object, stage: Stage, solver: str) -> Front:
@@ -106,7 +108,9 @@ def _front_document(answer: Any, stage: Stage) -> dict[str, Any]:
             raise InputError(
                 f"expected station ids for each truck, or a list of plans: {answer!r:.60}"
             )
-        answer = {"plans": plans}
+        is_lone = stage.objective == "total" and isinstance(answer, dict)
+        claims = [key for key in _CLAIMS if is_lone and _has_key(answer, stage, key)]
+        answer = {key: answer.pop(key) for key in claims} | {"plans": plans}
     document = {"format": FRONT_FORMAT} | answer
     if isinstance(document.get("plans"), list):
         given, document["plans"] = document["plans"], []
@@ -156,25 +160,26 @@ def _beside_cost(value: Any) -> dict[str, Any] | None:
 
 
 def _plan_document(plan: Any, stage: Stage, is_in_front: bool) -> Any:
+    keys = (*_PLAN_KEYS, *_TOTAL_KEYS, *_CLAIMS) if stage.objective == "total" else _PLAN_KEYS
     if isinstance(plan, dict) and _has_key(plan, stage, "routes"):
-        plan = {
-            key: value for key, value in plan.items() if is_in_front or not _is_remark(key, value)
-        }
+        plan = {k: v for k, v in plan.items() if is_in_front or not _is_remark(k, v, keys)}
     elif is_in_front:
         return plan  # the schema says what it lacks
     elif isinstance(plan, dict):
-        figures = {key: plan.pop(key) for key in _PLAN_KEYS if _has_key(plan, stage, key)}
+        figures = {key: plan.pop(key) for key in keys if _has_key(plan, stage, key)}
         plan = figures | {"routes": plan}
     else:
         plan = _beside_cost(plan) or {"routes": plan}
+        if stage.objective == "total" and "cost" in plan:  # a bare number is the objective
+            plan["total"] = plan.pop("cost")
     routes = _routes(plan["routes"], stage)
     require_no_station_as_depot(routes, stage)
     return plan | {"routes": routes}
 
 
-def _is_remark(key: str, value: object) -> bool:
+def _is_remark(key: str, value: object, plan_keys: Iterable[str]) -> bool:
     """A solver's own figure, such as its seconds, that neither poses as ours nor is of the plan."""
-    ours = difflib.get_close_matches(key.lower(), (*_PLAN_KEYS, "load", "bikes"), cutoff=0.75)
+    ours = difflib.get_close_matches(key.lower(), (*plan_keys, "load", "bikes"), cutoff=0.75)
     return not ours and not isinstance(value, list | dict)
 
 
