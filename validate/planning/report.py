@@ -115,11 +115,12 @@ class PlanReport:
         minutes = (leg.parking_min + leg.departure_min - leg.arrival_min for leg in stops)
         if not (brief := sum(each < BRIEFEST_REAL_STOP_MIN - 1e-9 for each in minutes)):
             return None
+        is_cramped = self.scenario.plan_min < min(60, self.scenario.horizon_min)
+        ahead = ", and let stages plan ahead with --set lookahead_min=60" * is_cramped
         return (
             f"No crew can keep this pace: it allows under a minute for {brief} of "
             f"{counted(len(stops), 'stop')}, parking included. Give your crews' times, as in "
-            "--set parameters.stop_min=5 --set parameters.handling_min_per_bike=1, and let "
-            "stages plan ahead with --set lookahead_min=60."
+            f"--set parameters.stop_min=5 --set parameters.handling_min_per_bike=1{ahead}."
         )
 
     @property
