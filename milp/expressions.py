@@ -13,8 +13,9 @@ import pulp
 from bss.errors import InputError
 
 NOT_A_TRUTH = (
-    "a constraint is neither true nor false, so it cannot go in a chain such as 1 <= x <= 2, nor "
-    "with if, and, or, in, min or max. Add each side by itself; to read a solution, use .value()"
+    "a constraint or expression is neither true nor false, so it cannot go in a chain such as "
+    "1 <= x <= 2, nor with if, not, and, or, in, min or max. Add each side by itself; to read a "
+    "solution, use .value()"
 )
 _SENSES = {"lowBound": pulp.LpConstraintGE, "upBound": pulp.LpConstraintLE}
 
@@ -91,6 +92,14 @@ class Quantity(pulp.LpAffineExpression):
         problem, label = self._place
         row = problem.get_constraint_by_name(f"{name}_{label}")
         return None if row is None else self.constant - row.constant
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(NOT_A_TRUTH)
+
+    def addInPlace(self, other: object, sign: int = 1) -> Self:  # noqa: N802
+        if isinstance(other, str):  # PuLP would take it for a list of itself, without end
+            raise InputError(f"expected a number or an expression, not the text {other!r:.40}")
+        return super().addInPlace(other, sign)
 
     def copy(self) -> "Quantity":
         return Quantity(self)

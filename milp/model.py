@@ -9,7 +9,7 @@ from typing import Literal
 
 import pulp
 
-from bss.errors import InputError, SolverError, require_choice, require_number
+from bss.errors import InputError, SolverError, require_choice, require_number, suggestion
 from bss.evaluation import evaluate
 from bss.front import Front, Plan
 from bss.solver import DEFAULT_LIMITS, Clock, Limits
@@ -35,6 +35,11 @@ FORMULATIONS: Mapping[str, Callable[[Stage, Clock], Program]] = {
 }
 
 USE_TEXTBOOK = 'use build_model(stage, formulation="textbook")'
+
+_PARTS = (
+    *("cost", "satisfaction", "total", "problem", "stage", "formulation", "dropped"),
+    *("served", "amount", "arrival", "used", "load", "x"),
+)
 
 BUDGET_MARGIN = 1e-9
 """So that rounding does not put a plan over a budget that it meets exactly."""
@@ -152,8 +157,10 @@ class Model:
         raise InputError("the total follows from model.cost and model.satisfaction; change those")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in ("objective", "sense", "constraints"):
-            raise InputError(f"a model has no {name}, so nothing would read it; see model.problem")
+        if name not in _PARTS and not name.startswith("_"):
+            is_pulps = name in ("objective", "sense", "constraints")
+            hint = "see model.problem" if is_pulps else suggestion(name, _PARTS)
+            raise InputError(f"a model has no {name} to set, so nothing would read it; {hint}")
         super().__setattr__(name, value)
 
     def add(self, constraint: pulp.LpConstraint, name: str | None = None) -> None:
