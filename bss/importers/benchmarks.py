@@ -225,6 +225,11 @@ def _tsplib(name: str, file: Tsplib, rounded: bool | None) -> Benchmark:
         doubts += _doubts_on_second_depot(demands, distances)
         demands = -demands
     else:
+        if demands[DEPOT]:
+            raise InputError(
+                f"node {file.first_node} comes first, so it is the depot, which has no demand, "
+                f"not {demands[DEPOT]:g}"
+            )
         problem = "capacitated routing (CVRP)"
         unstated = len(demands) - 1, "one for each customer, as the file states no number"
         trucks, fleet = _fleet(*(stated or unstated), capacity, capacity)
@@ -301,8 +306,17 @@ def _tsplib_distances(file: Tsplib, rounded: bool | None) -> tuple[Matrix, str, 
         )
         if not rounded:
             return exact, "Distances are not rounded; --round rounds them.", doubts
+    rule = kind if kind in _ROUNDINGS else "EUC_2D"
+    # Good routes are made of short legs, which rounding changes most.
+    nearest = exact.min(axis=1, where=exact > 0, initial=exact.max())
+    change = np.abs(_ROUNDINGS[rule][1](nearest) - nearest).sum()
+    if change > _MOST_SHARE_ROUNDED_AWAY * nearest.sum() and not doubts:
+        doubts.append(
+            f"rounding changes the distances between neighbours by {change / nearest.sum():.0%}, "
+            "so the optimum may be far from the exact one; --no-round keeps them exact"
+        )
     del exact
-    return *_euclidean(points, kind if kind in _ROUNDINGS else "EUC_2D"), doubts
+    return *_euclidean(points, rule), doubts
 
 
 def _euclidean(points: Matrix, rounding: str | None) -> tuple[Matrix, str]:

@@ -6,7 +6,7 @@ lines for a matrix's rows, and reads two of the nine layouts.
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -114,11 +114,11 @@ def is_tsplib(lines: Sequence[str]) -> bool:
     return bool(opens) and any(map(_SECTION_LINE.fullmatch, lines))
 
 
-def parse_tsplib(lines: Iterable[str]) -> Tsplib:
+def parse_tsplib(lines: Sequence[str]) -> Tsplib:
     """The content of a file's lines, which are stripped and not blank."""
     file = Tsplib()
     words: list[str] | None = None
-    for line in lines:
+    for number, line in enumerate(lines):
         if not (match := _KEY_LINE.fullmatch(line)):
             if words is None:
                 raise InputError(f"the line {line!r:.40} is neither KEY : VALUE nor in a section")
@@ -126,6 +126,8 @@ def parse_tsplib(lines: Iterable[str]) -> Tsplib:
             continue
         key, value, words = match[1].upper(), match[2], None
         if key == "EOF":
+            if any(map(_SECTION_LINE.fullmatch, lines[number:])):
+                raise InputError("it has more sections after EOF; give each instance its own file")
             break
         if key == "COMMENT":
             file.comments.append(value)

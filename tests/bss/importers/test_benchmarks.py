@@ -77,6 +77,7 @@ def test_team_orienteering_by_hand(tmp_path):
     assert_same_points(brute_force(stage_of(tmp_path, ORIENTEERING)), [(5, 0), (7, 7)])
 
 
+@pytest.mark.filterwarnings("ignore:.*rounding changes")
 def test_capacitated_routing_by_hand(tmp_path):
     stage = stage_of(tmp_path, ROUTING)
     assert not is_feasible(stage, {"1": ["1", "2"]})
@@ -165,6 +166,7 @@ VEE = (0, 0), (1, 1), (2, 2), (-1, 1), (-2, 2)
         ("none", "CEIL_2D", None, 2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*rounding changes")
 def test_distances_are_rounded_as_the_file_intends(tmp_path, comment, kind, rounded, distance):
     text = with_points(*VEE, comment=comment).replace("EUC_2D", kind)
     assert stage_of(tmp_path, text, rounded=rounded).metres(0, 1) == pytest.approx(distance)
@@ -276,3 +278,22 @@ def test_the_command_says_what_it_read_and_what_it_skipped(tmp_path):
     assert read_stage(tmp_path / "raw/town.json").metres(0, 4) == pytest.approx(1625**0.5)
     others = "README.txt", "town.sol"
     assert call_bss("import", "benchmark", *others, "--out", "no", cwd=tmp_path).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + POINTS + DEMANDS.replace("1 0", "1 5"), "the depot, which has no demand, not 5"),
+        (TOWN + TOWN, "give each instance its own file"),
+    ],
+    ids=["demand", "instance"],
+)
+def test_no_part_of_a_file_is_dropped(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        stage_of(tmp_path, text)
+
+
+def test_gross_rounding_gets_a_warning(tmp_path):
+    text = with_points((0, 0), (0.9, 0), (0.9, 0.8), (0, 0.95), (0.45, 0.4))
+    with pytest.warns(UserWarning, match="rounding changes the distances between neighbours"):
+        stage_of(tmp_path, text)
