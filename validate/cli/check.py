@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from bss import Front, Stage
+from bss.files.disk import read_bytes
 from validate.checker import check_front
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn
@@ -16,7 +17,7 @@ from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.document import check_document
 from validate.render.plans import equations_table
 from validate.render.summary import plan_total_text
-from validate.solving.answers import read_answer
+from validate.solving.answers import answer_in, states_costs
 from validate.text import counted
 
 
@@ -35,7 +36,8 @@ def check(
 ) -> None:
     """Hold anyone's plans against every equation."""
     stage = options.stage_with(stage_file, changes)
-    front = read_answer(front_file, stage)
+    content = read_bytes(front_file)
+    front = answer_in(content, front_file, stage)
     if front.stage != stage.name:
         warn(f"warning: {front_file} is for stage {front.stage!r}, not {stage.name!r}")
     verdict = check_front(stage, front)
@@ -48,21 +50,25 @@ def check(
             document["claims"] = {"optimal": front.optimal, "lower_bound": front.lower_bound}
         show(json.dumps(document, indent=1))
     else:
-        show(as_text(check_blocks(stage, front, verdict)))
+        show(as_text(check_blocks(stage, front, verdict, states_costs(content, stage))))
     raise typer.Exit(ExitCode.FINE if passed else ExitCode.CHECK_FAILED)
 
 
-def check_blocks(stage: Stage, front: Front, verdict: FrontCheck) -> list[Block]:
+def check_blocks(
+    stage: Stage, front: Front, verdict: FrontCheck, has_costs: bool = True
+) -> list[Block]:
     plans = counted(len(front.plans), "plan")
     infeasible = sum(not plan.feasible for plan in verdict.plans)
     misreported = sum(plan.feasible and not plan.passed for plan in verdict.plans)
     refuted = self_refutation(stage, front, verdict)
+    sound = "all feasible" + " and truly reported" * has_costs
     if not front.plans:
         text = "The front has no plans, so there is nothing to check."
     elif verdict.passed and refuted:
-        text = f"FAILED: {plans}, all feasible and truly reported, but a FALSE PROOF: {refuted}."
+        text = f"FAILED: {plans}, {sound}, but a FALSE PROOF: {refuted}."
     elif verdict.passed:
-        text = f"PASSED: {plans}, all feasible and truly reported."
+        text = f"PASSED: {plans}, {sound}."
+        text += " Where no cost was read, none was checked." * (not has_costs)
     else:
         text = f"FAILED: of {plans}, {infeasible} infeasible and {misreported} more misreported."
     if verdict.advice:

@@ -40,14 +40,24 @@ def as_front(answer: object, stage: Stage, solver: str) -> Front:
 
 def read_answer(path: FilePath, stage: Stage) -> Front:
     """A front file, or any file that `printed_front` can read."""
-    content = read_bytes(path)
+    return answer_in(read_bytes(path), path, stage)
+
+
+def answer_in(content: bytes, path: FilePath, stage: Stage) -> Front:
     with located(path):
         return printed_front(content, stage, Path(path).stem.removesuffix(".front"))
 
 
+def states_costs(content: bytes, stage: Stage) -> bool:
+    """Whether a valid answer gives each plan's cost or total, rather than leave it out."""
+    answer = printed_values(content, stage.station_by_id)[-1].value
+    plans = _front_document(answer, stage)["plans"]
+    return all(plan.get("cost", plan.get("total")) is not None for plan in plans)
+
+
 def printed_front(content: bytes, stage: Stage, solver: str) -> Front:
     """The answer in a solver's output: JSON in any form, or a CVRPLIB solution, amid any log."""
-    *earlier, last = printed_values(content)
+    *earlier, last = printed_values(content, stage.station_by_id)
     with (
         located(f"line {last.line}, the last that could be an answer") if earlier else nullcontext()
     ):
@@ -162,7 +172,7 @@ def _beside_cost(value: Any) -> dict[str, Any] | None:
 def _plan_document(plan: Any, stage: Stage, is_in_front: bool) -> Any:
     keys = (*_PLAN_KEYS, *_TOTAL_KEYS, *_CLAIMS) if stage.objective == "total" else _PLAN_KEYS
     if isinstance(plan, dict) and _has_key(plan, stage, "routes"):
-        plan = {k: v for k, v in plan.items() if is_in_front or not _is_remark(k, v, keys)}
+        plan = {k: v for k, v in plan.items() if is_in_front or not _is_remark(k, plan, keys)}
     elif is_in_front:
         return plan  # the schema says what it lacks
     elif isinstance(plan, dict):
@@ -177,10 +187,11 @@ def _plan_document(plan: Any, stage: Stage, is_in_front: bool) -> Any:
     return plan | {"routes": routes}
 
 
-def _is_remark(key: str, value: object, plan_keys: Iterable[str]) -> bool:
+def _is_remark(key: str, plan: dict[str, Any], plan_keys: Iterable[str]) -> bool:
     """A solver's own figure, such as its seconds, that neither poses as ours nor is of the plan."""
     ours = difflib.get_close_matches(key.lower(), (*plan_keys, "load", "bikes"), cutoff=0.75)
-    return not ours and not isinstance(value, list | dict)
+    stands_in = any(name in key.lower() and name not in plan for name in _PLAN_KEYS[1:])
+    return not (ours or stands_in or isinstance(plan[key], list | dict))
 
 
 def _routes(given: Any, stage: Stage) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 """Finding the answer in what a solver printed: JSON or a CVRPLIB solution, perhaps amid a log."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ _MORE_OF_IT = re.compile(r".*(\n\s*[\]},].*)?")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _ROUTE = re.compile(r"route\s*(?:#\s*|(?=\d+\s*:))(\d+)\s*:?(.*)", re.IGNORECASE)
-_COST = re.compile(r"cost\s*[:=]?\s*([-+.\d].*)", re.IGNORECASE)
+_COST = re.compile(r"(?:total[ _]?)?cost\s*[:=]?\s*([-+.\d].*|nan|inf|infinity)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Printed:
     cost_slack: float = 0.0
 
 
-def printed_values(content: bytes) -> list[Printed]:
+def printed_values(content: bytes, ids: Container[str]) -> list[Printed]:
     """The values in some output, of which the last is the answer.
 
     If that one is broken, it is an error: an earlier value must not pass for it.
@@ -50,7 +50,7 @@ def printed_values(content: bytes) -> list[Printed]:
             fault = None
         except InputError as error:
             fault = InputError(f"{error}; that JSON starts {text[start:end].strip()[:60]!r}")
-    solution = _solution(lines)
+    solution = _solution(lines, ids)
     if solution and solution.line >= line:  # routes that come before JSON are a log's
         return [*found, solution]
     if fault:
@@ -94,19 +94,27 @@ def _closing(text: str, start: int) -> int:
     return len(text)
 
 
-def _solution(lines: list[str]) -> Printed | None:
+def _solution(lines: list[str], ids: Container[str]) -> Printed | None:
     """CVRPLIB's `Route #1: 2 1` and `Cost 256`. A solver prints each improvement, so the last."""
     routes: dict[int, list[str]] = {}
-    first_line, cost = 0, None
+    first_line, cost, cost_leads, previous = 0, None, False, ""
     for number, line in enumerate(map(str.strip, lines), 1):
         if route := _ROUTE.fullmatch(line):
             if not routes or int(route[1]) == next(iter(routes)):
-                routes, first_line, cost = {}, number, None
+                # A cost between two solutions is the earlier one's, unless the first began so too.
+                cost_leads = bool(_COST.fullmatch(previous)) and (cost_leads or not routes)
+                routes, first_line, cost = {}, number, cost if cost_leads else None
             if int(route[1]) in routes:
                 raise InputError(f"line {number}: route {route[1]} occurs twice")
-            routes[int(route[1])] = route[2].replace("->", " ").replace(",", " ").split()
-        elif routes and (stated := _COST.fullmatch(line)):
+            routes[int(route[1])] = _words(route[2])
+        elif stated := _COST.fullmatch(line):
             cost = number, stated[1]
+        elif _ROUTE.fullmatch(previous) and _are_stops(_words(line), ids):
+            raise InputError(
+                f"line {number}: {line!r:.40} may be more of the route above; write each route on "
+                "one line, and a cost as in 'Cost 256'"
+            )
+        previous = line or previous
     if not routes:
         return None
     plan: dict[str, Any] = {"routes": [routes[number] for number in sorted(routes)]}
@@ -117,3 +125,11 @@ def _solution(lines: list[str]) -> Printed | None:
     # A whole cost for distances that are not whole shows that the solver rounded them.
     slack = 0.5 * 10.0 ** (int(digits[2] or 0) - len(digits[1])) if digits[1] else 0.0
     return Printed(first_line, plan | {"cost": float(cost[1])}, slack)
+
+
+def _words(line: str) -> list[str]:
+    return line.replace("->", " ").replace(",", " ").split()
+
+
+def _are_stops(words: list[str], ids: Container[str]) -> bool:
+    return bool(words) and all(w in ids or re.fullmatch(r"(?i)\d+(\.0+)?|depot", w) for w in words)

@@ -78,6 +78,7 @@ def test_a_cost_beside_the_routes_is_checked(town, answer):
         ([[[1, 4], [2, 5]], [[3, 8], [4, 2]]], "if the pairs are stations and their bikes"),
         ({"routes": ROUTES, "Cost": 250}, "did you mean 'cost'"),
         ({"routes": ROUTES, "amounts": [[4, 5], [8, 2]]}, "unknown key 'amounts'"),
+        ({"routes": ROUTES, "total_cost": 250}, "unknown key 'total_cost'"),
         ([[1], [2], [3], [4], [1]], "5 routes for 4 trucks"),
     ],
 )
@@ -126,6 +127,8 @@ def test_an_orienteering_path_has_its_start_and_end(tmp_path, text, path):
         SOLUTION.encode("utf-16"),
         b"Route #1:\t1\t2\nRoute #2: 0 -> 3 -> 4 -> 0\nRoute #3:\nCost: 256.00\nTime: 3",
         b"Route #2: 3 4\nRoute #1: 1 2\n",
+        b"Route #1: 1\nCost 60\nRoute #1: 1 2\nRoute #2: 3 4",
+        b"Cost 60\nRoute #1: 1\nCost 256\nRoute #1: 1 2\nRoute #2: 3 4",
         b"Route #1: 1\nRoute #2: 2\nRoute #3: 3 4\nCost 296\n" + SOLUTION.encode(),
     ],
 )
@@ -147,6 +150,8 @@ def test_the_answer_is_found_in_the_output(town, output):
         ("log\n{'1': [1, 2]}", "line 2, column 2: not valid JSON.*'1'"),
         ('{"1": [1], "1": [2]}', "occurs twice"),
         ("Route #1: 1 2\nRoute #2: 3\nRoute #2: 4", "line 3: route 2 occurs twice"),
+        ("Route #1: 1 2\n 3\nRoute #2: 3 4", "line 2: '3' may be more of the route"),
+        (SOLUTION.replace("256", "nan"), "line 3: the cost 'nan' is not a number"),
         (SOLUTION.replace("256", "25,6"), "line 3: the cost '25,6' is not a number"),
     ],
 )
@@ -173,3 +178,18 @@ def test_the_commands_take_a_solution_and_a_log(tmp_path, town):
     entries = "--front", "best.sol", "--command", f"mine={chatty}"
     done = call_bss("gap", "town.json", *entries, "--max-cost-gap", 0, "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        ("{}\nCost 256", "all feasible and truly reported"),
+        ("Cost 200\n{}", "1 more misreported"),
+        ("{}\nTotal cost: 200", "1 more misreported"),
+        ("{}\nLength 200", "all feasible. Where no cost was read"),
+    ],
+)
+def test_only_a_cost_that_was_checked_is_truly_reported(tmp_path, town, text, verdict):
+    write_stage(town, tmp_path / "town.json")
+    (tmp_path / "my.sol").write_text(text.format("Route #1: 1 2\nRoute #2: 3 4"))
+    assert verdict in call_bss("check", "town.json", "my.sol", cwd=tmp_path).stdout
