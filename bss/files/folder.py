@@ -114,11 +114,13 @@ def publish(
     own: Container[str],
     *,
     stale: Collection[str] = (),
+    together: Container[str] = (),
     verdicts: Container[str] = (),
     despite_open_files: bool = False,
 ) -> None:
     """Move the draft's files in and the `stale` ones out, or else undo every move.
 
+    Files that are not our `own` are kept: each as NAME.bak, or some `together` in one folder.
     The `verdicts`, which speak for the other files, are the first to go and the last to come.
     With `despite_open_files`, a file that Windows will not let go of stays, beside the new one.
     """
@@ -126,6 +128,7 @@ def publish(
     moves: list[tuple[Path, Path]] = []
     news: dict[str, str] = {}
     in_use: set[str] = set()
+    shelf = _unused_backup(folder / "earlier")
 
     def move(name: str, origin: Path, target: Path) -> None:
         with writing(folder / name):
@@ -145,6 +148,12 @@ def publish(
                 continue
             if name in own or _is_same(path, draft / name):
                 move(name, path, partial_in(draft))
+            elif name in together:
+                news[""] = (
+                    f"{folder} has no record of an earlier run's files, so they may hold your own "
+                    f"work; they are kept in {shelf.name}"
+                )
+                move(name, path, shelf / name)
             else:
                 news[name] = _kept_as(path, copy := _unused_backup(path))
                 move(name, path, copy)

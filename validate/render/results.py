@@ -11,7 +11,7 @@ from pathlib import Path
 from bss import InputError
 from bss.files.disk import write_file
 from bss.files.folder import drafting, files_in, held, publish, writing_to
-from validate.render.released import released_files
+from validate.render.released import unrecorded_run
 
 RECORD = ".bss-written"
 """A JSON line for each file: its name, the command that wrote it, and a hash of its content."""
@@ -29,22 +29,24 @@ def results_in(folder: Path, command: str) -> Iterator["Results"]:
 
 
 class Results:
-    """A file is the tool's own for as long as it is as the tool wrote it. Any other file that is in
-    the way is kept as NAME.bak.
+    """A file is a command's own for as long as it is as that command wrote it, and no other did.
+    Any other file that is in the way is kept.
     """
 
     def __init__(self, folder: Path, command: str) -> None:
         self._folder, self._command = folder, command
-        self._writers: dict[str, str] = {}
-        self._hashes: dict[str, set[str]] = defaultdict(set)
-        self._is_recorded = (folder / RECORD).exists()
-        if self._is_recorded:
-            self._learn(_entries(folder / RECORD))
-        else:
-            self._learn((name, by, _hash(folder / name)) for name, by in released_files(folder))
+        self._hashes: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        self._learn(_entries(folder / RECORD))
+        self._own = self._hashes[command]
+        self._unrecorded = unrecorded_run(folder, command, self._own)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._hashes and _hash(self._folder / str(name)) in self._hashes[str(name)]
+        return self._writers(str(name)) == {self._command}
+
+    def _writers(self, name: str) -> set[str]:
+        """The commands that wrote the file as it is now."""
+        content = _hash(self._folder / name)
+        return {by for by, files in self._hashes.items() if content in files.get(name, ())}
 
     @contextmanager
     def writing(self, verdicts: Container[str] = (), *, anew: bool = False) -> Iterator[Path]:
@@ -52,22 +54,29 @@ class Results:
 
         With `anew`, the command's earlier files go, even those that nothing replaces.
         """
-        stale = [name for name, by in self._writers.items() if by == self._command] if anew else []
+        earlier = (*self._own, *self._unrecorded) if anew else ()
+        stale = {name for name in earlier if self._writers(name) <= {self._command}}
         with drafting(self._folder) as draft:
             yield draft
             written = [(name, self._command, _hash(draft / name)) for name in files_in(draft)]
             # The record comes first, so that a file is known however the run ends.
             self._record(written)
             publish(
-                draft, self._folder, self, stale=stale, verdicts=verdicts, despite_open_files=True
+                draft,
+                self._folder,
+                self,
+                stale=stale,
+                together=self._unrecorded,
+                verdicts=verdicts,
+                despite_open_files=True,
             )
         for name in filter(lambda name: not (self._folder / name).exists(), stale):
-            del self._writers[name], self._hashes[name]
+            self._own.pop(name, None)
         for inner in {(self._folder / name).parent for name in stale} - {self._folder}:
             with suppress(OSError):
                 inner.rmdir()  # if nothing is left in it
         if anew:
-            self._hashes.update({name: {content} for name, _, content in written})
+            self._own.update({name: {content} for name, _, content in written})
             self._rewrite_record()
 
     def clear(self, verdicts: Container[str] = ()) -> None:
@@ -78,21 +87,22 @@ class Results:
     def _learn(self, entries: Iterable[Entry]) -> None:
         for name, command, content in entries:
             if content and _INNER_NAME.fullmatch(name):
-                self._writers[name] = command
-                self._hashes[name].add(content)
+                self._hashes[command][name].add(content)
 
     def _record(self, entries: list[Entry]) -> None:
         """Add to the record, as rewriting it for each stage of a set would take too long."""
-        if not self._is_recorded:
-            self._rewrite_record()
         self._learn(entries)
         with writing_to(self._folder), (self._folder / RECORD).open("a") as file:
             file.writelines(map(_line, entries))
 
     def _rewrite_record(self) -> None:
-        entries = [(n, by, h) for n, by in self._writers.items() for h in sorted(self._hashes[n])]
+        entries = [
+            (name, by, content)
+            for by, files in self._hashes.items()
+            for name in files
+            for content in sorted(files[name])
+        ]
         write_file(self._folder / RECORD, map(_line, entries))
-        self._is_recorded = True
 
 
 def _line(entry: Entry) -> str:

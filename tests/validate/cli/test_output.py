@@ -1,7 +1,6 @@
 """Nothing that the tool did not write is replaced, and no two runs share a folder."""
 
 import json
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
@@ -84,37 +83,43 @@ def test_a_users_files_survive_with_or_without_an_earlier_report(has_report):
     Path("out").mkdir()
     for name, text in (earlier | own | {"summary.tex.bak": "Older"}).items():
         Path("out", name).write_text(text)
-    with pytest.warns(UserWarning, match="may be your own work"):
+    with pytest.warns(UserWarning, match="your own work"):
         write_report(gap_report(line_stage(), []), "out")
-    copies = {"summary.tex.bak", "summary.tex.bak1", "stage-1.json.bak"}
-    assert names("*.bak*") == (copies if has_report else {*copies, "report.md.bak"})
-    assert Path("out/summary.tex.bak1").read_text() == "My own text"
+    copies = {"summary.tex.bak1", "stage-1.json.bak", "report.md.bak"}
+    assert names("*.bak*") == {"summary.tex.bak", *(() if has_report else copies)}
+    kept = "earlier.bak/summary.tex" if has_report else "summary.tex.bak1"
+    assert Path("out", kept).read_text() == "My own text"
 
 
 @pytest.mark.parametrize("release", RELEASED)
-def test_the_folders_of_released_versions_are_the_tools_own(release):
+def test_a_run_without_a_record_is_kept_once_and_together(release):
     Path("out").mkdir()
-    for name, text in RELEASED[release].items():
+    for name, text in (RELEASED[release] | {"notes.md": "Mine"}).items():
         Path("out", name).write_text(text)
-    command = release.split()[0].replace("fleet", "study")
-    with (
-        warnings.catch_warnings(action="error"),
-        results_in(Path("out"), command) as results,
-        results.writing(anew=True) as draft,
-    ):
-        (draft / "stage-1.json").write_text("new")
-    left = {
-        name for name in RELEASED[release] if name.startswith("stage-") and release == "gap 0.1"
-    }
-    assert names() == {"stage-1.json", *left}
+    with pytest.warns(UserWarning, match=r"kept in earlier\.bak") as warned:
+        for text in "new", "newer":
+            write(release.split()[0].replace("fleet", "study"), "new", text=text)
+    assert (len(warned), names()) == (1, {"new", "notes.md"})
+    assert {p.name: p.read_text() for p in Path("out/earlier.bak").iterdir()} == RELEASED[release]
+
+
+def write(command, *files, text=None):
+    with results_in(Path("out"), command) as results, results.writing(anew=True) as draft:
+        for name in files:
+            (draft / name).write_bytes(f"{text or command}\n".encode())
+
+
+def test_another_commands_file_is_not_ones_own():
+    write("gap", "stage", "shared")
+    write("plan", "shared", text="gap")
+    write("plan")
+    assert names() == {"stage", "shared"}
+    with pytest.warns(UserWarning, match=r"kept as stage\.bak"):
+        write("plan", "stage")
+    assert Path("out/stage.bak").read_text() == "gap\n"
 
 
 def test_a_run_removes_only_what_the_same_command_wrote_and_nobody_changed():
-    def write(command, *files):
-        with results_in(Path("out"), command) as results, results.writing(anew=True) as draft:
-            for name in files:
-                (draft / name).write_bytes(f"{command}\n".encode())
-
     write("plan", "sheet", "marked", "checked-out")
     write("gap", "report")
     Path("out/marked").write_text("with the driver's notes")
