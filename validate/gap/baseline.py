@@ -30,6 +30,7 @@ Fronts = Sequence[Sequence[Point]]
 
 class _RunSchema(BaseModel):
     failure: str | None = None
+    feasible: bool = True
     points: list[Annotated[list[float], Field(min_length=2, max_length=2)]]
 
 
@@ -49,7 +50,7 @@ class _ReportSchema(BaseModel):
 
 @dataclass(frozen=True)
 class Baseline:
-    """An earlier report's points for each seed, by stage hash and solver."""
+    """An earlier report's points for each feasible seed, by stage hash and solver."""
 
     fronts: dict[tuple[str, str], list[list[Point]]]
 
@@ -76,7 +77,7 @@ def read_baseline(path: FilePath) -> Baseline:
             (stage.sha256, solver.name): [
                 [(cost, satisfaction) for cost, satisfaction in run.points]
                 for run in solver.runs
-                if run.failure is None
+                if run.failure is None and run.feasible
             ]
             for stage in report.stages
             for solver in stage.solvers
@@ -87,7 +88,10 @@ def read_baseline(path: FilePath) -> Baseline:
 def baseline_entry(stage: StageReport) -> dict[str, Any]:
     """A stage as a compact baseline holds it."""
     solvers = [
-        {"name": solver.name, "runs": [{"points": run.points} for run in solver.answered]}
+        {
+            "name": solver.name,
+            "runs": [{"points": r.points} for r in solver.runs if r.check and r.check.feasible],
+        }
         for solver in stage.solvers
     ]
     return {"name": stage.score.name, "sha256": stage.digest, "solvers": solvers}
@@ -97,21 +101,24 @@ def compare(
     baseline: Baseline, gates: Gates, stage: StageReport, solver: SolverReport
 ) -> Iterator[Outcome]:
     """Then and now are measured against one front, so a better reference is no regression."""
-    earlier = baseline.fronts.get((stage.digest, solver.name))
+    earlier = baseline.fronts.get((stage.digest, solver.name), [])
+    common = pareto_points([*stage.reference.points, *(p for front in earlier for p in front)])
+    # Anything beats a seed that has no plan, so it would switch the gate off.
+    earlier = [front for front in earlier if front or not common]
     if not earlier:
         knows_stage = any(digest == stage.digest for digest, _ in baseline.fronts)
-        lacks = "no run of this solver" if knows_stage else "no such stage, so the input differs"
+        lacks = (
+            "no feasible run of this solver"
+            if knows_stage
+            else "no such stage, so the input differs"
+        )
         message = f"the baseline has {lacks}; write a new baseline"
         yield Outcome(solver.name, "baseline", Severity.CHECK_FAILED, message, is_gate=True)
         return
     if not solver.answered:
         return
     now = [list(run.points) for run in solver.runs]
-    common = pareto_points([*stage.reference.points, *(p for front in earlier for p in front)])
-    old = [
-        RunScore(solver.name, 0, "NO PLAN" if common and not front else None, None, found)
-        for front, found in zip(earlier, _measured(stage, earlier, common), strict=True)
-    ]
+    old = [RunScore(solver.name, 0, None, None, each) for each in _measured(stage, earlier, common)]
     new = [
         replace(run, indicators=found)
         for run, found in zip(
@@ -162,7 +169,7 @@ def _verdict(indicator: str, before: Rank, after: Rank, tolerance: float) -> tup
     text, change = f"from {was} to {now}", after.less(before)
     if after.is_faulty:
         return False, unmeasured(indicator, after) or text
-    if before.is_faulty or change.shortfall < 0:
+    if change.shortfall < 0:
         return True, text
     if after.shortfall and not before.shortfall:
         return False, f"it was {was}, and now {unmeasured(indicator, after)}"

@@ -1,9 +1,10 @@
 """The history of a pipeline: a JSON line for each finished run, `bss-history/1`."""
 
-import json
+import os
 import re
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from bss import InputError
-from bss.files.disk import InputWarning
+from bss.files.disk import InputWarning, writing
 from validate.gap.gates import GATED
 from validate.gap.history_entry import HISTORY_FORMAT, Entry, Figure, Gaps
 from validate.gap.overview import MAIN_GAP, TOTAL_GAP_AT_MOST, Standing, standings
@@ -20,13 +21,22 @@ from validate.gap.report import Report
 from validate.text import counted, finite, printable
 
 GIT_PATIENCE_S = 10
-_START_OF_A_LINE = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"format":\s*"bss-history/')
+_START_OF_A_LINE = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"format":\s*"bss-h')  # even if torn
 
 
 def require_history(path: Path) -> None:
     """Make sure, before the work, that lines can be added here and would spoil no other file."""
+    if not os.path.lexists(path):  # left empty, it could not be told from somebody else's
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path.parent).close()
+        return
     with _locked(path) as file:
-        _earlier_lines(path, file)
+        if not _earlier_lines(path, file).strip() and path.suffix.lower() not in (
+            ".jsonl",
+            ".json",
+        ):
+            raise _no_history(path)
 
 
 def _earlier_lines(path: Path, file: IO[bytes]) -> bytes:
@@ -34,25 +44,18 @@ def _earlier_lines(path: Path, file: IO[bytes]) -> bytes:
     file.seek(0)
     content = file.read()
     lines = [line for line in content.split(b"\n") if line.strip()]
-    if path.suffix.lower() == ".jsonl":
-        # What a crash leaves of a line, or a stray one, is no reason to stop a pipeline.
-        is_history = any(map(_is_ours, lines)) or not any(map(_is_json, [content, *lines]))
-    else:
-        is_history = not lines or _is_ours(lines[0])
-    if not is_history:
-        raise InputError(f"{path} exists and is not a history; give --history another name")
+    # In a .jsonl, a stray line is no reason to stop a pipeline.
+    if lines and not any(map(_is_ours, lines if path.suffix.lower() == ".jsonl" else lines[:1])):
+        raise _no_history(path)
     return content
+
+
+def _no_history(path: Path) -> InputError:
+    return InputError(f"{path} exists and is not a history; give --history another name")
 
 
 def _is_ours(line: bytes) -> bool:
     return bool(_START_OF_A_LINE.match(line) or _entry(line))
-
-
-def _is_json(line: bytes) -> bool:
-    with suppress(ValueError, RecursionError):
-        json.loads(line)
-        return True
-    return False
 
 
 def add_to_history(path: Path, report: Report) -> tuple[Entry, ...]:

@@ -43,12 +43,13 @@ class Standing:
     """A solver over all stages and seeds. `figures` has each indicator, and the seconds.
 
     Its `MAIN_GAP` takes each stage's own, and `TOTAL_GAP_AT_MOST` is the gap to the bounds.
-    `best_runs` have a main gap of 0.
+    The indicators are over the `counted_runs`, of which the `best_runs` have a main gap of 0.
     """
 
     solver: str
     runs: int
     feasible_runs: int
+    counted_runs: int
     best_runs: int
     figures: dict[str, Spread | None]
 
@@ -73,14 +74,15 @@ def gap_kind(stages: Sequence[StageScore]) -> str:
 
 def _standing(name: str, stages: Sequence[StageScore]) -> Standing:
     runs = [run for stage in stages for run in stage.runs_of(name)]
-    main_gaps = [gap for stage in stages for gap in gaps_on(stage, name)]
-    figures = {i: spread((run.counted(i) for run in runs), i) for i in INDICATORS} | {
+    counted = [(s, run) for s in stages for run in s.runs_of(name) if s.counts(run)]
+    main_gaps = [stage.gap_of(run) for stage, run in counted]
+    figures = {i: spread((run.counted(i) for _, run in counted), i) for i in INDICATORS} | {
         MAIN_GAP: spread(main_gaps),
-        TOTAL_GAP_AT_MOST: spread(map(gap_to_bound, runs)),
+        TOTAL_GAP_AT_MOST: spread(gap_to_bound(run) for _, run in counted),
         "seconds": spread(run.seconds for run in runs),
     }
     feasible = sum(run.is_feasible for run in runs)
-    return Standing(name, len(runs), feasible, main_gaps.count(0), figures)
+    return Standing(name, len(runs), feasible, len(counted), main_gaps.count(0), figures)
 
 
 def gap_to_bound(run: RunScore) -> float | None:
@@ -97,7 +99,8 @@ def gaps_on(stage: StageScore, solver: str) -> list[float]:
 
 def gaps_by_stage(stages: Sequence[StageScore], solver: str) -> list[float]:
     """The mean over the seeds, on each stage on which the solver has a gap."""
-    return [statistics.fmean(gaps) for stage in stages if (gaps := gaps_on(stage, solver))]
+    counted = (stage for stage in stages if any(map(stage.counts, stage.runs_of(solver))))
+    return [statistics.fmean(gaps) for stage in counted if (gaps := gaps_on(stage, solver))]
 
 
 def distinct_problems(stages: Sequence[StageScore]) -> list[list[StageScore]]:

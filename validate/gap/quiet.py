@@ -1,11 +1,14 @@
 """Stages that give a gate nothing to measure, and inputs that consist of nothing else."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from bss import Stage
 from bss.evaluation import Amounts, Places, drive
-from validate.gap.report import StageReport
 from validate.indicators import best_satisfaction
+
+if TYPE_CHECKING:
+    from validate.gap.report import StageReport
 
 _ADVICE = "look at the fleet's load, the units of the parameters, and the window"
 NOTHING_EARNS = f"stations ask for bikes, but no plan of any stage earns anything; {_ADVICE}"
@@ -13,7 +16,7 @@ NOTHING_TO_DO = "no stage of the set has a station at which a bike could be move
 NOTHING_FEASIBLE = f"no stage of the set has a feasible plan that earns anything; {_ADVICE}"
 
 
-def is_quiet(stage: StageReport) -> bool:
+def is_quiet(stage: "StageReport") -> bool:
     """Whether it is certain that no plan earns anything."""
     reference = stage.reference
     if best_satisfaction(reference.points) > 0:
@@ -55,11 +58,10 @@ class Evidence:
     is_helpless: bool = False
     is_infeasible: bool = False
 
-    def add(self, stage: StageReport) -> None:
-        plans = stage.reference.plans
-        if self.is_measured or any(plan.routes for plan in plans) or not is_quiet(stage):
+    def add(self, stage: "StageReport") -> None:
+        if self.is_measured or not stage.score.is_void:
             self.is_measured = True
-        elif not plans:
+        elif not stage.reference.plans:
             self.is_infeasible = True
         elif _asks_for_bikes(stage.stage):
             self.is_helpless = True

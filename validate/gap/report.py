@@ -18,6 +18,7 @@ from validate.findings import FrontCheck
 from validate.gap.copies import likeness
 from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
+from validate.gap.quiet import is_quiet
 from validate.gap.ranking import (
     WORST_VALUES,
     Fault,
@@ -192,7 +193,8 @@ class Reference:
 class StageScore:
     """What the summaries need of a stage. It is small enough to keep for thousands.
 
-    Stages of a set with the same `likeness` are copies of one problem.
+    Stages of a set with the same `likeness` are copies of one problem. One that `is_void` has
+    nothing to measure: no plan earns anything, and no truck need move.
     """
 
     number: int
@@ -207,6 +209,7 @@ class StageScore:
     likeness: str
     total: float | None = None
     lower_bound: float | None = None
+    is_void: bool = False
 
     @property
     def has_one_objective(self) -> bool:
@@ -220,6 +223,11 @@ class StageScore:
     def gap_of(self, run: RunScore) -> float | None:
         """Its main gap, as it counts in a mean."""
         return run.counted(self.main_gap)
+
+    def counts(self, run: RunScore) -> bool:
+        """Whether a run belongs in a mean. With nothing to measure, it can only count against."""
+        rank = run.rank(self.main_gap)
+        return not self.is_void or rank.is_faulty or bool(rank.shortfall)
 
     def fault_of(self, solver: str) -> Fault | None:
         """That of the solver's worst run."""
@@ -292,6 +300,7 @@ class StageReport:
             self.digest if self.label is None else likeness(self.stage),
             reference.total,
             reference.lower_bound,
+            not any(plan.routes for plan in reference.plans) and is_quiet(self),
         )
 
     def _scored(self, solver: str, run: Run) -> RunScore:

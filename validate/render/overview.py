@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Iterator, Sequence
 
-from validate.gap.history_entry import Entry
+from validate.gap.history_entry import Entry, Figure
 from validate.gap.overview import (
     MAIN_GAP,
     TOTAL_GAP_AT_MOST,
@@ -53,6 +53,12 @@ def reading_notes(stages: Sequence[StageScore]) -> Iterator[str]:
         yield f"{text}; elsewhere a gap lies between that to the best known total and to the bound."
     else:
         yield f"{text}; elsewhere gaps are to the best known front, and the true ones may differ."
+    if void := sum(stage.is_void for stage in stages):
+        yield (
+            f"There is nothing to measure on {void} of {counted(len(stages), 'stage')}, where no "
+            "plan earns anything. A run there is left out of the gaps and the exact points, unless "
+            "it counts as the worst."
+        )
     if "cost" in gap_kind(stages):
         yield "Against a reference of one plan the gap is in cost."
     runs = [(stage, run) for stage in stages for run in stage.runs]
@@ -90,7 +96,8 @@ def set_summary_blocks(report: Report) -> list[Block]:
         if len(groups) > 1:
             which = "a total" if is_total else "a front"
             blocks.append(Paragraph(f"{counted(len(stages), 'stage')} with {which}:"))
-        notes = ["The figures are over all runs.", *reading_notes(stages)]
+        notes = ["The figures are over all runs."] * (not any(stage.is_void for stage in stages))
+        notes += reading_notes(stages)
         if cached := sum(stage.is_cached for stage in stages):
             notes.append(
                 f"On {cached} the reference came from the cache, and its plans were checked again."
@@ -123,7 +130,7 @@ def _fronts_summary(stages: Sequence[StageScore]) -> Table:
 def _totals_summary(stages: Sequence[StageScore]) -> Table:
     everyone = standings(stages)
     cells = [
-        [*total_gap_cells(standing), f"{standing.best_runs} of {standing.runs}"]
+        [*total_gap_cells(standing), f"{standing.best_runs} of {standing.counted_runs}"]
         for standing in everyone
     ]
     best = "optimal" if all(stage.proven for stage in stages) else "best known"
@@ -273,7 +280,12 @@ def runs_table(report: Report) -> Table:
 
 def comparable_history(report: Report) -> list[Entry]:
     """Gaps on other stages say nothing about a trend."""
-    return [entry for entry in report.history if entry.input_sha256 == report.digest]
+    entries = [e.model_copy(deep=True) for e in report.history if e.input_sha256 == report.digest]
+    if gap_kind(report.scores) == "cost":  # for a faulty run, 0.2.0 wrote a cost gap of 100%
+        for gaps in (gaps for entry in entries for gaps in entry.solvers.values()):
+            if gaps.feasible_share < 1 and not hasattr(gaps, "total_gap"):
+                gaps.main_gap = Figure(mean=None, worst=None)
+    return entries
 
 
 def mean_gap(entry: Entry, solver: str) -> float | None:

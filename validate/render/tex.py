@@ -101,14 +101,15 @@ def summary_tex(report: Report) -> str:
 
 
 def _solvers_table(report: Report, stages: Sequence[StageScore]) -> str:
-    everyone, scope = standings(stages), f"over all runs on {counted(len(stages), 'stage')}"
+    everyone, measured = standings(stages), sum(not stage.is_void for stage in stages)
+    scope = f"over all runs on {counted(measured, 'stage')}"
     if stages[0].has_one_objective:
         caption = f"the total gap {scope}, and the runs that match the best known total."
         headers = ["Mean gap", "Median", "Worst", "Best", "Time (s)"]
         cells = [
             [
                 *map(_cell, total_gap_cells(s)),
-                f"{s.best_runs} of {s.runs}",
+                f"{s.best_runs} of {s.counted_runs}",
                 _figure(s.figures["seconds"], 1),
             ]
             for s in everyone

@@ -1,5 +1,6 @@
 """The one ordering of runs, in gates, baselines, means, paired tests and the history."""
 
+import json
 import math
 import random
 from dataclasses import replace
@@ -15,7 +16,7 @@ from tests.support import line_stage
 from validate import Gates, assert_gap, gap_report, write_report
 from validate.gap.overview import duels, standings
 from validate.gap.ranking import badness
-from validate.render.overview import mean_gap
+from validate.render.overview import comparable_history, mean_gap
 
 
 def tour(far=100):
@@ -293,6 +294,8 @@ def test_tied_differences_get_their_exact_p():
         ("main.cpp", "int main() {}\n"),
         ("list.jsonl", '[\n{"rider":\n1}]\n'),
         ("notes", "{\n"),
+        ("notes.jsonl", "my notes\n"),
+        ("empty.py", ""),
         ("data.jsonl", '{"rider": 1}\n{"rider": 2}\n'),
         ("notes.txt", 'A line reads\n{"format": "bss-history/1"}\n'),
     ],
@@ -302,3 +305,39 @@ def test_a_history_goes_into_no_other_file(tmp_path, name, text):
     with pytest.raises(InputError, match="exists and is not a history"):
         gap_report(line_stage(), [], history=tmp_path / name)
     assert (tmp_path / name).read_text() == text
+
+
+@pytest.mark.parametrize("file", ["report.json", "report.baseline.json"])
+@pytest.mark.parametrize("fault", [[], {"1": ["a"]}, [{"1": ["a"]}, {"1": list("bac")}]])
+def test_a_faulty_seed_does_not_switch_a_baseline_off(tmp_path, file, fault):
+    def mine(stage, limits):
+        return {"1": list("abc")} if limits.seed else fault
+
+    def problems(seeds, stops):
+        write_report(gap_report(tour(), [mine], seeds=seeds), tmp_path)
+        report = gap_report(tour(), [one_route(stops)], baseline=tmp_path / file)
+        return " ".join(outcome.message for _, outcome in report.problems)
+
+    assert not problems(2, "abc") and "a regression" in problems(2, "acb")
+    assert "no feasible run" in problems(1, "abc")
+
+
+@pytest.mark.parametrize("objective", ["front", "total"])
+def test_stages_with_nothing_to_measure_are_named_and_flatter_no_mean(tmp_path, objective):
+    stages = [replace(s, objective=objective) for s in (priced(1), OUT_OF_REACH, NO_DEMAND)]
+    alone, padded = (gap_report(some, [answering({})]) for some in (stages[:1], stages))
+    before, after = (standings(r.scores)[0].figures | {"seconds": 0} for r in (alone, padded))
+    assert before == after
+    write_report(padded, tmp_path)
+    for name in ("report.md", "report.html", "summary.tex"):
+        assert "nothing to measure on 2 of 3" in (tmp_path / name).read_text(encoding="utf-8")
+
+
+def test_a_faulty_run_in_an_old_history_has_an_infinite_cost_gap_too(tmp_path):
+    history = tmp_path / "gaps.jsonl"
+    gap_report(tour(), [one_route("a")], history=history)
+    whole = {"mean": 1, "worst": 1}
+    old = {"mine": {"feasible_share": 0, "hypervolume_gap": whole, "main_gap": whole}}
+    history.write_text(json.dumps(document(history) | {"solvers": old}))
+    report = gap_report(tour(), [one_route("abc")], history=history)
+    assert [mean_gap(entry, "mine") for entry in comparable_history(report)] == [math.inf, 0]
