@@ -5,6 +5,7 @@ all who hold it, and counts every constraint as true, so that `1 <= x <= 2` is j
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import Any, NoReturn, Self
 
@@ -93,7 +94,9 @@ class Quantity(pulp.LpAffineExpression):
         row = problem.get_constraint_by_name(f"{name}_{label}")
         return None if row is None else self.constant - row.constant
 
-    def __bool__(self) -> NoReturn:
+    def __bool__(self) -> bool:
+        if sys._getframe(1).f_globals.get("__package__") == "pulp":  # it asks if there are terms
+            return bool(super().__bool__())
         raise InputError(NOT_A_TRUTH)
 
     def addInPlace(self, other: object, sign: int = 1) -> Self:  # noqa: N802

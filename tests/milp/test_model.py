@@ -336,3 +336,9 @@ def test_every_equation_has_its_typeset_form():
 def test_importing_the_package_does_not_load_pulp():
     code = "import milp, sys; assert 'pulp' not in sys.modules; milp.build_model"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_pulp_writes_a_problem_whose_objective_is_a_look_up(model, tmp_path):
+    model.problem.setObjective(2 * model.served["A"])
+    model.problem.writeLP(tmp_path / "mine.lp")
+    assert "OBJ: 2 " in (tmp_path / "mine.lp").read_text()

@@ -174,7 +174,7 @@ def test_a_baseline_fails_a_regression_beyond_the_tolerance(tmp_path):
     worse = mine(TRUTH.plans[:-2])
     assert "regression" in messages(gap_report(STAGE, worse, baseline=baseline))
     assert gap_report(STAGE, worse, baseline=baseline, gates=Gates(tolerance=0.2)).passed
-    assert "no run of this solver" in messages(gap_report(STAGE, [idle], baseline=baseline))
+    assert "no feasible run" in messages(gap_report(STAGE, [idle], baseline=baseline))
     assert "input differs" in messages(gap_report(line_stage(), [idle], baseline=baseline))
 
 
