@@ -157,10 +157,12 @@ class Model:
         raise InputError("the total follows from model.cost and model.satisfaction; change those")
 
     def __setattr__(self, name: str, value: object) -> None:
+        if name in ("objective", "sense", "constraints"):
+            raise InputError(f"a model has no {name}, so nothing would read it; see model.problem")
+        # Only a warning, since programs may keep things of their own on a model.
         if name not in _PARTS and not name.startswith("_"):
-            is_pulps = name in ("objective", "sense", "constraints")
-            hint = "see model.problem" if is_pulps else suggestion(name, _PARTS)
-            raise InputError(f"a model has no {name} to set, so nothing would read it; {hint}")
+            hint = suggestion(name, _PARTS)
+            warnings.warn(f"a model has no {name} to set, so it is not read; {hint}", stacklevel=2)
         super().__setattr__(name, value)
 
     def add(self, constraint: pulp.LpConstraint, name: str | None = None) -> None:

@@ -39,6 +39,10 @@ class DispatchLeg:
     parking_min: float = 0.0
 
     @property
+    def driving_min(self) -> float:
+        return self.arrival_min - self.parking_min - self.set_off_min
+
+    @property
     def is_stop(self) -> bool:
         """False for a drive home. A reload moves at least one bike."""
         return self.site is not None or self.planned != 0

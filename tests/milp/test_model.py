@@ -238,6 +238,12 @@ def test_a_free_load_can_be_constrained(formulation, amounts):
     assert plan.routes[0].load == 7 and check_plan(model.stage, plan).passed
 
 
+def test_an_attribute_that_nothing_reads_is_kept_with_a_warning(model):
+    with pytest.warns(UserWarning, match="did you mean 'satisfaction'"):
+        model.satisfation = 42
+    assert model.satisfation == 42
+
+
 def test_the_relaxations(model):
     bound = {"strong": 7.943, "textbook": 16}[model.formulation]
     assert model.relaxation(budget=18) == pytest.approx(bound, abs=1e-3)
@@ -276,8 +282,6 @@ def test_a_front_without_steps_is_refused_rather_than_swept_for_ever():
         (lambda m: m.served["a"] != 1, "has no !="),
         (lambda m: m.problem.__iadd__(1 <= 2), "no constraint"),
         (lambda m: setattr(m, "objective", m.cost), "see model.problem"),
-        (lambda m: setattr(m, "satisfation", m.cost), "did you mean 'satisfaction'"),
-        (lambda m: setattr(m, "budget", 42), "no budget to set"),
         (lambda m: setattr(m.served["a"], "upBound", "0"), "not the text '0'"),
         (lambda m: setattr(sum(m.served.values()), "upBound", 1), "add a constraint instead"),
         (lambda m: m.served["a"] or m.served["b"], "neither true nor false"),

@@ -73,7 +73,7 @@ def test_what_a_plan_leaves_out_is_derived_and_what_it_states_is_kept(tmp_path):
         pytest.param(b"[" * 200_000, "nested too deeply|not valid JSON", id="deep"),
         ([], "no 'format' key"),
         (STAGE | {"format": "bss-front/1"}, "expected 'bss-stage/1'"),
-        (STAGE | {"format": "bss-stage/3"}, "a newer bss-rebalance"),
+        (STAGE | {"format": "bss-stage/4"}, "a newer bss-rebalance"),
         (STAGE | {"perod_min": 5}, "did you mean 'period_min'"),
         (STAGE | {"period_min": "15"}, "period_min: should be a number"),
         (STAGE | {"period_min": float("nan")}, "period_min: should be a finite number"),

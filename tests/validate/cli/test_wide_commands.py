@@ -12,7 +12,7 @@ from bss import InputError, Limits, Rules, evaluate, read_scenario, read_stage
 from bss.briefing import distances
 from bss.choice import most_satisfaction
 from bss.files.scenario import write_scenario
-from bss.generator import WIDE_CHARACTERS, generate_stage
+from bss.generator import REVISIT_CHARACTERS, WIDE_CHARACTERS, generate_stage
 from bss.horizon import execute, first_briefing, roll
 from milp import solve_exact
 from tests.commands import call_bss
@@ -152,7 +152,8 @@ def test_reports_and_plans_are_written_with_no_limit_at_all(tmp_path):
 
 
 def test_wide_characters_change_only_their_own_keys():
-    plain, wide = generate_stage(3), generate_stage(3, characters=WIDE_CHARACTERS)
+    characters = set(WIDE_CHARACTERS) - set(REVISIT_CHARACTERS)  # those bring a town of their own
+    plain, wide = generate_stage(3), generate_stage(3, characters=characters)
     assert [s.demand for s in wide.stations] == [s.demand for s in plain.stations]
     assert {(truck.load, truck.range_m) for truck in wide.trucks} == {("free", math.inf)}
     assert all(s.worth[0] > s.worth[-1] and s.expected_min == math.inf for s in wide.stations)
