@@ -100,7 +100,9 @@ def _fleet_misfits(scenario: Scenario) -> Iterator[str]:
             f"the drive takes {drive_min:,.1f} min{' with parking' * bool(stop_min)}, and "
             f"{'the lookahead' if scenario.looks_ahead else 'a period'} has {scenario.plan_min:g}"
         )
-        if scenario.travel_min is None:
+        if stop_min > drive_min / 2:
+            cause += f", at stop_min = {stop_min:g}"
+        elif scenario.travel_min is None:
             cause += f", at speed_m_per_min = {scenario.parameters.speed_m_per_min:g}"
     else:
         return

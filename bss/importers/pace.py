@@ -78,5 +78,6 @@ def pace_note(scenario: Scenario) -> str:
     return (
         f"Assumed: a crew takes {prices.stop_min:g} min to park at a stop (--stop-time) and "
         f"{prices.handling_min_per_bike:g} min for each bike (--handling-time), and covers "
-        f"{prices.speed_m_per_min:g} m a minute {way} (--speed). {plans}"
+        f"{prices.speed_m_per_min:g} m a minute {way} (--speed), which is "
+        f"{0.06 * prices.speed_m_per_min:.3g} km/h. {plans}"
     )

@@ -50,6 +50,7 @@ def idle(stage):
         ({"depot": (50.0, -8.0)}, "km from the depot, and there and back is beyond"),
         ({"fleet": Fleet(range_m=35)}, "fleet.range_m = 35"),
         ({"parameters": Parameters(speed_m_per_min=7)}, "speed_m_per_min = 7"),
+        ({"parameters": Parameters(stop_min=300)}, "at stop_min = 300"),
         ({"travel_min": [[0, 20, 40], [20, 0, 20], [40, 20, 0]]}, "the drive takes 20.0 min"),
         ({"fleet": Fleet(trucks=(0,))}, "no truck"),
         ({"fleet": Fleet(capacity=(0,), load=(0,))}, "no truck"),
