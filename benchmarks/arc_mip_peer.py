@@ -76,11 +76,13 @@ class _Program:
 
     def add_cuts(self, values: np.ndarray) -> bool:
         """Cut off each station that is served more than it is reached, and say whether any is."""
-        network = nx.from_numpy_array(self.trucks(values), create_using=nx.DiGraph)
+        # NetworkX can give a wrong cut unless the capacities are whole.
+        millionths = (1e6 * self.trucks(values)).round().astype(int)
+        network = nx.from_numpy_array(millionths, create_using=nx.DiGraph)
         before = len(self.rows)
         for station in range(self.count):
             flow, (_, beyond) = nx.minimum_cut(network, self.count, station, capacity="weight")
-            if flow < values[station - self.count] - 1e-3:
+            if flow / 1e6 < values[station - self.count] - 1e-3:
                 inside, row = np.isin(range(self.count + 1), list(beyond)), np.zeros(len(values))
                 row[: len(self.tails)] = ~inside[self.tails] & inside[self.heads]
                 row[station - self.count] = -1
@@ -91,8 +93,9 @@ class _Program:
 def plain_arc_mip(stage: Stage, limits: Limits) -> Front:
     """Its bound, and the best plan along its arcs. That is found by our own code, off the clock."""
     clock, program, edges = Clock(limits.time_limit_s), _Program(stage), {}
-    while program.add_cuts((result := program.solve(math.inf, whole=False)).x):
-        pass
+    result = program.solve(math.inf, whole=False)
+    while not clock.expired and program.add_cuts(result.x):
+        result = program.solve(math.inf, whole=False)
     bound = result.fun
     while not clock.expired:
         result = program.solve(clock.remaining_s, whole=True)
