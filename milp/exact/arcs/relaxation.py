@@ -136,7 +136,10 @@ class Relaxation:
         if answer is None:
             return None
         values = np.zeros(allowed.shape)
-        values[self._tails, self._heads] = np.array(answer.variable_value)[1:]
+        stand_in, *mixed = answer.variable_value
+        values[self._tails, self._heads] = mixed
+        if 1e-6 < stand_in < 1 - 1e-6:  # the rest is a share of a table, and may hide a broken row
+            values /= 1 - stand_in
         return self._certified(np.array(answer.dual_value) / self._scale, allowed, values)
 
     def _certified(self, duals: Floats, allowed: Flags, values: Floats) -> ArcSolution:

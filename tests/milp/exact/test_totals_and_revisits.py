@@ -29,6 +29,7 @@ from validate.indicators import proven_end
 
 OUTSIDE_ANCHORS = (1397, 1401)
 """Here a program's first solution skips a node more than once, which no cut may build on."""
+MIXED_WITH_THE_STAND_IN = (213, 278)
 
 
 def assert_least_total(stage, points):
@@ -72,7 +73,9 @@ def test_the_least_total_is_that_of_brute_force(path, seeds, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seeds", first(2, [range(200, 206), OUTSIDE_ANCHORS, range(206, 280)]), ids=str
+    "seeds",
+    first(3, [range(200, 206), OUTSIDE_ANCHORS, MIXED_WITH_THE_STAND_IN, range(206, 280)]),
+    ids=str,
 )
 @pytest.mark.parametrize("path", ["usual", "arcs"])
 def test_revisits_agree_with_brute_force(path, seeds, monkeypatch):
