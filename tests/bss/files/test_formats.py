@@ -69,3 +69,14 @@ def test_a_version_2_scenario_opens_whole():
     assert (scenario.amounts, scenario.fleet.load) == ("free", ("free", 4))
     assert scenario.fleet.range_m == float("inf")
     assert {site.worth for site in scenario.sites} == {(2, 1)}
+
+
+def test_version_3_files_open_whole():
+    stage = read_stage(SAMPLES / "stage-3.json")
+    front = read_front(SAMPLES / "front-3.json", stage)
+    assert stage_document(stage) == sample("stage-3.json")
+    assert front_document(front) == sample("front-3.json")
+    assert check_front(stage, front).passed
+    scenario = read_scenario(SAMPLES / "scenario-3.toml")
+    assert (scenario.objective, scenario.lookahead_min, scenario.reload) == ("total", 30, True)
+    assert (scenario.parameters.stop_min, scenario.max_stops) == (5, float("inf"))
