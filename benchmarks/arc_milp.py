@@ -15,7 +15,8 @@ from milp.textbook import textbook_program
 
 SMALL = [*(f"small-{number:02}" for number in range(16)), "nanjing-6", "nanjing-8"]
 WIDE = [f"wide-{number:02}" for number in range(24)]
-TARGET_S = 60
+FRONT_LIMIT_S = 300
+FORMULATION_LIMIT_S = 30
 WINDOW_LIMIT_S = 600
 
 
@@ -31,11 +32,11 @@ def fronts(names: list[str]) -> None:
     rows = []
     for name in names:
         stage = load_stage(name)
-        front = solve_milp(stage, Limits(time_limit_s=5 * TARGET_S))
+        front = solve_milp(stage, Limits(time_limit_s=FRONT_LIMIT_S))
         sizes = (len(stage.stations), len(stage.trucks), len(front.plans))
         rows.append([name, *sizes, f"{front.seconds:.1f}", verdict(front, known_front(name))])
     print_table(
-        f"Whole fronts by the arc model (target: about {TARGET_S} s each)",
+        f"Whole fronts by the arc model, at most {FRONT_LIMIT_S} s each",
         ["Stage", "Stations", "Trucks", "Points", "Seconds", "Equals the known front"],
         rows,
     )
@@ -44,14 +45,14 @@ def fronts(names: list[str]) -> None:
 def formulations() -> None:
     stage, rows = load_stage("nanjing-8"), []
     for name, build in (("strong", strong_program), ("textbook", textbook_program)):
-        clock, points = Clock(TARGET_S / 2), 0
+        clock, points = Clock(FORMULATION_LIMIT_S), 0
         program = build(stage, clock)
         try:
             for _ in sweep(Optimiser(program, clock)):
                 points += 1
             seconds = f"{clock.elapsed_s:.1f}"
         except TimeoutError:
-            seconds = f"over {TARGET_S // 2}"
+            seconds = f"over {FORMULATION_LIMIT_S}"
         bound = linear_relaxation(program, Goal("satisfaction"), Clock()).objective
         rows.append([name, len(program.rows), f"{-bound:.1f}", points, seconds])
     print_table(

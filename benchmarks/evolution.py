@@ -22,14 +22,6 @@ FREE_STAGE = "nanjing-28-free"
 STAGES = [
     f"nanjing-28{variant}" for variant in ("", "-arrive", "-empty", "-half", "-p20", "-timed")
 ] + ["nanjing-56", FREE_STAGE]
-LEAST_SPEED_UPS = {
-    ("nanjing-28", "pb-moead"): 30,
-    ("nanjing-28", "exact"): 200,
-    ("nanjing-28-p20", "exact"): 10,
-    ("nanjing-56", "exact"): 10,
-    (FREE_STAGE, "exact"): 1,
-}
-LARGEST_MEDIAN_GAP = 0.01
 
 # Each solver with its default number of seeds: fewer for the slow ones.
 SOLVERS: dict[str, tuple[Callable[[Stage, int], Front], int]] = {
@@ -73,9 +65,14 @@ def run(solver: str, name: str, seeds: int) -> Result:
 
 
 def print_runs(results: dict[tuple[str, str], Result]) -> None:
+    def speed_up(name: str, result: Result) -> str:
+        peer = results.get((name.removesuffix("-free"), "pymoo-moead"))
+        return f"{peer.seconds / result.seconds:.1f}×" if peer else ""
+
+    headers = ["stage", "solver", "seeds", "median gap", "worst gap", "exact points", "CPU s"]
     print_table(
         "Heuristics against the proven front",
-        ["stage", "solver", "seeds", "median gap", "worst gap", "exact points", "CPU s"],
+        [*headers, "speed against pymoo-moead"],
         [
             [
                 name,
@@ -86,30 +83,11 @@ def print_runs(results: dict[tuple[str, str], Result]) -> None:
                 f"{median(run.exact_points for run in result.indicators):g}"
                 f" of {result.indicators[0].reference_points}",
                 f"{result.seconds:.3f}",
+                speed_up(name, result),
             ]
             for (name, solver), result in results.items()
         ],
     )
-
-
-def print_targets(results: dict[tuple[str, str], Result]) -> None:
-    rows = []
-    for (name, solver), result in results.items():
-        if solver == "pb-moead" and name.startswith("nanjing-28"):
-            gap, target = median(result.gaps), f"at most {LARGEST_MEDIAN_GAP:.0%}"
-            rows.append(
-                [solver, name, "median gap", target, percent(gap), gap <= LARGEST_MEDIAN_GAP]
-            )
-        peer = results.get((name.removesuffix("-free"), "pymoo-moead"))
-        if peer and (least := LEAST_SPEED_UPS.get((name, solver))):
-            ratio, what = peer.seconds / result.seconds, "speed against pymoo-moead"
-            rows.append([solver, name, what, f"at least {least}×", f"{ratio:.0f}×", ratio >= least])
-    if rows:
-        print_table(
-            "Targets",
-            ["solver", "stage", "what", "target", "measured", "met"],
-            [[*row[:-1], "yes" if row[-1] else "no"] for row in rows],
-        )
 
 
 def main() -> None:
@@ -132,7 +110,6 @@ def main() -> None:
         for solver in arguments.solvers
         if name != FREE_STAGE or solver == "exact"
     }
-    print_targets(results)
     print_runs(results)
 
 

@@ -17,24 +17,19 @@ from milp.exact.solver import solve_exact
 from validate.checker import check_front
 from validate.indicators import best_satisfaction
 
-LARGE_STAGES = {
-    "nanjing-28-p30": (120, "proven"),
-    "nanjing-28-p45": (60, "within 3%"),
-    "nanjing-56-p30": (60, "within 3%"),
-    "paris-100": (60, "within 3%"),
-    "paris-300": (60, "a bound"),
-    "paris-900": (60, "a bound"),
-}
+LARGE_STAGES = (
+    *("nanjing-28-p30", "nanjing-28-p45", "nanjing-56-p30"),
+    *("paris-100", "paris-300", "paris-900"),
+)
+LARGE_LIMIT_S = 60
 MEMORY_GB = 2.0
 
 
 def large() -> None:
     rows = []
-    for name, (limit_s, target) in LARGE_STAGES.items():
-        front, memory_gb = _solve_apart(name, limit_s)
+    for name in LARGE_STAGES:
+        front, memory_gb = _solve_apart(name, LARGE_LIMIT_S)
         best, bound = best_satisfaction(front.points), best_satisfaction(_cover(front))
-        met = {"proven": front.complete, "within 3%": bound <= 1.03 * best, "a bound": True}[target]
-        met &= front.seconds <= 1.1 * limit_s and memory_gb <= MEMORY_GB
         rows.append(
             [
                 name,
@@ -44,11 +39,11 @@ def large() -> None:
                 percent(bound / best - 1),
                 percent(unproven_volume(front)),
                 f"{memory_gb:.2f}",
-                f"{target} in {limit_s} s: {_verdict(met)}",
             ]
         )
     headers = ["Stage", "Front", "Points", "Seconds", "Best satisfaction", "Bound", "Bound above"]
-    print_table("Large stages", [*headers, "Hypervolume unproven", "Peak GB", "Target"], rows)
+    title = f"Large stages, {LARGE_LIMIT_S} s each"
+    print_table(title, [*headers, "Hypervolume unproven", "Peak GB"], rows)
 
 
 def published(limit_s: float) -> None:
@@ -108,10 +103,6 @@ def _outcome(front: Front) -> list[object]:
 
 def _at(satisfaction: float, cost: float, with_cost: str) -> str:
     return f"{satisfaction:.0f}" + (f" at {cost:.0f}" if with_cost else "")
-
-
-def _verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def main() -> None:

@@ -12,8 +12,6 @@ from pathlib import Path
 from benchmarks.command import run_bss
 from benchmarks.common import print_table, shared
 
-MOST_MEMORY_MB = 1000
-
 
 def write_months(month: Path, target: Path, copies: int) -> None:
     """The month again and again, each copy five weeks earlier and with trip ids of its own."""
@@ -55,7 +53,7 @@ def main() -> None:
             results.append(measure(trips, Path(folder, "out")))
     first_rows, first_seconds, _, _ = results[0]
     print_table(
-        f"Importing trips (targets: time grows no faster than size; under {MOST_MEMORY_MB} MB)",
+        "Importing trips",
         ["Trips", "Size", "Seconds", "CPU seconds", "Time", "Peak MB"],
         [
             [

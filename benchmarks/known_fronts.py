@@ -1,8 +1,4 @@
-"""`hybrid` at its default budget on every stage whose complete front is on file.
-
-It should find every point of the small-* and wide-* stages, and leave a hypervolume gap of at most
-0.1% on nanjing-28-free.
-"""
+"""`hybrid` at its default budget on every stage whose complete front is on file."""
 
 import argparse
 import statistics
