@@ -15,7 +15,7 @@ from benchmarks.common import percent, print_table
 from benchmarks.riders import CITY_EFFORT, planned
 from bss import Scenario
 from bss.files.disk import write_json
-from bss.replay import without_trucks
+from bss.horizon.replay import without_trucks
 
 NONE, NEAREST = "no trucks", "nearest station"
 ONE_PERIOD, AHEAD = "expected-loss, one period", "expected-loss"

@@ -10,10 +10,10 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from bss import Plan, Scenario, Stage, Truck, evaluate
-from bss.demand import RULES, Rule
 from bss.evaluation import drive
-from bss.horizon import HorizonRun, roll
-from bss.needs import Need, Situation
+from bss.horizon.demand import RULES, Rule
+from bss.horizon.needs import Need, Situation
+from bss.horizon.rolling import HorizonRun, roll
 
 
 def _to_half_full(situation: Situation) -> list[Need]:
@@ -47,9 +47,9 @@ def _route(stage: Stage, truck: Truck, taken: set[str]) -> list[tuple[str, int]]
         if trip is None:
             break
         stations.append(nearest)
-        amounts.append(trip.calls[-1].bikes)
+        amounts.append(trip.stops[-1].bikes)
         taken.add(nearest.id)
-        here, load = nearest.location, trip.calls[-1].load
+        here, load = nearest.location, trip.stops[-1].load
     return [(station.id, bikes) for station, bikes in zip(stations, amounts, strict=True)]
 
 
@@ -62,4 +62,4 @@ def run(scenario: Scenario) -> HorizonRun:
     """The scenario's horizon under this policy, with the same fleet, prices and riders."""
     rule = Rule(_to_half_full, window="all", serves_again=True, amounts="free")
     with patch.dict(RULES, {scenario.demand.rule: rule}):
-        return roll(replace(scenario, window=None), lambda briefing: _plan(briefing.stage))
+        return roll(replace(scenario, window=None), lambda setup: _plan(setup.stage))

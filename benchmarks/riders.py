@@ -11,8 +11,8 @@ from dataclasses import replace
 from benchmarks.cities import weekdays
 from benchmarks.common import percent, print_table, shared
 from bss import Scenario, read_scenario
-from bss.horizon import HorizonRun
-from bss.replay import Ledger, without_trucks
+from bss.horizon.replay import Ledger, without_trucks
+from bss.horizon.rolling import HorizonRun
 from validate.cli.options import adjusted
 from validate.planning import plan_horizon
 

@@ -48,7 +48,7 @@ def _pyvrp(stage: Stage, seed: int, seconds: float) -> Front:
     return pyvrp(stage, seed, seconds)
 
 
-CONTENDERS: dict[str, Callable[[Stage, int, float], Front]] = {
+SOLVERS: dict[str, Callable[[Stage, int, float], Front]] = {
     "hybrid": _hybrid,
     "ortools": _ortools,
     "pymoo MOEA/D": _pymoo_moead,
@@ -98,7 +98,7 @@ def run_trials(
 
 def _trial(name: str, solver: str, seed: int, seconds: float) -> Outcome:
     stage = load_stage(name)
-    front = CONTENDERS[solver](stage, seed, seconds)
+    front = SOLVERS[solver](stage, seed, seconds)
     require_sound(stage, front)
     return front.points, front.seconds or 0.0
 

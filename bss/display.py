@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from bss.cards import card, folded, note, table
+from bss.notebook_html import card, folded, note, table
 from bss.text import clipped, counted
 
 if TYPE_CHECKING:

@@ -36,7 +36,7 @@ class _UnstatedError(InputError):
 
 
 @dataclass(frozen=True)
-class Call:
+class DrivenStop:
     """What happens at one stop. `load` is the truck's when it leaves."""
 
     station: Station | None  # None for a reload
@@ -51,7 +51,7 @@ class Call:
         return DEPOT if self.station is None else self.station.location
 
     @property
-    def stop(self) -> Stop:
+    def stated(self) -> Stop:
         return Stop(None if self.station is None else self.station.id, self.bikes, self.arrival_min)
 
 
@@ -61,7 +61,7 @@ class Trip:
 
     truck: Truck
     load: int  # at the start
-    calls: tuple[Call, ...]
+    stops: tuple[DrivenStop, ...]
     distance_m: float
     home_m: float
     home_min: float
@@ -71,7 +71,7 @@ class Trip:
 
     @property
     def route(self) -> Route:
-        stops = tuple(call.stop for call in self.calls)
+        stops = tuple(stop.stated for stop in self.stops)
         return Route(self.truck.id, stops, self.load if self.truck.load == "free" else None)
 
 
@@ -94,7 +94,7 @@ def drive(
     load = first_load = _starting_load(stage, truck, stations, amounts, load)
     location, arrival, clock = truck.start, truck.ready_min, truck.ready_min
     distance_m = driven_min = satisfaction = 0.0
-    calls: list[Call] = []
+    stops: list[DrivenStop] = []
     moved = 0
     feasible = 0 <= load <= capacity
     for station, bikes in zip(stations, amounts, strict=True):
@@ -106,7 +106,7 @@ def drive(
         leg_m, leg_min = stage.leg_to_stop(location, place)
         arrival, clock = stop_times(terms, clock, leg_min, count)
         if station is None:
-            follows_reload = bool(calls) and calls[-1].station is None
+            follows_reload = bool(stops) and stops[-1].station is None
             feasible &= stage.rules.reload and not follows_reload
             feasible &= count > 0 and 0 <= load - bikes <= capacity
         else:
@@ -120,17 +120,17 @@ def drive(
         distance_m += leg_m
         driven_min += leg_min
         satisfaction += earned
-        calls.append(Call(station, bikes, arrival, clock, load, earned))
+        stops.append(DrivenStop(station, bikes, arrival, clock, load, earned))
 
     home_m, home_min = stage.leg(location, DEPOT)
-    if calls:
+    if stops:
         range_m = truck.range_m + RANGE_TOLERANCE_M
         feasible &= may_end(terms, arrival, clock, home_min, distance_m + home_m, range_m)
         cost = route_cost(terms, driven_min, home_min, moved)
     else:
         cost, feasible = terms.cost_per_home_min * home_min, True
     return Trip(
-        truck, first_load, tuple(calls), distance_m, home_m, home_min, cost, satisfaction, feasible
+        truck, first_load, tuple(stops), distance_m, home_m, home_min, cost, satisfaction, feasible
     )
 
 
@@ -242,7 +242,7 @@ def plan_of(trips: Sequence[Trip]) -> Plan:
     return Plan(
         cost=math.fsum(trip.cost for trip in trips),
         satisfaction=math.fsum(trip.satisfaction for trip in trips),
-        routes=tuple(trip.route for trip in trips if trip.calls),
+        routes=tuple(trip.route for trip in trips if trip.stops),
     )
 
 
@@ -312,9 +312,9 @@ def are_feasible(stage: Stage, trips: Sequence[Trip]) -> bool:
     rules = stage.rules
     counts: dict[str, list[int]] = {}
     for trip in trips:
-        for call in trip.calls:
-            if call.station is not None:
-                counts.setdefault(call.station.id, []).append(abs(call.bikes))
+        for stop in trip.stops:
+            if stop.station is not None:
+                counts.setdefault(stop.station.id, []).append(abs(stop.bikes))
 
     def is_well_served(station: str, moved: list[int]) -> bool:
         left = abs(stage.station_by_id[station].movable) - sum(moved)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bss.errors import require_choice, require_count
 from bss.geometry import EARTH_RADIUS_M, great_circle_matrix
-from bss.priority import criteria, priority, rank_order
+from bss.horizon.priority import criteria, priority, rank_order
 from bss.stage import DEPOT, Rules, Stage, Station, Truck
 
 CHARACTERS = ("typical", "urgent", "pickup-heavy", "mixed-fleet")

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pulp
 
-from bss import cards
+from bss import notebook_html
 from bss.stage import Stage
 from bss.text import clipped
 from milp.program import equation_of, place
@@ -183,9 +183,9 @@ def as_html(title: str, shown: Sequence[Line], stage: Stage, formulation: str) -
     notation = [_formula(symbol) + _cell(meaning) for symbol, meaning in symbols.items()]
     names = (f"{place(i)} is {clipped(s.id)}" for i, s in enumerate(stage.stations[:MOST_TERMS]))
     more = ", and so on" if len(stage.stations) > MOST_TERMS else ""
-    key = cards.note(f"In the names of variables, {', '.join(names)}{more}.")
-    folded = cards.folded("Notation", _table(notation), key if stage.stations else "")
-    return cards.card(title, _table(equations), folded)
+    key = notebook_html.note(f"In the names of variables, {', '.join(names)}{more}.")
+    folded = notebook_html.folded("Notation", _table(notation), key if stage.stations else "")
+    return notebook_html.card(title, _table(equations), folded)
 
 
 def _table(rows: Iterable[str]) -> str:
@@ -193,11 +193,11 @@ def _table(rows: Iterable[str]) -> str:
 
 
 def _cell(text: str) -> str:
-    return f'<td style="{cards.CELL}left">{html.escape(text)}</td>'
+    return f'<td style="{notebook_html.CELL}left">{html.escape(text)}</td>'
 
 
 def _formula(formula: str) -> str:
-    style = f"{cards.CELL}left;font-family:serif;font-size:115%"
+    style = f"{notebook_html.CELL}left;font-family:serif;font-size:115%"
     return f'<td style="{style}">{"".join(_html(formula))}</td>'
 
 

@@ -163,7 +163,7 @@ def every_route(problem, truck_class):
     for count in range(1, problem.stations + 1):
         for order in itertools.permutations(range(problem.stations), count):
             for trip in feasible_trips(stage, truck, [stage.stations[stop] for stop in order]):
-                column = Column(truck_class, order, tuple(call.bikes for call in trip.calls))
+                column = Column(truck_class, order, tuple(driven.bikes for driven in trip.stops))
                 yield column, trip.cost - idle_cost, trip.satisfaction
 
 

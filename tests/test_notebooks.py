@@ -46,14 +46,14 @@ CLAIMS = {
         "{stage.parameters.fixed_cost} for using the truck",
         "falls to 0 over {stage.parameters.tardiness_min} minutes",
         "= {plan.cost:g} and earns {plan.satisfaction:g}",
-        "{row('C', (calls := drive_all(stage, plan.routes)[0].calls)[0].arrival_min, 4)} delivers "
-        "{calls[0].bikes} {row(calls[0].departure_min)} 1 + 1 + "
+        "{row('C', (stops := drive_all(stage, plan.routes)[0].stops)[0].arrival_min, 4)} delivers "
+        "{stops[0].bikes} {row(stops[0].departure_min)} 1 + 1 + "
         "{bss.evaluate(stage, {'1': [('C', 3)]}).satisfaction - 2} + "
-        "{calls[0].satisfaction - bss.evaluate(stage, {'1': [('C', 3)]}).satisfaction} |",
-        "{row('B', calls[1].arrival_min, calls[0].load)} picks up {-calls[1].bikes} "
-        "{row(calls[1].departure_min, calls[1].satisfaction)}",
-        "{row('A', calls[2].arrival_min, calls[1].load)} delivers {calls[2].bikes} "
-        "{row(calls[2].departure_min, calls[2].satisfaction)}",
+        "{stops[0].satisfaction - bss.evaluate(stage, {'1': [('C', 3)]}).satisfaction} |",
+        "{row('B', stops[1].arrival_min, stops[0].load)} picks up {-stops[1].bikes} "
+        "{row(stops[1].departure_min, stops[1].satisfaction)}",
+        "{row('A', stops[2].arrival_min, stops[1].load)} delivers {stops[2].bikes} "
+        "{row(stops[2].departure_min, stops[2].satisfaction)}",
         "That leaves {len(plans)} plans, and "
         "{sum(p.satisfaction > plan.satisfaction for p in plans.values()) or 'none'} earns more",
         "rises to {overtime.satisfaction:g}",

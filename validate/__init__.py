@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from validate.plots.routes import plot_routes
     from validate.plots.timeline import plot_timeline
     from validate.render.folder import write_report
-    from validate.solving.entrant import solve
+    from validate.solving.configured import solve
     from validate.testing import assert_gap
 
 __all__ = [
@@ -40,7 +40,7 @@ _HOMES = {
     "plot_fronts": "plots.fronts",
     "plot_routes": "plots.routes",
     "plot_timeline": "plots.timeline",
-    "solve": "solving.entrant",
+    "solve": "solving.configured",
     "write_report": "render.folder",
 }
 

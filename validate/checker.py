@@ -25,12 +25,12 @@ STATED_ARRIVAL_TOLERANCE_MIN = 0.005 + TIME_TOLERANCE_MIN
 
 
 @dataclass(slots=True)
-class Visit:
+class CheckedStop:
     """The state of a truck at one stop."""
 
     truck: Truck
     station: Station | None  # None for a reload
-    stop: Stop
+    stated: Stop
     leg_m: float
     leg_min: float  # with parking
     load_before: int
@@ -46,7 +46,7 @@ class Visit:
     def measured(self, what: str, value: float, relation: str, limit: float) -> Measurement:
         if self.station is None:
             what = f"reload at minute {self.arrival_min:.4g}, {what}"
-        return Measurement(what, value, relation, limit, self.truck.id, self.stop.station)
+        return Measurement(what, value, relation, limit, self.truck.id, self.stated.station)
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,19 @@ class Timetable:
 
     stage: Stage
     plan: Plan
-    tours: tuple[tuple[Visit, ...], ...]
+    tours: tuple[tuple[CheckedStop, ...], ...]
 
     @cached_property
-    def visits(self) -> list[Visit]:
-        return [visit for tour in self.tours for visit in tour]
+    def stops(self) -> list[CheckedStop]:
+        return [stop for tour in self.tours for stop in tour]
 
     @cached_property
-    def visits_by_station(self) -> dict[str, list[Visit]]:
-        visits: dict[str, list[Visit]] = {}
-        for visit in self.visits:
-            if visit.station is not None:
-                visits.setdefault(visit.station.id, []).append(visit)
-        return visits
+    def stops_by_station(self) -> dict[str, list[CheckedStop]]:
+        stops: dict[str, list[CheckedStop]] = {}
+        for stop in self.stops:
+            if stop.station is not None:
+                stops.setdefault(stop.station.id, []).append(stop)
+        return stops
 
     @cached_property
     def cost(self) -> float:
@@ -81,11 +81,11 @@ class Timetable:
 def timetable_of(stage: Stage, plan: Plan) -> Timetable:
     tours = (tuple(follow(stage, route)) for route in plan.routes)
     timetable = Timetable(stage, plan, tuple(tour for tour in tours if tour))
-    for visits in timetable.visits_by_station.values():
+    for stops in timetable.stops_by_station.values():
         if stage.rules.max_stops > 1:  # any order earns the same, so take that of the clock
-            visits.sort(key=lambda visit: visit.arrival_min)
-        for earlier, visit in itertools.pairwise(visits):
-            visit.bikes_before = earlier.bikes_before + earlier.stop.bikes
+            stops.sort(key=lambda stop: stop.arrival_min)
+        for earlier, stop in itertools.pairwise(stops):
+            stop.bikes_before = earlier.bikes_before + earlier.stated.bikes
     return timetable
 
 
@@ -95,7 +95,7 @@ def driving_min(stage: Stage, origin: int, destination: int) -> float:
     return stage.metres(origin, destination) / stage.parameters.speed_m_per_min
 
 
-def follow(stage: Stage, route: Route) -> Iterator[Visit]:
+def follow(stage: Stage, route: Route) -> Iterator[CheckedStop]:
     """(5), (6), (9), (10): carry load and time from each stop to the next."""
     if route.truck not in stage.truck_by_id:
         raise InputError(f"stage {stage.name!r} has no truck {route.truck!r}")
@@ -111,7 +111,7 @@ def follow(stage: Stage, route: Route) -> Iterator[Visit]:
         arrival = departure + minutes
         departure = arrival + abs(stop.bikes) * stage.parameters.handling_min_per_bike
         loads = load, load - stop.bikes
-        yield Visit(truck, station, stop, metres, minutes, *loads, arrival, departure)
+        yield CheckedStop(truck, station, stop, metres, minutes, *loads, arrival, departure)
         location, load = place, load - stop.bikes
 
 
@@ -127,11 +127,11 @@ def starting_load(stage: Stage, truck: Truck, route: Route) -> int:
     delivered = [math.ceil(n) for n in accumulate((s.bikes for s in route.stops), initial=0)]
     loads = {*delivered, *(truck.capacity + bikes for bikes in delivered)}
     for load in sorted(load for load in loads if 0 <= load < truck.capacity):
-        visits = follow(stage, replace(route, load=load))
+        stops = follow(stage, replace(route, load=load))
         if all(
-            0 <= visit.load_after <= truck.capacity
-            and all(row.slack >= 0 for row in amount_rule(visit, rule_at_a_stop(stage)))
-            for visit in visits
+            0 <= stop.load_after <= truck.capacity
+            and all(row.slack >= 0 for row in amount_rule(stop, rule_at_a_stop(stage)))
+            for stop in stops
         ):
             return load
     return truck.capacity
@@ -148,31 +148,31 @@ def wanted_bikes(station: Station) -> int:
     return -min(-station.demand, station.bikes)
 
 
-def amount_rule(visit: Visit, rule: str) -> Iterator[Measurement]:
+def amount_rule(stop: CheckedStop, rule: str) -> Iterator[Measurement]:
     """(4), or what takes its place. A reload may move any amount."""
-    if visit.station is None:
+    if stop.station is None:
         return
-    wanted, bikes = wanted_bikes(visit.station), visit.stop.bikes
-    if visit.station.demand > 0:
-        due = min(wanted, visit.load_before)
+    wanted, bikes = wanted_bikes(stop.station), stop.stated.bikes
+    if stop.station.demand > 0:
+        due = min(wanted, stop.load_before)
     else:
-        due = -min(-wanted, visit.truck.capacity - visit.load_before)
+        due = -min(-wanted, stop.truck.capacity - stop.load_before)
     if rule == "free":
-        yield visit.measured("bikes delivered", bikes, ">=", min(wanted, 0))
-        yield visit.measured("bikes delivered", bikes, "<=", max(wanted, 0))
+        yield stop.measured("bikes delivered", bikes, ">=", min(wanted, 0))
+        yield stop.measured("bikes delivered", bikes, "<=", max(wanted, 0))
     else:
-        yield visit.measured("bikes delivered", bikes, "=", due if rule == "fixed" else wanted)
+        yield stop.measured("bikes delivered", bikes, "=", due if rule == "fixed" else wanted)
 
 
 def true_cost(timetable: Timetable) -> float:
     """(1): driving, handling, and a fixed cost for each truck with a stop."""
     stage, prices = timetable.stage, timetable.stage.parameters
-    minutes = [visit.leg_min for visit in timetable.visits]
+    minutes = [stop.leg_min for stop in timetable.stops]
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
         ends |= {tour[-1].truck.id: tour[-1].location for tour in timetable.tours}
         minutes += [driving_min(stage, location, 0) for location in ends.values()]
-    bikes = sum(abs(visit.stop.bikes) for visit in timetable.visits)
+    bikes = sum(abs(stop.stated.bikes) for stop in timetable.stops)
     return (
         prices.travel_cost_per_min * math.fsum(minutes)
         + prices.work_cost_per_min * prices.handling_min_per_bike * bikes
@@ -180,19 +180,19 @@ def true_cost(timetable: Timetable) -> float:
     )
 
 
-def stop_satisfaction(stage: Stage, visit: Visit) -> float:
+def stop_satisfaction(stage: Stage, stop: CheckedStop) -> float:
     """(30), (31): bike by bike."""
-    if (station := visit.station) is None:
+    if (station := stop.station) is None:
         return 0.0
     parameters = stage.parameters
-    worth = station.worth[abs(visit.bikes_before) :] or station.worth[-1:]
+    worth = station.worth[abs(stop.bikes_before) :] or station.worth[-1:]
 
     def share(bike: int) -> float:
-        moved_at = visit.arrival_min + bike * parameters.handling_min_per_bike
+        moved_at = stop.arrival_min + bike * parameters.handling_min_per_bike
         lateness = moved_at - station.expected_min
         return min(1.0, max(0.0, 1 - lateness / parameters.tardiness_min))
 
-    bikes = range(1, int(abs(visit.stop.bikes)) + 1)
+    bikes = range(1, int(abs(stop.stated.bikes)) + 1)
     earned = [share(bike) * each for bike, each in zip(bikes, worth, strict=False)]
     # The rest may be a million. They are worth the same, and their shares stay 1 and then fall
     # evenly to 0, so the ends of each stretch give its sum.
@@ -206,7 +206,7 @@ def stop_satisfaction(stage: Stage, visit: Visit) -> float:
 
 def true_satisfaction(timetable: Timetable) -> float:
     """(2)."""
-    return math.fsum(stop_satisfaction(timetable.stage, visit) for visit in timetable.visits)
+    return math.fsum(stop_satisfaction(timetable.stage, stop) for stop in timetable.stops)
 
 
 def true_shortage(timetable: Timetable) -> float:
@@ -237,11 +237,11 @@ def equation_2(timetable: Timetable) -> Iterator[Measurement]:
 
 def equation_3(timetable: Timetable) -> Iterator[Measurement]:
     rules, period = timetable.stage.rules, timetable.stage.period_min
-    for visit in timetable.visits:
+    for stop in timetable.stops:
         if rules.deadline == "finish":
-            yield visit.measured("end of work (min)", visit.departure_min, "<=", period)
+            yield stop.measured("end of work (min)", stop.departure_min, "<=", period)
         else:
-            yield visit.measured("arrival (min)", visit.arrival_min, "<=", period)
+            yield stop.measured("arrival (min)", stop.arrival_min, "<=", period)
     if rules.home == "timed":
         for *_, last in timetable.tours:
             way_home = driving_min(timetable.stage, last.location, 0)
@@ -251,16 +251,16 @@ def equation_3(timetable: Timetable) -> Iterator[Measurement]:
 
 
 def equation_4(timetable: Timetable) -> Iterator[Measurement]:
-    stage, by_station = timetable.stage, timetable.visits_by_station
-    for visit in timetable.visits:
-        yield from amount_rule(visit, rule_at_a_stop(stage))
-        is_only_stop = visit.station is not None and len(by_station[visit.station.id]) == 1
+    stage, by_station = timetable.stage, timetable.stops_by_station
+    for stop in timetable.stops:
+        yield from amount_rule(stop, rule_at_a_stop(stage))
+        is_only_stop = stop.station is not None and len(by_station[stop.station.id]) == 1
         if stage.rules.visit == "optional" or not is_only_stop:
-            yield visit.measured("bikes moved", abs(visit.stop.bikes), ">=", 1)
+            yield stop.measured("bikes moved", abs(stop.stated.bikes), ">=", 1)
     if stage.rules.max_stops > 1:
         relation = "=" if stage.rules.amounts == "full" else "<="
-        for station, visits in by_station.items():
-            moved = sum(abs(visit.stop.bikes) for visit in visits)
+        for station, stops in by_station.items():
+            moved = sum(abs(stop.stated.bikes) for stop in stops)
             wanted = abs(wanted_bikes(stage.station_by_id[station]))
             yield Measurement("bikes moved by all stops", moved, relation, wanted, None, station)
 
@@ -270,26 +270,26 @@ def equation_5_6(timetable: Timetable) -> Iterator[Measurement]:
         if (truck := first.truck).load == "free":
             yield Measurement("starting load", first.load_before, ">=", 0, truck.id)
             yield Measurement("starting load", first.load_before, "<=", truck.capacity, truck.id)
-    for visit in timetable.visits:
-        yield visit.measured("truck load", visit.load_after, ">=", 0)
-        yield visit.measured("truck load", visit.load_after, "<=", visit.truck.capacity)
+    for stop in timetable.stops:
+        yield stop.measured("truck load", stop.load_after, ">=", 0)
+        yield stop.measured("truck load", stop.load_after, "<=", stop.truck.capacity)
 
 
 def equation_7_8(timetable: Timetable) -> Iterator[Measurement]:
-    for visit in timetable.visits:
-        if visit.station is None:
+    for stop in timetable.stops:
+        if stop.station is None:
             continue
-        stock = visit.station.bikes + visit.bikes_before + visit.stop.bikes
-        if visit.stop.bikes > 0:
-            yield visit.measured("station stock", stock, "<=", visit.station.docks)
+        stock = stop.station.bikes + stop.bikes_before + stop.stated.bikes
+        if stop.stated.bikes > 0:
+            yield stop.measured("station stock", stock, "<=", stop.station.docks)
         else:
-            yield visit.measured("station stock", stock, ">=", 0)
+            yield stop.measured("station stock", stock, ">=", 0)
 
 
 def equation_9_10(timetable: Timetable) -> Iterator[Measurement]:
-    for visit in timetable.visits:
-        if (stated := visit.stop.arrival_min) is not None:
-            yield visit.measured("stated arrival (min)", stated, "=", visit.arrival_min)
+    for stop in timetable.stops:
+        if (stated := stop.stated.arrival_min) is not None:
+            yield stop.measured("stated arrival (min)", stated, "=", stop.arrival_min)
 
 
 def equation_11_12(timetable: Timetable) -> Iterator[Measurement]:
@@ -298,12 +298,12 @@ def equation_11_12(timetable: Timetable) -> Iterator[Measurement]:
     if rules.visit == "all":
         limits = [("=", 1)] if rules.max_stops == 1 else [(">=", 1), *limits]
     for station in timetable.stage.stations:
-        visits = timetable.visits_by_station.get(station.id, [])
-        truck = visits[-1].truck.id if visits else None
+        stops = timetable.stops_by_station.get(station.id, [])
+        truck = stops[-1].truck.id if stops else None
         for relation, limit in limits:
-            yield Measurement("visits", len(visits), relation, limit, truck, station.id)
+            yield Measurement("visits", len(stops), relation, limit, truck, station.id)
     for tour in timetable.tours:
-        for is_reload, run in itertools.groupby(tour, lambda visit: visit.station is None):
+        for is_reload, run in itertools.groupby(tour, lambda stop: stop.station is None):
             if is_reload:
                 what = "reloads in a row" if rules.reload else "reloads"
                 yield Measurement(what, len(list(run)), "<=", int(rules.reload), tour[0].truck.id)
@@ -317,7 +317,7 @@ def equation_13_14(timetable: Timetable) -> Iterator[Measurement]:
 def equation_15(timetable: Timetable) -> Iterator[Measurement]:
     for tour in timetable.tours:
         last = tour[-1]
-        metres = sum(visit.leg_m for visit in tour) + timetable.stage.metres(last.location, 0)
+        metres = sum(stop.leg_m for stop in tour) + timetable.stage.metres(last.location, 0)
         yield last.measured("distance, with the way back (m)", metres, "<=", last.truck.range_m)
 
 
@@ -397,11 +397,11 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
         [check.equation for check in failed] == ["(4)"]
         and all(row.relation == "=" for row in failed[0].violations)
         and all(
-            abs(visit.bikes_before + visit.stop.bikes) <= abs(wanted_bikes(visit.station))
-            for visit in timetable.visits
-            if visit.station is not None
+            abs(stop.bikes_before + stop.stated.bikes) <= abs(wanted_bikes(stop.station))
+            for stop in timetable.stops
+            if stop.station is not None
         )
-        and all(row.slack >= 0 for v in timetable.visits for row in amount_rule(v, "free"))
+        and all(row.slack >= 0 for v in timetable.stops for row in amount_rule(v, "free"))
     )
     settings = settings_for_revisits(timetable) if failed else ()
     figures = timetable.cost, timetable.satisfaction
@@ -411,8 +411,8 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
 def settings_for_revisits(timetable: Timetable) -> tuple[str, ...]:
     """The keys that allow the plan's second stops and reloads, if it is then feasible."""
     stage, rules = timetable.stage, timetable.stage.rules
-    stops = max([rules.max_stops, *map(len, timetable.visits_by_station.values())])
-    reloads = rules.reload or any(visit.station is None for visit in timetable.visits)
+    stops = max([rules.max_stops, *map(len, timetable.stops_by_station.values())])
+    reloads = rules.reload or any(stop.station is None for stop in timetable.stops)
     settings = [f"rules.max_stops={stops}"] if stops != rules.max_stops else []
     settings += ["rules.reload=true"] if reloads != rules.reload else []
     if not settings:

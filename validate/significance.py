@@ -27,7 +27,7 @@ _RISK_OF_A_LOW_BOUND = 1e-6
 
 
 @dataclass(frozen=True)
-class Comparison:
+class TwoSampleTest:
     """Two-sided p-values, which are None where `remark` says why there is no test.
 
     `a12` is Vargha and Delaney's effect size: the chance that a run of the first sample has the
@@ -48,7 +48,7 @@ class Comparison:
 
 def compare(
     first: Sequence[float], second: Sequence[float], order: Sequence[Any] | None = None
-) -> Comparison:
+) -> TwoSampleTest:
     """Compare two samples, neither of them empty.
 
     The rank test sorts the runs by their values, or else by `order`, which has a key for each run
@@ -65,23 +65,23 @@ def compare(
     means = statistics.mean(first), statistics.mean(second)
     sizes = len(first), len(second)
     if min(sizes) < 2:
-        return Comparison(*means, remark="no test, as a side has one run")
+        return TwoSampleTest(*means, remark="no test, as a side has one run")
     ranks = _doubled_ranks([*first, *second] if order is None else order)
     if len(set(ranks)) == 1:
         is_constant = len({*first, *second}) == 1
         remark = "every run gave the same value" if is_constant else "all runs rank alike"
-        return Comparison(*means, a12=0.5, remark=remark)
+        return TwoSampleTest(*means, a12=0.5, remark=remark)
     rank_test_p = _rank_sum_p(ranks[: sizes[0]], ranks[sizes[0] :])
     a12 = (sum(ranks[: sizes[0]]) - sizes[0] * (sizes[0] + 1)) / (2 * math.prod(sizes))
     if not all(map(math.isfinite, means)):
-        return Comparison(*means, None, rank_test_p, a12, "no t-test, as a mean is infinite")
+        return TwoSampleTest(*means, None, rank_test_p, a12, "no t-test, as a mean is infinite")
     spreads = statistics.stdev(first), statistics.stdev(second)
     if not any(spreads):
-        return Comparison(*means, None, rank_test_p, a12, "no t-test, as neither side varies")
+        return TwoSampleTest(*means, None, rank_test_p, a12, "no t-test, as neither side varies")
     welch = stats.ttest_ind_from_stats(
         means[0], spreads[0], sizes[0], means[1], spreads[1], sizes[1], equal_var=False
     )
-    return Comparison(*means, float(welch.pvalue), rank_test_p, a12)
+    return TwoSampleTest(*means, float(welch.pvalue), rank_test_p, a12)
 
 
 def signed_rank_test(wins: Sequence[Any], losses: Sequence[Any]) -> tuple[float, bool]:

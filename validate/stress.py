@@ -16,7 +16,7 @@ from validate.gap.gates import GATE_TOLERANCE, most_missed
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import Panel, judge
 from validate.gap.report import Run, Severity, StageReport
-from validate.solving.entrant import Entrant, entrant
+from validate.solving.configured import ConfiguredSolver, configured_solver
 from validate.solving.process import HUNG
 from validate.text import percent
 
@@ -103,9 +103,13 @@ def stress_stages(
         yield generate_stage(seed + index, stations, trucks, character, rules[index % len(rules)])
 
 
-def tester(solver: Entrant, limits: Limits, max_gap: float) -> Callable[[Stage], StressTrial]:
+def tester(
+    solver: ConfiguredSolver, limits: Limits, max_gap: float
+) -> Callable[[Stage], StressTrial]:
     """A function that tries the solver on a stage. With a `max_gap` of 0, any miss is a fault."""
-    panel = Panel(entrant("exact"), (solver,), (limits.seed,), limits, PROOF_LIMITS_S["exact"])
+    panel = Panel(
+        configured_solver("exact"), (solver,), (limits.seed,), limits, PROOF_LIMITS_S["exact"]
+    )
 
     def trial(stage: Stage) -> StressTrial:
         report = judge(stage, 1, panel)

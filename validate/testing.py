@@ -11,7 +11,7 @@ from validate.gap.ranking import Statistic
 from validate.gap.report import Report
 from validate.render.blocks import as_text
 from validate.render.summary import verdict_blocks
-from validate.solving.entrant import SolverChoice
+from validate.solving.configured import SolverChoice
 
 
 def assert_gap(

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from bss.briefing import Briefing, position
 from bss.evaluation import Trip
 from bss.geometry import Position
-from bss.horizon import HorizonRun, StageRun, end_of, starting_fleet
+from bss.horizon.rolling import HorizonRun, StageRun, end_of, starting_fleet
+from bss.horizon.stage_setup import StageSetup, position
 from bss.scenario import MINUTES_PER_DAY, Scenario, Site
 from bss.stage import DEPOT
 
@@ -67,8 +67,8 @@ def itineraries(scenario: Scenario, horizon: HorizonRun) -> dict[str, list[Dispa
 
 def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
     """The legs of a stage, truck by truck; first those of trucks that leave the fleet."""
-    briefing = run.briefing
-    number, zero = briefing.number, briefing.start_min
+    setup = run.setup
+    number, zero = setup.number, setup.start_min
 
     def home(
         truck: str, place: int, leaves_min: float, way: tuple[float, float], load: int
@@ -82,43 +82,43 @@ def stage_legs(scenario: Scenario, run: StageRun) -> Iterator[DispatchLeg]:
         truck, way = retirement.truck, (retirement.distance_m, retirement.driving_min)
         yield from home(truck.id, truck.start, truck.ready_min, way, truck.loads[0])
     for trip, jobs in zip(run.trips, run.jobs, strict=True):
-        for leg, job in zip(_legs_to_stops(scenario, briefing, trip), jobs, strict=True):
+        for leg, job in zip(_legs_to_stops(scenario, setup, trip), jobs, strict=True):
             yield replace(leg, executed=job.executed)
         if trip.truck.id in run.homeward:
             (location, free_min), way = end_of(trip), (trip.home_m, trip.home_min)
-            load = trip.calls[-1].load if trip.calls else trip.load
-            yield from home(trip.truck.id, briefing.places[location], free_min, way, load)
+            load = trip.stops[-1].load if trip.stops else trip.load
+            yield from home(trip.truck.id, setup.places[location], free_min, way, load)
 
 
 def deferred_legs(scenario: Scenario, run: StageRun) -> dict[str, list[DispatchLeg]]:
     """By truck, the legs that a stage only planned. The next stage plans afresh in their place."""
     return {
-        trip.truck.id: list(_legs_to_stops(scenario, run.briefing, trip))[-len(calls) :]
-        for trip, calls in zip(run.intended, run.deferred, strict=True)
-        if calls
+        trip.truck.id: list(_legs_to_stops(scenario, run.setup, trip))[-len(stops) :]
+        for trip, stops in zip(run.intended, run.deferred, strict=True)
+        if stops
     }
 
 
-def _legs_to_stops(scenario: Scenario, briefing: Briefing, trip: Trip) -> Iterator[DispatchLeg]:
-    stage, zero = briefing.stage, briefing.start_min
+def _legs_to_stops(scenario: Scenario, setup: StageSetup, trip: Trip) -> Iterator[DispatchLeg]:
+    stage, zero = setup.stage, setup.start_min
     location, free_min = trip.truck.start, trip.truck.ready_min
-    for call in trip.calls:
-        place = briefing.places[call.location]
+    for stop in trip.stops:
+        place = setup.places[stop.location]
         yield DispatchLeg(
             truck=trip.truck.id,
-            stage=briefing.number,
-            origin=position(scenario, briefing.places[location]),
+            stage=setup.number,
+            origin=position(scenario, setup.places[location]),
             destination=position(scenario, place),
             site=None if place == DEPOT else scenario.sites[place - 1],
-            distance_m=stage.metres(location, call.location),
+            distance_m=stage.metres(location, stop.location),
             set_off_min=zero + free_min,
-            arrival_min=zero + call.arrival_min,
-            departure_min=zero + call.departure_min,
-            load=call.load,
-            planned=call.bikes,
+            arrival_min=zero + stop.arrival_min,
+            departure_min=zero + stop.departure_min,
+            load=stop.load,
+            planned=stop.bikes,
             parking_min=stage.parameters.stop_min,
         )
-        location, free_min = call.location, call.departure_min
+        location, free_min = stop.location, stop.departure_min
 
 
 def leg_document(scenario: Scenario, leg: DispatchLeg) -> dict[str, Any]:

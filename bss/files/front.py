@@ -164,10 +164,10 @@ def _completed(plan: _PlanSchema, stage: Stage) -> Plan:
     ]
     routes, trips = [], []
     for route, trip in zip(plan.routes, drive_routes(stage, stated), strict=True):
-        if trip.calls:
+        if trip.stops:
             stops = tuple(
-                Stop(stop.station, call.bikes, stop.arrival_min)
-                for stop, call in zip(route.stops, trip.calls, strict=True)
+                Stop(stop.station, driven.bikes, stop.arrival_min)
+                for stop, driven in zip(route.stops, trip.stops, strict=True)
             )
             routes.append(replace(trip.route, stops=stops))
             trips.append(trip)

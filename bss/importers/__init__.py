@@ -4,12 +4,12 @@ Also stages from the field's benchmark files.
 """
 
 from bss.importers.benchmarks import read_benchmark
-from bss.importers.cleaning import Cleaning
-from bss.importers.history import TripHistory
+from bss.importers.gbfs.snapshot import import_gbfs
 from bss.importers.pace import Pace
 from bss.importers.result import Imported
-from bss.importers.snapshot import import_gbfs
-from bss.importers.trips import read_trips
+from bss.importers.trips.cleaning import Cleaning
+from bss.importers.trips.history import TripHistory
+from bss.importers.trips.reader import read_trips
 
 __all__ = [
     "Cleaning",

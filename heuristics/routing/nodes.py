@@ -30,7 +30,7 @@ class Node(NamedTuple):
 
 
 def nodes_of(roads: Roads, trip: Trip) -> list[Node]:
-    return list(map(Node, roads.stations_of(trip), (call.bikes for call in trip.calls)))
+    return list(map(Node, roads.stations_of(trip), (stop.bikes for stop in trip.stops)))
 
 
 def node_earnings(arrays: StageArrays, node: Node, arrival_min: float) -> float:
@@ -74,7 +74,7 @@ def choose_nodes(
     loads = {
         (load, trip.truck.capacity)
         for trip in trips
-        for load in (*trip.truck.loads, *(call.load for call in trip.calls))
+        for load in (*trip.truck.loads, *(stop.load for stop in trip.stops))
     }
     largest = max(trip.truck.capacity for trip in trips)
     # One load that no route has yet lets a search find a route that differs from its start.

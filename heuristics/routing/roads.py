@@ -53,7 +53,7 @@ class Roads:
         return drive_loaded(self.stage, self.stage.trucks[truck], stations, quotas)
 
     def stations_of(self, trip: Trip) -> list[int]:
-        return [self._numbers[call.station.id] for call in trip.calls if call.station is not None]
+        return [self._numbers[stop.station.id] for stop in trip.stops if stop.station is not None]
 
     def start_of(self, truck: int) -> int:
         """The row of a truck's start in the matrices."""

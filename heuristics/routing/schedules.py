@@ -40,7 +40,7 @@ class Schedules:
         return self._archive.items
 
     def _schedule(self, trips: tuple[Trip, ...]) -> Schedule:
-        unserved = len(self.stage.stations) - sum(len(trip.calls) for trip in trips)
+        unserved = len(self.stage.stations) - sum(len(trip.stops) for trip in trips)
         return Schedule(
             trips,
             cost=sum(trip.cost for trip in trips),
@@ -82,15 +82,15 @@ class Schedules:
         """The trip up to each of its stops and, if there is a choice, with other amounts there."""
         stops = nodes_of(self.roads, trip)
         cuts = [self.roads.trip(truck, ())]
-        for last, call in enumerate(trip.calls):
-            counts = {abs(call.bikes)}
+        for last, stop in enumerate(trip.stops):
+            counts = {abs(stop.bikes)}
             if has_choice(self.stage, trip.truck):
                 most = min(
                     abs(self.stage.stations[stops[last].station].movable), trip.truck.capacity
                 )
                 counts.update(range(most, 0, -1 - most // _MOST_LAST_AMOUNTS))
             for count in sorted(counts):
-                end = Node(stops[last].station, count if call.bikes > 0 else -count)
+                end = Node(stops[last].station, count if stop.bikes > 0 else -count)
                 cuts.append(self.roads.trip(truck, (*stops[:last], end)))
         return [cut for cut in cuts if cut.feasible]
 

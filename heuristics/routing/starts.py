@@ -24,7 +24,7 @@ def shaken(
 ) -> list[Trip]:
     """A start off the local optimum: about half of the trips are cut and sent on at random."""
     trucks, starts = list(trips), list(trips.values())
-    stops = sum(len(trip.calls) for trip in starts)
+    stops = sum(len(trip.stops) for trip in starts)
     if rng.random() * (stops + _SHORT_PLAN) < _SHORT_PLAN / 2:
         # Starting afresh lets trucks trade places, and costs little when routes are short.
         starts = [roads.trip(truck, ()) for truck in trucks]
@@ -32,7 +32,7 @@ def shaken(
         if rng.random() < 0.5:
             continue
         truck, trip = trucks[number], starts[number]
-        route = nodes_of(roads, trip)[: rng.integers(len(trip.calls) + 1)]
+        route = nodes_of(roads, trip)[: rng.integers(len(trip.stops) + 1)]
         others = starts[:number] + starts[number + 1 :]
         taken = {station for other in others for station in roads.stations_of(other)}
         taken.update(node.station for node in route)
@@ -79,13 +79,13 @@ def _walk(
         nodes = stack.pop()
         trip, here = roads.trip(truck, tuple(nodes)), roads.start_of(truck)
         if nodes:
-            here, call = nodes[-1].station, trip.calls[-1]
-            station, before = roads.arrays.stations[here], call.load + call.bikes
+            here, stop = nodes[-1].station, trip.stops[-1]
+            station, before = roads.arrays.stations[here], stop.load + stop.bikes
             fewest, most = allowed_counts(
                 terms, int(station["movable"]), before, before, trip.truck.capacity
             )
             least_m = trip.distance_m + station["least_home_m"]
-            times = call.arrival_min, call.departure_min, station["least_home_min"]
+            times = stop.arrival_min, stop.departure_min, station["least_home_min"]
             if fewest > most or not may_end(terms, *times, least_m, vehicle["range_m"]):
                 continue
             if trip.feasible and not (terms.cost_per_home_min and roads.closed[here, -1]):

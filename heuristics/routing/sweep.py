@@ -74,7 +74,7 @@ class Sweep:
         everyone = list(range(len(self.stage.trucks)))
         for cost in sorted(self.rng.permutation(costs)[:budgets].tolist(), reverse=True):
             start = self.schedules.best_within(cost * _JUST_UNDER)
-            used = [truck for truck in everyone if start.trips[truck].calls]
+            used = [truck for truck in everyone if start.trips[truck].stops]
             trucks = self._neighbours(int(self.rng.choice(used or everyone)), everyone)
             yield Subproblem(start, trucks, cost * _JUST_UNDER)
 
@@ -89,7 +89,7 @@ class Sweep:
             kept = self.schedules.kept
             start = kept[int(place**2 * (len(kept) - 1))]
             fleet = self._worth_routing(start)
-            used = [truck for truck in fleet if start.trips[truck].calls] or fleet
+            used = [truck for truck in fleet if start.trips[truck].stops] or fleet
             budget = math.inf
             if len(used) > 1 and self.stage.parameters.fixed_cost and self.rng.random() < 0.25:
                 budget = start.cost - self.stage.parameters.fixed_cost / 2
@@ -101,7 +101,7 @@ class Sweep:
         trucks = self.rng.permutation(len(self.stage.trucks)).tolist()
         if self.stage.rules.visit != "all" or schedule.missed:
             return trucks
-        idle = [truck for truck in trucks if not schedule.trips[truck].calls]
+        idle = [truck for truck in trucks if not schedule.trips[truck].stops]
         needless = set(idle[1 + (len(trucks) - len(idle)) // _TRUCKS_PER_SEARCH :])
         return [truck for truck in trucks if truck not in needless]
 

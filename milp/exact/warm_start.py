@@ -116,6 +116,6 @@ def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front
             # Trucks that share a station count its bikes together.
             together = problem.trips(columns) if stage.rules.max_stops > 1 else trips
             earned = sum(trip.satisfaction for trip in together)
-            kept = [c._replace(bikes=tuple(call.bikes for call in trip.calls)) for c, trip in pairs]
+            kept = [c._replace(bikes=tuple(stop.bikes for stop in trip.stops)) for c, trip in pairs]
             incumbents.offer(problem.idle_cost + cost, earned, kept)
         budget.spend(2000 * sum(len(column.stops) for column in columns))

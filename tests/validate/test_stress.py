@@ -3,14 +3,14 @@ from dataclasses import replace
 import pytest
 
 from bss import Limits, Rules, evaluate, read_front, read_stage
-from bss.choice import best_plan
 from bss.files.stage import stage_document
 from bss.generator import generate_stage
+from bss.horizon.choice import best_plan
 from tests.commands import call_bss
 from tests.support import ROOT
 from validate import check_front, solve
 from validate.gap.provenance import digest
-from validate.solving.entrant import entrant
+from validate.solving.configured import configured_solver
 from validate.stress import Fault, run_trials, shrink, stress_stages
 from validate.stress import tester as trial_of
 
@@ -49,7 +49,7 @@ def crashes_on_two_pickups(stage):
     ],
 )
 def test_the_worst_failure_shrinks_to_a_minimal_stage(solver, fault, stations):
-    trial = trial_of(entrant(solver), Limits(), max_gap=0)
+    trial = trial_of(configured_solver(solver), Limits(), max_gap=0)
     trials = run_trials(stress_stages(0, 12, 6, 2, (), "optional"), trial)
     minimal = shrink(max(trials, key=lambda each: each.fault), trial)
     assert (minimal.fault, len(minimal.stage.stations), len(minimal.stage.trucks)) == (
@@ -60,7 +60,7 @@ def test_the_worst_failure_shrinks_to_a_minimal_stage(solver, fault, stations):
 
 
 def test_an_exact_solver_has_no_fault():
-    trial = trial_of(entrant("exact"), Limits(), max_gap=0)
+    trial = trial_of(configured_solver("exact"), Limits(), max_gap=0)
     assert {t.fault for t in run_trials(stress_stages(0, 12, 5, 2, (), "all"), trial)} == {
         Fault.NONE
     }
@@ -104,7 +104,7 @@ def whole_front(stage):
     [(best_total_only, Fault.NONE), (whole_front, Fault.NONE), (lambda stage: {}, Fault.GAP)],
 )
 def test_under_one_objective_only_a_solver_s_best_plan_counts(solver, fault):
-    trial = trial_of(entrant(solver), Limits(), max_gap=0)
+    trial = trial_of(configured_solver(solver), Limits(), max_gap=0)
     trials = run_trials(stress_stages(0, 4, 4, 1, ["total", "stop-time"], "optional"), trial)
     minimal = shrink(max(trials, key=lambda each: each.fault), trial) if fault else trials[0]
     assert max(each.fault for each in trials) is minimal.fault is fault
@@ -115,7 +115,7 @@ def test_a_solver_that_forgets_to_park_is_shrunk_to_a_stage_with_parking():
     def hasty(stage):
         return solve(replace(stage, parameters=replace(stage.parameters, stop_min=0))).plans
 
-    trial = trial_of(entrant(hasty), Limits(), max_gap=0)
+    trial = trial_of(configured_solver(hasty), Limits(), max_gap=0)
     minimal = shrink(trial(generate_stage(0, 3, 1, ["stop-time"])), trial)
     assert minimal.fault is Fault.BAD_PLAN and len(minimal.stage.stations) == 1
     assert minimal.stage.parameters.stop_min > 0
@@ -127,7 +127,7 @@ def test_shrinking_does_not_trade_a_fault_for_a_forbidden_second_stop():
         plan = evaluate(stage, {"1": [(station.id, 1 if station.demand > 0 else -1)] * 2})
         return [replace(plan, cost=plan.cost + 1)]
 
-    trial = trial_of(entrant(overcharges), Limits(), max_gap=0)
+    trial = trial_of(configured_solver(overcharges), Limits(), max_gap=0)
     minimal = shrink(trial(generate_stage(0, 2, 1, ["split", "reload", "stop-time"])), trial)
     rules = minimal.stage.rules
     assert (rules.max_stops, rules.reload, minimal.stage.parameters.stop_min) == (2, False, 0)
@@ -158,7 +158,7 @@ def test_a_solver_that_refuses_revisits_is_tried_without_them(solver):
     stage = generate_stage(0, 2, 1, ["reload"], Rules("all", amounts="full"))
     stations = [replace(station, demand=2, bikes=0) for station in stage.stations]
     stage = replace(stage, stations=stations, trucks=[replace(stage.trucks[0], capacity=2, load=2)])
-    outcome = trial_of(entrant(solver), Limits(), max_gap=0)(stage)
+    outcome = trial_of(configured_solver(solver), Limits(), max_gap=0)(stage)
     assert (outcome.refused, outcome.fault, outcome.stage.rules.revisits) == (
         True,
         Fault.NONE,

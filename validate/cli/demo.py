@@ -9,14 +9,14 @@ import typer
 from bss import SolverError, Stage
 from bss.example import ORIGIN, example_scenario
 from bss.files.scenario_writer import write_scenario
-from bss.horizon import first_briefing
+from bss.horizon.rolling import first_setup
 from validate.cli import options
 from validate.cli.gap_run import run_and_show
 from validate.cli.terminal import show
 from validate.gap.job import DEFAULT_SOLVERS
 from validate.render.blocks import Heading, Paragraph, as_text
 from validate.render.folder import clear_report
-from validate.solving.entrant import solve
+from validate.solving.configured import solve
 
 SMALL_WINDOW = 5
 SMALL_FOLDER = "small-window"
@@ -43,7 +43,7 @@ def demo(
 
     title = f"The paper's arc MILP against the route-based proof, on a window of {SMALL_WINDOW}"
     show(f"\n{as_text([Heading(title, level=3)])}:\n")
-    small = first_briefing(replace(scenario, window=SMALL_WINDOW)).stage
+    small = first_setup(replace(scenario, window=SMALL_WINDOW)).stage
     exit_code = full.exit_code
     if lack := _lack_of_cbc(small):
         show(as_text([Paragraph(f"Skipped, as it needs the MILP solver CBC: {lack}")]))

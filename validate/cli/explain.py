@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bss import InputError, SolverError, Stage, fit, read_stage
-from bss.choice import best_plan
+from bss import InputError, SolverError, Stage, consistency, read_stage
 from bss.errors import require_number
 from bss.files.disk import write_file
 from bss.files.folder import make_way
-from bss.horizon import first_briefing
+from bss.horizon.choice import best_plan
+from bss.horizon.rolling import first_setup
 from validate.checker import check_plan
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn_of
@@ -132,9 +132,9 @@ def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
     if is_scenario(path):
         scenario, misfits = options.checked_scenario(path, keys)
         warn_of(misfits)
-        return first_briefing(scenario).stage
+        return first_setup(scenario).stage
     stage = read_stage(path, keys)
-    warn_of(fit.misfits(stage))
+    warn_of(consistency.misfits(stage))
     return stage
 
 

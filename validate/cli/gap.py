@@ -17,7 +17,7 @@ from validate.gap.job import DEFAULT_SOLVERS
 from validate.gap.ranking import Statistic
 from validate.render.folder import would_replace
 from validate.solving.answers import read_answer
-from validate.solving.entrant import SolverChoice
+from validate.solving.configured import SolverChoice
 
 
 def gap(

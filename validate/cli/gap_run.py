@@ -14,7 +14,7 @@ from validate.gap.job import gap_report
 from validate.gap.report import Report, Severity
 from validate.render.blocks import Paragraph, as_text
 from validate.render.folder import ReportFolder
-from validate.render.overview import duel_blocks, set_summary_blocks, totals_blocks
+from validate.render.overview import comparison_blocks, set_summary_blocks, totals_blocks
 from validate.render.summary import (
     MOST_PROBLEMS,
     horizon_blocks,
@@ -24,7 +24,7 @@ from validate.render.summary import (
 )
 from validate.running.runner import HOW_TO_RESUME, KEPT_FOLDER
 from validate.running.workers import WorkersError
-from validate.solving.entrant import SolverChoice
+from validate.solving.configured import SolverChoice
 
 LOGGED_STEPS = 10
 MOST_TOTALS_ON_SCREEN = 60
@@ -113,7 +113,7 @@ def _show_the_end(report: Report) -> None:
     blocks = horizon_blocks(report)
     if report.is_set:
         blocks += totals_blocks(report, MOST_TOTALS_ON_SCREEN)
-        blocks += [*set_summary_blocks(report), *duel_blocks(report)]
+        blocks += [*set_summary_blocks(report), *comparison_blocks(report)]
     show(as_text([*blocks, *map(Paragraph, report.notes), *verdict_blocks(report)]))
     for stage, outcome in report.problems[:MOST_PROBLEMS]:
         if outcome.severity is Severity.SOLVER_FAILED:

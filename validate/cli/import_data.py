@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bss.consistency import misfits
 from bss.errors import InputError
 from bss.files.disk import located
 from bss.files.scenario import parse_start
-from bss.fit import misfits
 from bss.geometry import Position, require_position
 from validate.cli.options import OutFolder, fraction
 from validate.cli.terminal import show, warn_of

@@ -11,9 +11,9 @@ from typing import Annotated, Any, cast, overload
 import typer
 
 from bss import InputError, Scenario, Stage, read_scenario, read_stage
+from bss.consistency import misfits, table_files
 from bss.files.folder import held, writing_to
 from bss.files.scenario import parse_window
-from bss.fit import misfits, table_files
 from bss.scenario import DemandRule
 from validate.cli.terminal import warn, warn_of
 from validate.render.results import require_closed

@@ -70,7 +70,7 @@ def plan(
         show(f"Written to {out}: plan.html, plan.json, routes.geojson{rest}")
     for decision in report.decisions:
         if decision.severity is not Severity.FINE:
-            warn(f"error: stage {decision.briefing.number}: {decision.remarks[0]}")
+            warn(f"error: stage {decision.setup.number}: {decision.remarks[0]}")
     if report.failure is not None:
         warn(f"error: {report.failure}")
     raise typer.Exit(report.exit_code)

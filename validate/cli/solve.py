@@ -22,7 +22,7 @@ from validate.indicators import total_gap
 from validate.render.blocks import Table, as_text
 from validate.render.summary import bound_text, front_text, lower_bound_text, plan_total_text
 from validate.solving.builtin import BUILT_IN, function_of, options_of
-from validate.solving.entrant import entrants
+from validate.solving.configured import configured_solvers
 from validate.text import gap_range, printable, total_text
 
 
@@ -37,29 +37,29 @@ def solve(
 ) -> None:
     """Solve one stage with one solver, and check its plans."""
     stage = options.stage_with(stage_file, changes)
-    (entrant,) = entrants([solver], options.option_values(option))
+    (configured,) = configured_solvers([solver], options.option_values(option))
     if out.is_dir() or (out.is_file() and _is_no_front(out)):
         raise InputError(f"{out} exists and is not a front file; give --out another name")
     if not out.exists():
         options.prepare_folder(out.parent)
     with progress() as status:
-        run = attempt(entrant, stage, Limits(seed, time_limit, status))
+        run = attempt(configured, stage, Limits(seed, time_limit, status))
     if run.check is None:
-        raise SolverError(f"{entrant.name} failed: {run.failure}")
+        raise SolverError(f"{configured.name} failed: {run.failure}")
     assert run.front is not None
     front, verdict = run.stored_front, run.check
     make_way(out, rb'\{\n "format": "bss-front/\d+",\n "stage": ')
     if refuted := self_refutation(stage, run.front, verdict):
         write_front(unproven(front), out)
-        raise SolverError(f"{entrant.name} gave a FALSE PROOF: {refuted}")
+        raise SolverError(f"{configured.name} gave a FALSE PROOF: {refuted}")
     write_front(front, out)
     if not verdict.passed:
         show(as_text(check_blocks(stage, front, verdict)))
         raise typer.Exit(ExitCode.CHECK_FAILED)
     if not front.plans and not front.complete:
         cause = "ran out of time with no plan" if front.timed_out else "found no feasible plan"
-        raise SolverError(f"{entrant.name} {cause}; that does not prove that there is none")
-    show(printable(f"{entrant.name} on {stage.name}: {_result(stage, run)}"))
+        raise SolverError(f"{configured.name} {cause}; that does not prove that there is none")
+    show(printable(f"{configured.name} on {stage.name}: {_result(stage, run)}"))
     show(f"Written to {out}.")
 
 

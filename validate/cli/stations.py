@@ -8,10 +8,10 @@ from typing import Annotated, Literal
 import typer
 
 from bss import Scenario
-from bss.briefing import Candidate, distances
-from bss.demand import RULES
 from bss.files.cells import guard_formula
-from bss.horizon import first_briefing
+from bss.horizon.demand import RULES
+from bss.horizon.rolling import first_setup
+from bss.horizon.stage_setup import Candidate, distances
 from bss.stage import DEPOT
 from validate.cli import options
 from validate.cli.terminal import show, warn_of
@@ -50,12 +50,12 @@ def stations(
     keys = options.scenario_keys(changes, window, demand_rule)
     scenario, misfits = options.checked_scenario(scenario_file, keys)
     warn_of(misfits)
-    briefing = first_briefing(scenario)
-    rows = [_row(scenario, candidate) for candidate in briefing.ranking]
+    setup = first_setup(scenario)
+    rows = [_row(scenario, candidate) for candidate in setup.ranking]
     columns = dict(COLUMNS)
     if RULES[scenario.demand.rule].counts_riders:  # much of such demand has no worth
         columns["riders_saved"] = "riders\nsaved"
-        for row, candidate in zip(rows, briefing.ranking, strict=True):
+        for row, candidate in zip(rows, setup.ranking, strict=True):
             row.append(f"{candidate.need.total_worth:.2f}")
     if output_format == "csv":
         text = io.StringIO()
@@ -68,7 +68,7 @@ def stations(
         show(table(list(columns.values()), rows) + "\n")
     show(
         f"{len(rows)} of {counted(len(scenario.sites), 'station')} with demand; "
-        f"the service window takes the first {len(briefing.stage.stations)}."
+        f"the service window takes the first {len(setup.stage.stations)}."
     )
 
 

@@ -16,7 +16,7 @@ from validate.cli.terminal import ExitCode, progress, show
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.plans import plan_text
 from validate.render.results import results_in
-from validate.solving.entrant import entrants
+from validate.solving.configured import configured_solvers
 from validate.stress import (
     Fault,
     StressTrial,
@@ -117,17 +117,17 @@ def stress(
         stations = 4 if set(character or ()) & set(REVISIT_CHARACTERS) else 6
     require_count("--stations", stations, least=1, most=20)
     limit, amounts = options.fraction("--max-gap", max_gap), _amount_rule(amounts, character or [])
-    (entrant,) = entrants([solver], options.option_values(option))
+    (configured,) = configured_solvers([solver], options.option_values(option))
     with results_in(out, "stress") as results, progress() as status:
-        trial = tester(entrant, Limits(seed, time_limit, status), limit or 0.0)
+        trial = tester(configured, Limits(seed, time_limit, status), limit or 0.0)
         trials = run_trials(
             stress_stages(seed, count, stations, trucks, character or (), visit, amounts), trial
         )
         misses_gate = limit is not None and any(each.fault or each.refused for each in trials)
         if one_stop := held_to_one_stop(trials, trial):
-            show(as_text([Paragraph(_one_stop_note(entrant.name, trials, misses_gate))]) + "\n")
+            show(as_text([Paragraph(_one_stop_note(configured.name, trials, misses_gate))]) + "\n")
             trials = one_stop
-        show(as_text([Paragraph(_tally(entrant.name, trials))]))
+        show(as_text([Paragraph(_tally(configured.name, trials))]))
         worst = max(trials, key=lambda each: (each.fault, each.gap))
         if worst.fault is Fault.NONE:
             raise typer.Exit(ExitCode.CHECK_FAILED if misses_gate else ExitCode.FINE)

@@ -16,15 +16,15 @@ from validate.cli.terminal import ExitCode, progress, show, warn, warn_of
 from validate.planning.job import DEFAULT_SOLVER
 from validate.render.blocks import Block, as_text
 from validate.running.runner import HOW_TO_RESUME, KEPT_FOLDER, Runner, pool_of
-from validate.solving.entrant import entrants
+from validate.solving.configured import configured_solvers
 from validate.study.design import (
     KEYS,
     STUDIES,
-    Contender,
     Setting,
-    contender_of,
+    StudiedSolver,
     design_study,
     paper_values,
+    studied_solver,
 )
 from validate.study.fleet import RULE, FleetDesign, FleetStudy, design_fleets, run_fleets
 from validate.study.results import Study
@@ -122,9 +122,9 @@ def study(
         _refuse(name, unused | {"--reference-time-limit": reference_time_limit})
         if len(solver or ()) > 1:
             raise InputError("the study fleet takes one --solver")
-        (entrant,) = entrants(solver or [DEFAULT_SOLVER], settings)
-        contender = contender_of(entrant, 1 if runs is None else runs, seed, time_limit)
-        fleets = _fleets(file, fixed, trucks, rider_values, contender)
+        (configured,) = configured_solvers(solver or [DEFAULT_SOLVER], settings)
+        studied = studied_solver(configured, 1 if runs is None else runs, seed, time_limit)
+        fleets = _fleets(file, fixed, trucks, rider_values, studied)
         _carry_out(
             partial(run_fleets, fleets), write_fleets, fleets.misfits, out, jobs, scheduler, resume
         )
@@ -186,7 +186,7 @@ def _fleets(
     fixed: Mapping[str, object],
     trucks: str | None,
     rider_values: str | None,
-    solver: Contender,
+    solver: StudiedSolver,
 ) -> FleetDesign:
     if "fleet.trucks" in fixed:
         raise InputError("this study varies fleet.trucks, so no flag can set it; use --trucks")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bss import Limits, Plan
-from bss.choice import best_plan
 from bss.evaluation import is_feasible
+from bss.horizon.choice import best_plan
 from milp.cbc import Status
 from milp.edited import Solution
 from milp.model import loosened_for

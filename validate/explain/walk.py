@@ -7,7 +7,7 @@ from itertools import groupby
 from bss import Plan, Route, Stage, Station
 from bss.display import stop_place
 from bss.stage import DEPOT
-from validate.checker import Visit, check_plan, driving_min, rule_at_a_stop, timetable_of
+from validate.checker import CheckedStop, check_plan, driving_min, rule_at_a_stop, timetable_of
 from validate.explain.catalogue import figure, limit_text
 from validate.findings import FrontCheck
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
@@ -27,8 +27,8 @@ def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
     yield Heading(title)
     if not tours:
         yield Paragraph("No truck has a stop.")
-    for visits in tours:
-        yield from _tour(stage, visits)
+    for stops in tours:
+        yield from _tour(stage, stops)
     verdict = check_plan(stage, plan)
     yield Heading("Totals", 3)
     totals = [
@@ -51,14 +51,14 @@ def walk_through(stage: Stage, plan: Plan, title: str) -> Iterator[Block]:
         yield Paragraph(f"{advice}.")
 
 
-def _tour(stage: Stage, visits: Sequence[Visit]) -> Iterator[Block]:
-    truck, last = visits[0].truck, visits[-1]
-    shares = [_shares(stage, visit) for visit in visits]
+def _tour(stage: Stage, stops: Sequence[CheckedStop]) -> Iterator[Block]:
+    truck, last = stops[0].truck, stops[-1]
+    shares = [_shares(stage, stop) for stop in stops]
     profit = stage.parameters.profit_per_bike
     choice = ", by the plan's choice" if truck.load == "free" else ""
     yield Heading(
         f"Truck {truck.id} sets off at minute {truck.ready_min:g} with "
-        f"{counted(visits[0].load_before, 'bike')}{choice}, and holds {truck.capacity}.",
+        f"{counted(stops[0].load_before, 'bike')}{choice}, and holds {truck.capacity}.",
         3,
     )
     if stop_min := stage.parameters.stop_min:
@@ -67,22 +67,22 @@ def _tour(stage: Stage, visits: Sequence[Visit]) -> Iterator[Block]:
         ("station", "arrives (9)", "load (6)", "amount (4)", "leaves (10)", "load (5)", "earns"),
         [
             (
-                *(stop_place(visit.stop), f"{visit.arrival_min:.2f}", visit.load_before),
-                *(_amount(stage, visit), f"{visit.departure_min:.2f}", visit.load_after),
+                *(stop_place(stop.stated), f"{stop.arrival_min:.2f}", stop.load_before),
+                *(_amount(stage, stop), f"{stop.departure_min:.2f}", stop.load_after),
                 figure(profit * math.fsum(earned)),
             )
-            for visit, earned in zip(visits, shares, strict=True)
+            for stop, earned in zip(stops, shares, strict=True)
         ],
     )
-    has_worth = any(visit.station.worth != (1,) for visit in visits if visit.station)
+    has_worth = any(stop.station.worth != (1,) for stop in stops if stop.station)
     each = f"each earns (30){' × worth' if has_worth else ''}"
     yield Table(
         ("station", "expected", "bike", "moved at", each),
         [
             row
-            for visit, earned in zip(visits, shares, strict=True)
-            if visit.station
-            for row in _bike_rows(stage, visit, visit.station, earned)
+            for stop, earned in zip(stops, shares, strict=True)
+            if stop.station
+            for row in _bike_rows(stage, stop, stop.station, earned)
         ],
     )
     home_m = stage.metres(last.location, DEPOT)
@@ -93,7 +93,7 @@ def _tour(stage: Stage, visits: Sequence[Visit]) -> Iterator[Block]:
         timing = f"ends its work at minute {last.departure_min:.2f}"
     else:
         timing = f"reaches its last stop at minute {last.arrival_min:.2f}"
-    km = (math.fsum(visit.leg_m for visit in visits) + home_m) / 1000
+    km = (math.fsum(stop.leg_m for stop in stops) + home_m) / 1000
     period = f" of {stage.period_min:g}" if math.isfinite(stage.period_min) else ", with no limit"
     reach = (
         f" of its {truck.range_m / 1000:g}" if math.isfinite(truck.range_m) else ", with no limit"
@@ -101,19 +101,19 @@ def _tour(stage: Stage, visits: Sequence[Visit]) -> Iterator[Block]:
     yield Paragraph(f"(3) It {timing}{period}. (15) With the way back it needs {km:.2f} km{reach}.")
 
 
-def _amount(stage: Stage, visit: Visit) -> str:
+def _amount(stage: Stage, stop: CheckedStop) -> str:
     """The amount beside its limits: the demand, the truck unless `amounts = full`, the station.
 
     The demand and the station's stock are what the earlier stops there have left.
     """
-    station, bikes, rule = visit.station, visit.stop.bikes, rule_at_a_stop(stage)
+    station, bikes, rule = stop.station, stop.stated.bikes, rule_at_a_stop(stage)
     if station is None:
         return f"{bikes:+}, {'unloaded' if bikes > 0 else 'loaded'}"
-    demand, stock = station.demand - visit.bikes_before, station.bikes + visit.bikes_before
+    demand, stock = station.demand - stop.bikes_before, station.bikes + stop.bikes_before
     if station.demand > 0:
-        limits = [demand, visit.load_before, max(0, station.docks - stock)]
+        limits = [demand, stop.load_before, max(0, station.docks - stock)]
     else:
-        limits = [-demand, visit.truck.capacity - visit.load_before, stock]
+        limits = [-demand, stop.truck.capacity - stop.load_before, stock]
     if rule == "full":
         del limits[1]
     sign = 1 if station.demand > 0 else -1
@@ -124,25 +124,25 @@ def _amount(stage: Stage, visit: Visit) -> str:
     return f"{bikes:+} {relation} {'' if sign > 0 else '-'}min{tuple(limits)}"
 
 
-def _moved_at(stage: Stage, visit: Visit, bike: int) -> float:
-    return visit.arrival_min + bike * stage.parameters.handling_min_per_bike
+def _moved_at(stage: Stage, stop: CheckedStop, bike: int) -> float:
+    return stop.arrival_min + bike * stage.parameters.handling_min_per_bike
 
 
-def _shares(stage: Stage, visit: Visit) -> list[float]:
+def _shares(stage: Stage, stop: CheckedStop) -> list[float]:
     """(30) for each bike of a stop, times its worth. A reload earns nothing."""
-    if visit.station is None:
+    if stop.station is None:
         return []
-    tardiness, worth = stage.parameters.tardiness_min, visit.station.worth
-    accepted = visit.station.expected_min + tardiness
+    tardiness, worth = stage.parameters.tardiness_min, stop.station.worth
+    accepted = stop.station.expected_min + tardiness
     return [
-        min(1.0, max(0.0, (accepted - _moved_at(stage, visit, bike)) / tardiness))
-        * worth[min(abs(visit.bikes_before) + bike, len(worth)) - 1]
-        for bike in range(1, abs(visit.stop.bikes) + 1)
+        min(1.0, max(0.0, (accepted - _moved_at(stage, stop, bike)) / tardiness))
+        * worth[min(abs(stop.bikes_before) + bike, len(worth)) - 1]
+        for bike in range(1, abs(stop.stated.bikes) + 1)
     ]
 
 
 def _bike_rows(
-    stage: Stage, visit: Visit, station: Station, shares: list[float]
+    stage: Stage, stop: CheckedStop, station: Station, shares: list[float]
 ) -> list[Sequence[str]]:
     """Bikes that earn the same share a row. They are numbered on from the station's last stop."""
     rows: list[Sequence[str]] = []
@@ -150,8 +150,8 @@ def _bike_rows(
     for share, run in groupby(shares):
         last = first + len(list(run)) - 1
         ends = dict.fromkeys((first, last))
-        bikes = " to ".join(str(abs(visit.bikes_before) + bike) for bike in ends)
-        times = " to ".join(f"{_moved_at(stage, visit, bike):.2f}" for bike in ends)
+        bikes = " to ".join(str(abs(stop.bikes_before) + bike) for bike in ends)
+        times = " to ".join(f"{_moved_at(stage, stop, bike):.2f}" for bike in ends)
         earns = f"{stage.parameters.profit_per_bike * share:.3f}"
         expected = limit_text(station.expected_min, ".2f")
         rows.append((station.id, expected, bikes, times, earns))
@@ -161,15 +161,15 @@ def _bike_rows(
     return rows
 
 
-def _cost_sum(stage: Stage, tours: Sequence[Sequence[Visit]]) -> str:
+def _cost_sum(stage: Stage, tours: Sequence[Sequence[CheckedStop]]) -> str:
     prices = stage.parameters
-    minutes = [visit.leg_min - prices.stop_min for visits in tours for visit in visits]
+    minutes = [stop.leg_min - prices.stop_min for stops in tours for stop in stops]
     parking = f"{len(minutes)} × {prices.stop_min:g} min parking"
     if stage.rules.home != "none":
         ends = {truck.id: truck.start for truck in stage.trucks}
-        ends |= {visits[-1].truck.id: visits[-1].location for visits in tours}
+        ends |= {stops[-1].truck.id: stops[-1].location for stops in tours}
         minutes += [driving_min(stage, end, DEPOT) for end in ends.values()]
-    bikes = sum(abs(visit.stop.bikes) for visits in tours for visit in visits)
+    bikes = sum(abs(stop.stated.bikes) for stops in tours for stop in stops)
     driving = f"{math.fsum(minutes):.2f} min driving"
     travel = f"({driving} + {parking})" if prices.stop_min else driving
     return (

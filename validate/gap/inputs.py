@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Literal
 
 from bss import InputError, Scenario, Stage, read_scenario, read_stage
+from bss.consistency import misfits, table_files
 from bss.files.disk import FilePath, read_json, read_text
 from bss.files.folder import opens_with
-from bss.fit import misfits, table_files
 from validate.gap.provenance import digest
 from validate.text import a_few, counted
 

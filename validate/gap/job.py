@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from bss import Front, InputError, Limits, Plan, Scenario, Stage
-from bss.briefing import Briefing, stage_count
-from bss.choice import best_plan
+from bss.consistency import misfits
 from bss.errors import require_choice, require_count
 from bss.files.disk import FilePath
-from bss.fit import misfits
-from bss.horizon import roll
-from bss.replay import has_observed_flows, without_trucks
+from bss.horizon.choice import best_plan
+from bss.horizon.replay import has_observed_flows, without_trucks
+from bss.horizon.rolling import roll
+from bss.horizon.stage_setup import StageSetup, stage_count
 from validate.gap.baseline import Baseline, compare, read_baseline
 from validate.gap.gates import Gates, apply_gates
 from validate.gap.history import add_to_history, require_history
@@ -27,7 +27,13 @@ from validate.gap.report import Outcome, Report, Run, Severity, StageReport, mos
 from validate.running.runner import Runner, pool_of
 from validate.solving.builtin import PROVERS
 from validate.solving.command import parse_command
-from validate.solving.entrant import Entrant, SolverChoice, entrant, entrants, with_distinct_names
+from validate.solving.configured import (
+    ConfiguredSolver,
+    SolverChoice,
+    configured_solver,
+    configured_solvers,
+    with_distinct_names,
+)
 
 DEFAULT_SOLVERS = ("pb-moead", "ortools")
 PROOF_LIMITS_S = {"exact": 60.0, "milp": 600.0}
@@ -241,9 +247,9 @@ def _judged(
     """The stages' reports in order. Workers, if there are any, run ahead into later stages."""
 
     def run(
-        stage: Stage, entrant: Entrant, limits: Limits, is_reference: bool
+        stage: Stage, solver: ConfiguredSolver, limits: Limits, is_reference: bool
     ) -> tuple[Stage, Run]:
-        done = (runner.reference if is_reference else runner.run)(entrant, stage, limits)
+        done = (runner.reference if is_reference else runner.run)(solver, stage, limits)
         return stage, done if scenario is None else with_advice_for(scenario, done)
 
     numbered = enumerate(stages, start=first_number)
@@ -256,13 +262,13 @@ def _judged(
 def _follow_horizon(scenario: Scenario, follow: str | None, runner: Runner, tally: _Tally) -> None:
     panel = tally.panel
 
-    def decide(briefing: Briefing) -> Plan | None:
-        (stage,) = _judged([briefing.stage], briefing.number, panel, runner, scenario)
-        found = tally.report.misfits if briefing.number == 1 else ()
-        tally.add(replace(stage, start_min=briefing.start_min, ranking=briefing.ranking), found)
+    def decide(setup: StageSetup) -> Plan | None:
+        (stage,) = _judged([setup.stage], setup.number, panel, runner, scenario)
+        found = tally.report.misfits if setup.number == 1 else ()
+        tally.add(replace(stage, start_min=setup.start_min, ranking=setup.ranking), found)
         if follow is None or follow == panel.reference.name:
-            return best_plan(briefing.stage, stage.reference.plans)
-        return best_plan(briefing.stage, stage.solver(follow).runs[0].plans)
+            return best_plan(setup.stage, stage.reference.plans)
+        return best_plan(setup.stage, stage.solver(follow).runs[0].plans)
 
     horizon = roll(scenario, decide)
     untouched = without_trucks(scenario) if has_observed_flows(scenario) else None
@@ -289,11 +295,11 @@ def _panel(
     limits: Limits,
     reference_limit_s: float | None,
 ) -> Panel:
-    prover = entrant(reference).spec
+    prover = configured_solver(reference).spec
     if cross_check and prover not in PROVERS:
         raise InputError(f"a cross-check needs {' or '.join(PROVERS)} as the reference")
     others = [name for name in PROVERS if cross_check and name != prover]
-    own, *rest = entrants([reference, *solvers, *others], options)
+    own, *rest = configured_solvers([reference, *solvers, *others], options)
     # Nobody else may pass for the reference, but it may face itself.
     rest = with_distinct_names(rest, taken=[] if reference in solvers else [own.name])
     given_s = limits.time_limit_s if reference_limit_s is None else reference_limit_s
@@ -315,7 +321,7 @@ def _panel(
 def _settings(problem: Stage | Scenario | StageSet, panel: Panel) -> dict[str, Any]:
     everyone = (panel.reference, *panel.solvers)
     settings: dict[str, Any] = {
-        "solvers": [entrant.name for entrant in panel.solvers],
+        "solvers": [solver.name for solver in panel.solvers],
         "reference": panel.reference.name,
         "cross_check": panel.second_opinion is not None,
         "seeds": list(panel.seeds),

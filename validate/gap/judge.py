@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from bss import Front, InputError, Limits, Scenario, SolverError, Stage
-from bss.briefing import obstacles_to_revisits
 from bss.front import pareto_plans
+from bss.horizon.stage_setup import obstacles_to_revisits
 from validate.checker import check_front
 from validate.findings import FrontCheck, PlanCheck
 from validate.gap.claims import Rival, false_claim, least_total, rivals_of
@@ -28,7 +28,7 @@ from validate.gap.report import (
     indicators_of,
 )
 from validate.indicators import is_below, measure
-from validate.solving.entrant import Entrant
+from validate.solving.configured import ConfiguredSolver
 from validate.text import counted
 
 MOST_FAULTS_SHOWN = 5
@@ -38,22 +38,22 @@ MOST_FAULTS_SHOWN = 5
 class Panel:
     """Who faces each stage. `second_opinion` is the other exact method, if one was asked for."""
 
-    reference: Entrant
-    solvers: tuple[Entrant, ...]
+    reference: ConfiguredSolver
+    solvers: tuple[ConfiguredSolver, ...]
     seeds: tuple[int, ...]
     limits: Limits
     reference_limit_s: float | None
-    second_opinion: Entrant | None = None
+    second_opinion: ConfiguredSolver | None = None
     second_limit_s: float | None = None
 
-    def entries(self, number: int) -> list[tuple[Entrant, Limits, bool]]:
+    def entries(self, number: int) -> list[tuple[ConfiguredSolver, Limits, bool]]:
         """Each run that stage `number` takes, and whether it is the reference's.
 
         The solvers go first, so that a slip in their usage shows before a long proof.
         """
 
-        def limits(entrant: Entrant, seed: int, limit_s: float | None) -> Limits:
-            place = f"stage {number}, {entrant.name}"
+        def limits(configured: ConfiguredSolver, seed: int, limit_s: float | None) -> Limits:
+            place = f"stage {number}, {configured.name}"
             return Limits(seed, limit_s, lambda message: self.limits.report(f"{place}: {message}"))
 
         entries = [
@@ -69,7 +69,7 @@ class Panel:
             entries.append((second, limits(second, first, self.second_limit_s), False))
         return entries
 
-    def seeds_of(self, solver: Entrant) -> tuple[int, ...]:
+    def seeds_of(self, solver: ConfiguredSolver) -> tuple[int, ...]:
         return self.seeds if solver.is_seeded else self.seeds[:1]
 
 
@@ -81,7 +81,9 @@ def judge(
     Without them, the runs are made here and now.
     """
     if runs is None:
-        runs = (attempt(entrant, stage, limits) for entrant, limits, _ in panel.entries(number))
+        runs = (
+            attempt(configured, stage, limits) for configured, limits, _ in panel.entries(number)
+        )
     solvers = [
         SolverReport(solver.name, tuple(islice(runs, len(panel.seeds_of(solver)))))
         for solver in panel.solvers
@@ -114,27 +116,27 @@ def judge(
     return StageReport(number, stage, digest(stage), reference, measured, tuple(outcomes))
 
 
-def attempt(entrant: Entrant, stage: Stage, limits: Limits) -> Run:
+def attempt(solver: ConfiguredSolver, stage: Stage, limits: Limits) -> Run:
     """Run a solver and check its plans. Only bad usage raises."""
     limits.report("solving")
     try:
-        front = entrant.solve(stage, limits)
+        front = solver.solve(stage, limits)
     except SolverError as error:
         return Run(limits.seed, failure=str(error))
-    return checked(entrant, stage, limits.seed, front)
+    return checked(solver, stage, limits.seed, front)
 
 
-def checked(entrant: Entrant, stage: Stage, seed: int, front: Front) -> Run:
+def checked(solver: ConfiguredSolver, stage: Stage, seed: int, front: Front) -> Run:
     """The run that gave this front, wherever and whenever it did."""
     try:
         check = check_front(stage, front)
     except InputError as error:
         return Run(seed, failure=f"its plans are not for this stage: {error}")
-    feasible = rivals_of(entrant.name, front, check)
+    feasible = rivals_of(solver.name, front, check)
     plans = pareto_plans(plan for _, plan, _ in feasible)
     best, total = least_total(feasible) if stage.objective == "total" else (None, None)
-    front = replace(front, solver=entrant.name) if entrant.is_labelled else front
-    proves = entrant.proves and check.passed
+    front = replace(front, solver=solver.name) if solver.is_labelled else front
+    proves = solver.proves and check.passed
     is_proof = proves and (front.complete or (front.optimal and total is not None))
     return Run(
         seed, None, front, check, plans, proves=proves, is_proof=is_proof, best=best, total=total

@@ -112,7 +112,7 @@ def distinct_problems(stages: Sequence[StageScore]) -> list[list[StageScore]]:
 
 
 @dataclass(frozen=True)
-class Duel:
+class PairedComparison:
     """Two solvers, stage by stage. `p` is None if they never differ."""
 
     first: str
@@ -125,7 +125,7 @@ class Duel:
     winner: str | None
 
 
-def duels(stages: Sequence[StageScore]) -> list[Duel]:
+def paired_comparisons(stages: Sequence[StageScore]) -> list[PairedComparison]:
     """Wilcoxon's signed-rank test for each pair of solvers, with Holm's correction.
 
     Copies of a stage count once, with the mean of their runs.
@@ -146,7 +146,9 @@ def duels(stages: Sequence[StageScore]) -> list[Duel]:
         p, first_leads = tests.get(pair, (None, False))
         winner = pair[not first_leads] if adjusted.get(pair, 1) < LEVEL else None
         ties = len(problems) - len(wins) - len(losses)
-        found.append(Duel(*pair, len(wins), ties, len(losses), p, adjusted.get(pair), winner))
+        found.append(
+            PairedComparison(*pair, len(wins), ties, len(losses), p, adjusted.get(pair), winner)
+        )
     return found
 
 

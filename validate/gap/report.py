@@ -8,10 +8,10 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-from bss.briefing import Candidate
 from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, unproven
-from bss.horizon import HorizonRun
-from bss.replay import Ledger
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import HorizonRun
+from bss.horizon.stage_setup import Candidate
 from bss.stage import Objective, Stage
 from bss.text import clipped, counted
 from validate.findings import FrontCheck

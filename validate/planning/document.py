@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bss.briefing import stage_count
 from bss.dispatch.itinerary import clock, deferred_legs, leg_document
 from bss.files.front import plan_document
-from bss.horizon import StageRun
+from bss.horizon.rolling import StageRun
+from bss.horizon.stage_setup import stage_count
 from validate.gap.provenance import digest, versions
 from validate.planning.report import Decision, PlanReport
 
@@ -56,14 +56,14 @@ def report_document(report: PlanReport, files: Sequence[str] = ()) -> Document:
 
 
 def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
-    briefing, front, check = run.briefing, decision.run.front, decision.run.check
+    setup, front, check = run.setup, decision.run.front, decision.run.check
     assert front is not None and check is not None
     return {
-        "number": briefing.number,
-        "start": clock(report.scenario, briefing.start_min),
-        "start_min": briefing.start_min,
-        "stations_with_demand": len(briefing.ranking),
-        "stations_in_window": len(briefing.stage.stations),
+        "number": setup.number,
+        "start": clock(report.scenario, setup.start_min),
+        "start_min": setup.start_min,
+        "stations_with_demand": len(setup.ranking),
+        "stations_in_window": len(setup.stage.stations),
         "front": {
             "points": len(decision.run.plans),
             "proven": decision.proven,
@@ -76,7 +76,7 @@ def _stage(report: PlanReport, decision: Decision, run: StageRun) -> Document:
         "remarks": list(decision.remarks),
         "cost": run.cost,
         "satisfaction": run.plan.satisfaction,
-        "total": run.total if briefing.stage.objective == "total" else None,
+        "total": run.total if setup.stage.objective == "total" else None,
         "distance_m": run.distance_m,
         "retired_trucks": [retirement.truck.id for retirement in run.retirements],
         "plan": plan_document(run.plan),

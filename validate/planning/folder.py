@@ -35,10 +35,10 @@ def write_plan(report: PlanReport, folder: FilePath, *, all_stages: bool = False
 
 
 def _write_stage_files(decision: Decision, folder: Path, prefix: str) -> list[str]:
-    stage, front = decision.briefing.stage, decision.run.stored_front
+    stage, front = decision.setup.stage, decision.run.stored_front
     chosen = Front(stage.name, front.solver, False, (decision.plan,) if decision.plan else ())
     names = [
-        f"{prefix}stage-{decision.briefing.number}{kind}.json"
+        f"{prefix}stage-{decision.setup.number}{kind}.json"
         for kind in ("", ".front", ".chosen.front")
     ]
     write_stage(stage, folder / names[0])

@@ -4,23 +4,28 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from bss import InputError, Limits, Plan, Scenario, SolverError, evaluate, is_feasible
-from bss.briefing import (
-    Briefing,
+from bss.consistency import misfits
+from bss.horizon.choice import LEAST_TOTAL, Choice, parse_choice
+from bss.horizon.flows import as_forecast
+from bss.horizon.replay import has_observed_flows, without_trucks
+from bss.horizon.rolling import StageRun, execute, unroll
+from bss.horizon.stage_setup import (
+    StageSetup,
     default_choice,
     service_window,
     stage_count,
 )
-from bss.choice import LEAST_TOTAL, Choice, parse_choice
-from bss.fit import misfits
-from bss.flows import as_forecast
-from bss.horizon import StageRun, execute, unroll
-from bss.replay import has_observed_flows, without_trucks
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import MOST_FAULTS_SHOWN, attempt, with_advice_for
 from validate.gap.report import Run, Severity
 from validate.planning.idle import idle_remarks
 from validate.planning.report import MOST_STAGES_LISTED, Decision, Ending, Flows, PlanReport
-from validate.solving.entrant import Entrant, SolverChoice, entrants, with_settings
+from validate.solving.configured import (
+    ConfiguredSolver,
+    SolverChoice,
+    configured_solvers,
+    with_settings,
+)
 
 DEFAULT_SOLVER = "hybrid"
 DAY_EFFORT = 0.03
@@ -42,18 +47,18 @@ def plan_horizon(
     """
     count = stage_count(scenario)
     choices = _choices(choose, default_choice(scenario), count)
-    entrant = suited_to(scenario, *entrants([solver], options))
-    limits = stage_limits(entrant, Limits(seed, time_limit_s, progress))
+    configured = suited_to(scenario, *configured_solvers([solver], options))
+    limits = stage_limits(configured, Limits(seed, time_limit_s, progress))
     flows = _flows(scenario)
     city = as_forecast(scenario) if flows == "forecast" else scenario
     decisions: list[Decision] = []
 
-    def decide(briefing: Briefing) -> Plan | None:
-        place = f"stage {briefing.number} of {count}, {entrant.name}"
+    def decide(setup: StageSetup) -> Plan | None:
+        place = f"stage {setup.number} of {count}, {configured.name}"
         own = replace(limits, progress=lambda message: limits.report(f"{place}: {message}"))
-        run = attempt(entrant, briefing.stage, own)
+        run = attempt(configured, setup.stage, own)
         run = with_advice_for(scenario, run)
-        decisions.append(decision_on(briefing, entrant.name, run, choices[briefing.number - 1]))
+        decisions.append(decision_on(setup, configured.name, run, choices[setup.number - 1]))
         return decisions[-1].plan
 
     runs: list[StageRun] = []
@@ -70,8 +75,8 @@ def plan_horizon(
             raise
         status, failure = "failed", str(error)
     settings = {
-        "solver": entrant.name,
-        "options": dict(entrant.options),
+        "solver": configured.name,
+        "options": dict(configured.options),
         "seed": seed,
         "time_limit_s": limits.time_limit_s,
         "demand_rule": scenario.demand.rule,
@@ -92,22 +97,22 @@ def plan_horizon(
     )
 
 
-def suited_to(scenario: Scenario, entrant: Entrant) -> Entrant:
+def suited_to(scenario: Scenario, solver: ConfiguredSolver) -> ConfiguredSolver:
     """Over a long horizon that looks ahead, `hybrid` searches briefly unless it is told otherwise.
 
     There are many stages, and most of each plan is soon made again.
     """
     is_day = scenario.looks_ahead and stage_count(scenario) > MOST_STAGES_LISTED
-    if not is_day or entrant.spec != DEFAULT_SOLVER:
-        return entrant
-    brief = with_settings(DEFAULT_SOLVER, {"effort": DAY_EFFORT, **entrant.options})
-    return replace(brief, name=entrant.name, is_labelled=entrant.is_labelled)
+    if not is_day or solver.spec != DEFAULT_SOLVER:
+        return solver
+    brief = with_settings(DEFAULT_SOLVER, {"effort": DAY_EFFORT, **solver.options})
+    return replace(brief, name=solver.name, is_labelled=solver.is_labelled)
 
 
-def stage_limits(entrant: Entrant, limits: Limits) -> Limits:
+def stage_limits(solver: ConfiguredSolver, limits: Limits) -> Limits:
     """A solver that proves gets a time limit, lest one hard stage hold up the whole plan."""
-    if limits.time_limit_s is None and entrant.proves:
-        return replace(limits, time_limit_s=PROOF_LIMITS_S[str(entrant.spec)])
+    if limits.time_limit_s is None and solver.proves:
+        return replace(limits, time_limit_s=PROOF_LIMITS_S[str(solver.spec)])
     return limits
 
 
@@ -127,11 +132,11 @@ def _flows(scenario: Scenario) -> Flows:
     return "forecast" if any(coming) else "none"
 
 
-def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Decision:
+def decision_on(setup: StageSetup, name: str, run: Run, choice: Choice) -> Decision:
     """The choice among the checked plans of the solver `name`. Raises if the solver failed."""
-    stage = briefing.stage
+    stage = setup.stage
     if run.front is None or run.check is None:
-        raise SolverError(f"stage {briefing.number}: {name} failed: {run.failure}")
+        raise SolverError(f"stage {setup.number}: {name} failed: {run.failure}")
     proven = run.is_proof
     plan, remarks, severity = None, [], Severity.FINE
     if not run.check.passed:
@@ -150,7 +155,7 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
                 f"under objective = total a solver need offer only its best plan, so {choice} may "
                 "have had no other to take; for the whole front, add --set objective=front"
             )
-        remarks += idle_remarks(stage, run.plans, briefing.replan_min is not None)
+        remarks += idle_remarks(stage, run.plans, setup.replan_min is not None)
         if not plan.routes and any(each.routes for each in run.plans):
             remarks.append(f"the trucks stand idle: {choice} prefers that to every plan found")
     elif proven:
@@ -159,4 +164,4 @@ def decision_on(briefing: Briefing, name: str, run: Run, choice: Choice) -> Deci
         severity = severity or Severity.SOLVER_FAILED
         cause = "ran out of time with no plan" if run.front.timed_out else "found no feasible plan"
         remarks.append(f"{name} {cause}, so the trucks idle; there may yet be one")
-    return Decision(briefing, run, proven, choice, plan, tuple(remarks), severity)
+    return Decision(setup, run, proven, choice, plan, tuple(remarks), severity)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bss.horizon import HorizonRun
-from bss.replay import Ledger
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import HorizonRun
 from validate.render.blocks import Table
 from validate.text import percent
 

@@ -7,9 +7,9 @@ from itertools import chain, groupby
 from markupsafe import Markup
 
 from bss import Scenario
-from bss.briefing import stage_start
 from bss.dispatch.itinerary import DispatchLeg, clock
 from bss.geometry import Position
+from bss.horizon.stage_setup import stage_start
 from bss.scenario import Site
 from validate.planning.report import PlanReport
 from validate.planning.summary import ledger_blocks, overview_blocks, riders_blocks
@@ -82,7 +82,7 @@ def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
     demands = {
         candidate.place: candidate.need.demand * any(candidate.need.worth)
         for run in reversed(report.horizon.stages[min(numbers) - 1 : max(numbers)])
-        for candidate in run.briefing.ranking
+        for candidate in run.setup.ranking
     }
     stations = [
         MapStation(place, _label(site), demands.get(place, 0))

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any, Literal
 
 from bss import Plan, Scenario
-from bss.briefing import Briefing, stage_count, stage_rules
-from bss.choice import Choice, marginal_price
 from bss.dispatch.itinerary import DispatchLeg, deferred_legs, itineraries
-from bss.horizon import HorizonRun
-from bss.replay import Ledger
+from bss.horizon.choice import Choice, marginal_price
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import HorizonRun
+from bss.horizon.stage_setup import StageSetup, stage_count, stage_rules
 from validate.gap.report import Run, Severity
 from validate.planning.measures import Measures, measures
 from validate.text import counted
@@ -35,7 +35,7 @@ class Decision:
     What is `proven` is the front, or under `objective = total` the least total.
     """
 
-    briefing: Briefing
+    setup: StageSetup
     run: Run
     proven: bool
     choice: Choice
@@ -46,7 +46,7 @@ class Decision:
     @property
     def marginal_price(self) -> float | None:
         """What more satisfaction than the plan's would cost, for each unit. It takes a front."""
-        if self.plan is None or self.briefing.stage.objective == "total":
+        if self.plan is None or self.setup.stage.objective == "total":
             return None
         return marginal_price(self.run.plans, self.plan)
 
@@ -86,7 +86,7 @@ class PlanReport:
 
     @property
     def has_bulky_stages(self) -> bool:
-        stations = sum(len(decision.briefing.stage.stations) for decision in self.decisions)
+        stations = sum(len(decision.setup.stage.stations) for decision in self.decisions)
         return self.is_long and stations > MOST_STATIONS_WRITTEN
 
     @property

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 
-from bss.briefing import stage_count
-from bss.demand import RULES
 from bss.dispatch.itinerary import clock
-from bss.horizon import StageRun
+from bss.horizon.demand import RULES
+from bss.horizon.rolling import StageRun
+from bss.horizon.stage_setup import stage_count
 from validate.planning.measures import measures_table
 from validate.planning.report import Decision, PlanReport
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
@@ -52,7 +52,7 @@ def overview_blocks(report: PlanReport) -> list[Block]:
 
 def _remarks(report: PlanReport) -> list[str]:
     """Over a long horizon each remark comes once, with all the stages that it holds for."""
-    made = [(d.briefing.number, remark) for d in report.decisions for remark in d.remarks]
+    made = [(d.setup.number, remark) for d in report.decisions for remark in d.remarks]
     if not report.is_long:
         return [f"Stage {number}: {remark}." for number, remark in made]
     stages = defaultdict(list)
@@ -88,9 +88,9 @@ def _stages_table(report: PlanReport) -> Table:
     proof = ", optimal" if has_total else ", proven"
     rows = [
         (
-            run.briefing.number,
-            clock(report.scenario, run.briefing.start_min, seconds=False),
-            len(run.briefing.stage.stations),
+            run.setup.number,
+            clock(report.scenario, run.setup.start_min, seconds=False),
+            len(run.setup.stage.stations),
             counted(len(decision.run.plans), "plan") + proof * decision.proven,
             "idle" if run.idle else decision.choice,
             *_work(report, [run]),
@@ -105,9 +105,9 @@ def _stages_table(report: PlanReport) -> Table:
 
 def _hours_table(report: PlanReport) -> Table:
     rows = []
-    for _, hour in groupby(report.horizon.stages, key=lambda run: run.briefing.start_min // 60):
+    for _, hour in groupby(report.horizon.stages, key=lambda run: run.setup.start_min // 60):
         runs = list(hour)
-        first, last = runs[0].briefing, runs[-1].briefing
+        first, last = runs[0].setup, runs[-1].setup
         rows.append(
             (
                 clock(report.scenario, first.start_min, seconds=False),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bss import InputError, Plan, Stage
 from bss.display import stop_place
 from bss.text import clipped
-from validate.checker import Visit, timetable_of
+from validate.checker import CheckedStop, timetable_of
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -57,8 +57,8 @@ def label(text: object, most: int = 60) -> str:
     return "\N{ZERO WIDTH SPACE}" * line.startswith("_") + line
 
 
-def stop_label(visit: Visit) -> str:
-    return f"{label(stop_place(visit.stop), LONGEST_ID)} {visit.stop.bikes:+}"
+def stop_label(stop: CheckedStop) -> str:
+    return f"{label(stop_place(stop.stated), LONGEST_ID)} {stop.stated.bikes:+}"
 
 
 def key_beside(ax: "Axes", handles: Sequence["Artist"]) -> None:
@@ -73,7 +73,7 @@ def key_beside(ax: "Axes", handles: Sequence["Artist"]) -> None:
         )
 
 
-def tours_of(stage: Stage, plan: Plan) -> Sequence[Sequence[Visit]]:
+def tours_of(stage: Stage, plan: Plan) -> Sequence[Sequence[CheckedStop]]:
     """Each route with a stop. The checker follows the stated amounts, feasible or not."""
     if not isinstance(plan, Plan):
         raise InputError(
@@ -83,6 +83,6 @@ def tours_of(stage: Stage, plan: Plan) -> Sequence[Sequence[Visit]]:
     return timetable_of(stage, plan).tours
 
 
-def truck_colour(stage: Stage, visit: Visit) -> str:
+def truck_colour(stage: Stage, stop: CheckedStop) -> str:
     """By the truck's place in the stage, so that it is the same in every picture."""
-    return COLOURS[stage.trucks.index(visit.truck) % (len(COLOURS) - 1)]
+    return COLOURS[stage.trucks.index(stop.truck) % (len(COLOURS) - 1)]

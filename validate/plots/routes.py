@@ -8,7 +8,7 @@ import numpy as np
 
 from bss import Plan, Stage
 from bss.stage import DEPOT, Matrix
-from validate.checker import Visit
+from validate.checker import CheckedStop
 from validate.plots.canvas import (
     COLOURS,
     FAINT,
@@ -79,21 +79,21 @@ def plot_routes(stage: Stage, plan: Plan | None = None, *, ax: "Axes | None" = N
     routes = [_draw_route(ax, stage, tour, spots, size) for tour in tours]
     _frame(ax, layout, spots)
     key_beside(ax, key + routes * (len(routes) <= MOST_TRUCKS_NAMED))
-    visits = [visit for tour in tours for visit in tour]
-    _write(ax, _labels(stage, visits, with_demand=plan is None), spots)
+    stops = [stop for tour in tours for stop in tour]
+    _write(ax, _labels(stage, stops, with_demand=plan is None), spots)
     return ax
 
 
 def _draw_route(
-    ax: "Axes", stage: Stage, tour: Sequence[Visit], spots: Matrix, size: float
+    ax: "Axes", stage: Stage, tour: Sequence[CheckedStop], spots: Matrix, size: float
 ) -> "Line2D":
     truck, colour = tour[0].truck, truck_colour(stage, tour[0])
-    path = spots[[truck.start, *(visit.location for visit in tour)]]
+    path = spots[[truck.start, *(stop.location for stop in tour)]]
     name = label(f"truck {truck.id}", LONGEST_ID + 6)
     (line,) = ax.plot(*path.T, color=colour, linewidth=1 + size / 8, label=name)
-    for visit, spot in zip(tour, path[1:], strict=True):
-        if visit.station is not None:
-            mark: dict[str, Any] = {**_MARKS[np.sign(visit.station.demand)], "label": None}
+    for stop, spot in zip(tour, path[1:], strict=True):
+        if stop.station is not None:
+            mark: dict[str, Any] = {**_MARKS[np.sign(stop.station.demand)], "label": None}
             ax.plot(*spot, color=colour, markersize=size, **mark)
     if truck.start != DEPOT:
         ax.plot(*path[0], "D", color=colour, markersize=size + 3, fillstyle="none")
@@ -121,15 +121,17 @@ def _draw_route(
     return line
 
 
-def _labels(stage: Stage, visits: Sequence[Visit], *, with_demand: bool) -> dict[int, list[str]]:
+def _labels(
+    stage: Stage, all_stops: Sequence[CheckedStop], *, with_demand: bool
+) -> dict[int, list[str]]:
     """By location: the stops, and then the other stations, as long as they are few."""
     labels: dict[int, list[str]] = defaultdict(list)
-    served: dict[str | None, list[Visit]] = defaultdict(list)
-    for visit in visits:
-        served[visit.stop.station].append(visit)
-    for stops in served.values() if len(visits) <= MOST_LABELS else ():
-        first, *later = sorted(stops, key=lambda visit: visit.arrival_min)
-        amounts = (f"{visit.stop.bikes:+}" for visit in later)
+    served: dict[str | None, list[CheckedStop]] = defaultdict(list)
+    for stop in all_stops:
+        served[stop.stated.station].append(stop)
+    for stops in served.values() if len(all_stops) <= MOST_LABELS else ():
+        first, *later = sorted(stops, key=lambda stop: stop.arrival_min)
+        amounts = (f"{stop.stated.bikes:+}" for stop in later)
         labels[first.location].append(" ".join([stop_label(first), *amounts]))
     for station in stage.stations if len(stage.stations) <= MOST_LABELS else ():
         if station.id not in served:

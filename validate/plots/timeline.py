@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bss import Plan, Stage
 from bss.stage import DEPOT
-from validate.checker import Visit, driving_min
+from validate.checker import CheckedStop, driving_min
 from validate.plots.canvas import (
     COLOURS,
     FAINT,
@@ -90,32 +90,32 @@ def plot_timeline(stage: Stage, plan: Plan, *, ax: "Axes | None" = None) -> "Axe
     return ax
 
 
-def _spells(stage: Stage, tour: Sequence[Visit]) -> Iterator[tuple[str, float, float]]:
+def _spells(stage: Stage, tour: Sequence[CheckedStop]) -> Iterator[tuple[str, float, float]]:
     """Each of a truck's bars: its kind, and the minutes at which it starts and ends."""
     last = tour[-1]
     way_home = 0 if stage.rules.home == "none" else driving_min(stage, last.location, DEPOT)
     yield "driving", last.truck.ready_min, last.departure_min + way_home
-    for visit in tour:
+    for stop in tour:
         if stop_min := stage.parameters.stop_min:
-            yield "parking", visit.arrival_min - stop_min, visit.arrival_min
-        if visit.station is None:
-            yield "reloading", visit.arrival_min, visit.departure_min
+            yield "parking", stop.arrival_min - stop_min, stop.arrival_min
+        if stop.station is None:
+            yield "reloading", stop.arrival_min, stop.departure_min
             continue
-        kind = "delivering" if visit.stop.bikes >= 0 else "picking up"
-        yield kind, visit.arrival_min, visit.departure_min
-        if visit.departure_min > visit.station.expected_min:
-            yield "late", max(visit.arrival_min, visit.station.expected_min), visit.departure_min
+        kind = "delivering" if stop.stated.bikes >= 0 else "picking up"
+        yield kind, stop.arrival_min, stop.departure_min
+        if stop.departure_min > stop.station.expected_min:
+            yield "late", max(stop.arrival_min, stop.station.expected_min), stop.departure_min
 
 
-def _name_stops(ax: "Axes", row: int, tour: Sequence[Visit]) -> None:
+def _name_stops(ax: "Axes", row: int, tour: Sequence[CheckedStop]) -> None:
     """Above the bars, and where stops are many, every other one below."""
     is_busy = len(tour) > 4
-    for number, visit in enumerate(tour):
+    for number, stop in enumerate(tour):
         is_below = is_busy and number % 2
         ax.text(
-            (visit.arrival_min + visit.departure_min) / 2,
+            (stop.arrival_min + stop.departure_min) / 2,
             row + (0.2 if is_below else -0.2),
-            stop_label(visit),
+            stop_label(stop),
             ha="center",
             va="top" if is_below else "bottom",
             fontsize="x-small" if is_busy else "small",

@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 from bss.files.front import plan_document
 from bss.files.stage import rules_document
-from bss.horizon import HorizonRun
-from bss.replay import Ledger
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import HorizonRun
 from validate.findings import FrontCheck
 from validate.gap.baseline import REPORT_FORMAT
 from validate.gap.overview import Standing, standings
@@ -173,13 +173,13 @@ def _horizon(horizon: HorizonRun, without_trucks: Ledger | None) -> Document:
         "ledger": asdict(horizon.ledger),
         "stages": [
             {
-                "number": run.briefing.number,
+                "number": run.setup.number,
                 "idle": run.idle,
                 "plan": plan_document(run.plan),
                 "only_planned": {
-                    trip.truck.id: [asdict(call.stop) for call in calls]
-                    for trip, calls in zip(run.trips, run.deferred, strict=True)
-                    if calls
+                    trip.truck.id: [asdict(stop.stated) for stop in stops]
+                    for trip, stops in zip(run.trips, run.deferred, strict=True)
+                    if stops
                 },
                 "executed_bikes": {
                     jobs[0].truck: [job.executed for job in jobs] for jobs in run.jobs if jobs

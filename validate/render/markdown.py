@@ -6,7 +6,7 @@ from validate.gap.overview import gap_kind
 from validate.gap.report import Report, StageReport, most_telling
 from validate.render.blocks import Block, Details, Heading, Paragraph, as_markdown
 from validate.render.overview import (
-    duel_blocks,
+    comparison_blocks,
     history_blocks,
     set_summary_blocks,
     stages_table,
@@ -38,7 +38,7 @@ def report_markdown(report: Report) -> str:
     ]
     stages = list(report.stages)
     if report.is_set:
-        lead += [*set_summary_blocks(report), *duel_blocks(report)]
+        lead += [*set_summary_blocks(report), *comparison_blocks(report)]
         lead += totals_blocks(report, MOST_TOTALS_LISTED)
         stages = most_telling(stages)
     lead += history_blocks(report)

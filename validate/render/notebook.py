@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from bss import cards
+from bss import notebook_html
 from bss.text import clipped
 from validate.findings import FrontCheck, PlanCheck
 from validate.gap.overview import gap_kind
@@ -31,17 +31,17 @@ def front_check_html(check: FrontCheck) -> str:
 
 def _check_html(title: str, check: FrontCheck, faults: list[str]) -> str:
     equations = _html([equations_table(check)])
-    return cards.card(
+    return notebook_html.card(
         title,
-        cards.notes(faults),
-        cards.note(check.advice),
-        equations and cards.folded("Each equation", equations),
+        notebook_html.notes(faults),
+        notebook_html.note(check.advice),
+        equations and notebook_html.folded("Each equation", equations),
     )
 
 
 def stage_report_html(stage: StageReport) -> str:
     problems = [problem_text(stage, outcome) for outcome in stage.outcomes if not outcome.passed]
-    return cards.card(stage_title(stage), cards.notes(problems), _gaps(stage))
+    return notebook_html.card(stage_title(stage), notebook_html.notes(problems), _gaps(stage))
 
 
 def report_html(report: Report) -> str:
@@ -56,11 +56,11 @@ def report_html(report: Report) -> str:
         body = _html([*set_summary_blocks(report), each, stages_table(report.scores)])
     else:
         body = ""
-    return cards.card(
+    return notebook_html.card(
         f"Gap report: {clipped(report.name)}",
-        cards.note(verdict(report)),
-        cards.notes([problem_text(*problem) for problem in report.problems]),
-        cards.notes([*(f"Warning: {misfit}." for misfit in report.misfits), *report.notes]),
+        notebook_html.note(verdict(report)),
+        notebook_html.notes([problem_text(*problem) for problem in report.problems]),
+        notebook_html.notes([*(f"Warning: {misfit}." for misfit in report.misfits), *report.notes]),
         body,
         _html(horizon_blocks(report)),
     )
@@ -73,9 +73,9 @@ def _gaps(stage: StageReport) -> str:
 def _html(blocks: Iterable[Block]) -> str:
     """Headings are left out, since they would enter the notebook's own outline."""
     return "".join(
-        cards.table(block.headers, block.rows)
+        notebook_html.table(block.headers, block.rows)
         if isinstance(block, Table)
-        else cards.note(block.text)
+        else notebook_html.note(block.text)
         for block in blocks
         if isinstance(block, Table | Paragraph)
     )

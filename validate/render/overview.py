@@ -8,14 +8,14 @@ from validate.gap.history_entry import Entry, Figure
 from validate.gap.overview import (
     MAIN_GAP,
     TOTAL_GAP_AT_MOST,
-    Duel,
+    PairedComparison,
     Spread,
     Standing,
     distinct_problems,
-    duels,
     gap_kind,
     gap_to_bound,
     gaps_on,
+    paired_comparisons,
     solver_names,
     spread,
     standings,
@@ -169,12 +169,12 @@ def share_text(share: float) -> str:
     return f"{round(100 * (share if share == 1 else min(share, 0.999)), 1):g}%"
 
 
-def paired_tests(report: Report) -> list[Duel]:
+def paired_tests(report: Report) -> list[PairedComparison]:
     """The stages of a horizon depend on each other, so only a set is tested, once it is done."""
-    return duels(report.scores) if report.is_set and report.finished else []
+    return paired_comparisons(report.scores) if report.is_set and report.finished else []
 
 
-def duels_table(tests: Sequence[Duel]) -> Table:
+def comparisons_table(tests: Sequence[PairedComparison]) -> Table:
     rows = [
         (
             *(test.first, test.second, test.wins, test.ties, test.losses),
@@ -186,19 +186,19 @@ def duels_table(tests: Sequence[Duel]) -> Table:
     return Table(("first", "second", "wins", "ties", "losses", "p", "Holm's p", "finding"), rows)
 
 
-def _finding(test: Duel) -> str:
+def _finding(test: PairedComparison) -> str:
     if test.p is None:
         return "no difference"
     return "no clear difference" if test.winner is None else f"{test.winner} is better"
 
 
-def duel_blocks(report: Report) -> list[Block]:
+def comparison_blocks(report: Report) -> list[Block]:
     if not (tests := paired_tests(report)):
         return []
     text = f"{PAIRED_TEST} Wins are the stages on which the first is the better."
     if len(by_objective(report.scores)) > 1:
         text += " Each stage counts with the gap of its own objective."
-    return [Heading("Do the differences hold up?"), duels_table(tests), Paragraph(text)]
+    return [Heading("Do the differences hold up?"), comparisons_table(tests), Paragraph(text)]
 
 
 def stages_table(stages: Sequence[StageScore]) -> Table:

@@ -5,9 +5,9 @@ import math
 import statistics
 from collections.abc import Iterator, Sequence
 
-from bss.evaluation import Call
+from bss.evaluation import DrivenStop
 from bss.front import Plan, Point, pareto_plans
-from bss.horizon import HorizonRun
+from bss.horizon.rolling import HorizonRun
 from validate.gap.ranking import Statistic
 from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, StageScore
 from validate.indicators import best_satisfaction, least_cost, proven_end
@@ -285,7 +285,7 @@ def horizon_blocks(report: Report) -> list[Block]:
     )
     for run in horizon.stages:
         if run.idle:
-            text += f" Stage {run.briefing.number} had no feasible plan, so the trucks idled."
+            text += f" Stage {run.setup.number} had no feasible plan, so the trucks idled."
     if untouched is None:
         text += " With no observed flows, lost riders cannot be counted."
     else:
@@ -295,27 +295,27 @@ def horizon_blocks(report: Report) -> list[Block]:
             f"and {untouched.lost_returns}."
         )
     blocks: list[Block] = [Heading("The horizon"), Paragraph(text)]
-    if horizon.stages[0].briefing.replan_min is None:
+    if horizon.stages[0].setup.replan_min is None:
         return blocks
     rows = [
-        (run.briefing.number, trip.truck.id, _stops_text(trip.calls), _stops_text(deferred))
+        (run.setup.number, trip.truck.id, _stops_text(trip.stops), _stops_text(deferred))
         for run in horizon.stages
         for trip, deferred in zip(run.trips, run.deferred, strict=True)
-        if trip.calls or deferred
+        if trip.stops or deferred
     ]
     legs = Table(("stage", "truck", "carried out", "only planned"), rows)
     note = f"{lookahead_text(horizon)} The stages' fronts, gaps and maps are of whole plans."
     return [*blocks, Paragraph(note), Details("Stops carried out, and only planned", [legs])]
 
 
-def _stops_text(calls: Sequence[Call]) -> str:
-    stops = (f"{call.station.id if call.station else 'depot'} {call.bikes:+d}" for call in calls)
+def _stops_text(driven: Sequence[DrivenStop]) -> str:
+    stops = (f"{stop.station.id if stop.station else 'depot'} {stop.bikes:+d}" for stop in driven)
     return ", ".join(stops) or "-"
 
 
 def lookahead_text(horizon: HorizonRun) -> str:
     """For a horizon that looks ahead."""
-    first = horizon.stages[0].briefing
+    first = horizon.stages[0].setup
     return (
         f"A stage plans up to {first.stage.period_min:g} min ahead. Only the legs that begin in "
         f"its first {first.replan_min:g} are carried out and counted; the rest is only planned."

@@ -18,8 +18,8 @@ from validate.gap.report import Report, StageScore
 from validate.render.overview import (
     PAIRED_TEST,
     by_objective,
+    comparisons_table,
     copy_notes,
-    duels_table,
     paired_tests,
     reading_notes,
     share_text,
@@ -88,7 +88,7 @@ def summary_tex(report: Report) -> str:
     groups = by_objective(report.scores)
     tables = [_solvers_table(report, stages) for stages in groups]
     if tests := paired_tests(report):
-        table = duels_table(tests)
+        table = comparisons_table(tests)
         headers = [{"p": "$p$"}.get(header, tex(header.capitalize())) for header in table.headers]
         rows = [[_name(str(cell)) for cell in row] for row in table.rows]
         tables.append(_table(tex(PAIRED_TEST), "llrrrrrl", headers, rows))

@@ -17,10 +17,10 @@ from bss.files.stage import stage_document
 from validate.running.versions import fingerprint
 from validate.solving.builtin import BUILT_IN, options_of
 from validate.solving.command import Command
-from validate.solving.entrant import Entrant, Spec, as_solver_failure, with_settings
-from validate.solving.foreign import front_and_modules
+from validate.solving.configured import ConfiguredSolver, Spec, as_solver_failure, with_settings
 from validate.solving.process import hash_seed
 from validate.solving.sources import Stamps, named_files, stamp, state
+from validate.solving.user_function import front_and_modules
 
 # A process's CPU clock cannot tell two jobs apart, so it does one at a time.
 _one_at_a_time = threading.Lock()
@@ -80,21 +80,21 @@ class Solved:
     modules: Stamps = field(default_factory=dict)
 
 
-def solved(entrant: Entrant, stage: Stage, limits: Limits) -> Solved:
-    """As `Entrant.solve`."""
-    spec, modules = entrant.spec, Stamps()
+def solved(solver: ConfiguredSolver, stage: Stage, limits: Limits) -> Solved:
+    """As `ConfiguredSolver.solve`."""
+    spec, modules = solver.spec, Stamps()
     if spec is None or spec in BUILT_IN:
-        return Solved(entrant.solve(stage, limits))
+        return Solved(solver.solve(stage, limits))
     if isinstance(spec, Command):
         names = named_files(spec.words[1:], program=spec.words[0])
     else:
-        names = named_files(entrant.options.values())
+        names = named_files(solver.options.values())
     before = {name: (state(name), stamp(name)) for name in names}
     if isinstance(spec, Command):
-        front = entrant.solve(stage, limits)
+        front = solver.solve(stage, limits)
     else:
         with as_solver_failure():
-            front, modules = front_and_modules(spec, entrant.options, stage, limits)
+            front, modules = front_and_modules(spec, solver.options, stage, limits)
     written = frozenset(name for name, (earlier, _) in before.items() if state(name) != earlier)
     named = {name: content for name, (_, content) in before.items() if content or name in written}
     return Solved(front, named, written, modules)

@@ -21,7 +21,7 @@ from validate.running.store import Store
 from validate.running.threads import side_by_side
 from validate.running.versions import Versions, fingerprint, require_same_modules
 from validate.solving.builtin import BUILT_IN
-from validate.solving.entrant import Entrant, Spec
+from validate.solving.configured import ConfiguredSolver, Spec
 from validate.text import a_few, counted
 
 KEPT_FOLDER = "kept"
@@ -67,14 +67,14 @@ class Runner:
         """Calls that ask for runs, made side by side if there are workers to keep busy."""
         return (starmap if self._pool is None else side_by_side)(function, calls)
 
-    def run(self, entrant: Entrant, stage: Stage, limits: Limits) -> Run:
+    def run(self, solver: ConfiguredSolver, stage: Stage, limits: Limits) -> Run:
         """As `attempt`: a solver's failure is a failed run, which is not kept."""
-        if entrant.spec is None:
+        if solver.spec is None:
             with self._solving_here:
-                return attempt(entrant, stage, limits)
-        job = self.job(entrant, stage, limits) if self._pool or self._kept else None
-        if job and (front := self._kept_front(job, entrant.name)):
-            return replace(checked(entrant, stage, limits.seed, front), is_kept=True)
+                return attempt(solver, stage, limits)
+        job = self.job(solver, stage, limits) if self._pool or self._kept else None
+        if job and (front := self._kept_front(job, solver.name)):
+            return replace(checked(solver, stage, limits.seed, front), is_kept=True)
         try:
             if job and self._pool:
                 answer = self._pool(job)
@@ -82,34 +82,34 @@ class Runner:
             else:
                 limits.report("solving")  # in a pool, the job may only be waiting its turn
                 with self._solving_here:
-                    answer = solved(entrant, stage, limits)
+                    answer = solved(solver, stage, limits)
         except workers.WorkersError:
             raise
         except SolverError as error:
             return Run(limits.seed, failure=str(error))
         with self._noting:
-            inputs = self._versions[entrant.name].add(answer.named | answer.modules, answer.written)
+            inputs = self._versions[solver.name].add(answer.named | answer.modules, answer.written)
         if job and self._kept:
             self.solved.add(job.key)
             self._kept.put(job.key, answer.front, inputs)
-        return checked(entrant, stage, limits.seed, answer.front)
+        return checked(solver, stage, limits.seed, answer.front)
 
-    def reference(self, entrant: Entrant, stage: Stage, limits: Limits) -> Run:
+    def reference(self, solver: ConfiguredSolver, stage: Stage, limits: Limits) -> Run:
         """As `run`, through the cache. What is not a finished proof serves only the same limits."""
-        if self._cache is None or entrant.spec not in BUILT_IN:
-            return self.run(entrant, stage, limits)
-        job = self.job(entrant, stage, limits)
+        if self._cache is None or solver.spec not in BUILT_IN:
+            return self.run(solver, stage, limits)
+        job = self.job(solver, stage, limits)
         if front := self._cache.get(job.proof_key, stage) or self._cache.get(job.key, stage):
-            run = checked(entrant, stage, limits.seed, front)
+            run = checked(solver, stage, limits.seed, front)
             if run.check and run.check.passed:
                 return replace(run, is_cached=True)
-        run = self.run(entrant, stage, limits)
+        run = self.run(solver, stage, limits)
         if run.front and run.check and run.check.passed:
             self._put_in_cache(job.proof_key if run.is_proof else job.key, run.front)
         return run
 
-    def job(self, entrant: Entrant, stage: Stage, limits: Limits) -> SolverJob:
-        spec = entrant.spec
+    def job(self, solver: ConfiguredSolver, stage: Stage, limits: Limits) -> SolverJob:
+        spec = solver.spec
         assert spec is not None
         with self._reading_code:
             if spec not in self._code:
@@ -117,7 +117,7 @@ class Runner:
         return SolverJob(
             stage,
             _from_anywhere(spec),
-            entrant.options,
+            solver.options,
             limits.seed,
             limits.time_limit_s,
             self._code[spec],

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import bss
 from bss import InputError
-from validate.solving.entrant import Spec
+from validate.solving.configured import Spec
 from validate.solving.sources import SAVED_MEANWHILE, Stamps, stamp, was_saved_since
 
 _OUR_SOLVERS = ("bss/**/*.py", "milp/**/*.py", "heuristics/**/*.py", "validate/solving/*.py")

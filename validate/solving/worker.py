@@ -14,9 +14,9 @@ from bss import Limits, SolverError, read_stage
 from bss.errors import suggestion
 from bss.files.disk import write_json
 from bss.files.front import front_document
-from validate.solving.foreign import call, describe
 from validate.solving.options import declared_options
 from validate.solving.sources import loaded_modules
+from validate.solving.user_function import call, describe
 
 
 def _load(source: str) -> ModuleType | None:

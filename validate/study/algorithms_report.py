@@ -9,7 +9,7 @@ from validate.gap.overview import gap_kind
 from validate.gap.report import SolverReport, StageReport
 from validate.render.blocks import Block, Heading, Paragraph, Table
 from validate.render.summary import gap_text, gaps_table, reference_text, stage_title
-from validate.study import contrasts
+from validate.study import comparisons
 from validate.study.price import cheapest_earning, cheapest_reaching, one_stop_each, rise
 from validate.study.results import Study, pooled
 from validate.study.sections import Part, Picture, horizon_text, tests_section
@@ -22,20 +22,20 @@ SHARES = (0.25, 0.5, 0.75, 0.9, 1.0)
 def summary(study: Study) -> list[Block]:
     """Each solver over its own horizon."""
     result = study.results[0]
-    measures = [contrasts.SATISFACTION, contrasts.COST, contrasts.UNMET]
-    measures.insert(0 if study.has_one_objective else len(measures), contrasts.gap_measure(study))
+    measures = [comparisons.SATISFACTION, comparisons.COST, comparisons.UNMET]
+    measures.insert(0 if study.has_one_objective else len(measures), comparisons.gap_measure(study))
     rows = [
-        (solver, *(measure.summary(result, solver) for measure in (*measures, contrasts.CPU)))
+        (solver, *(measure.summary(result, solver) for measure in (*measures, comparisons.CPU)))
         for solver in study.solvers
     ]
     return [
         Heading("Over the horizon"),
         Paragraph(f"{horizon_text(study)} The gap is the mean over the shared stages."),
-        Table(("solver", *(measure.name for measure in measures), contrasts.CPU.name), rows),
+        Table(("solver", *(measure.name for measure in measures), comparisons.CPU.name), rows),
     ]
 
 
-def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
+def details(study: Study, tests: Sequence[comparisons.Comparison]) -> list[Part]:
     stages, first = study.results[0].stages, study.solvers[0]
     parts: list[Part] = [
         Picture("runs.svg", "A mark for each run, and a bar at the mean."),
@@ -76,12 +76,12 @@ def _each_stage(
 def _riders(study: Study) -> list[Block]:
     result = study.results[0]
     if (untouched := result.without_trucks) is None:
-        measures = [contrasts.DISTANCE]
+        measures = [comparisons.DISTANCE]
         rows: list[Sequence[object]] = []
         text = "The scenario has no observed flows, so only the distance is known."
     else:
-        measures = [contrasts.SERVED, contrasts.UNMET, contrasts.SERVED_INCREASE]
-        measures += [contrasts.UNMET_REDUCTION, contrasts.DISTANCE]
+        measures = [comparisons.SERVED, comparisons.UNMET, comparisons.SERVED_INCREASE]
+        measures += [comparisons.UNMET_REDUCTION, comparisons.DISTANCE]
         served = untouched.served_rentals + untouched.served_returns
         rows = [("no trucks", served, untouched.lost, "-", "-", "-")]
         text = f"The actual demand is {served + untouched.lost} rentals and returns."

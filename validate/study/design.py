@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from bss import InputError, Limits, Scenario
 from bss.errors import require_count
-from validate.solving.entrant import Entrant, entrants, with_distinct_names
+from validate.solving.configured import ConfiguredSolver, configured_solvers, with_distinct_names
 from validate.text import INSTALL_HINT
 
 STUDIES = ("algorithms", "load", "window", "period", "sweep", "fleet")
@@ -25,27 +25,27 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Contender:
+class StudiedSolver:
     """A solver, and how it is run."""
 
-    entrant: Entrant
+    solver: ConfiguredSolver
     seeds: tuple[int, ...]
     time_limit_s: float | None
 
     @property
     def name(self) -> str:
-        return self.entrant.name
+        return self.solver.name
 
 
 @dataclass(frozen=True)
 class Design:
-    """Every contender, the reference among them, runs under every setting."""
+    """Every solver, the reference among them, runs under every setting."""
 
     name: str
     key: str | None
     settings: tuple[Setting, ...]
-    contenders: tuple[Contender, ...]
-    reference: Contender
+    solvers: tuple[StudiedSolver, ...]
+    reference: StudiedSolver
     notes: tuple[str, ...] = ()
 
     @property
@@ -78,13 +78,15 @@ def paper_values(name: str, scenario: Scenario) -> dict[str, object]:
     return {str(load[0] if len(set(load)) == 1 else load): load for load in loads}
 
 
-def contender_of(entrant: Entrant, runs: int, seed: int, time_limit_s: float | None) -> Contender:
+def studied_solver(
+    solver: ConfiguredSolver, runs: int, seed: int, time_limit_s: float | None
+) -> StudiedSolver:
     """A solver that takes no seed runs once."""
     require_count("--runs", runs, least=1, most=MOST_RUNS)
     for end in (seed, seed + runs - 1):
         Limits(end, time_limit_s)
-    seeds = range(seed, seed + (runs if entrant.is_seeded else 1))
-    return Contender(entrant, tuple(seeds), time_limit_s)
+    seeds = range(seed, seed + (runs if solver.is_seeded else 1))
+    return StudiedSolver(solver, tuple(seeds), time_limit_s)
 
 
 def design_study(
@@ -110,12 +112,14 @@ def design_study(
         choices.remove("nsga2")
         notes.append(f"nsga2 is left out, as it needs pymoo; {INSTALL_HINT}")
 
-    def contender(choice: str, entrant: Entrant) -> Contender:
+    def studied(choice: str, solver: ConfiguredSolver) -> StudiedSolver:
         has_own_limit = choice == reference and reference_time_limit_s is not None
         limit_s = reference_time_limit_s if has_own_limit else time_limit_s
-        return contender_of(entrant, runs, seed, limit_s)
+        return studied_solver(solver, runs, seed, limit_s)
 
-    contenders = tuple(map(contender, choices, with_distinct_names(entrants(choices, options))))
+    all_studied = tuple(
+        map(studied, choices, with_distinct_names(configured_solvers(choices, options)))
+    )
     return Design(
-        name, key, tuple(settings), contenders, contenders[choices.index(reference)], tuple(notes)
+        name, key, tuple(settings), all_studied, all_studied[choices.index(reference)], tuple(notes)
     )

@@ -20,7 +20,7 @@ from bss.front import Plan
 from validate.gap.report import StageReport
 from validate.plots.canvas import label, pen
 from validate.plots.fronts import plot_fronts
-from validate.study.contrasts import COST, FIRST_STAGE, SATISFACTION, UNMET, Measure, gap_measure
+from validate.study.comparisons import COST, FIRST_STAGE, SATISFACTION, UNMET, Measure, gap_measure
 from validate.study.fleet_report import Offer
 from validate.study.price import one_stop_each
 from validate.study.results import Study, pooled
@@ -162,7 +162,7 @@ def _working(plans: Sequence[Plan], share: float = 0.0) -> list[Plan]:
 def _stage_fronts(study: Study) -> Figure:
     figure, panels = _stage_panels(study)
     reference = study.design.reference
-    solvers = [s for s in study.solvers if s != reference.name or not reference.entrant.proves]
+    solvers = [s for s in study.solvers if s != reference.name or not reference.solver.proves]
     for panel, stage in panels:
         fronts = {solver: _working(pooled(stage.solver(solver))) for solver in solvers}
         plot_fronts(fronts, reference=_working(stage.reference.plans), ax=panel)

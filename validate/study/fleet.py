@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from itertools import count, product
 
 from bss import InputError, Limits, Plan, Scenario, SolverError
-from bss.briefing import Briefing, stage_count
-from bss.choice import Choice
-from bss.horizon import roll
-from bss.replay import Ledger, has_observed_flows, without_trucks
+from bss.horizon.choice import Choice
+from bss.horizon.replay import Ledger, has_observed_flows, without_trucks
+from bss.horizon.rolling import roll
+from bss.horizon.stage_setup import StageSetup, stage_count
 from validate.gap.report import Severity
 from validate.planning.job import decision_on, stage_limits, suited_to
 from validate.running.runner import Runner
 from validate.running.threads import side_by_side
-from validate.study.design import Contender
+from validate.study.design import StudiedSolver
 
 RULE = "expected-loss"
 RIDER_VALUES = (10.0, 25.0, 50.0, 100.0)
@@ -27,7 +27,7 @@ class FleetDesign:
 
     scenarios: tuple[Scenario, ...]
     choices: tuple[Choice, ...]
-    solver: Contender
+    solver: StudiedSolver
     misfits: tuple[str, ...]
 
 
@@ -63,7 +63,7 @@ def design_fleets(
     scenario: Scenario,
     sizes: Sequence[int],
     rider_values: Sequence[float],
-    solver: Contender,
+    solver: StudiedSolver,
     misfits: Sequence[str] = (),
 ) -> FleetDesign:
     """A checked design. With no `sizes`: the scenario's fleet, and half as many less and more."""
@@ -84,7 +84,7 @@ def design_fleets(
         for size in sorted(set(sizes or (half, present, present + half)))
     )
     choices = (Choice("rider-value", value) for value in sorted(set(rider_values or RIDER_VALUES)))
-    solver = replace(solver, entrant=suited_to(scenario, solver.entrant))
+    solver = replace(solver, solver=suited_to(scenario, solver.solver))
     return FleetDesign(tuple(scenarios), tuple(choices), solver, tuple(misfits))
 
 
@@ -101,13 +101,13 @@ def run_fleets(
         trucks = scenario.fleet.trucks[0]
         problems: dict[str, Severity] = {}
         place = f"fleet.trucks = {trucks}, {choice}, seed {seed}"
-        limits = stage_limits(solver.entrant, Limits(seed, solver.time_limit_s))
+        limits = stage_limits(solver.solver, Limits(seed, solver.time_limit_s))
 
-        def decide(briefing: Briefing) -> Plan | None:
-            run = runner.run(solver.entrant, briefing.stage, limits)
-            decision = decision_on(briefing, solver.name, run, choice)
+        def decide(setup: StageSetup) -> Plan | None:
+            run = runner.run(solver.solver, setup.stage, limits)
+            decision = decision_on(setup, solver.name, run, choice)
             if decision.severity is not Severity.FINE:
-                text = f"{place}, stage {briefing.number}: {decision.remarks[0]}"
+                text = f"{place}, stage {setup.number}: {decision.remarks[0]}"
                 problems[text] = decision.severity
             say(f"{next(done)} of {total} stages done, {len(runner.reused)} from earlier runs")
             return decision.plan

@@ -12,7 +12,7 @@ from validate.render.html import blocks_html, figure, page
 from validate.render.markdown import within_a_job_summary
 from validate.render.results import results_in
 from validate.study import algorithms_report, fleet_report, settings_report
-from validate.study.contrasts import contrasts
+from validate.study.comparisons import comparisons
 from validate.study.fleet import FleetStudy
 from validate.study.results import Study
 from validate.study.sections import Part, Picture, opening, provenance, title
@@ -24,7 +24,7 @@ _NO_FIGURES = f"There are no figures, as they need matplotlib; {INSTALL_HINT}"
 
 def write_study(study: Study, folder: Path, notes: Sequence[str] = ()) -> list[Block]:
     """Write report.md, report.html, the CSV files and the figures; return the report's summary."""
-    design, tests, images = study.design, list(contrasts(study)), {}
+    design, tests, images = study.design, list(comparisons(study)), {}
     if find_spec("matplotlib") is None:
         notes = [*notes, _NO_FIGURES]
     else:
@@ -35,7 +35,7 @@ def write_study(study: Study, folder: Path, notes: Sequence[str] = ()) -> list[B
     report = algorithms_report if design.key is None else settings_report
     summary = [*opening(study), *report.summary(study)]
     inputs = {setting.label: setting.scenario for setting in design.settings}
-    sources = provenance(inputs, design.contenders, ("reference", design.reference.name))
+    sources = provenance(inputs, design.solvers, ("reference", design.reference.name))
     parts = [*summary, *report.details(study, tests), sources]
     _write(folder, title(study), parts, tidy_tables(study, tests), images)
     return summary

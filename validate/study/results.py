@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bss.front import Plan, pareto_plans
-from bss.horizon import HorizonRun
-from bss.replay import Ledger
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import HorizonRun
 from validate.gap.ranking import Rank
 from validate.gap.report import Run, Severity, SolverReport, StageReport, StageScore
 from validate.planning.measures import Measures, measures
@@ -86,7 +86,7 @@ class Study:
 
     @property
     def solvers(self) -> list[str]:
-        return [contender.name for contender in self.design.contenders]
+        return [studied.name for studied in self.design.solvers]
 
     @property
     def shared_stages(self) -> list[StageScore]:

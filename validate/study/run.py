@@ -8,14 +8,14 @@ from itertools import count
 from operator import itemgetter
 
 from bss import Limits, Plan, SolverError, Stage
-from bss.briefing import Briefing, stage_count
-from bss.choice import best_plan
-from bss.horizon import roll
-from bss.replay import has_observed_flows, without_trucks
+from bss.horizon.choice import best_plan
+from bss.horizon.replay import has_observed_flows, without_trucks
+from bss.horizon.rolling import roll
+from bss.horizon.stage_setup import StageSetup, stage_count
 from validate.gap.judge import Panel, judge
 from validate.gap.report import Run, StageReport
 from validate.running.runner import Runner
-from validate.study.design import Contender, Design, Setting
+from validate.study.design import Design, Setting, StudiedSolver
 from validate.study.results import SettingResult, Study, Trial
 
 
@@ -28,9 +28,9 @@ class _Answers:
         self._lock = threading.Lock()
         self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
-    def run(self, stage: Stage, contender: Contender, seed: int) -> Run:
-        """The contender's checked answer. Raises `SolverError` if it gives none."""
-        asked = (contender.entrant, stage, Limits(seed, contender.time_limit_s))
+    def run(self, stage: Stage, studied: StudiedSolver, seed: int) -> Run:
+        """The solver's checked answer. Raises `SolverError` if it gives none."""
+        asked = (studied.solver, stage, Limits(seed, studied.time_limit_s))
         key = self._runner.job(*asked).key
         with self._lock:
             turn = self._turns[key]
@@ -49,7 +49,7 @@ def run_study(
     answers = _Answers(runner)
     say = progress or (lambda message: None)
     # Seed by seed, so that a solver that cannot run at all fails early.
-    entries = sorted(((c, seed) for c in design.contenders for seed in c.seeds), key=itemgetter(1))
+    entries = sorted(((s, seed) for s in design.solvers for seed in s.seeds), key=itemgetter(1))
     numbers = [n for s in design.settings for n in range(1, stage_count(s.scenario) + 1)]
     total = len(entries) * (len(numbers) + sum(map(design.shares_stage, numbers)))
     done = count(1)
@@ -59,25 +59,25 @@ def run_study(
         if has_observed_flows(setting.scenario)
     }
 
-    def answer(setting: Setting, briefing: Briefing, contender: Contender, seed: int) -> Run:
+    def answer(setting: Setting, setup: StageSetup, studied: StudiedSolver, seed: int) -> Run:
         try:
-            run = answers.run(briefing.stage, contender, seed)
+            run = answers.run(setup.stage, studied, seed)
         except SolverError as error:
             where = f"{design.key} = {setting.label}, " if setting.label else ""
-            place = f"{where}{contender.name}, seed {seed}, stage {briefing.number}"
+            place = f"{where}{studied.name}, seed {seed}, stage {setup.number}"
             raise SolverError(f"{place}: {error}") from None
         say(f"{next(done)} of {total} stages done, {len(runner.reused)} from earlier runs")
         return run
 
-    def trial(setting: Setting, contender: Contender, seed: int) -> Trial:
+    def trial(setting: Setting, studied: StudiedSolver, seed: int) -> Trial:
         runs = []
 
-        def decide(briefing: Briefing) -> Plan | None:
-            runs.append(answer(setting, briefing, contender, seed))
-            return best_plan(briefing.stage, runs[-1].plans)
+        def decide(setup: StageSetup) -> Plan | None:
+            runs.append(answer(setting, setup, studied, seed))
+            return best_plan(setup.stage, runs[-1].plans)
 
         horizon = roll(setting.scenario, decide)
-        return Trial(contender.name, seed, horizon, tuple(runs), untouched.get(setting.label))
+        return Trial(studied.name, seed, horizon, tuple(runs), untouched.get(setting.label))
 
     say(f"0 of {total} stages done")
     trials = list(runner.map(trial, [(s, *entry) for s in design.settings for entry in entries]))
@@ -86,35 +86,33 @@ def run_study(
         for i, setting in enumerate(design.settings)
     ]
     shared = [
-        (result.setting, briefing, *entry)
+        (result.setting, setup, *entry)
         for result in results
-        for briefing in _reference_briefings(design, result)
-        if design.shares_stage(briefing.number)
+        for setup in _reference_setups(design, result)
+        if design.shares_stage(setup.number)
         for entry in entries
     ]
     list(runner.map(answer, shared))
     say("measuring the fronts")
     results = [
-        replace(
-            r, stages=tuple(_judged(design, answers, b) for b in _reference_briefings(design, r))
-        )
+        replace(r, stages=tuple(_judged(design, answers, b) for b in _reference_setups(design, r)))
         for r in results
     ]
     runner.forget(ours_too=False)
     return Study(design, tuple(results))
 
 
-def _reference_briefings(design: Design, result: SettingResult) -> list[Briefing]:
-    return [run.briefing for run in result.trials_of(design.reference.name)[0].horizon.stages]
+def _reference_setups(design: Design, result: SettingResult) -> list[StageSetup]:
+    return [run.setup for run in result.trials_of(design.reference.name)[0].horizon.stages]
 
 
-def _judged(design: Design, answers: _Answers, briefing: Briefing) -> StageReport:
+def _judged(design: Design, answers: _Answers, setup: StageSetup) -> StageReport:
     """The stage's gap report, from answers that are all in."""
-    present = design.contenders if design.shares_stage(briefing.number) else ()
-    seeds = max((contender.seeds for contender in design.contenders), key=len)
-    solvers = tuple(contender.entrant for contender in present)
-    panel = Panel(design.reference.entrant, solvers, seeds, Limits(), None)
+    present = design.solvers if design.shares_stage(setup.number) else ()
+    seeds = max((studied.seeds for studied in design.solvers), key=len)
+    solvers = tuple(studied.solver for studied in present)
+    panel = Panel(design.reference.solver, solvers, seeds, Limits(), None)
     entries = [*((c, seed) for c in present for seed in c.seeds), (design.reference, seeds[0])]
-    runs = (answers.run(briefing.stage, *entry) for entry in entries)
-    report = judge(briefing.stage, briefing.number, panel, runs)
-    return replace(report, start_min=briefing.start_min, ranking=briefing.ranking)
+    runs = (answers.run(setup.stage, *entry) for entry in entries)
+    report = judge(setup.stage, setup.number, panel, runs)
+    return replace(report, start_min=setup.start_min, ranking=setup.ranking)

@@ -9,8 +9,8 @@ from validate.gap.provenance import digest, versions
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import misfit_blocks
 from validate.significance import LEVEL
-from validate.study.contrasts import Contrast
-from validate.study.design import Contender
+from validate.study.comparisons import Comparison
+from validate.study.design import StudiedSolver
 from validate.study.results import Study
 from validate.text import counted, p_value
 
@@ -38,7 +38,7 @@ def opening(study: Study) -> list[Block]:
     """The title, who ran, and how far the figures can be trusted."""
     design = study.design
     scenario = design.settings[0].scenario
-    who = ", ".join(f"{c.name} ({counted(len(c.seeds), 'run')})" for c in design.contenders)
+    who = ", ".join(f"{c.name} ({counted(len(c.seeds), 'run')})" for c in design.solvers)
     rule = "" if design.key == "rules.deadline" else f" The deadline rule is {scenario.deadline}."
     return [
         Heading(title(study), level=1),
@@ -90,9 +90,9 @@ def _caveats(study: Study) -> Iterator[str]:
         yield "With no observed flows, riders served cannot be counted."
 
 
-def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
+def tests_section(tests: Iterable[Comparison], scope: str) -> list[Block]:
     """The tests between samples of several runs. `scope` says which pairs these are."""
-    tests = [test for test in tests if test.comparison.a12 is not None]
+    tests = [test for test in tests if test.result.a12 is not None]
     heading = Heading("Do the differences hold up?")
     if not tests:
         return [
@@ -104,11 +104,9 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
     rows = [
         (
             *(test.solver, test.measure.name, test.first, test.second),
-            ", ".join(
-                map(test.measure.text, (test.comparison.first_mean, test.comparison.second_mean))
-            ),
-            *map(p_value, (test.comparison.t_test_p, test.comparison.rank_test_p)),
-            f"{test.comparison.a12:.2f}",
+            ", ".join(map(test.measure.text, (test.result.first_mean, test.result.second_mean))),
+            *map(p_value, (test.result.t_test_p, test.result.rank_test_p)),
+            f"{test.result.a12:.2f}",
             _finding(test),
         )[not has_solver :]
         for test in tests
@@ -123,26 +121,26 @@ def tests_section(tests: Iterable[Contrast], scope: str) -> list[Block]:
     return [heading, Paragraph(text), Table((*headers[not has_solver :], "finding"), rows)]
 
 
-def _finding(test: Contrast) -> str:
-    remark = test.comparison.remark
-    if test.comparison.rank_test_p is None:
+def _finding(test: Comparison) -> str:
+    remark = test.result.remark
+    if test.result.rank_test_p is None:
         return remark
     finding = "no clear difference" if test.winner is None else f"{test.winner} is better"
     return f"{finding}; {remark}" if remark else finding
 
 
 def provenance(
-    inputs: Mapping[str, Scenario], contenders: Sequence[Contender], *more: tuple[str, str]
+    inputs: Mapping[str, Scenario], solvers: Sequence[StudiedSolver], *more: tuple[str, str]
 ) -> Details:
     rows: list[Sequence[object]] = [
         (f"input SHA-256 {label}".strip(), digest(scenario)) for label, scenario in inputs.items()
     ]
-    for contender in contenders:
+    for studied in solvers:
         settings = {
-            "first_seed": contender.seeds[0],
-            "time_limit_s": contender.time_limit_s,
-            "options": dict(contender.entrant.options),
+            "first_seed": studied.seeds[0],
+            "time_limit_s": studied.time_limit_s,
+            "options": dict(studied.solver.options),
         }
-        rows.append((contender.name, json.dumps(settings, ensure_ascii=False)))
+        rows.append((studied.name, json.dumps(settings, ensure_ascii=False)))
     rows += [*more, *versions().items()]
     return Details("Settings and versions", [Table(("what", "value"), rows)])

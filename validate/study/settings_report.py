@@ -3,12 +3,12 @@
 import statistics
 from collections.abc import Sequence
 
-from bss.choice import best_plan
 from bss.front import OBJECTIVE_TOLERANCE
+from bss.horizon.choice import best_plan
 from validate.gap.overview import gap_kind
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.summary import gap_text, reference_text
-from validate.study import contrasts
+from validate.study import comparisons
 from validate.study.results import Study, pooled
 from validate.study.sections import Part, Picture, horizon_text, tests_section
 from validate.text import total_text
@@ -25,7 +25,7 @@ _DEMAND_CAUTION = "This key changes the demand that satisfaction counts, so comp
 def summary(study: Study) -> list[Block]:
     """Each solver under each setting, over its own horizon."""
     key = study.design.key or ""
-    measures = (contrasts.SATISFACTION, contrasts.COST, contrasts.UNMET, contrasts.DISTANCE)
+    measures = (comparisons.SATISFACTION, comparisons.COST, comparisons.UNMET, comparisons.DISTANCE)
     rows = [
         (solver, result.label, *(measure.summary(result, solver) for measure in measures))
         for solver in study.solvers
@@ -40,7 +40,7 @@ def summary(study: Study) -> list[Block]:
     ]
 
 
-def _leaders(study: Study, solver: str, measures: Sequence[contrasts.Measure]) -> str:
+def _leaders(study: Study, solver: str, measures: Sequence[comparisons.Measure]) -> str:
     phrases = [
         f"{'most' if measure.more_is_better else 'least'} {measure.name} "
         f"at {study.design.key} = {' and '.join(labels)}"
@@ -50,7 +50,7 @@ def _leaders(study: Study, solver: str, measures: Sequence[contrasts.Measure]) -
     return f"{solver}: {'; '.join(phrases)}."
 
 
-def _best_settings(study: Study, solver: str, measure: contrasts.Measure) -> list[str]:
+def _best_settings(study: Study, solver: str, measure: comparisons.Measure) -> list[str]:
     sign = 1 if measure.more_is_better else -1
     means = {
         result.label: sign * statistics.mean(sample)
@@ -60,7 +60,7 @@ def _best_settings(study: Study, solver: str, measure: contrasts.Measure) -> lis
     return [label for label in means if means[label] >= max(means.values()) - OBJECTIVE_TOLERANCE]
 
 
-def details(study: Study, tests: Sequence[contrasts.Contrast]) -> list[Part]:
+def details(study: Study, tests: Sequence[comparisons.Comparison]) -> list[Part]:
     leading = (
         test
         for test in tests
@@ -103,7 +103,7 @@ def _first_stage_table(study: Study) -> Table:
             rows.append(
                 (
                     *(name, result.label, len(stage.stage.stations)),
-                    contrasts.FIRST_STAGE.summary(result, name),
+                    comparisons.FIRST_STAGE.summary(result, name),
                     *((f"{best.satisfaction:.2f}", f"{best.cost:.2f}") if best else ("-", "-")),
                     *[total_text(min(totals, default=None))] * study.has_one_objective,
                     gap_text(solver, stage.reference.main_gap, "median"),

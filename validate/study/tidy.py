@@ -8,8 +8,8 @@ from validate.gap.report import Run, SolverReport, StageReport
 from validate.indicators import set_coverage
 from validate.planning.measures import Measures
 from validate.render.blocks import Table
-from validate.significance import Comparison
-from validate.study.contrasts import Contrast
+from validate.significance import TwoSampleTest
+from validate.study.comparisons import Comparison
 from validate.study.price import cheapest_earning
 from validate.study.results import Study, pooled
 
@@ -20,12 +20,12 @@ _GAPS = ("hypervolume_gap", "satisfaction_gap", "exact_points", "reference_point
 _TOTALS = ("total", "best_known", "lower_bound", "total_gap")
 
 
-def tidy_tables(study: Study, tests: Sequence[Contrast]) -> dict[str, Table]:
+def tidy_tables(study: Study, tests: Sequence[Comparison]) -> dict[str, Table]:
     """The tables by file name."""
     who = ("setting", "solver", "seed")
     totals = ("satisfaction", "cost", "distance_m", "cpu_s")
     ends = ("best_satisfaction", "cost_of_best", "least_earning_cost", "cpu_s")
-    outcome = [field.name for field in fields(Comparison)]
+    outcome = [field.name for field in fields(TwoSampleTest)]
     tables = {
         "runs.csv": ((*who, *totals, *_RIDERS), _runs(study)),
         "stages.csv": ((*who, "stage", "stations", *totals, "idle", "timed_out"), _stages(study)),
@@ -62,7 +62,7 @@ def _stages(study: Study) -> Iterator[Row]:
             for stage, run in zip(trial.horizon.stages, trial.stages, strict=True):
                 yield (
                     *(result.label, trial.solver, trial.seed),
-                    *(stage.briefing.number, len(stage.briefing.stage.stations)),
+                    *(stage.setup.number, len(stage.setup.stage.stations)),
                     *(stage.plan.satisfaction, stage.cost, stage.distance_m, run.seconds),
                     *(stage.idle, bool(run.front and run.front.timed_out)),
                 )
@@ -112,11 +112,11 @@ def _prices(study: Study) -> Iterator[Row]:
             yield (label, stage.number, stage.reference.proven, *point, price)
 
 
-def _test(test: Contrast) -> Row:
+def _test(test: Comparison) -> Row:
     return (
         test.measure.name,
         test.solver,
         test.first,
         test.second,
-        *asdict(test.comparison).values(),
+        *asdict(test.result).values(),
     )

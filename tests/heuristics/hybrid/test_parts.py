@@ -101,7 +101,7 @@ def test_the_best_insertion_is_the_best_of_all_positions(seed):
         def score_of(after, station, quota, route=route, now=now):
             trip = trip_of([*route[:after], (station, quota), *route[after:]])
             gain, cost = trip.satisfaction - now.satisfaction, trip.cost - now.cost
-            delay = trip.calls[-1].departure_min - now.calls[-1].departure_min
+            delay = trip.stops[-1].departure_min - now.stops[-1].departure_min
             return gain - 0.3 * cost - 0.1 * delay if trip.feasible else -np.inf
 
         for station in set(range(9)) - {node for node, _ in route}:

@@ -159,8 +159,8 @@ def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases,
             cost = problem.added_cost(column.truck_class, trip)
             cost -= problem.terms.cost_per_home_min * trip.home_min
             gain = value(prices, column, *point) - value(prices, done, cost, trip.satisfaction)
-            layer = layer_of(table, trip.calls[-1].departure_min, trip.distance_m)
-            state = layer, done.stops[-1], trip.calls[-1].load // table.cell_bikes
+            layer = layer_of(table, trip.stops[-1].departure_min, trip.distance_m)
+            state = layer, done.stops[-1], trip.stops[-1].load // table.cell_bikes
             is_best = table.successor[state] == (*column.stops, -1)[count]
             assert gain <= (table.best if is_best else table.second)[state] + 1e-9
 

@@ -25,7 +25,7 @@ from validate.running import workers
 from validate.running.job import perform
 from validate.running.runner import Runner
 from validate.solving.command import parse_command
-from validate.solving.entrant import entrant
+from validate.solving.configured import configured_solver
 
 STAGE = stage_path("small-02")
 FRONT = STAGE.with_suffix(".front.json")
@@ -184,7 +184,7 @@ def test_the_demo_finishes_without_cbc(monkeypatch):
 def test_where_childrens_cpu_time_is_unknown_a_solver_keeps_its_own_clock(monkeypatch):
     monkeypatch.setattr(os, "times", lambda: os.times_result((0, 0, 0, 0, 0)))
     slow = parse_command("slow", program("time.sleep(0.3); print({})"), None)
-    job = Runner(counts_cpu=True).job(entrant(slow), line_stage(), Limits())
+    job = Runner(counts_cpu=True).job(configured_solver(slow), line_stage(), Limits())
     assert perform(job).front.seconds >= 0.3
 
 

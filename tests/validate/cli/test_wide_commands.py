@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 
 from bss import InputError, Limits, Rules, evaluate, read_scenario, read_stage
-from bss.briefing import distances
-from bss.choice import most_satisfaction
 from bss.files.scenario import write_scenario
 from bss.generator import REVISIT_CHARACTERS, WIDE_CHARACTERS, generate_stage
-from bss.horizon import execute, first_briefing, roll
+from bss.horizon.choice import most_satisfaction
+from bss.horizon.rolling import execute, first_setup, roll
+from bss.horizon.stage_setup import distances
 from milp import solve_exact
 from tests.commands import call_bss
 from tests.support import DATA, ROOT
 from validate import check_plan
 from validate.gap.provenance import digest
 from validate.planning import plan_horizon
-from validate.solving.entrant import entrant
+from validate.solving.configured import configured_solver
 from validate.stress import Fault, run_trials, shrink, stress_stages
 from validate.stress import tester as stress_tester
 
@@ -34,8 +34,8 @@ WIDE_KEYS = {
 }
 
 
-def best_plan(briefing):
-    return most_satisfaction(solve_exact(briefing.stage).plans)
+def best_plan(setup):
+    return most_satisfaction(solve_exact(setup.stage).plans)
 
 
 def slow_roads(scenario):
@@ -45,7 +45,7 @@ def slow_roads(scenario):
 
 def test_a_scenarios_keys_reach_its_stages():
     scenario = read_scenario(SCENARIO, WIDE_KEYS)
-    stage = first_briefing(replace(scenario, travel_min=slow_roads(scenario))).stage
+    stage = first_setup(replace(scenario, travel_min=slow_roads(scenario))).stage
     assert stage.rules.amounts == "free"
     assert {(truck.load, truck.range_m) for truck in stage.trucks} == {("free", math.inf)}
     assert {station.worth for station in stage.stations} == {(3, 2, 1)}
@@ -64,7 +64,7 @@ def test_worth_may_be_given_by_station():
 def test_without_a_period_the_horizon_is_one_unlimited_stage():
     run = roll(read_scenario(SCENARIO, {"period_min": "none"}), best_plan)
     (stage_run,) = run.stages
-    assert stage_run.briefing.stage.period_min == math.inf
+    assert stage_run.setup.stage.period_min == math.inf
     assert run.ledger.balances and run.satisfaction > 0
 
 
@@ -74,15 +74,15 @@ def test_a_free_load_is_chosen_once_and_the_ledger_counts_it():
     chosen = sum(route.load for route in run.stages[0].plan.routes)
     assert run.ledger.truck_bikes_before == chosen > 0
     assert run.ledger.balances
-    assert all(t.load != "free" for later in run.stages[1:] for t in later.briefing.stage.trucks)
-    assert all(check_plan(each.briefing.stage, each.plan).passed for each in run.stages)
+    assert all(t.load != "free" for later in run.stages[1:] for t in later.setup.stage.trucks)
+    assert all(check_plan(each.setup.stage, each.plan).passed for each in run.stages)
     assert execute(scenario, run.stages).ledger == run.ledger
 
 
 def test_the_horizon_carries_out_the_amounts_that_a_plan_states():
-    def one_bike(briefing):
-        stage = briefing.stage
-        if briefing.number > 1:
+    def one_bike(setup):
+        stage = setup.stage
+        if setup.number > 1:
             return evaluate(stage, {})
         station = next(station for station in stage.stations if station.movable > 1)
         return evaluate(stage, {"1": [(station.id, 1)]})
@@ -164,7 +164,7 @@ def test_stress_shows_what_fixed_amounts_miss():
     def under_equation_4(stage):
         return solve_exact(replace(stage, rules=replace(stage.rules, amounts="fixed"))).plans
 
-    trial = stress_tester(entrant(under_equation_4), Limits(), max_gap=0)
+    trial = stress_tester(configured_solver(under_equation_4), Limits(), max_gap=0)
     stages = stress_stages(0, 2, 3, 1, ["worth", "travel-times"], "optional", "free")
     minimal = shrink(run_trials(stages, trial)[0], trial)
     assert minimal.fault is Fault.GAP

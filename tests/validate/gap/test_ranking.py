@@ -14,7 +14,7 @@ from milp import solve_exact
 from tests.commands import document
 from tests.support import line_stage
 from validate import Gates, assert_gap, gap_report, write_report
-from validate.gap.overview import duels, standings
+from validate.gap.overview import paired_comparisons, standings
 from validate.gap.ranking import badness
 from validate.render.overview import comparable_history, mean_gap
 
@@ -116,7 +116,7 @@ def test_a_worse_run_improves_nothing(kind, tmp_path):
         """Figures of which more is better."""
         settings = {"gates": gates, "baseline": tmp_path / "report.json"}
         report = gap_report(stages, [mine, rival], seeds=2, history=tmp_path / "h", **settings)
-        (test,), standing = duels(report.scores), standings(report.scores)[0]
+        (test,), standing = paired_comparisons(report.scores), standings(report.scores)[0]
         found = {
             "verdict": -report.exit_code,
             "finding": {"mine": 1, None: 0, "rival": -1}[test.winner],
@@ -154,7 +154,7 @@ def test_each_class_of_run_loses_to_the_one_before_however_large_its_gap():
     solvers = [*map(one_route, answers.values()), crash]
     report = gap_report([replace(spur(100 + n), name=str(n)) for n in range(11)], solvers)
     assert standings(report.scores)[0].figures["cost_gap"].mean > 2.5
-    assert [test.winner == test.first for test in duels(report.scores)] == [True] * 6
+    assert [test.winner == test.first for test in paired_comparisons(report.scores)] == [True] * 6
 
 
 def test_a_run_with_no_gap_is_in_the_history_and_the_tables(tmp_path):
@@ -272,7 +272,7 @@ def test_copies_count_once_whatever_their_names_and_order(tmp_path):
         return replace(stage, name=f"copy {number}", stations=stations[:: (-1) ** number])
 
     report = gap_report([*map(copy, range(8)), priced(1)], ["exact", answering({})])
-    (test,) = duels(report.scores)
+    (test,) = paired_comparisons(report.scores)
     assert (test.wins, test.winner) == (2, None)
     write_report(report, tmp_path)
     for name in ("report.md", "report.html", "report.json", "summary.tex"):
@@ -284,7 +284,9 @@ def test_tied_differences_get_their_exact_p():
         return lambda stage: solve_exact(stage).plans if serves(int(stage.name)) else {}
 
     stages = [replace(priced(number), name=str(number)) for number in range(14)]
-    (test,) = duels(gap_report(stages, [one(lambda n: n >= 2), one(lambda n: n < 2)]).scores)
+    (test,) = paired_comparisons(
+        gap_report(stages, [one(lambda n: n >= 2), one(lambda n: n < 2)]).scores
+    )
     assert (test.p, test.winner) == (pytest.approx(2 * 106 / 16384), None)
 
 

@@ -13,7 +13,7 @@ from tests.commands import call_bss, document, program
 from tests.support import line_stage
 from validate.running.job import perform
 from validate.running.runner import Runner
-from validate.solving.entrant import entrant
+from validate.solving.configured import configured_solver
 
 PYTHON = f"{shlex.quote(sys.executable)} -S"
 SAVES_ITSELF = "open('prog.py', 'w').write({!r})\nprint({{}})"
@@ -118,7 +118,9 @@ def solve(stage):
 """)
     runner = Runner(perform)
     for name in ("town 0", "town 1"):
-        assert not runner.run(entrant("mine.py:solve"), line_stage(name=name), Limits()).failure
+        assert not runner.run(
+            configured_solver("mine.py:solve"), line_stage(name=name), Limits()
+        ).failure
     assert ["helper.py changed" in note for note in runner.notes()] == [True] * (saved != "plot.py")
 
 
@@ -129,4 +131,4 @@ def test_a_worker_with_its_own_copy_of_a_users_module_is_refused():
 
     Path("mine.py").write_text("def solve(stage): return {}")
     with pytest.raises(InputError, match=r"a worker has another .*mine\.py"):
-        Runner(elsewhere).run(entrant("mine.py:solve"), line_stage(), Limits())
+        Runner(elsewhere).run(configured_solver("mine.py:solve"), line_stage(), Limits())

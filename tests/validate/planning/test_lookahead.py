@@ -8,7 +8,7 @@ import pytest
 from bss import Parameters, read_front, read_stage
 from bss.dispatch.itinerary import clock
 from bss.files.scenario import write_scenario
-from tests.bss.test_lookahead import ahead
+from tests.bss.horizon.test_lookahead import ahead
 from tests.commands import call_bss, document, rows
 from validate import check_front, gap_report, write_report
 from validate.planning import plan_horizon, write_plan

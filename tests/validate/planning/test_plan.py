@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from bss import InputError, Parameters, read_front, read_stage
-from bss.choice import parse_choice
 from bss.files.scenario import write_scenario
-from bss.flows import as_forecast
-from bss.horizon import roll
-from bss.replay import Ledger
+from bss.horizon.choice import parse_choice
+from bss.horizon.flows import as_forecast
+from bss.horizon.replay import Ledger
+from bss.horizon.rolling import roll
 from bss.scenario import Demand, Fleet, Flow
 from tests.cities import RULE_NAMES, random_scenario, street
 from tests.support import run_bss
@@ -52,7 +52,7 @@ def test_every_plan_passes_the_checker_and_every_bike_is_accounted_for(rule, tmp
         horizon, ledger = report.horizon, report.horizon.ledger
         assert report.exit_code == 0
         assert all(
-            run.idle or check_plan(run.briefing.stage, run.plan).passed for run in horizon.stages
+            run.idle or check_plan(run.setup.stage, run.plan).passed for run in horizon.stages
         )
         assert ledger.balances
 

@@ -7,7 +7,7 @@ import pytest
 
 from bss import Parameters, Truck, evaluate
 from bss.files.scenario import write_scenario
-from bss.horizon import first_briefing
+from bss.horizon.rolling import first_setup
 from bss.scenario import Demand, Fleet, Flow
 from tests.cities import street
 from tests.commands import call_bss
@@ -49,7 +49,7 @@ def test_a_choice_that_keeps_the_trucks_in_is_named_as_the_cause():
 
 
 def test_one_truck_out_of_range_is_named_but_a_spare_one_is_not():
-    stage = first_briefing(EMPTY).stage
+    stage = first_setup(EMPTY).stage
     trucks = (Truck("busy", 30, 15), Truck("spare", 30, 15), Truck("spent", 30, 15, range_m=199))
     stage = replace(stage, trucks=trucks)
     (remark,) = idle_remarks(stage, [evaluate(stage, {"busy": ["a"]})])

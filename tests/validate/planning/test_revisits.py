@@ -11,7 +11,7 @@ import pytest
 
 from bss import Parameters, evaluate, is_feasible, read_stage
 from bss.files.scenario import write_scenario
-from bss.horizon import first_briefing
+from bss.horizon.rolling import first_setup
 from bss.scenario import Demand, Fleet, Flow
 from tests.cities import RULE_NAMES, random_scenario, street
 from tests.commands import call_bss
@@ -68,11 +68,11 @@ def test_a_truck_that_ends_a_stage_with_a_reload_starts_the_next_at_the_depot():
     fleet = Fleet((1,), (4,), (4,), range_m=1000)
     scenario = van(period_min=5, horizon_min=10, deadline="arrive", fleet=fleet)
     report = plan_horizon(scenario, following([("a", 4), (None, -4)], []))
-    (truck,) = report.horizon.stages[1].briefing.stage.trucks
+    (truck,) = report.horizon.stages[1].setup.stage.trucks
     assert (truck.start, truck.load, truck.ready_min, truck.range_m) == (0, 4, 0, 800)
     late = replace(scenario, period_min=4.25, horizon_min=8.5)
     report = plan_horizon(late, following([("a", 4), (None, -4)], []))
-    (truck,) = report.horizon.stages[1].briefing.stage.trucks
+    (truck,) = report.horizon.stages[1].setup.stage.trucks
     assert (truck.start, truck.load, truck.ready_min) == (0, 4, 0.75)
 
 
@@ -163,7 +163,7 @@ def test_a_station_asks_for_as_many_truckloads_as_it_may_have_stops():
     def demand(max_stops):
         changes = {"demand": Demand("expected-loss"), "fleet": Fleet((1,), (4,), (4,))}
         scenario = street((0, 30, 25, 0), max_stops=max_stops, **changes)
-        return first_briefing(scenario).stage.stations[0].demand
+        return first_setup(scenario).stage.stations[0].demand
 
     assert (demand(1), demand(3)) == (4, 12) and 12 < demand(None) <= 30
 
@@ -171,7 +171,7 @@ def test_a_station_asks_for_as_many_truckloads_as_it_may_have_stops():
 def test_a_station_asks_for_no_more_than_a_truck_can_unload_once_it_has_parked():
     def demand(stop_min):
         scenario = street((0, 30, 28, 0), parameters=replace(PARKING, stop_min=stop_min))
-        return first_briefing(scenario).stage.stations[0].demand
+        return first_setup(scenario).stage.stations[0].demand
 
     assert demand(0) > 8 and demand(12) == 8
 

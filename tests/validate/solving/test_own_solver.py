@@ -10,7 +10,7 @@ from bss import InputError, SolverError, evaluate, write_stage
 from tests.support import ROOT, line_stage, run_bss
 from validate import assert_gap, gap_report, solve
 from validate.solving import process
-from validate.solving.entrant import entrants
+from validate.solving.configured import configured_solvers
 
 STAGE = line_stage()
 PLAN = evaluate(STAGE, {"2": ["a", "b"]})
@@ -164,7 +164,7 @@ def test_a_functions_options_are_checked_as_a_built_in_solvers_are(options, caus
 
 def test_an_option_goes_by_label_then_by_solver_then_to_all():
     options = {"a.generations": "1", "moead.generations": "2", "generations": "3"}
-    group = entrants(["a=moead", "b=moead", "c=pb-moead"], options)
+    group = configured_solvers(["a=moead", "b=moead", "c=pb-moead"], options)
     assert [member.options["generations"] for member in group] == [1, 2, 3]
 
 
@@ -173,7 +173,9 @@ def test_a_path_with_an_equals_sign_is_no_label(tmp_path, monkeypatch):
     (tmp_path / "rate=2").mkdir()
     for file in ("rate=2/mine.py", "a=b.py", "b.py"):
         (tmp_path / file).touch()
-    group = entrants(["rate=2/mine.py:f", "x=rate=2/mine.py:f", "a=b.py:f", "a=b:f", "c=b.py:f"])
+    group = configured_solvers(
+        ["rate=2/mine.py:f", "x=rate=2/mine.py:f", "a=b.py:f", "a=b:f", "c=b.py:f"]
+    )
     assert [member.name for member in group] == ["mine.py:f", "x", "a=b.py:f", "a=b:f", "c"]
 
 

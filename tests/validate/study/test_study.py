@@ -11,10 +11,10 @@ import pytest
 from typer.testing import CliRunner
 
 from bss import Front, InputError, Plan, SolverError
-from bss.choice import most_satisfaction
 from bss.example import example_scenario
 from bss.files.scenario import write_scenario
-from bss.horizon import roll
+from bss.horizon.choice import most_satisfaction
+from bss.horizon.rolling import roll
 from bss.scenario import Fleet
 from validate import solve
 from validate.cli.app import app
@@ -23,7 +23,7 @@ from validate.running import runner as runner_module
 from validate.running.job import Solved, perform
 from validate.running.runner import Runner
 from validate.running.versions import fingerprint
-from validate.study.contrasts import contrasts
+from validate.study.comparisons import comparisons
 from validate.study.design import Setting, design_study, paper_values
 from validate.study.folder import write_study
 from validate.study.run import run_study
@@ -89,7 +89,7 @@ def test_each_run_is_the_solvers_own_horizon_and_gaps_are_on_the_references(tmp_
         assert (trial.horizon.cost, trial.horizon.ledger) == (own.cost, own.ledger)
     for stage, run in zip(result.stages, proven.stages, strict=True):
         assert stage.reference.proven
-        alone = solve(run.briefing.stage, "moead", seed=6, **WEAK)
+        alone = solve(run.setup.stage, "moead", seed=6, **WEAK)
         assert stage.solver("moead").runs[1].front.points == alone.points
 
 
@@ -252,7 +252,7 @@ def test_without_the_extra_it_does_what_it_can(tmp_path, without_figures, monkey
     monkeypatch.setitem(sys.modules, "pymoo", None)
     monkeypatch.setitem(sys.modules, "distributed", None)
     design = design_study("algorithms", None, [Setting("", CITY)])
-    assert [c.name for c in design.contenders] == [
+    assert [c.name for c in design.solvers] == [
         "pb-moead",
         "moead",
         "ortools",
@@ -353,7 +353,7 @@ def test_a_solver_with_infeasible_plans_wins_on_no_measure(tmp_path):
 
     scenario = replace(CITY, horizon_min=15)
     study = studied(tmp_path, Counting(moead=spoilt), scenario, ("moead", "pb-moead"), runs=5)
-    found = {t.measure.name: t.winner for t in contrasts(study) if t.second == "pb-moead"}
+    found = {t.measure.name: t.winner for t in comparisons(study) if t.second == "pb-moead"}
     assert found["distance, km"] == "pb-moead"  # though trucks that idle drive nowhere
     assert set(found.values()) == {"pb-moead"}
 

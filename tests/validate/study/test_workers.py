@@ -24,7 +24,7 @@ from validate.running.job import perform
 from validate.running.runner import Runner
 from validate.running.workers import WorkersError
 from validate.solving.command import parse_command
-from validate.solving.entrant import entrant
+from validate.solving.configured import configured_solver
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -154,7 +154,7 @@ def test_the_last_workers_death_is_told_and_ends_the_wait(folder, start, tmp_pat
         cluster.cluster_workers(address, told.append) as pool,
         pytest.raises(WorkersError, match="has lost all of its workers"),
     ):
-        Runner(pool).run(entrant(fatal), line_stage(), Limits())
+        Runner(pool).run(configured_solver(fatal), line_stage(), Limits())
     assert f"the last worker at {address} has gone" in told[-1]
 
 
@@ -185,7 +185,9 @@ def test_a_solver_gets_the_commands_folder_and_hash_seed_not_the_workers(
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONHASHSEED", asked)
     code = "open('seed', 'w').write(os.environ['PYTHONHASHSEED']); print({})"
-    job = Runner().job(entrant(parse_command("mine", program(code), None)), line_stage(), Limits())
+    job = Runner().job(
+        configured_solver(parse_command("mine", program(code), None)), line_stage(), Limits()
+    )
     monkeypatch.chdir(ROOT)
     monkeypatch.setenv("PYTHONHASHSEED", "6640")  # as Dask's nanny does
     perform(job)

@@ -10,7 +10,7 @@ from typing import Any
 
 from bss.front import OBJECTIVE_TOLERANCE, Plan, covers, tolerance
 from bss.stage import DEPOT, Stage, Station
-from validate.checker import Visit, driving_min, stop_satisfaction, timetable_of
+from validate.checker import CheckedStop, driving_min, stop_satisfaction, timetable_of
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
 from validate.render.html.chart import Chart, amount_text
@@ -49,7 +49,7 @@ def explorer_data(
         routes = (route for route in plan.routes if route.stops)
         for route, tour in zip(routes, timetable_of(stage, plan).tours, strict=True):
             # What a stop earns depends on the bikes that other trucks brought before it.
-            key = route, tuple(visit.bikes_before for visit in tour)
+            key = route, tuple(checked.bikes_before for checked in tour)
             if key not in trip_index:
                 trip_index[key] = len(trips)
                 trips.append(_trip(stage, tour, place_index))
@@ -114,23 +114,23 @@ def _opening(stage: Stage, series: Series) -> Data:
     return {"best": keys.index(min(keys))} if stage.objective == "total" else {}
 
 
-def _trip(stage: Stage, visits: Sequence[Visit], place_index: dict[str | None, int]) -> Data:
+def _trip(stage: Stage, tour: Sequence[CheckedStop], place_index: dict[str | None, int]) -> Data:
     """A stop is: station, bikes, arrival, departure, load on leaving, satisfaction."""
     stops, stop_min = [], stage.parameters.stop_min
-    for visit in visits:
-        earned = stop_satisfaction(stage, visit)
-        times = round(visit.arrival_min, 2), round(visit.departure_min, 2)
-        station = place_index[visit.stop.station]
-        stops.append((station, visit.stop.bikes, *times, visit.load_after, round(earned, 2)))
-    last = visits[-1]
+    for checked in tour:
+        earned = stop_satisfaction(stage, checked)
+        times = round(checked.arrival_min, 2), round(checked.departure_min, 2)
+        station = place_index[checked.stated.station]
+        stops.append((station, checked.stated.bikes, *times, checked.load_after, round(earned, 2)))
+    last = tour[-1]
     end = last.location if stage.rules.home == "none" else DEPOT
     home_m = stage.metres(last.location, end)
-    kilometres = (sum(visit.leg_m for visit in visits) + home_m) / 1000
+    kilometres = (sum(checked.leg_m for checked in tour) + home_m) / 1000
     return {
         "truck": stage.trucks.index(last.truck),
         "summary": f"{counted(len(stops), 'stop')}, {kilometres:.1f} km, "
-        f"load {visits[0].load_before} → {last.load_after}",
-        "load": visits[0].load_before,
+        f"load {tour[0].load_before} → {last.load_after}",
+        "load": tour[0].load_before,
         "stops": stops,
         "parking": [(round(stop[2] - stop_min, 2), stop[2]) for stop in stops if stop_min],
         "end": round(last.departure_min + driving_min(stage, last.location, end), 2),

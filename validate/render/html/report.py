@@ -19,7 +19,7 @@ from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
 from validate.render.html.priorities import priority_blocks
 from validate.render.html.series import stage_series
 from validate.render.overview import (
-    duel_blocks,
+    comparison_blocks,
     history_blocks,
     set_summary_blocks,
     stages_table,
@@ -91,7 +91,7 @@ def _worst_gap(stage: StageReport, solver: SolverReport) -> str:
 
 
 def _summary(report: Report) -> list[Markup]:
-    tables = blocks_html(set_summary_blocks(report)), blocks_html(duel_blocks(report))
+    tables = blocks_html(set_summary_blocks(report)), blocks_html(comparison_blocks(report))
     totals = blocks_html(totals_blocks(report, MOST_TOTALS_LISTED))
     return [tables[0], totals, distribution_chart(report), tables[1]]
 

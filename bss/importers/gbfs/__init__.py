@@ -1,0 +1,1 @@
+"""From GBFS feeds to stations, their stock and a scenario."""

@@ -1,0 +1,1 @@
+"""From a trip history to the scenario of any of its days."""
