@@ -1,5 +1,6 @@
 """The problem: stages, plans, fronts and scenarios, and their files."""
 
+from bss import display  # noqa: F401 (it registers the types' HTML)
 from bss.errors import InputError, SolverError
 from bss.evaluation import evaluate, is_feasible
 from bss.example.four_stations import example_stage

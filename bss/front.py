@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from bss import display
+from bss.notebook_html import Shown
+from bss.text import clipped, counted
 
 OBJECTIVE_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 1e-12
@@ -64,11 +65,11 @@ class Route:
     load: int | None = None
 
     def __repr__(self) -> str:
-        return f"<Route of {display.route_line(self)}>"
+        return f"<Route of {_route_line(self)}>"
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Shown):
     """Routes, and what they cost and earn. `evaluate` makes one from each truck's stops.
 
     Parameters
@@ -100,10 +101,7 @@ class Plan:
         return (self.cost, self.satisfaction)
 
     def __repr__(self) -> str:
-        return f"<Plan: {display.objectives(*self.point)}; {display.routes_line(self)}>"
-
-    def _repr_html_(self) -> str:
-        return display.plan_html(self)
+        return f"<Plan: {objectives_text(*self.point)}; {routes_line(self)}>"
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True)
-class Front:
+class Front(Shown):
     """A solver's plans for one stage.
 
     Parameters
@@ -172,10 +170,14 @@ class Front:
         return tuple(plan.point for plan in self.plans)
 
     def __repr__(self) -> str:
-        return f"<{display.front_line(self)}>"
-
-    def _repr_html_(self) -> str:
-        return display.front_html(self)
+        if self.complete:
+            status = "complete" if self.plans else "infeasible"
+        elif self.optimal:
+            status = "least total proven"
+        else:
+            status = "not proven" + ", timed out" * self.timed_out
+        names = f"{clipped(self.stage)!r} by {clipped(self.solver)}"
+        return f"<Front of {names}: {counted(len(self.plans), 'plan')}, {status}>"
 
 
 def unproven(front: Front) -> Front:
@@ -233,3 +235,27 @@ def _non_dominated(
             kept.append(item)
             cheapest = point
     return tuple(kept)
+
+
+def objectives_text(cost: float, satisfaction: float) -> str:
+    return f"cost {cost:z.6g}, satisfaction {satisfaction:z.6g}"
+
+
+def stop_place(stop: Stop) -> str:
+    """Its station's id. The brackets tell a reload from a station that is called depot."""
+    return "[depot]" if stop.station is None else stop.station
+
+
+def _route_line(route: Route, most: int = 80) -> str:
+    load = "" if route.load is None else f" with {route.load}"
+    stops = ", ".join(f"{stop_place(stop)} {stop.bikes:+}" for stop in route.stops[:most])
+    return clipped(f"truck {route.truck}{load}: {stops or 'no stops'}", most)
+
+
+def routes_line(plan: Plan, most: int = 80) -> str:
+    """The stops if they fit, and else how many there are."""
+    text = "; ".join(_route_line(route, most + 1) for route in plan.routes[:most])
+    if len(text) <= most:
+        return text or "no stops"
+    stops = sum(len(route.stops) for route in plan.routes)
+    return f"{counted(len(plan.routes), 'route')}, {counted(stops, 'stop')}"

@@ -7,6 +7,7 @@ colour, so that they suit any theme.
 import html
 import math
 from collections.abc import Iterable, Sequence
+from functools import singledispatch
 
 from bss.text import clipped
 
@@ -15,6 +16,19 @@ MOST_CHARACTERS = 500
 
 CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;text-align:"
 """A table cell's style, up to the side that it is aligned to."""
+
+
+@singledispatch
+def html_of(shown: object) -> str | None:
+    """What a module has registered for the type. Without that, a notebook shows the `repr`."""
+    return None
+
+
+class Shown:
+    """A type that shows itself in a notebook, and need not import the module that says how."""
+
+    def _repr_html_(self) -> str | None:
+        return html_of(self)
 
 
 def card(title: str, *parts: str) -> str:

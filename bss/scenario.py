@@ -247,6 +247,11 @@ class Scenario:
                     )
 
     @property
+    def revisits(self) -> bool:
+        """Whether a stage's plan may stop at a station twice, or at the depot."""
+        return Rules(max_stops=self.max_stops, reload=self.reload).revisits
+
+    @property
     def step_min(self) -> float:
         """The minutes from one stage's start to the next."""
         return self.horizon_min if self.period_min == math.inf else self.period_min

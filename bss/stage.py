@@ -1,14 +1,13 @@
 """One period's routing problem. Times are minutes from its start; location 0 is the depot."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bss import display
 from bss.errors import (
     LARGEST_COUNT,
     LARGEST_NUMBER,
@@ -20,7 +19,9 @@ from bss.errors import (
     require_unique,
 )
 from bss.geometry import Position, great_circle_matrix, require_position
+from bss.notebook_html import Shown
 from bss.stops import Terms, earnings
+from bss.text import clipped, counted
 
 DEPOT = 0
 TIME_TOLERANCE_MIN = 1e-9
@@ -261,7 +262,7 @@ class _Distances:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stage:
+class Stage(Shown):
     """One period's routing problem: what a solver is given. Vary one with `dataclasses.replace`.
 
     Parameters
@@ -345,10 +346,10 @@ class Stage:
             )
 
     def __repr__(self) -> str:
-        return f"<{display.stage_line(self)}>"
-
-    def _repr_html_(self) -> str:
-        return display.stage_html(self)
+        period = "no period" if self.period_min == math.inf else f"{self.period_min:g} minutes"
+        sizes = counted(len(self.stations), "station"), counted(len(self.trucks), "truck")
+        aim = ", least total" * (self.objective == "total")
+        return f"<Stage {clipped(self.name)!r}: {', '.join(sizes)}, {period}{aim}>"
 
     @property
     def has_matrix(self) -> bool:
@@ -434,6 +435,11 @@ class Stage:
             visit_all=rules.visit == "all",
             amounts=get_args(AmountRule).index(rules.amounts),
         )
+
+
+def without_revisits(stage: Stage) -> Stage:
+    """The same stage with one stop at a station, and no reloads."""
+    return replace(stage, rules=replace(stage.rules, max_stops=1, reload=False))
 
 
 def require_load(name: str, load: object, capacity: int) -> None:

@@ -69,10 +69,22 @@ def loads_after(
     return max(low - bikes, 0), min(high - bikes, capacity)
 
 
+def work_min(terms: Terms, count: int) -> float:
+    """How long a truck stands to move `count` bikes, at one stop or over several."""
+    return terms.handling_min * count
+
+
+def bikes_too_many(terms: Terms, late_min: float, count: int) -> int:
+    """How many of a stop's `count` bikes must stay for a late route to end in time, up to all."""
+    if late_min <= 0:
+        return 0
+    return count if late_min >= work_min(terms, count) else int(late_min / terms.handling_min) + 1
+
+
 def stop_times(terms: Terms, left_min: float, leg_min: float, count: int) -> tuple[float, float]:
     """(9), (10): a stop's arrival and departure."""
     arrival_min = left_min + leg_min
-    return arrival_min, arrival_min + terms.handling_min * count
+    return arrival_min, arrival_min + work_min(terms, count)
 
 
 def spare_min(terms: Terms, arrival_min: float, departure_min: float, home_min: float) -> float:

@@ -1,17 +1,15 @@
 """The stages that a solver cannot take if it stops once at a station and never reloads."""
 
-from dataclasses import replace
-
 from bss.counting import why_unservable
 from bss.errors import REFUSAL, SolverError
-from bss.stage import Stage
+from bss.stage import Stage, without_revisits
 
 
 def why_one_stop_cannot_do(stage: Stage) -> str | None:
     """What calls for the second stops or the reloads that the stage allows, by simple counting."""
     if not stage.rules.revisits or why_unservable(stage):
         return None
-    return why_unservable(replace(stage, rules=replace(stage.rules, max_stops=1, reload=False)))
+    return why_unservable(without_revisits(stage))
 
 
 def require_one_stop_can_do(stage: Stage, solver: str) -> None:

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
@@ -39,6 +40,36 @@ def test_imports_point_one_way(package):
     forbidden = {*MAY_IMPORT, "tests", "benchmarks"} - MAY_IMPORT[package]
     for path in (ROOT / package).rglob("*.py"):
         assert not {name.partition(".")[0] for name in imports_of(path)} & forbidden, path
+
+
+def import_cycle(root):
+    """Modules that import each other in a ring, if only in a function or for their types."""
+    modules = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in MAY_IMPORT
+        for path in (root / package).rglob("*.py")
+    }
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports_of(path)}
+        for module, path in modules.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return None
+
+
+def test_there_is_no_import_cycle():
+    assert import_cycle(ROOT) is None
+
+
+def test_a_cycle_is_found_though_it_hides_in_a_function(tmp_path):
+    (tmp_path / "bss").mkdir()
+    (tmp_path / "bss" / "__init__.py").write_text("from bss import first")
+    (tmp_path / "bss" / "first.py").write_text("import bss.second")
+    (tmp_path / "bss" / "second.py").write_text("def late():\n    from bss import Stage")
+    assert import_cycle(tmp_path) == {"bss", "bss.first", "bss.second"}
 
 
 def test_the_checker_takes_only_types_from_the_rest_of_the_project():

@@ -1,10 +1,11 @@
 """What the checker finds: for a measurement, an equation, a plan and a front."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from bss.display import objectives
+from bss.front import objectives_text
+from bss.notebook_html import card, folded, note, notes, table
 from bss.text import counted
 
 _WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
@@ -100,16 +101,15 @@ class PlanCheck:
     def headline(self) -> str:
         """The verdict in one short line."""
         word = "feasible" if self.passed else "misreported" if self.feasible else "infeasible"
-        figures = objectives(self.cost, self.satisfaction)
+        figures = objectives_text(self.cost, self.satisfaction)
         return f"Check of a plan: {word}{_failing(self.equations)}; {figures}"
 
     def __repr__(self) -> str:
         return f"<{self.headline}>"
 
     def _repr_html_(self) -> str:
-        from validate.render.notebook import plan_check_html
-
-        return plan_check_html(self)
+        faults = [f"{e.equation} {violation}" for e in self.equations for violation in e.violations]
+        return _html(self.headline, FrontCheck((self,)), faults)
 
 
 @dataclass(frozen=True)
@@ -185,9 +185,27 @@ class FrontCheck:
         return f"<{self.headline}>"
 
     def _repr_html_(self) -> str:
-        from validate.render.notebook import front_check_html
+        return _html(self.headline, self, self.faults)
 
-        return front_check_html(self)
+
+def equation_rows(check: FrontCheck) -> tuple[Sequence[str], Sequence[Sequence[object]]]:
+    """The headers and rows of a table of the equations."""
+    rows = [
+        (e.equation, e.meaning, "pass" if e.passed else "FAIL", _slack_text(e), len(e.violations))
+        for e in check.equations
+    ]
+    return ("equation", "meaning", "result", "smallest slack", "violations"), rows
+
+
+def _slack_text(check: EquationCheck) -> str:
+    slack = check.smallest_slack
+    return "-" if slack is None else f"{slack:z.6f}".rstrip("0").rstrip(".")
+
+
+def _html(title: str, check: FrontCheck, faults: Sequence[str]) -> str:
+    equations = table(*equation_rows(check))
+    each = equations and folded("Each equation", equations)
+    return card(title, notes(faults), note(check.advice), each)
 
 
 def _plans_fail(count: int) -> str:

@@ -11,7 +11,16 @@ import numpy as np
 from bss import Limits, Plan, Rules, Stage
 from bss.errors import REFUSAL
 from bss.generator import CHARACTERS, generate_stage
-from bss.stage import DEFAULT_RANGE_M, DEPOT, PLAIN_WORTH, AmountRule, Deadline, Home, VisitRule
+from bss.stage import (
+    DEFAULT_RANGE_M,
+    DEPOT,
+    PLAIN_WORTH,
+    AmountRule,
+    Deadline,
+    Home,
+    VisitRule,
+    without_revisits,
+)
 from validate.gap.gates import GATE_TOLERANCE, most_missed
 from validate.gap.job import PROOF_LIMITS_S
 from validate.gap.judge import Panel, judge
@@ -141,10 +150,6 @@ def run_trials(stages: Iterable[Stage], trial: Callable[[Stage], StressTrial]) -
         if trials[-1].has_hung:
             break
     return trials
-
-
-def without_revisits(stage: Stage) -> Stage:
-    return replace(stage, rules=replace(stage.rules, max_stops=1, reload=False))
 
 
 def held_to_one_stop(

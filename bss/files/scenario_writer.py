@@ -152,11 +152,10 @@ def _stated_lookahead(scenario: Scenario) -> float | None:
 
 def _format(scenario: Scenario) -> str:
     """The earliest version that has every key and value that the file needs."""
-    revisits = scenario.max_stops > 1 or scenario.reload
     if (
         scenario.parameters.stop_min
         or scenario.objective != "front"
-        or revisits
+        or scenario.revisits
         or scenario.clock_change
         or _stated_lookahead(scenario)
     ):

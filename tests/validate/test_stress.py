@@ -138,7 +138,7 @@ ONE_STOP = """
 import bss, validate.stress
 
 def solve(stage):
-    return validate.solve(validate.stress.without_revisits(stage)).plans
+    return validate.solve(without_revisits(stage)).plans
 """
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from bss import Plan, Route, Stage, Station
-from bss.display import stop_place
+from bss.front import stop_place
 from bss.stage import DEPOT
 from validate.checker import CheckedStop, check_plan, driving_min, rule_at_a_stop, timetable_of
 from validate.explain.catalogue import figure, limit_text

@@ -11,7 +11,7 @@ from bss.errors import require_choice, require_number
 from bss.front import OBJECTIVE_TOLERANCE, Point
 from bss.stage import Objective
 from validate.gap.intervals import greatest_exact_share, least_hypervolume_gap
-from validate.gap.quiet import is_quiet
+from validate.gap.quiet import asks_for_bikes
 from validate.gap.ranking import Rank, Statistic, badness, deciding_rank, summarised
 from validate.gap.report import Outcome, Run, Severity, SolverReport, StageReport
 from validate.indicators import best_satisfaction, cost_ceiling
@@ -30,6 +30,10 @@ STARVED = (
     "the reference found no plan that earns anything, so there is nothing to measure against; "
     "give it more time"
 )
+_ADVICE = "look at the fleet's load, the units of the parameters, and the window"
+NOTHING_EARNS = f"stations ask for bikes, but no plan of any stage earns anything; {_ADVICE}"
+NOTHING_TO_DO = "no stage of the set has a station at which a bike could be moved"
+NOTHING_FEASIBLE = f"no stage of the set has a feasible plan that earns anything; {_ADVICE}"
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ def unsettled(gates: Gates, stage: StageReport, text: str) -> tuple[bool, str]:
 
     The best known front includes the solver's own plans, so the reference must bring its own.
     """
-    if best_satisfaction(stage.reference.run.points) <= 0 and not is_quiet(stage):
+    if best_satisfaction(stage.reference.run.points) <= 0 and not stage.is_quiet:
         return False, f"{text}; {STARVED}"
     return (True, text) if gates.allow_unproven else (False, f"{text}; {OPT_IN}")
 
@@ -231,3 +235,30 @@ def most_missed(
                 (plan.satisfaction if at_the_top else shortfall * (next_cost - cost), plan)
             )
     return max(missed, key=lambda pair: pair[0])[1] if missed else None
+
+
+@dataclass
+class Evidence:
+    """What the stages so far have given the gates to measure."""
+
+    is_measured: bool = False
+    is_helpless: bool = False
+    is_infeasible: bool = False
+
+    def add(self, stage: StageReport) -> None:
+        if self.is_measured or not stage.score.is_void:
+            self.is_measured = True
+        elif not stage.reference.plans:
+            self.is_infeasible = True
+        elif asks_for_bikes(stage.stage):
+            self.is_helpless = True
+
+    def lack(self, is_set: bool) -> str | None:
+        """Why no gate can pass. A city may have a quiet hour, but a set is there to measure."""
+        if self.is_measured:
+            return None
+        if self.is_helpless:
+            return NOTHING_EARNS
+        if not is_set:
+            return None
+        return NOTHING_FEASIBLE if self.is_infeasible else NOTHING_TO_DO

@@ -17,13 +17,13 @@ from bss.horizon.replay import has_observed_flows, without_trucks
 from bss.horizon.rolling import roll
 from bss.horizon.stage_setup import StageSetup, stage_count
 from validate.gap.baseline import Baseline, compare, read_baseline
-from validate.gap.gates import Gates, apply_gates
+from validate.gap.gates import Evidence, Gates, apply_gates
 from validate.gap.history import add_to_history, require_history
 from validate.gap.inputs import Given, StageSet, read_input
 from validate.gap.judge import Panel, judge, with_advice_for
 from validate.gap.provenance import digest, versions
-from validate.gap.quiet import Evidence
 from validate.gap.report import Outcome, Report, Run, Severity, StageReport, most_telling
+from validate.render import notebook  # noqa: F401 (it registers the reports' HTML)
 from validate.running.runner import Runner, pool_of
 from validate.solving.builtin import PROVERS
 from validate.solving.command import parse_command
@@ -155,7 +155,7 @@ def gap_report(
     problems = subject if isinstance(subject, StageSet) else [subject]
     gates.require_meaning(problems)
     for each in problems if cross_check else ():
-        if (rules := each.rules if isinstance(each, Stage) else each).max_stops > 1 or rules.reload:
+        if (each.rules if isinstance(each, Stage) else each).revisits:
             raise InputError(
                 f"{each.name} allows revisits, which only exact can prove, so no second method "
                 "can confirm it; drop --cross-check"

@@ -12,13 +12,14 @@ from bss.front import OBJECTIVE_TOLERANCE, Front, Plan, Point, unproven
 from bss.horizon.replay import Ledger
 from bss.horizon.rolling import HorizonRun
 from bss.horizon.stage_setup import Candidate
+from bss.notebook_html import Shown
 from bss.stage import Objective, Stage
 from bss.text import clipped, counted
 from validate.findings import FrontCheck
 from validate.gap.copies import likeness
 from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
-from validate.gap.quiet import is_quiet
+from validate.gap.quiet import asks_for_bikes, first_stop_can_earn
 from validate.gap.ranking import (
     WORST_VALUES,
     Fault,
@@ -28,7 +29,7 @@ from validate.gap.ranking import (
     mean_rank,
     summarised,
 )
-from validate.indicators import Indicators, measure, measure_total
+from validate.indicators import Indicators, best_satisfaction, measure, measure_total
 
 INDICATORS = tuple(WORST_VALUES)
 MOST_STAGES_IN_FULL = 10
@@ -246,7 +247,7 @@ class StageScore:
 
 
 @dataclass(frozen=True)
-class StageReport:
+class StageReport(Shown):
     """Every solver on one stage, against its `reference`.
 
     `ranking` and `start_min` come from a scenario, and `label` from a set.
@@ -267,11 +268,6 @@ class StageReport:
         result = "passed" if all(outcome.passed for outcome in self.outcomes) else "failed"
         return f"<Report of stage {self.number}, {name!r}: {solvers}, {result}>"
 
-    def _repr_html_(self) -> str:
-        from validate.render.notebook import stage_report_html
-
-        return stage_report_html(self)
-
     def solver(self, name: str) -> SolverReport:
         """The runs of the solver with this name."""
         return {report.name: report for report in self.solvers}[name]
@@ -283,6 +279,21 @@ class StageReport:
         if self.reference.total is None:
             return ()
         return tuple(self.stage.full_satisfaction - total for total in totals if total is not None)
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether it is certain that no plan earns anything."""
+        reference = self.reference
+        if best_satisfaction(reference.points) > 0:
+            return False
+        if reference.objective == "total" and reference.plans:
+            # The least total may be that of staying at home, though there is something to earn.
+            return not first_stop_can_earn(self.stage)
+        return (
+            reference.proven
+            or (reference.bound is not None and best_satisfaction(reference.bound) <= 0)
+            or not (self.stage.trucks and asks_for_bikes(self.stage))
+        )
 
     @cached_property
     def score(self) -> StageScore:
@@ -300,7 +311,7 @@ class StageReport:
             self.digest if self.label is None else likeness(self.stage),
             reference.total,
             reference.lower_bound,
-            not any(plan.routes for plan in reference.plans) and is_quiet(self),
+            not any(plan.routes for plan in reference.plans) and self.is_quiet,
         )
 
     def _scored(self, solver: str, run: Run) -> RunScore:
@@ -324,7 +335,7 @@ def indicators_of(run: Run, stage: Stage, reference: Reference) -> Indicators:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Shown):
     """Whether some solvers' plans hold, and how far they are from a reference.
 
     `gap_report` makes one, and `write_report` writes its files.
@@ -388,11 +399,6 @@ class Report:
         result = f"failed with {counted(len(self.problems), 'problem')}"
         result = "passed" if self.passed else result if self.finished else f"{self.done} done"
         return f"<Report {clipped(self.name)!r}: {counted(self.stage_count, 'stage')}, {result}>"
-
-    def _repr_html_(self) -> str:
-        from validate.render.notebook import report_html
-
-        return report_html(self)
 
     @cached_property
     def scores(self) -> list[StageScore]:

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from bss import InputError, Plan, Stage
-from bss.display import stop_place
+from bss.front import stop_place
 from bss.text import clipped
 from validate.checker import CheckedStop, timetable_of
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from bss import Plan, Route
-from bss.display import stop_place
-from validate.findings import EquationCheck, FrontCheck
+from bss.front import stop_place
+from validate.findings import FrontCheck, equation_rows
 from validate.render.blocks import Table
 
 
@@ -33,14 +33,5 @@ def verdict_word(check: FrontCheck) -> str:
     return "MISREPORTED" if check.feasible else "INFEASIBLE"
 
 
-def slack_text(check: EquationCheck) -> str:
-    slack = check.smallest_slack
-    return "-" if slack is None else f"{slack:z.6f}".rstrip("0").rstrip(".")
-
-
 def equations_table(check: FrontCheck) -> Table:
-    rows = [
-        (e.equation, e.meaning, "pass" if e.passed else "FAIL", slack_text(e), len(e.violations))
-        for e in check.equations
-    ]
-    return Table(("equation", "meaning", "result", "smallest slack", "violations"), rows)
+    return Table(*equation_rows(check))

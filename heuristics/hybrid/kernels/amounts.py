@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bss.archive import TIE
 from bss.arrays import Floats, StageArrays, earnings_at
 from bss.compiled import compiled
-from bss.stops import allowed_counts, may_end, route_cost, stop_times
+from bss.stops import allowed_counts, may_end, route_cost, stop_times, work_min
 from heuristics.hybrid.kernels.routes import widened
 
 
@@ -47,7 +47,7 @@ def best_amounts(
         home_min = place.home_min if is_last else place.least_home_min
         round_trip_m = driven_m + (place.home_m if is_last else place.least_home_m)
         for moved in range(totals):
-            standing_min = vehicle.ready_min + terms.handling_min * moved
+            standing_min = vehicle.ready_min + work_min(terms, moved)
             for load in range(loads):
                 so_far = earned[made, moved, load]
                 if so_far == -np.inf:

@@ -9,11 +9,13 @@ from bss.compiled import inlined
 from bss.stops import (
     FREE,
     Terms,
+    bikes_too_many,
     may_end,
     route_cost,
     spare_min,
     stop_cost,
     stop_times,
+    work_min,
 )
 from heuristics.hybrid.kernels.routes import Draft, serve, widened
 
@@ -92,7 +94,7 @@ def best_insertion(
         arrival, departure = stop_times(terms, before.departure_min, leg, count)
         if after == size and spare_min(terms, arrival, departure, place.home_min) < 0:
             break
-        delay = detour + terms.handling_min * count
+        delay = detour + work_min(terms, count)
         same_amounts = after < size and -before.spare_room <= bikes <= before.spare_bikes
         if same_amounts and delay > spare:
             continue
@@ -165,18 +167,10 @@ def _quota_that_fits(
         late_min = -spare_min(terms, arrival, departure, place.home_min)
     else:
         late_min = detour_min + (departure - arrival) - route.spare_min
-    count -= bikes_too_many(late_min, terms.handling_min, count)
+    count -= bikes_too_many(terms, late_min, count)
     if yielding and after < route.length:
         return min(count, before.spare_bikes if place.movable > 0 else before.spare_room)
     return count
-
-
-@inlined
-def bikes_too_many(late_min: float, handling_min: float, count: int) -> int:
-    """How many of a stop's `count` bikes must stay for a late route to end in time, up to all."""
-    if late_min <= 0:
-        return 0
-    return count if late_min >= handling_min * count else int(late_min / handling_min) + 1
 
 
 @inlined

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, Records, StageArrays
 from bss.compiled import inlined
-from bss.stops import FIXED, FREE
-from heuristics.hybrid.kernels.insertion import bikes_too_many
+from bss.stops import FIXED, FREE, bikes_too_many
 from heuristics.hybrid.kernels.rng import randrange, uniform
 from heuristics.hybrid.kernels.routes import UNLIMITED, Draft, evaluate_route, remove, widened
 
@@ -29,7 +28,7 @@ def repair(arrays: StageArrays, draft: Draft, generator: NDArray[np.uint64], for
                 trims -= 1
                 stop = stops[1 + randrange(generator, route.length)]
                 count = abs(widened(stop.bikes))
-                stop.quota = count - bikes_too_many(-route.spare_min, terms.handling_min, count)
+                stop.quota = count - bikes_too_many(terms, -route.spare_min, count)
             else:
                 is_timed = terms.latest_home_min < np.inf
                 weakest = _weakest_stop(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, Records, StageArrays
 from bss.compiled import inlined
-from bss.stops import FULL, Terms, route_cost, spare_min, stop_times
+from bss.stops import FULL, Terms, route_cost, spare_min, stop_times, work_min
 
 RELOAD = -1
 """The node of a reload. As an index it is the depot in the matrices, and a spare account."""
@@ -99,12 +99,12 @@ def price_driving(
             cost += truck.idle_cost
             continue
         last_count, home_min = abs(stops[route.last].bikes) * is_lenient, arrays.minutes[node, -1]
-        clock = truck.ready_min + terms.handling_min * (handled - last_count)
+        clock = truck.ready_min + work_min(terms, handled - last_count)
         arrival, departure = stop_times(terms, clock, driven_min, last_count)
         to_leave = spare_min(terms, -np.inf, departure, home_min)
         to_arrive = spare_min(terms, arrival, -np.inf, 0.0)
-        route.spare = _bikes_for(to_leave, terms.handling_min)
-        route.early_spare = _bikes_for(to_arrive, terms.handling_min)
+        route.spare = _bikes_for(to_leave, work_min(terms, 1))
+        route.early_spare = _bikes_for(to_arrive, work_min(terms, 1))
         if min(to_leave, to_arrive) < 0:
             faults += 1 - FAULTS_PER_LIMIT * min(to_leave, to_arrive) / terms.latest_arrival_min
         if min(to_leave, to_arrive) < 0 or is_lenient:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Integers, StageArrays
 from bss.compiled import compiled
-from bss.stops import FULL, bikes_moved, may_end, route_cost, stop_times
+from bss.stops import FULL, bikes_moved, may_end, route_cost, stop_times, work_min
 from heuristics.hybrid.revisits.draft import RELOAD, Network
 
 
@@ -53,7 +53,7 @@ def build_tour(
                 rate = (abs(bikes) + 1) * (1 + random.random()) / (leg_min + 1e-9)
                 if rate > best:
                     place = arrays.stations[station]
-                    clock = truck.ready_min + terms.handling_min * (handled + abs(reload))
+                    clock = truck.ready_min + work_min(terms, handled + abs(reload))
                     arrival, departure = stop_times(terms, clock, driven_min + leg_min, abs(bikes))
                     whole_m = driven_m + leg_m + arrays.metres[origin, station] + place.home_m
                     if may_end(terms, arrival, departure, place.home_min, whole_m, truck.range_m):
