@@ -1,12 +1,16 @@
 """The manual as a site: sphinx-build docs build/html."""
 
+import re
 import tomllib
+import zipfile
 from importlib import import_module
 from pathlib import Path
 
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
+
+from validate import course
 
 _PYPROJECT = Path(__file__).resolve().parent.parent / "pyproject.toml"
 _PROJECT = tomllib.loads(_PYPROJECT.read_text(encoding="utf-8"))["project"]
@@ -55,5 +59,38 @@ def _require_public_names(_: Sphinx, environment: BuildEnvironment) -> None:
                 logging.getLogger(__name__).warning("the reference lacks %s.%s", module, name)
 
 
+_DOWNLOADS = """
+Download this notebook <a href="../course/{name}.ipynb" download>for students</a> or
+<a href="../course/solutions/{name}.ipynb" download>with solutions</a>, or all four as a zip file,
+<a href="../course/course.zip">for students</a> or
+<a href="../course/course-with-solutions.zip">with solutions</a>. They need the extra `notebook`.
+`bss notebooks --out DIR` writes them too.
+"""
+
+
+def _adapt_source(_: Sphinx, page: str, source: list[str]) -> None:
+    source[0] = course.with_dollar_math(source[0])
+    if page.startswith("notebooks/"):
+        links = _DOWNLOADS.format(name=page.removeprefix("notebooks/"))
+        source[0] = re.sub(r"\n# .*\n", lambda title: title[0] + links, source[0], count=1)
+
+
+def _write_downloads(app: Sphinx, error: Exception | None) -> None:
+    if error or app.builder.format != "html":
+        return
+    folder = Path(app.outdir, "course")
+    (folder / course.SOLUTIONS).mkdir(parents=True, exist_ok=True)
+    for place, solved in (folder, False), (folder / course.SOLUTIONS, True):
+        for name in course.notebook_names():
+            alone = course.notebook(name, {}, solved=solved)  # with nothing beside it to link to
+            (place / f"{name}.ipynb").write_text(alone, encoding="utf-8")
+        with zipfile.ZipFile(folder / f"course{'-with-solutions' * solved}.zip", "w") as archive:
+            for path, text in course.course_files().items():
+                if solved or not path.startswith(course.SOLUTIONS):
+                    archive.writestr(f"course/{path}", text, zipfile.ZIP_DEFLATED)
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("source-read", _adapt_source)
+    app.connect("build-finished", _write_downloads)
     app.connect("env-check-consistency", _require_public_names)

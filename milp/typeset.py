@@ -1,18 +1,23 @@
-"""A model as typeset equations, for notebooks.
+r"""The catalogue's notation as plain text, LaTeX or HTML, and a model as typeset equations.
 
-A formula is written once, in Unicode with `_{...}` for an index, and becomes LaTeX or HTML.
+In a formula, `x[i,j]` has indices, `t_s` a label and `t+` a mark; an operator has a space on each
+side. Words stand in single quotes, and two spaces make a wide gap.
+
+>>> print(latex("t+[i] ≤ t_s |l[i]|  'if' i ∈ S"))
+t^{+}_{i} \le t_{s} \, \lvert l_{i} \rvert \qquad \text{if} \ i \in S
 """
 
 import html
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pulp
 
 from bss import notebook_html
 from bss.stage import Stage
 from bss.text import clipped
+from milp.catalogue import NUMBERS, ROW_NAMES, SYMBOLS, equation
 from milp.program import equation_of, place
 from milp.snapshot import Part
 
@@ -22,103 +27,103 @@ Line = tuple[str, str, str]
 MOST_OWN_LINES = 20
 MOST_TERMS = 8
 
-_SATISFACTION = "{max}satisfaction = g ∑_{i} w_{i}"
-_TOTAL = "min total = cost + (full - satisfaction)"
-_ORDER = "order_{j} ≥ order_{i} + 1 - n (1 - x_{i,j}) 'if the leg takes no time'"
+UNBROKEN = "\N{NO-BREAK SPACE}"
 
-STRONG = {
-    "eq01_cost": "{min}cost = ∑_{a} price_{a} x_{a} + ω_{r} ∑_{k} y_{k} + 'idle drives home'",
-    "eq02_satisfaction": _SATISFACTION,
-    "eq03_period": "departure_{i,j} ≤ ∑_{a:i→j} latest_{a} x_{a}",
-    "eq04_amount": "amount_{i} = ∑_{a→i} l_{a} x_{a}",
-    "eq05_load_on_leaving": "∑_{i→a} q_{a} x_{a} = ∑_{a→i} q_{a} x_{a} - amount_{i}",
-    "eq06_load_on_arrival": "∑_{a→i:k,q} x_{a} = ∑_{i→a:k,q} x_{a}",
-    "eq06_load_fits": "∑_{a:i→j} least_{a} x_{a} ≤ load_{i,j} ≤ ∑_{a:i→j} most_{a} x_{a}",
-    "eq08_stock_on_leaving": "stock_{i} = init_{i} + amount_{i}",
-    "eq09_arrival": "arrival_{j} = ∑_{i} departure_{i,j} + "
-    "∑_{a→j} (ready_{a} + drive_{a}{ + park}) x_{a}",
-    "eq09_earliest": "departure_{i,j} ≥ ∑_{a:i→j} earliest_{a} x_{a}",
-    "eq09_order": _ORDER,
-    "eq10_departure": "∑_{j} departure_{i,j} = arrival_{i} + t_{s} |amount_{i}|",
-    "eq11_leave_once": "∑_{i→a} x_{a} = served_{i} {once} 1",
-    "eq12_enter_once": "∑_{a→i} x_{a} = served_{i}",
-    "eq13_binary": "x_{a} ∈ [[0, 1]] 'for each arc' a '(a fleet, a leg and {index})'",
-    "eq14_trucks_used": "y_{k} = ∑_{start→a:k} x_{a}",
-    "eq15_range": "∑_{a:k} km_{a} x_{a} ≤ range_{k} y_{k}",
-    "eq30_lateness": "sat_{i,ρ} ≤ earns_{i,ρ}, Δ sat_{i,ρ} + arrival_{i} ≤ (accepted_{i} - ρ t_{s})"
-    " earns_{i,ρ} + M (served_{i} - earns_{i,ρ})",
-    "eq31_bikes": "w_{i} = ∑_{a→i} punctual_{a} x_{a} + ∑_{ρ} {worth}sat_{i,ρ} 'over moved bikes'",
-    "eq31_at_best": "w_{i} ≤ ∑_{a→i} best_{a} x_{a}",
-}
-STRONG_WITH_LOAD_FLOW = {
-    "eq05_load_on_leaving": "∑_{j} load_{i,j} = ∑_{j} load_{j,i} - amount_{i}",
-    "eq06_load_on_arrival": "∑_{a→i:k} x_{a} = ∑_{i→a:k} x_{a}",
-}
-TEXTBOOK = {
-    "eq01_cost": "{min}cost = ω_{d} ∑_{i,j,k} drive_{i,j} x_{i,j,k}{parking} + "
-    "ω_{r} ∑_{k} y_{k} + ω_{st} t_{s} ∑_{i,k} moved_{i,k} + 'idle drives home'",
-    "eq02_satisfaction": _SATISFACTION,
-    "eq03_period": "{deadline}_{i,k} ≤ ζ{home}",
-    "eq04_amount": "moved_{i,k} {amount} min(|demand_{i}|, {truck}'what the station allows') "
-    "'if' k 'calls at' i",
-    "eq04_choice": "moved_{i,k} = ∑_{n} n moves_{i,k,n}, ∑_{n} moves_{i,k,n} ≤ calls_{i,k}",
-    "eq05_load_on_leaving": "load_{i,k}^{-} = load_{i,k}^{+} - sign_{i} moved_{i,k}",
-    "eq06_load_on_arrival": "|load_{j,k}^{+} - load_{i,k}^{-}| ≤ U (1 - x_{i,j,k})",
-    "eq07_stock_on_arrival": "stock_{i,k}^{+} = init_{i}",
-    "eq08_stock_on_leaving": "stock_{i,k}^{-} = init_{i} + sign_{i} moved_{i,k}",
-    "eq09_arrival": "|arrival_{j,k} - departure_{i,k} - drive_{i,j}{ - park}| ≤ M (1 - x_{i,j,k})",
-    "eq09_order": _ORDER,
-    "eq10_departure": "departure_{i,k} = arrival_{i,k} + t_{s} moved_{i,k}",
-    "eq11_leave_once": "∑_{j,k} x_{i,j,k} {once} 1",
-    "eq12_enter_once": "∑_{j,k} x_{j,i,k} {once} 1",
-    "continuity": "∑_{j} x_{j,i,k} = calls_{i,k} = ∑_{j} x_{i,j,k}, moved_{i,k} ≤ U calls_{i,k}",
-    "eq13_binary": "x_{i,j,k} ∈ [[0, 1]]",
-    "eq14_trucks_used": "y_{k} = ∑_{j} x_{start,j,k}",
-    "eq15_range": "∑_{i,j} km_{i,j} x_{i,j,k} ≤ range_{k}",
-    "eq30_lateness": "Δ sat_{i,k,ρ} ≤ accepted_{i} - arrival_{i,k} - ρ t_{s} + "
-    "M (1 - earns_{i,k,ρ})",
-    "eq31_bikes": "w_{i} = ∑_{k,ρ} {worth}sat_{i,k,ρ}, sat_{i,k,ρ} ≤ earns_{i,k,ρ}, "
-    "ρ earns_{i,k,ρ} ≤ moved_{i,k}",
-}
-
-SYMBOLS = {
-    "i, j": "stations",
-    "ρ": "a stop's first, second, … bike",
-    "y_{k}": "1 if truck k is used; for a fleet, how many of its trucks are",
-    "w_{i}, sat": "what station i earns, and one of its bikes, in units of the profit g",
-    "earns": "1 if that bike is moved, and early enough to earn anything",
-    "init_{i}": "the station's stock at the start",
-    "accepted_{i}, Δ": "the minute from which a bike earns nothing, Δ after the expected one",
-    "t_{s}": "the minutes to handle a bike",
-    "M": "a number large enough to switch its row off",
-    "ω_{r}": "the cost of using a truck",
-}
-OWN_SYMBOLS = {
-    "strong": {
-        "x_{a}": "1 if arc a is driven; k is its fleet, a set of identical trucks",
-        "a→i, i→a": "the arcs into station i, and out of it",
-        "q_{a}, l_{a}": "the load on the arc, and the bikes delivered at its end",
-        "price_{a}": "the cost of the arc's driving, parking and handling",
-        "departure_{i,j}": "when a truck leaves i for j; 0 if none does",
-        "earliest_{a}, latest_{a}": "the first and the last minute to set off along the arc",
-        "punctual_{a}, best_{a}": "what its bikes that cannot be late earn, and the most for all",
-    },
-    "textbook": {
-        "x_{i,j,k}": "1 if truck k drives from i to j",
-        "calls_{i,k}": "1 if truck k stops at i",
-        "load^{+}, load^{-}": "on arrival, and on leaving",
-        "sign_{i}": "1 for a delivery, and -1 for a pickup",
-        "ζ, U": "the period, and the truck's capacity",
-        "ω_{d}, ω_{st}": "the cost of a minute of driving, and of handling",
-    },
-}
-
+_NAME = r"[^\W\d_Σ]+(?:_[a-z\d]+|[+-])?"
+_TOKEN = re.compile(rf"'[^']*'|\d[\d.]*(?:e[-+]\d+)?|{_NAME}| +|.")
+_OPERATORS = {*"=<>≤≥∈+-/→:,"}
 _LATEX = {
-    **{"∑": r"\sum", "≤": r"\le ", "≥": r"\ge ", "∈": r"\in ", "→": r"\to ", "…": r"\dots "},
-    **{"ω": r"\omega ", "ζ": r"\zeta ", "ρ": r"\rho ", "Δ": r"\Delta ", "∞": r"\infty "},
-    **{"[[": r"\{", "]]": r"\}", ", ": r",\ ", " ": r"\,"},
+    **{"Σ": r"\sum", "≤": r"\le", "≥": r"\ge", "<": r"\lt", ">": r"\gt", "∈": r"\in"},
+    **{"ω": r"\omega", "ζ": r"\zeta", "ρ": r"\rho", "τ": r"\tau", "Δ": r"\Delta", "∞": r"\infty"},
+    **{"→": r"\to", "…": r"\dots", "min": r"\min", "max": r"\max"},
+    **{"[": "_{", "]": "}", "{": r"\lbrace", "}": r"\rbrace"},
 }
-_TOKEN = re.compile(r"'[^']*'|[_^]\{[^}]*\}|\d[\d.]*(?:e[-+]\d+)?|[A-Za-z]+|\[\[|\]\]|, |.")
+_HTML = {"[": "<sub>", "]": "</sub>", "-": "−", "Σ": "∑", "  ": "\N{EM SPACE}"}
+
+
+def plain(formula: str) -> str:
+    """For a terminal, which may break it only between lines, at a wide gap or before a long term."""
+    joined = re.sub(r"\n(?=\+|'for')", "  ", formula).replace("\n", ";  ")
+    parts = re.split(r"  | (?=\+ [ωΣ])", joined.replace("'", ""))
+    return " ".join(part.replace(" ", UNBROKEN) for part in parts)
+
+
+def sentence(
+    text: str,
+    typeset: Callable[[str], str] = plain,
+    other: Callable[[str], str] = lambda words: words.replace("`", ""),
+) -> str:
+    """A sentence of the catalogue, with the formulas between its dollars typeset."""
+    return "".join((typeset if n % 2 else other)(part) for n, part in enumerate(text.split("$")))
+
+
+def latex(line: str) -> str:
+    """It avoids what GitHub's Markdown would take for its own: `<`, `|` and an escaped brace."""
+    tokens, words = _TOKEN.findall(line), []
+    bars: list[int] = []  # for each open |, how deep in indices it stands
+    for n, token in enumerate(tokens):
+        if token[0] == " ":
+            words.append(_latex_space(token, tokens[n - 1], tokens[n + 1]))
+        elif token[0] == "'":
+            words.append(r"\_".join(rf"\text{{{part}}}" for part in token[1:-1].split("_")))
+        elif token == "|":
+            depth = tokens[:n].count("[") - tokens[:n].count("]")
+            closes = bars[-1:] == [depth]
+            bars = bars[:-1] if closes else [*bars, depth]
+            words.append(r"\rvert" if closes else r"\lvert")
+        else:
+            name, label, mark = _parts(token)
+            is_word = len(name) > 1 and name.isalpha()
+            word = _LATEX.get(name, rf"\mathrm{{{name}}}" if is_word else name)
+            words.append(word + f"_{{{label}}}" * bool(label) + f"^{{{mark}}}" * bool(mark))
+    return re.sub(r"(?<=[{(]) | (?=[_}),])", "", " ".join(filter(None, words)))
+
+
+def _latex_space(space: str, before: str, after: str) -> str:
+    if len(space) > 1:
+        return r"\qquad"
+    if before == "," or "'" in (before[0], after[0]):
+        return "\\" if not {before, after} & (_OPERATORS - {","}) else ""
+    return "" if {before, after} & _OPERATORS else r"\,"
+
+
+def _html(formula: str) -> str:
+    def word(token: str) -> str:
+        if token[0] == "'":
+            return html.escape(token[1:-1])
+        name, label, mark = _parts(token)
+        text = _HTML.get(name, html.escape(name))
+        text = f"<i>{text}</i>" if len(text) == 1 and text.isalpha() else text
+        return (
+            text
+            + f"<sub>{label}</sub>" * bool(label)
+            + f"<sup>{_HTML.get(mark, mark)}</sup>" * bool(mark)
+        )
+
+    return "<br/>".join("".join(map(word, _TOKEN.findall(line))) for line in formula.split("\n"))
+
+
+def _parts(token: str) -> tuple[str, str, str]:
+    """A name, its label and its mark."""
+    mark = token[-1] if len(token) > 1 and token[-1] in "+-" else ""
+    name, _, label = token.removesuffix(mark).partition("_")
+    return name, label, mark
+
+
+def symbols_in(formulas: Iterable[str], formulations: Iterable[str]) -> dict[str, str]:
+    """The symbols that some formulas use, with their meanings."""
+
+    def names(formula: str) -> set[str]:
+        return set(re.findall(_NAME, re.sub(r"'[^']*'", " ", formula)))
+
+    used = names(" ".join(formulas)) - {*"ijk"}
+    groups = ("sets", "parameters", "variables", "paper", "linear", *formulations)
+    return {
+        symbol: meaning
+        for group in groups
+        for symbol, meaning in SYMBOLS[group].items()
+        if used & names(re.sub(r"\[.*?\]", "", symbol))
+    }
 
 
 def lines(
@@ -134,22 +139,17 @@ def lines(
 
     In `changed`, the objectives are `cost` and `satisfaction`, and one of the user's is `aim`.
     """
-    formulas = dict(STRONG if formulation == "strong" else TEXTBOOK)
-    if formulation == "strong" and stage.rules.amounts != "fixed":
-        formulas |= STRONG_WITH_LOAD_FLOW
     always = {"eq01_cost", "eq02_satisfaction", *(["eq13_binary"] if is_integer else [])}
-    shown = {
-        name: _for_stage(formula, stage)
-        for name, formula in formulas.items()
+    shown = {"objective": equation("objective", stage).formula} | {
+        name: re.sub(r"\s+'for'.*", "", formula)
+        for number in NUMBERS
+        for name, formula in equation(number, stage).linear[formulation].rows.items()
         if name in always or any(row.startswith(name) for row in row_names)
     }
-    is_total = stage.objective == "total"
-    if is_total and "aim" not in changed:
-        shown = {"objective": _TOTAL} | shown
     for key, name, opening in (
-        ("cost", "eq01_cost", "cost =" if is_total else "min"),
-        ("satisfaction", "eq02_satisfaction", "satisfaction =" if is_total else "max"),
-        ("aim", "eq02_satisfaction", "max"),
+        ("cost", "eq01_cost", "F_1 ="),
+        ("satisfaction", "eq02_satisfaction", "F_2 ="),
+        ("aim", "objective", "min F_1,  max"),
     ):
         if key in changed:
             shown[name] = f"{opening} {_sum(changed[key].items(), changed[key].constant)}"
@@ -163,7 +163,8 @@ def lines(
 
 def as_latex(shown: Sequence[Line]) -> str:
     rows = (
-        rf"\text{{{label}}} & \text{{{topic}}} & {''.join(_latex(formula))}"
+        rf"\text{{{label}}} & \text{{{topic}}} & "
+        + r" \\ & & ".join(map(latex, formula.split("\n")))
         for label, topic, formula in shown
     )
     return "$$\\begin{array}{rll}\n" + " \\\\\n".join(rows) + "\n\\end{array}$$"
@@ -172,19 +173,20 @@ def as_latex(shown: Sequence[Line]) -> str:
 def as_html(title: str, shown: Sequence[Line], stage: Stage, formulation: str) -> str:
     """Plain markup, so that it needs no MathJax. The notation is folded away below."""
     equations = [
-        _cell(label) + _cell(topic.replace(" ", "\N{NO-BREAK SPACE}")) + _formula(formula)
+        _cell(label) + _cell(topic.replace(" ", UNBROKEN)) + _formula(formula)
         for label, topic, formula in shown
     ]
-    symbols = OWN_SYMBOLS[formulation] | SYMBOLS
-    if stage.parameters.stop_min:
-        symbols["t_{p}"] = "the minutes to park at a stop"
-    if stage.objective == "total":
-        symbols["full"] = f"what all demands would earn on time: {stage.full_satisfaction:g}"
-    notation = [_formula(symbol) + _cell(meaning) for symbol, meaning in symbols.items()]
+    symbols = symbols_in((formula for *_, formula in shown), [formulation])
+    notation = [
+        _formula(symbol) + _cell(sentence(meaning.replace("`", ""), _html, html.escape))
+        for symbol, meaning in symbols.items()
+    ]
     names = (f"{place(i)} is {clipped(s.id)}" for i, s in enumerate(stage.stations[:MOST_TERMS]))
     more = ", and so on" if len(stage.stations) > MOST_TERMS else ""
-    key = notebook_html.note(f"In the names of variables, {', '.join(names)}{more}.")
-    folded = notebook_html.folded("Notation", _table(notation), key if stage.stations else "")
+    key = f"In those names, {', '.join(names)}{more}." if stage.stations else ""
+    folded = notebook_html.folded(
+        "Notation", _table(notation), notebook_html.note(f"{sentence(ROW_NAMES)} {key}")
+    )
     return notebook_html.card(title, _table(equations), folded)
 
 
@@ -192,13 +194,12 @@ def _table(rows: Iterable[str]) -> str:
     return f'<table style="width:auto">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 
-def _cell(text: str) -> str:
-    return f'<td style="{notebook_html.CELL}left">{html.escape(text)}</td>'
+def _cell(markup: str, style: str = "") -> str:
+    return f'<td style="{notebook_html.CELL}left{style}">{markup}</td>'
 
 
 def _formula(formula: str) -> str:
-    style = f"{notebook_html.CELL}left;font-family:serif;font-size:115%"
-    return f'<td style="{style}">{"".join(_html(formula))}</td>'
+    return _cell(_html(formula), ";font-family:serif;font-size:115%")
 
 
 def _heading(name: str) -> tuple[str, str]:
@@ -209,30 +210,6 @@ def _heading(name: str) -> tuple[str, str]:
     """
     number = equation_of(name)
     return (f"({number})", name[5:].replace("_", " ")) if number else ("", name)
-
-
-def _for_stage(formula: str, stage: Stage) -> str:
-    rules, parks, is_front = stage.rules, stage.parameters.stop_min > 0, stage.objective == "front"
-    way_home = ", departure_{i,k} + drive_{i,0} x_{i,end,k} ≤ ζ"
-    words = {
-        "{min}": "min " * is_front,
-        "{max}": "max " * is_front,
-        "{ + park}": " + t_{p}" * parks,
-        "{ - park}": " - t_{p}" * parks,
-        "{parking}": " + ω_{d} t_{p} ∑_{i,k} calls_{i,k}" * parks,
-        "{once}": "=" if rules.visit == "all" else "≤",
-        "{deadline}": "departure" if rules.deadline == "finish" else "arrival",
-        "{home}": way_home if rules.home == "timed" else "",
-        "{amount}": "≤" if rules.amounts == "free" else "=",
-        "{truck}": "" if rules.amounts == "full" else "'what the truck allows', ",
-        "{index}": "a load" if rules.amounts == "fixed" else "an amount",
-        "{worth}": "worth_{i,ρ} " if any(s.worth != (1,) for s in stage.stations) else "",
-    }
-    if rules.home == "none":
-        words[" + 'idle drives home'"] = ""
-    for key, word in words.items():
-        formula = formula.replace(key, word)
-    return formula
 
 
 def _name(variable: pulp.LpVariable) -> str:
@@ -261,29 +238,3 @@ def _domain(variable: pulp.LpVariable) -> str:
     high = math.inf if variable.upBound is None else variable.upBound
     ends = f"{low:g} ≤ {{}} ≤ {high:g}".replace("inf", "∞")
     return ends.format(_name(variable)) + (" 'whole'" if variable.isInteger() else "")
-
-
-def _latex(formula: str) -> Iterator[str]:
-    for token in _TOKEN.findall(formula):
-        if token.startswith("'"):
-            yield r"\_".join(rf"\text{{{part}}}" for part in token[1:-1].split("_"))
-        elif token[0] in "_^":
-            yield f"{token[0]}{{{''.join(_latex(token[2:-1]))}}}"
-        elif token in ("min", "max"):
-            yield rf"\{token} "
-        else:
-            is_word = len(token) > 1 and token.isalpha()
-            yield rf"\mathrm{{{token}}}" if is_word else _LATEX.get(token, token)
-
-
-def _html(formula: str) -> Iterator[str]:
-    for token in _TOKEN.findall(formula):
-        if token.startswith("'"):
-            yield html.escape(token[1:-1])
-        elif token[0] in "_^":
-            tag = "sub" if token[0] == "_" else "sup"
-            yield f"<{tag}>{''.join(_html(token[2:-1]))}</{tag}>"
-        elif len(token) == 1 and token.isalpha():
-            yield f"<i>{token}</i>"
-        else:
-            yield {"[[": "{", "]]": "}", "-": "\N{MINUS SIGN}"}.get(token, html.escape(token))

@@ -2,14 +2,16 @@
 
 import ast
 import re
+import tomllib
 from importlib import import_module
 
-import jupytext
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.commands import call_bss
 from tests.support import ROOT
+from validate import course
 
 NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.md"))
 
@@ -59,7 +61,7 @@ CLAIMS = {
         "rises to {overtime.satisfaction:g}",
         "the work at {(v := check_plan(stage, overtime).equations[2].violations[0]).station} "
         "ends at minute {v.value:g}",
-        "the truck serves {dict(legs)[None]}, while {dict(legs)['C']} and {dict(legs)['B']} serve",
+        "the truck serves {dict(legs)[None]}, while {dict(legs)['C']} and {dict(legs)['B']} form",
     ],
     "2-formulations": [
         "the best plan earns {optimum:g}. The strong bound is {bounds['strong']:.3f}",
@@ -74,6 +76,7 @@ CLAIMS = {
         "{row('Route', *map(name_of, front.plans))}",
         "{row('Cost', *(cost for cost, _ in by_hand))}",
         "{row('Satisfaction', *(plan.satisfaction for plan in front.plans))}",
+        "other {['three', 'four'][len(front.plans) - len(weighted) - 3]} Pareto points",
         "That finds {len(weighted)} points of the {len(front.plans)}",
         "B, at a cost of {bss.evaluate(stage, {'1': ['B']}).cost:g}, although "
         "{name_of(within := model.solve(17))} earns as much for {within.cost:g}",
@@ -97,6 +100,10 @@ def path(request):
     return request.param
 
 
+def solved(path):
+    return nbformat.reads(course.notebook(path.stem, {}, solved=True), as_version=4)
+
+
 def cells(notebook, kind):
     return [cell.source for cell in notebook.cells if cell.cell_type == kind]
 
@@ -104,8 +111,8 @@ def cells(notebook, kind):
 def test_it_runs_in_any_folder_and_its_prose_is_true(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    notebook = jupytext.read(path)
-    prose = " ".join(" ".join(cells(notebook, "markdown")).split())
+    notebook = solved(path)
+    prose = " ".join(re.sub(r"\(https:.*?\)", "", " ".join(cells(notebook, "markdown"))).split())
     asking = HELPERS + "".join(f'print(f"{claim}")\n' for claim in CLAIMS[path.stem])
     notebook.cells.append(nbformat.v4.new_code_cell(asking))
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
@@ -121,7 +128,7 @@ def test_it_runs_in_any_folder_and_its_prose_is_true(path, tmp_path, monkeypatch
 
 
 def test_it_imports_only_public_names(path):
-    code = "\n".join(cells(jupytext.read(path), "code"))
+    code = "\n".join(cells(solved(path), "code"))
     ours = ("bss", "milp", "heuristics", "validate")
     names = set(re.findall(rf"\b({'|'.join(ours)})\.(\w+)", code))
     for node in ast.walk(ast.parse(code)):
@@ -130,10 +137,76 @@ def test_it_imports_only_public_names(path):
     assert [name for module, name in names if name not in import_module(module).__all__] == []
 
 
-def test_each_exercise_has_a_solution_that_asserts_its_answer(path):
-    exercises, solutions = path.read_text(encoding="utf-8").split("## Exercises")[1].split("###")
-    numbers = re.findall(r"^(\d)\. ", exercises, flags=re.MULTILINE)
-    answers = solutions.split("```{code-cell}")[1:]
-    assert len(numbers) == len(answers) >= 2
-    for number, answer in zip(numbers, answers, strict=True):
-        assert f"# {number}. " in answer and "\nassert " in answer
+@pytest.fixture
+def written(tmp_path):
+    assert call_bss("notebooks", "--out", tmp_path / "course").returncode == 0
+    return tmp_path / "course"
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_each_exercise_has_a_blank_for_students_and_an_asserted_solution(path, written):
+    students, teachers = (
+        nbformat.read(folder / f"{path.stem}.ipynb", as_version=4)
+        for folder in (written, written / "solutions")
+    )
+    nbformat.validate(students)
+    nbformat.validate(teachers)
+    pairs = zip(cells(students, "code"), cells(teachers, "code"), strict=True)
+    answers = [(blank, answer) for blank, answer in pairs if blank != answer]
+    numbers = re.findall(r"^\*\*(\d)\.", "\n".join(cells(students, "markdown")), re.MULTILINE)
+    assert len(numbers) == 3
+    for number, (blank, answer) in zip(numbers, answers, strict=True):
+        assert blank == "# Your answer\n"
+        assert answer.startswith(f"# {number}. ") and "\nassert " in answer
+    prose = "".join(cells(students, "markdown"))
+    assert not re.search(r"```|\$`|<!--|kernelspec", prose)
+
+
+@pytest.mark.parametrize("with_solutions", [True, False])
+def test_no_link_is_dead(written, with_solutions):
+    def prose(file):
+        if file.suffix == ".md":
+            return file.read_text(encoding="utf-8")
+        return "\n".join(cells(nbformat.read(file, as_version=4), "markdown"))
+
+    files = {
+        file for file in contents(written) if with_solutions or file.parent.name != "solutions"
+    }
+    links = [
+        (file, *link)
+        for file in files
+        for link in re.findall(r"\]\((?!https:)([^)#\s]*)#?([^)\s]*)\)", prose(file))
+    ]
+    assert len(links) > 20
+    for file, name, anchor in links:
+        target = (file.parent / name).resolve() if name else file
+        assert target in files, (file, name)
+        headings = re.findall(r"^#+ (.+)", prose(target), re.MULTILINE)
+        assert not anchor or anchor in [heading.replace(" ", "-") for heading in headings]
+
+
+def test_a_second_run_adds_what_is_missing_and_changes_nothing(written):
+    (written / "1-model.ipynb").write_bytes(b"my answers \xff")
+    (written / "notes.txt").write_text("mine")
+    before = contents(written)
+    (written / "3-sweep.ipynb").unlink()
+    result = call_bss("notebooks", "--out", written)
+    assert result.returncode == 0 and contents(written) == before
+    assert "1 file written" in result.stdout and "your work: 1-model.ipynb." in result.stdout
+
+
+def test_a_file_in_a_folders_place_is_an_error_and_nothing_is_written(tmp_path):
+    (tmp_path / "solutions").write_text("mine")
+    result = call_bss("notebooks", "--out", tmp_path)
+    assert result.returncode == 2 and "solutions" in result.stderr
+    assert contents(tmp_path) == {tmp_path / "solutions": b"mine"}
+
+
+def test_a_wheel_holds_every_page_that_the_course_needs():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    shipped = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    pages = [name.removeprefix("manual/") for name in course.course_files() if name.endswith(".md")]
+    assert shipped == {f"docs/{name}": f"validate/manual/{name}" for name in ["notebooks", *pages]}

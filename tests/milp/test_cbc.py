@@ -123,7 +123,7 @@ def test_or_tools_is_loaded_before_pulp_can_load_highspy(tmp_path):
     (tmp_path / "highspy.py").write_text(
         "import sys\nprint('ortools.linear_solver.pywraplp' in sys.modules)\nraise ImportError"
     )
-    for module in "milp.cbc", "validate.explain.formulation":
+    for module in "milp.cbc", "validate.explain.overview":
         command = [sys.executable, "-c", f"import {module}"]
         environment = os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{tmp_path}"}
         said = subprocess.run(command, env=environment, capture_output=True, text=True).stdout

@@ -14,7 +14,7 @@ import pytest
 import milp
 from bss import InputError, Limits, Rules, SolverError, Truck, read_stage
 from bss.solver import Clock
-from milp import cbc, equations, textbook, typeset
+from milp import cbc
 from tests.milp.test_sweep import cases
 from tests.support import ROOT, assert_same_points, brute_force, line_stage, wide_stage
 from validate import check_front, check_plan
@@ -319,7 +319,7 @@ def test_an_edit_with_extreme_numbers_is_not_called_proven(model):
 
 def test_a_model_shows_its_equations_and_its_edits():
     model = milp.build_model(replace(FOUR, name="<b>&"), "textbook")
-    assert r"\text{(3)} & \text{period} & \mathrm{departure}_{i,k}\,\le" in model._repr_latex_()
+    assert r"\text{(3)} & \text{period} & t^{-}_{i, k} \le \zeta" in model._repr_latex_()
     model.drop(3)
     model.add(model.served["A"] + model.problem.add_variable("<i>$", 0, 2) >= 1)
     assert re.fullmatch(r"<Model of '<b>&': textbook, .* without \(3\), 1 added>", repr(model))
@@ -330,11 +330,6 @@ def test_a_model_shows_its_equations_and_its_edits():
     assert "yourscalls_k1_s1 + _i__ ≥ 1" in rows and "yours0 ≤ _i__ ≤ 2" in rows
     latex = model._repr_latex_()
     assert latex.isascii() and latex.count("$") == 4 and latex.count("{") == latex.count("}")
-
-
-def test_every_equation_has_its_typeset_form():
-    for module, formulas in (equations, typeset.STRONG), (textbook, typeset.TEXTBOOK):
-        assert {equation.__name__ for equation in module.CONSTRAINTS} <= set(formulas)
 
 
 def test_importing_the_package_does_not_load_pulp():

@@ -136,14 +136,9 @@ def test_the_typeset_model_shows_parking_and_the_total(formulation):
         page = ElementTree.fromstring(milp.build_model(stage, formulation)._repr_html_())
         return "".join(page.itertext())
 
-    plain = text(FOUR)
-    assert "min cost" in plain and "park at" not in plain
+    assert "max F2" in text(FOUR)
     shown = text(replace(WEIGHED, parameters=replace(WEIGHED.parameters, stop_min=1)))
-    assert "min total = cost + (full" in shown and "min cost" not in shown
-    assert (
-        shown.replace("startp", "").count("tp") == {"strong": 2, "textbook": 3}[formulation]
-        and "park}" not in shown
-    )
+    assert "min F1 + (g" in shown and "max F2" not in shown and "the time to park" in shown
 
 
 def test_revisits_are_refused_with_the_solver_that_takes_them():

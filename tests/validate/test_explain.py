@@ -24,7 +24,7 @@ from tests.support import (
     stage_path,
 )
 from validate.cli.app import app
-from validate.explain.catalogue import figure
+from validate.explain.walk import figure
 
 FOUR = ROOT / "examples" / "four-stations.json"
 

@@ -13,6 +13,7 @@ from bss.errors import InputError, SolverError
 from validate.cli import check, demo, explain, gap, options, plan, solve, stations, stress, study
 from validate.cli.import_benchmark import benchmark
 from validate.cli.import_data import import_app
+from validate.cli.notebooks import notebooks
 from validate.cli.terminal import ExitCode, prepare_streams, show, silence, warn
 
 app = typer.Typer(
@@ -31,6 +32,7 @@ app.command()(check.check)
 app.command()(stations.stations)
 app.command()(plan.plan)
 app.command()(explain.explain)
+app.command()(notebooks)
 app.command()(study.study)
 import_app.command()(benchmark)
 app.add_typer(import_app, name="import")

@@ -16,7 +16,6 @@ from bss.horizon.rolling import first_setup
 from validate.checker import check_plan
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn_of
-from validate.explain.catalogue import UNBROKEN, equation_number
 from validate.explain.walk import walk_through
 from validate.gap.inputs import is_scenario
 from validate.render.blocks import Block, as_text
@@ -86,7 +85,7 @@ def explain(
 
     Or walk through a plan, drop a constraint, or export the model.
     """
-    numbers = [equation_number("--equation", text) for text in equation or []]
+    numbers = [_equation_number("--equation", text) for text in equation or []]
     dropped = _constraints(drop) if drop else ()
     require_number("--time-limit", time_limit, positive=True)
     if budget is not None:
@@ -122,10 +121,23 @@ def explain(
         raise SolverError(f"{stage_file}: {error}") from None
 
 
+def _equation_number(flag: str, text: str) -> int:
+    """An equation of the routing model, given as 4 or as (4)."""
+    from milp.catalogue import NUMBERS
+
+    number = {str(number): number for number in NUMBERS}.get(text.strip("() "))
+    if number is None:
+        raise InputError(
+            f"{flag} takes an equation of the routing model, 1 to 15, 30 or 31, not {text!r}; "
+            "`bss stations` shows the results of (16)-(29)"
+        )
+    return number
+
+
 def _constraints(texts: list[str]) -> tuple[int, ...]:
     from milp.relaxation import constraints_to_drop
 
-    return constraints_to_drop((equation_number("--drop", text) for text in texts), "--drop")
+    return constraints_to_drop((_equation_number("--drop", text) for text in texts), "--drop")
 
 
 def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
@@ -141,7 +153,7 @@ def _stage_in(path: Path, keys: dict[str, object]) -> Stage:
 def _show(blocks: Iterable[Block]) -> None:
     for block in blocks:
         if text := as_text([block]):
-            show(text.replace(UNBROKEN, " ") + "\n")
+            show(text.replace("\N{NO-BREAK SPACE}", " ") + "\n")
 
 
 def _walk(stage: Stage, path: Path, point: int | None) -> ExitCode:

@@ -6,16 +6,16 @@ from dataclasses import replace
 from bss import Limits, Plan
 from bss.evaluation import is_feasible
 from bss.horizon.choice import best_plan
+from milp.catalogue import equation
 from milp.cbc import Status
 from milp.edited import Solution
 from milp.model import loosened_for
 from milp.program import Program
 from milp.relaxation import INTEGRALITY, linear_relaxation
+from milp.typeset import sentence
 from validate.checker import check_plan
-from validate.explain.catalogue import figure, listed
-from validate.explain.question import NoModelError, Question
-from validate.explain.variants import equations_of
-from validate.explain.walk import routes_text
+from validate.explain.question import NoModelError, Question, listed
+from validate.explain.walk import figure, routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.solving.builtin import function_of
 from validate.text import counted
@@ -27,8 +27,8 @@ FEW_STATIONS = 4
 def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     """The best plan without some equations, beside the best with them."""
     yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
-    equations = equations_of(question.stage)
-    yield Bullets([f"({n}) {equations[n].title}. {equations[n].meaning}" for n in dropped])
+    equations = {number: equation(number, question.stage) for number in dropped}
+    yield Bullets([f"({n}) {e.title}. {sentence(e.meaning)}" for n, e in equations.items()])
     is_strong = question.formulation_without(dropped) == "strong"
     if is_strong and 11 in dropped:
         yield Paragraph(

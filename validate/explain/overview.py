@@ -1,27 +1,36 @@
 """The whole model: every equation, each formulation's size and bounds, and the optimum."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
-from bss import Plan
+from bss import Plan, Stage
 from bss.front import OBJECTIVE_TOLERANCE
+from milp.catalogue import ENTRIES, NUMBERS, ROW_NAMES, Equation, equation
 from milp.cbc import Status
 from milp.conflict import Conflict, smallest_conflict
+from milp.export import objective_rows
 from milp.model import Formulation, Model
+from milp.network import knows_loads
 from milp.optimum import Goal
-from milp.program import Program
+from milp.program import Program, place
 from milp.relaxation import linear_relaxation
-from validate.explain.catalogue import EQUATIONS, NOTATION, figure, listed
-from validate.explain.formulation import equation_blocks, stage_blocks
-from validate.explain.question import NoModelError, Question
-from validate.explain.variants import equations_of
-from validate.explain.walk import routes_text
+from milp.typeset import UNBROKEN, sentence, symbols_in
+from validate.explain.question import NoModelError, Question, listed
+from validate.explain.walk import figure, limit_text, routes_text
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.text import counted
 
+if TYPE_CHECKING:  # `milp` must be the one to load PuLP
+    from pulp import LpConstraint
+
+SAMPLE_ROWS = 3
+SAMPLE_TERMS = 4
+MOST_WORTHS = 8
 MOST_IDS = 30
+
+_SIGNS = {-1: "<=", 0: "=", 1: ">="}
 
 
 def chosen_equations(question: Question, numbers: list[int]) -> Iterator[Block]:
@@ -36,7 +45,7 @@ def overview(question: Question) -> Iterator[Block]:
     models, notes = _built(question, get_args(Formulation))
     programs = {name: model.program() for name, model in models.items()}
     shown = models.get(question.formulation)
-    yield from _equations(question, shown, list(EQUATIONS), in_full=False)
+    yield from _equations(question, shown, list(NUMBERS), in_full=False)
     yield Heading("Size, bounds and optimum")
     yield from notes
     if sizes := [(name, *_size(program)) for name, program in programs.items()]:
@@ -85,11 +94,149 @@ def _equations(
 ) -> Iterator[Block]:
     program = model.program() if model else None
     form = None if question.stage.rules.revisits else question.formulation
-    yield from stage_blocks(question.stage, program, form)
-    yield Paragraph(NOTATION)
-    equations = equations_of(question.stage)
-    for number in numbers:
-        yield from equation_blocks(number, equations[number], program, form, in_full=in_full)
+    yield from _stage_blocks(question.stage, program, form)
+    entries = {number: equation(number, question.stage) for number in numbers}
+    lines = {number: _lines(entry, form, in_full=in_full) for number, entry in entries.items()}
+    texts = (text for of_one in lines.values() for text in of_one.values())
+    formulas = (formula for text in texts for formula in text.split("$")[1::2])
+    symbols = symbols_in(formulas, () if not form else get_args(Formulation) if in_full else [form])
+    yield Heading("Notation")
+    yield Bullets([sentence(f"${symbol}$: {meaning}") for symbol, meaning in symbols.items()])
+    for number, entry in entries.items():
+        yield Heading(f"({number}) {entry.title}")
+        yield Bullets([f"{heading}: {sentence(text)}" for heading, text in lines[number].items()])
+        if program:
+            yield from _rows(number, program, in_full=in_full)
+
+
+def _stage_blocks(
+    stage: Stage, program: Program | None, formulation: Formulation | None
+) -> list[Block]:
+    """The stage's numbers, and the names that the rows give them, if a formulation has any."""
+    rules, parameters = stage.rules, stage.parameters
+    fleet = {t.id: k for k, trucks in enumerate(program.fleets if program else ()) for t in trucks}
+    has_worth = any(station.worth != (1,) for station in stage.stations)
+    stations = [
+        (
+            *(place(i), s.id, f"{s.demand:+}", s.bikes, s.docks, limit_text(s.expected_min)),
+            *([_worth_text(s.worth)] if has_worth else []),
+        )
+        for i, s in enumerate(stage.stations)
+    ]
+    trucks = [
+        (
+            f"k{fleet[t.id] + 1}" if program else "-",
+            *(t.id, t.capacity, t.load, t.start, f"{t.ready_min:g}", limit_text(t.range_m / 1000)),
+        )
+        for t in stage.trucks
+    ]
+    period = f"a period of {stage.period_min:g} min"
+    speed = f"v = {parameters.speed_m_per_min:g} m/min"
+    driving = speed if stage.travel_min is None else "Times from travel_min"
+    headings = ("name", "station", "demand", "bikes", "docks", "expected min")
+    keys = {
+        "max_stops": rules.max_stops > 1 and limit_text(rules.max_stops),
+        "reload": rules.reload and "true",
+        "objective": stage.objective == "total" and "total",
+    }
+    others = "".join(f", {key} = {value}" for key, value in keys.items() if value)
+    parking = f", stop_min = {parameters.stop_min:g} min" if parameters.stop_min else ""
+    blocks: list[Block] = [
+        Heading(f"Stage {stage.name}"),
+        Paragraph(
+            f"{counted(len(stations), 'station')}, {counted(len(trucks), 'truck')}, "
+            f"{period if math.isfinite(stage.period_min) else 'no period'}. Rules: visit = "
+            f"{rules.visit}, deadline = {rules.deadline}, home = {rules.home}, amounts = "
+            f"{rules.amounts}{others}. {driving}{parking}, "
+            f"t_s = {parameters.handling_min_per_bike:.4g} min, "
+            f"Δ = {parameters.tardiness_min:g} min."
+        ),
+        Table((*headings, "worth") if has_worth else headings, stations),
+        Table(("name", "truck", "capacity", "load", "start", "ready min", "range km"), trucks),
+    ]
+    if formulation is None:
+        return blocks
+    names = (
+        f"The rows are the {formulation} model's. {_arc_name(stage, formulation)} A route "
+        f"runs from start to end, and b2 is a stop's second bike. {sentence(ROW_NAMES)}"
+    )
+    return [*blocks, Paragraph(names)]
+
+
+def _worth_text(worth: Sequence[float]) -> str:
+    entries = [f"{entry:g}" for entry in worth]
+    if len(entries) > MOST_WORTHS:
+        entries[MOST_WORTHS - 2 : -1] = ["..."]
+    return ", ".join(entries)
+
+
+def _arc_name(stage: Stage, formulation: Formulation) -> str:
+    if formulation == "textbook":
+        return "x_k1_s2_s3 is 1 if truck k1 drives from s2 to s3."
+    index, how = ("q5", "with 5 bikes") if knows_loads(stage) else ("n5", "and moves 5 bikes there")
+    return f"x_k1_s2_s3_{index} is 1 if a truck of fleet k1 drives from s2 to s3 {how}."
+
+
+def _lines(entry: Equation, formulation: Formulation | None, *, in_full: bool) -> dict[str, str]:
+    """What is said of an equation, by heading. Formulas stand between dollars."""
+    lines = {"As printed": f"${entry.printed}$"}
+    if formulation is None:
+        return lines | {"Meaning": entry.meaning}
+    lines |= {"As solved": f"${entry.formula}$", "Meaning": entry.meaning}
+    others = [name for name in entry.linear if in_full and name != formulation]
+    for name in formulation, *others:
+        form = entry.linear[name]
+        rows = "\n".join(form.rows.values())
+        text = "as solved." if rows == entry.formula else f"${rows}$." * bool(rows)
+        heading = "Linear form" if name == formulation else f"In the {name} model"
+        lines[heading] = f"{text} {form.how}".strip()
+    return lines
+
+
+def _rows(number: int, program: Program, *, in_full: bool) -> list[Block]:
+    """All of an equation's rows, or a sample."""
+    if number == 13:
+        noun = "binary arc"
+        rows = [f"{x.name} in {{0, 1}}" for binaries in program.legs.values() for x in binaries]
+    else:
+        noun, terms = "row", None if in_full else SAMPLE_TERMS
+        rows = [f"{name}: {_row_text(row, terms)}" for name, row in _rows_of(program, number)]
+    if not rows:
+        return [Paragraph("It needs no row in this stage.")]
+    shown = rows if in_full else rows[:SAMPLE_ROWS]
+    more = "" if len(shown) == len(rows) else f"; --equation {number} shows them all"
+    return [Paragraph(f"{counted(len(rows), noun)} in this stage{more}:"), Bullets(shown)]
+
+
+def _rows_of(program: Program, number: int) -> list[tuple[str, "LpConstraint"]]:
+    rows = objective_rows(program) if number <= 2 else program.rows
+    prefixes = (f"eq{number:02}_", *(["continuity_"] if number == 12 else []))
+    return [(name, row) for name, row in rows.items() if name.startswith(prefixes)]
+
+
+def _row_text(row: "LpConstraint", most_terms: int | None = None) -> str:
+    """A row with each term on the side where it is positive.
+
+    >>> import pulp
+    >>> a, b = (pulp.LpProblem().add_variable(name) for name in "ab")
+    >>> _row_text(a - b + 2.5 <= 0)
+    'a + 2.5 <= b'
+    """
+    terms = [(weight, variable.name) for variable, weight in row.items()] + [(row.constant, "")]
+    left = _side([term for term in terms if term[0] > 0], most_terms)
+    right = _side([(-weight, name) for weight, name in terms if weight < 0], most_terms)
+    return f"{left} {_SIGNS[row.sense]} {right}"
+
+
+def _side(terms: Sequence[tuple[float, str]], most_terms: int | None) -> str:
+    # Four decimals hide the margin by which the model's limits are too generous.
+    words = [
+        name if name and weight == 1 else f"{round(weight, 4) or weight:.10g} {name}".strip()
+        for weight, name in terms
+    ]
+    if most_terms and len(words) > most_terms:
+        words[most_terms - 2 : -1] = [f"({len(words) - most_terms + 1} more)"]
+    return " + ".join(word.replace(" ", UNBROKEN) for word in words) or "0"
 
 
 def _size(program: Program) -> tuple[int, int, int, int]:
@@ -137,7 +284,7 @@ def conflict_blocks(conflict: Conflict) -> Iterator[Block]:
         return
     kind = "A smallest conflicting set" if conflict.smallest else "A conflicting set"
     doubt = "" if conflict.smallest else " A smaller set could not be ruled out in time."
-    within = " and ".join(f"the {EQUATIONS[n].title.lower()}" for n in limits if n != 4)
+    within = " and ".join(f"the {ENTRIES[str(n)]['title'].lower()}" for n in limits if n != 4)
     how = f"{' in full' if 4 in limits else ''}{f' within {within}' if within else ''}"
     yield Paragraph(
         f"{kind}: {listed(limits)} against (11). Under visit = all, (11) asks for every station, "

@@ -73,3 +73,13 @@ class Question:
     def optimum(self, model: Model) -> Solution:
         """The best plan for the goal, and whether that, or its lack, is proven."""
         return model.attempt(self.budget, self.clock())
+
+
+def listed(numbers: tuple[int, ...]) -> str:
+    """Equations in a sentence.
+
+    >>> listed((3,)), listed((3, 11, 15))
+    ('(3)', '(3), (11) and (15)')
+    """
+    *others, last = (f"({number})" for number in numbers)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -8,13 +8,30 @@ from bss import Plan, Route, Stage, Station
 from bss.front import stop_place
 from bss.stage import DEPOT
 from validate.checker import CheckedStop, check_plan, driving_min, rule_at_a_stop, timetable_of
-from validate.explain.catalogue import figure, limit_text
 from validate.findings import FrontCheck
 from validate.render.blocks import Block, Bullets, Heading, Paragraph, Table
 from validate.render.plans import route_text
 from validate.text import counted
 
 MOST_BIKE_ROWS = 40
+
+
+def figure(value: float) -> str:
+    """A cost or a satisfaction, so that a solver's noise cannot tip the last digit.
+
+    >>> figure(0.0625), figure(0.06250001), figure(-1e-9)
+    ('0.062', '0.062', '0.000')
+    """
+    return f"{round(value, 5):z.3f}"
+
+
+def limit_text(value: float, spec: str = "g") -> str:
+    """A limit or an expected time, which may be absent.
+
+    >>> limit_text(2.5), limit_text(math.inf)
+    ('2.5', 'none')
+    """
+    return format(value, spec) if math.isfinite(value) else "none"
 
 
 def routes_text(routes: Sequence[Route]) -> list[str]:

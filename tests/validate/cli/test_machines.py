@@ -63,7 +63,10 @@ def test_help_for_a_reader_that_has_left_is_no_verdict():
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [(["study", "--help"], b"(lambda)"), (["explain", STAGE, "--equation", 1], b"omega_d sum_ij")],
+    [
+        (["study", "--help"], b"(lambda)"),
+        (["explain", STAGE, "--equation", 1], b"omega_d sum[i,j]"),
+    ],
 )
 def test_symbols_are_spelt_out_in_cp1252(arguments, words):
     result = run(*arguments, environment={"PYTHONIOENCODING": "cp1252"})
