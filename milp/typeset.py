@@ -42,7 +42,7 @@ _HTML = {"[": "<sub>", "]": "</sub>", "-": "−", "Σ": "∑", "  ": "\N{EM SPAC
 
 
 def plain(formula: str) -> str:
-    """For a terminal, which may break it only between lines, at a wide gap or before a long term."""
+    """For a terminal, which may break it only at a gap or before a long term."""
     joined = re.sub(r"\n(?=\+|'for')", "  ", formula).replace("\n", ";  ")
     parts = re.split(r"  | (?=\+ [ωΣ])", joined.replace("'", ""))
     return " ".join(part.replace(" ", UNBROKEN) for part in parts)

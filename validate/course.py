@@ -42,7 +42,7 @@ def course_files() -> dict[str, str]:
 def notebook(name: str, places: Mapping[str, str], *, solved: bool) -> str:
     """One `.ipynb`. `places` says where the manual's pages are put; other links become text."""
     _, _, text = _for_jupyter(f"notebooks/{name}.md", places).split("---\n", 2)
-    cells = []
+    cells: list[dict[str, object]] = []
     for number, part in enumerate(_CODE_CELL.split(text)):
         if part.startswith(_SOLUTION_TAG):
             part = part.removeprefix(_SOLUTION_TAG) if solved else "# Your answer\n"
