@@ -33,8 +33,11 @@ class Measurement:
     def __str__(self) -> str:
         named = (("truck", self.truck), ("station", self.station))
         place = "".join(f"{kind} {name}, " for kind, name in named if name is not None)
-        limit = f"{_WORDS[self.relation]} {self.limit:.12g}"
-        return f"{place}{self.what}: {self.value:.12g}, but {limit}"
+        figures = self.value, self.limit
+        if self.relation != "=" and abs(self.slack) >= 0.1:  # an equality needs all its digits
+            figures = round(self.value, 2), round(self.limit, 2)
+        value, limit = (f"{figure:.12g}" for figure in figures)
+        return f"{place}{self.what}: {value}, but {_WORDS[self.relation]} {limit}"
 
 
 @dataclass(slots=True, unsafe_hash=True)

@@ -70,18 +70,42 @@ def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def total_text(total: float | None, *, rounded_down: bool = False) -> str:
+def amount_text(value: float) -> str:
+    """A difference, which reads as zero only if it is.
+
+    >>> amount_text(30252.722723), amount_text(1.234), amount_text(-0.000412), amount_text(0)
+    ('30252.72', '1.23', '-0.00041', '0.00')
+    """
+    return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:z.2f}"
+
+
+def total_text(
+    total: float | None, like: float | None = None, *, rounded_down: bool = False
+) -> str:
     """A total for a table. A bound is `rounded_down`, so that it stays one.
 
-    >>> total_text(6.74608), total_text(6.74608, rounded_down=True), total_text(14600.0)
-    ('6.7461', '6.7460', '14600.00')
+    Figures that stand together take their decimals from the one that they are `like`.
+
+    >>> total_text(6.74608), total_text(6.74608, rounded_down=True), total_text(6.74608, 14600.0)
+    ('6.7461', '6.7460', '6.75')
     """
     if total is None or not math.isfinite(total):
         return "-"
-    decimals = 4 if total < 1000 else 2
+    decimals = 4 if (total if like is None else like) < 1000 else 2
     if rounded_down:
         total = math.floor(total * 10**decimals + 1e-4) / 10**decimals
     return f"{total:z.{decimals}f}"
+
+
+def total_parts_text(total: float, cost: float, like: float | None = None) -> str:
+    """A total, and what it is made of.
+
+    >>> total_parts_text(14600.0, 14600.0)
+    '14600.00 (cost 14600.00 + shortage 0.00)'
+    """
+    like = total if like is None else like
+    whole, paid, short = (total_text(part, like) for part in (total, cost, total - cost))
+    return f"{whole} (cost {paid} + shortage {short})"
 
 
 def gap_range(low: float, high: float) -> str:

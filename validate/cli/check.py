@@ -16,9 +16,8 @@ from validate.gap.claims import least_total, rivals_of, self_refutation
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.document import check_document
 from validate.render.plans import equations_table
-from validate.render.summary import plan_total_text
 from validate.solving.answers import answer_in, states_costs
-from validate.text import counted
+from validate.text import counted, total_parts_text
 
 
 def check(
@@ -76,7 +75,7 @@ def check_blocks(
     best, total = least_total(rivals_of(front.solver, front, verdict))
     if stage.objective == "total" and best is not None and total is not None:
         which = "Its total" if len(front.plans) == 1 else "The least total of a feasible plan"
-        text += f" {which} is {plan_total_text(best, total)}."
+        text += f" {which} is {total_parts_text(total, best.cost)}."
     claims = ["it is complete"] * front.complete + ["it is optimal"] * front.optimal
     if front.lower_bound is not None:
         claims.append(f"no total is below {front.lower_bound:.10g}")

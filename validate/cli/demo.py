@@ -11,15 +11,27 @@ from bss.example import ORIGIN, example_scenario
 from bss.files.scenario_writer import write_scenario
 from bss.horizon.rolling import first_setup
 from validate.cli import options
-from validate.cli.gap_run import run_and_show
+from validate.cli.gap_run import run_and_write
 from validate.cli.terminal import show
 from validate.gap.job import DEFAULT_SOLVERS
-from validate.render.blocks import Heading, Paragraph, as_text
+from validate.gap.overview import solver_names
+from validate.gap.report import Report
+from validate.indicators import best_satisfaction
+from validate.render.blocks import Paragraph, Table, as_text
 from validate.render.folder import clear_report
+from validate.render.overview import gap_cell
+from validate.render.summary import verdict_blocks
 from validate.solving.configured import solve
 
 SMALL_WINDOW = 5
 SMALL_FOLDER = "small-window"
+
+_INTRODUCTION = (
+    "The example plans an hour for the 56 stations of Hu et al. (2021), with generated positions "
+    "and riders. For each stage, the solver exact proves the Pareto front of cost against "
+    "satisfaction, and two heuristics are measured against it."
+)
+_GAP = "A gap is the share of the front's hypervolume that a heuristic misses."
 
 
 def demo(
@@ -33,29 +45,60 @@ def demo(
     Four stages with the paper's full window, then its arc MILP on a small one.
     """
     scenario = example_scenario()
-    show(as_text([Paragraph(ORIGIN)]) + "\n")
     if out is not None:
         options.claim_folder(out)
         for earlier in (out, out / SMALL_FOLDER):
             clear_report(earlier)
         write_scenario(scenario, out / "example", notes=[ORIGIN])
-    full = run_and_show(scenario, DEFAULT_SOLVERS, out, notes=(ORIGIN,))
+    show(as_text([Paragraph(_INTRODUCTION)]) + "\n")
+    report = run_and_write(scenario, DEFAULT_SOLVERS, out, (ORIGIN,), shows_stages=False)
+    show(as_text([_stages_table(report), Paragraph(_GAP + _riders_text(report))]) + "\n")
 
-    title = f"The paper's arc MILP against the route-based proof, on a window of {SMALL_WINDOW}"
-    show(f"\n{as_text([Heading(title, level=3)])}:\n")
     small = first_setup(replace(scenario, window=SMALL_WINDOW)).stage
-    exit_code = full.exit_code
     if lack := _lack_of_cbc(small):
-        show(as_text([Paragraph(f"Skipped, as it needs the MILP solver CBC: {lack}")]))
+        second = f"The check by the paper's arc MILP is skipped, as it needs CBC: {lack}"
     else:
         folder = out and out / SMALL_FOLDER
-        checked = run_and_show(small, [], folder, notes=(ORIGIN,), cross_check=True)
-        exit_code = max(exit_code, checked.exit_code)
+        (checked,) = run_and_write(
+            small, [], folder, (ORIGIN,), shows_stages=False, cross_check=True
+        ).stages
+        result = (
+            "proves the same front" if checked.reference.confirmed_by else "does NOT confirm it"
+        )
+        second = f"As a check on exact, the paper's arc MILP {result} on {SMALL_WINDOW} stations."
+        if not all(outcome.passed for outcome in checked.outcomes):  # one verdict covers both
+            stages = (*report.stages, replace(checked, number=report.done + 1, label=SMALL_FOLDER))
+            report = replace(report, stages=stages, stage_count=len(stages))
+    show(as_text([Paragraph(second), *verdict_blocks(report)]))
     if out is None:
         show("\nNext: `bss demo --out out` also writes the example's files and report.html.")
     else:
         show(f"\nOpen {out / 'report.html'}. The example is {out / 'example' / 'scenario.toml'}.")
-    raise typer.Exit(exit_code)
+    raise typer.Exit(report.exit_code)
+
+
+def _stages_table(report: Report) -> Table:
+    solvers = solver_names(report.scores)
+    rows = [
+        (
+            *(stage.number, len(stage.stage.stations), len(stage.stage.trucks)),
+            len(stage.reference.plans),
+            f"{best_satisfaction(stage.reference.points):.2f}",
+            *(gap_cell(stage.score, solver) for solver in solvers),
+        )
+        for stage in report.stages
+    ]
+    headers = ("stage", "stations", "trucks", "Pareto\npoints", "best\nsatisfaction")
+    return Table((*headers, *(f"{solver}\ngap" for solver in solvers)), rows)
+
+
+def _riders_text(report: Report) -> str:
+    if report.horizon is None or report.without_trucks is None:
+        return ""
+    return (
+        f" With each stage's most satisfying plan, {report.horizon.ledger.lost} riders find no "
+        f"bike or no dock; with no trucks, {report.without_trucks.lost} do."
+    )
 
 
 def _lack_of_cbc(stage: Stage) -> str | None:

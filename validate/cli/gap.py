@@ -8,7 +8,7 @@ import typer
 
 from bss import InputError, Stage
 from validate.cli import options
-from validate.cli.gap_run import run_and_show
+from validate.cli.gap_run import run_and_write, show_the_end
 from validate.cli.options import flag
 from validate.cli.terminal import show
 from validate.gap.gates import Gates
@@ -142,7 +142,7 @@ def gap(
     is_file = reference.lower().endswith(".json")
     others = [*(front or ()), Path(reference) if is_file else None, baseline, history]
     _require_apart(out, given, [*files, *filter(None, others)])
-    report = run_and_show(
+    report = run_and_write(
         given,
         [*dict.fromkeys(solver or ()), *fronts] or ([] if commands else list(DEFAULT_SOLVERS)),
         out,
@@ -163,6 +163,7 @@ def gap(
         scheduler=scheduler,
         resume=resume,
     )
+    show_the_end(report)
     show(
         f"Written to {out}: report.html, report.md, report.json, junit.xml, summary.csv, "
         "summary.tex, stages and fronts."

@@ -30,11 +30,13 @@ LOGGED_STEPS = 10
 MOST_TOTALS_ON_SCREEN = 60
 
 
-def run_and_show(
+def run_and_write(
     problem: Given,
     solvers: Sequence[SolverChoice],
     out: Path | None,
     notes: tuple[str, ...] = (),
+    *,
+    shows_stages: bool = True,
     **settings: Any,
 ) -> Report:
     """Print and write each stage as it ends, so that an interruption loses none."""
@@ -45,7 +47,7 @@ def run_and_show(
     kept = out / KEPT_FOLDER if out and isinstance(given.problem, StageSet) else None
     resumes = f" Finished runs are kept in {kept}, and {HOW_TO_RESUME}." if kept else ""
     with closing(ReportFolder(out)) if out else nullcontext() as folder, progress() as status:
-        watch = _Watch(folder, notes, status)
+        watch = _Watch(folder, notes, status, shows_stages)
         try:
             report = gap_report(
                 given, solvers, kept=kept, progress=watch.say, on_stage=watch.on_stage, **settings
@@ -64,7 +66,6 @@ def run_and_show(
             raise
         watch.summarise(report)
     warn_of(report.misfits[len(given.misfits) :])
-    _show_the_end(report)
     return report
 
 
@@ -75,6 +76,7 @@ class _Watch:
     folder: ReportFolder | None
     notes: tuple[str, ...]
     status: Callable[[str], None] | None
+    shows_stages: bool
     so_far: Report | None = None
 
     def say(self, message: str) -> None:
@@ -94,7 +96,8 @@ class _Watch:
             # For a set, to do this after each stage would take time by the square of its size.
             if not report.finished:
                 self.summarise(report)
-            show(as_text(stage_gap_blocks(report.stages[-1], brief=True)) + "\n")
+            if self.shows_stages:
+                show(as_text(stage_gap_blocks(report.stages[-1], brief=True)) + "\n")
         elif self.status:
             self.status(_count(report))
         elif report.done * LOGGED_STEPS % report.stage_count < LOGGED_STEPS:
@@ -109,7 +112,7 @@ def _count(report: Report) -> str:
     return f"{report.done} of {report.stage_count} stages done"
 
 
-def _show_the_end(report: Report) -> None:
+def show_the_end(report: Report) -> None:
     blocks = horizon_blocks(report)
     if report.is_set:
         blocks += totals_blocks(report, MOST_TOTALS_ON_SCREEN)

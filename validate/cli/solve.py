@@ -20,10 +20,10 @@ from validate.gap.judge import attempt, lower_bound
 from validate.gap.report import Run
 from validate.indicators import total_gap
 from validate.render.blocks import Table, as_text
-from validate.render.summary import bound_text, front_text, lower_bound_text, plan_total_text
+from validate.render.summary import bound_text, front_text, lower_bound_text
 from validate.solving.builtin import BUILT_IN, function_of, options_of
 from validate.solving.configured import configured_solvers
-from validate.text import gap_range, printable, total_text
+from validate.text import gap_range, printable, total_parts_text, total_text
 
 
 def solve(
@@ -81,7 +81,7 @@ def _result(stage: Stage, run: Run) -> str:
         if front.bound is not None and not front.complete:
             status += f" {bound_text(front.points, front.bound)}"
     else:
-        found = f"total {plan_total_text(run.best, run.total)}."
+        found = f"total {total_parts_text(run.total, run.best.cost)}."
         bound = run.total if run.is_proof else lower_bound(stage, front, run.total)
         proof = "proven optimal." if run.is_proof else f"not proven optimal{ending}"
         status = f"The total is {proof}"
@@ -93,7 +93,7 @@ def _result(stage: Stage, run: Run) -> str:
                 status += " The solver's own claim is not stored; `bss gap` tests it."
         else:
             gap = gap_range(0.0, total_gap(stage, run.total, bound))
-            status += f" {lower_bound_text(bound)} So the gap is {gap}."
+            status += f" {lower_bound_text(bound, run.total)} So the gap is {gap}."
     return f"{found} Every plan is feasible. {status}"
 
 

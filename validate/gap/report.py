@@ -218,8 +218,8 @@ class StageScore:
 
     @property
     def is_measured(self) -> bool:
-        """Whether any run has a main gap, as none has where all match a reference of nothing."""
-        return any(self.gap_of(run) is not None for run in self.runs)
+        """Whether any run has a main gap that belongs in a mean."""
+        return any(self.counts(run) and self.gap_of(run) is not None for run in self.runs)
 
     def gap_of(self, run: RunScore) -> float | None:
         """Its main gap, as it counts in a mean."""

@@ -23,18 +23,19 @@ from validate.render.html import (
     page,
     route_map,
 )
+from validate.render.pens import truck_pens
 from validate.text import counted
 
 _KEY = (
     "Here a stop bears its truck's number. On each truck's own map below, stops are numbered in "
-    "order and each stage has its own line. Bikes are delivered (+) or picked up (-), and the load "
+    "order and each stage has its own dash. Bikes are delivered (+) or picked up (-), and the load "
     "is the planned one after the stop."
 )
 _SIDE_BY_SIDE = Markup('<div class="sheet-and-map">{}{}</div>')
 _FOLDED = Markup("<details><summary>{}</summary>{}</details>")
 
 STAGES_IN_A_FOLD = 6
-"""As many as a map has pens."""
+"""As many as a map has dashes."""
 
 
 def plan_page(report: PlanReport) -> str:
@@ -89,8 +90,8 @@ def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
         for place, site in enumerate(scenario.sites, start=1)
     ]
     positions = [scenario.depot, *(site.position for site in scenario.sites)]
-    routes = []
-    for pen, truck in enumerate(report.itineraries):
+    routes, pens = [], truck_pens(report.itineraries)
+    for truck, pen in pens.items():
         for tour in _tours([leg for leg in legs if leg.truck == truck]):
             stops = [
                 MapStop(positions.index(leg.destination), truck, _note(scenario, leg))
@@ -99,9 +100,8 @@ def _city_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
             ]
             start = positions.index(tour[0].origin)
             routes.append(MapRoute("", pen, stops, start, goes_home=not tour[-1].is_stop))
-    pens = list(report.itineraries)
     ahead = [
-        _only_planned(scenario, rest, pens.index(rest[0].truck), positions)
+        _only_planned(scenario, rest, pens[rest[0].truck], positions)
         for rest in _deferred_after(report, legs)
     ]
     description = "The routes of all trucks among all stations"
@@ -140,11 +140,11 @@ def _map_and_sheet(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
 
 
 def _truck_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
-    """A pen for each stage."""
+    """In the truck's colour, with a dash for each stage."""
     scenario, deferred = report.scenario, _deferred_after(report, legs)
     places = [scenario.depot, legs[0].origin, *(leg.destination for leg in chain(legs, *deferred))]
     positions = list(dict.fromkeys(places))
-    routes, count = [], 0
+    routes, count, pen = [], 0, truck_pens(report.itineraries)[legs[0].truck]
     for stage, group in groupby(legs, key=lambda leg: leg.stage):
         part = list(group)
         stops = [
@@ -152,10 +152,10 @@ def _truck_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
             for number, leg in enumerate((leg for leg in part if leg.is_stop), start=count + 1)
         ]
         start, goes_home = positions.index(part[0].origin), not part[-1].is_stop
-        routes.append(MapRoute(f"stage {stage}", stage - 1, stops, start, goes_home))
+        routes.append(MapRoute(f"stage {stage}", pen, stops, start, goes_home, dash=stage - 1))
         count += len(stops)
     description = f"The route of truck {legs[0].truck}, stage by stage"
-    ahead = [_only_planned(scenario, rest, rest[0].stage - 1, positions) for rest in deferred]
+    ahead = [_only_planned(scenario, rest, pen, positions) for rest in deferred]
     return route_map(geographic_layout(positions), (), routes, description, ahead)
 
 

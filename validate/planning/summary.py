@@ -25,15 +25,19 @@ _FLOWS_NOTES = {
 def overview_blocks(report: PlanReport) -> list[Block]:
     horizon, settings = report.horizon, report.settings
     jobs = [job for run in horizon.stages for trip in run.jobs for job in trip]
-    reloads = sum(job.station is None for job in jobs)
-    at_depot = f", {reloads} of them at the depot" if reloads else ""
+    work = [job for job in jobs if job.station is not None]
+    reloads = [job.executed for job in jobs if job.station is None]
+    at_depot = f", {len(reloads)} of them at the depot" if reloads else ""
     totals = (
         f"Cost {horizon.cost:.2f} and satisfaction {horizon.satisfaction:.2f}, by the solver "
         f"{settings['solver']} and the demand rule {settings['demand_rule']}. The trucks drive "
         f"{horizon.distance_m / 1000:.2f} km to {counted(len(jobs), 'stop')}{at_depot}, and move "
-        f"{sum(abs(job.executed) for job in jobs)} of the "
-        f"{counted(sum(abs(job.planned) for job in jobs), 'bike')} planned."
+        f"{sum(abs(job.executed) for job in work)} of the "
+        f"{counted(sum(abs(job.planned) for job in work), 'bike')} planned at stations."
     )
+    if reloads:
+        loaded, unloaded = (sum(max(sign * bikes, 0) for bikes in reloads) for sign in (-1, 1))
+        totals += f" At the depot they load {loaded} and unload {unloaded}."
     prices = report.scenario.parameters
     if prices.stop_min:
         totals += (

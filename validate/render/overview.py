@@ -112,12 +112,10 @@ def _fronts_summary(stages: Sequence[StageScore]) -> Table:
     everyone = standings(stages)
     # An infinite mean hides all the other runs, so the median then speaks for them.
     has_median = any((gap := s.figures[MAIN_GAP]) and gap.mean == math.inf for s in everyone)
+    parts = ("mean", *["median"] * has_median, "worst")
     figures = [
-        (f"{gap_kind(stages)}\ngap, mean", MAIN_GAP, "mean"),
-        *[("median", MAIN_GAP, "median")] * has_median,
-        ("worst", MAIN_GAP, "worst"),
-        ("satisfaction\ngap, mean", "satisfaction_gap", "mean"),
-        ("worst", "satisfaction_gap", "worst"),
+        *((f"{gap_kind(stages)}\ngap, {part}", MAIN_GAP, part) for part in parts),
+        *((f"satisfaction\ngap, {part}", "satisfaction_gap", part) for part in ("mean", "worst")),
         ("exact\npoints", "exact_share", "mean"),
     ]
     cells = [
@@ -134,7 +132,8 @@ def _totals_summary(stages: Sequence[StageScore]) -> Table:
         for standing in everyone
     ]
     best = "optimal" if all(stage.proven for stage in stages) else "best known"
-    return _summary_table(everyone, ["total gap,\nmean", "median", "worst", f"{best}\nruns"], cells)
+    headers = [f"total gap,\n{part}" for part in ("mean", "median", "worst")]
+    return _summary_table(everyone, [*headers, f"{best}\nruns"], cells)
 
 
 def total_gap_cells(standing: Standing) -> list[str]:
@@ -229,21 +228,24 @@ def gap_cell(stage: StageScore, solver: str) -> str:
 def totals_table(stages: Sequence[StageScore]) -> Table:
     """What a paper prints: each stage's best known total and bound, and the solvers' totals."""
     solvers = solver_names(stages)
+    like = min((stage.total for stage in stages if stage.total), default=None)
     rows = [
         (
             stage.name + "*" * (not stage.proven),
-            *best_known_and_bound(stage),
-            *(cell for s in solvers for cell in (_mean_total(stage, s), gap_cell(stage, s))),
+            *best_known_and_bound(stage, like),
+            *(cell for s in solvers for cell in (_mean_total(stage, s, like), gap_cell(stage, s))),
         )
         for stage in stages
     ]
-    names = (header for solver in solvers for header in (solver, "gap"))
+    names = (f"{solver}\n{figure}" for solver in solvers for figure in ("total", "gap"))
     return Table(("stage", "best known", "bound", *names), rows)
 
 
-def _mean_total(stage: StageScore, solver: str) -> str:
+def _mean_total(stage: StageScore, solver: str, like: float | None) -> str:
     totals = (run.total if run.is_feasible else None for run in stage.runs_of(solver))
-    return total_text(statistics.fmean(math.inf if total is None else total for total in totals))
+    return total_text(
+        statistics.fmean(math.inf if total is None else total for total in totals), like
+    )
 
 
 def totals_caption(stages: Sequence[StageScore]) -> str:

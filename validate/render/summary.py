@@ -13,10 +13,10 @@ from validate.gap.report import Outcome, Reference, Report, SolverReport, StageR
 from validate.indicators import best_satisfaction, least_cost, proven_end
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table, evenly
 from validate.render.plans import equations_table, plan_text, plans_table, routes_text, verdict_word
-from validate.text import counted, gap_range, percent, total_text
+from validate.text import counted, gap_range, percent, total_parts_text, total_text
 
 MOST_FRONT_CHARACTERS = 50_000
-MOST_POINTS_ON_SCREEN = 60
+MOST_POINTS_ON_SCREEN = 7
 MOST_PROBLEMS = 30
 
 
@@ -60,8 +60,10 @@ def problem_text(stage: StageReport | StageScore, outcome: Outcome) -> str:
     text = f"Stage {stage_place(stage)}, {outcome.solver}, {outcome.check}: {outcome.message}."
     if outcome.better_plan is not None:
         total = (stage.score if isinstance(stage, StageReport) else stage).total
-        lead = f"total {total_text(total)}, " if outcome.is_gate and total is not None else ""
-        text += f" A better plan: {lead}{plan_text(outcome.better_plan)}."
+        plan, words = outcome.better_plan, plan_text(outcome.better_plan)
+        if outcome.is_gate and total is not None:
+            words = f"total {total_parts_text(total, plan.cost)}; {routes_text(plan)}"
+        text += f" A better plan: {words}."
     return text
 
 
@@ -95,14 +97,8 @@ def front_text(plans: Sequence[Plan]) -> str:
     )
 
 
-def plan_total_text(plan: Plan, total: float) -> str:
-    """A total, and what it is made of."""
-    parts = f"cost {total_text(plan.cost)} + shortage {total_text(total - plan.cost)}"
-    return f"{total_text(total)} ({parts})"
-
-
-def lower_bound_text(bound: float) -> str:
-    return f"By the bound, no plan's total is below {total_text(bound, rounded_down=True)}."
+def lower_bound_text(bound: float, total: float | None) -> str:
+    return f"By the bound, no plan's total is below {total_text(bound, total, rounded_down=True)}."
 
 
 def bound_text(points: Sequence[Point], bound: Sequence[Point]) -> str:
@@ -138,7 +134,7 @@ def reference_text(reference: Reference) -> str:
     if reference.total is None:
         text = f"{status}. {front_text(reference.plans)}"
     else:
-        total = plan_total_text(reference.plans[0], reference.total)
+        total = total_parts_text(reference.total, reference.plans[0].cost)
         text = f"{status}. The {'least' if reference.proven else 'best known'} total is {total}."
     if (front := reference.run.front) and front.doubt:
         text += f" {reference.solver} proves nothing, as {front.doubt}."
@@ -147,7 +143,7 @@ def reference_text(reference: Reference) -> str:
     elif not reference.proven:
         bound = reference.lower_bound
         no_bound = "There is no bound, so the true gaps may differ."
-        text += f" {no_bound if bound is None else lower_bound_text(bound)}"
+        text += f" {no_bound if bound is None else lower_bound_text(bound, reference.total)}"
     return text
 
 
@@ -206,12 +202,14 @@ def _total_cells(reference: Reference, solver: SolverReport, how: Statistic) -> 
     total, gap = solver.total(how), gap_text(solver, "total_gap", how)
     if gap == "-" and total is not None:  # against a total of 0
         gap = percent(math.inf)
-    return total_text(total), *best_known_and_bound(reference), gap
+    like = reference.total
+    return total_text(total, like), *best_known_and_bound(reference, like), gap
 
 
-def best_known_and_bound(reference: Reference | StageScore) -> tuple[str, str]:
+def best_known_and_bound(reference: Reference | StageScore, like: float | None) -> tuple[str, str]:
     is_open = reference.lower_bound != reference.total
-    return total_text(reference.total), total_text(reference.lower_bound, rounded_down=is_open)
+    bound = total_text(reference.lower_bound, like, rounded_down=is_open)
+    return total_text(reference.total, like), bound
 
 
 def more_indicators_table(stage: StageReport) -> Table:
@@ -230,11 +228,15 @@ def more_indicators_table(stage: StageReport) -> Table:
     return Table(("solver", "IGD+", "additive ε", "cost gap", *coverage), rows)
 
 
-def _front_line(reference: Reference) -> Paragraph:
-    shown = evenly(reference.points, MOST_POINTS_ON_SCREEN)
-    which = "Front" if len(shown) == len(reference.points) else f"{len(shown)} of its points"
-    points = "  ".join(f"{cost:.2f}:{round(earned, 2):g}" for cost, earned in shown)
-    return Paragraph(f"{which}, as cost:satisfaction  {points}")
+def _front_sample(reference: Reference) -> Table:
+    """A few points from end to end, numbered along the front."""
+    shown = evenly(list(enumerate(reference.points, start=1)), MOST_POINTS_ON_SCREEN)
+    numbers, points = zip(*shown, strict=True)
+    rows = [
+        (name, *(f"{point[axis]:.2f}" for point in points))
+        for axis, name in enumerate(("cost", "satisfaction"))
+    ]
+    return Table(("point of the front", *map(str, numbers)), rows)
 
 
 def _front_blocks(reference: Reference) -> list[Block]:
@@ -248,12 +250,12 @@ def _front_blocks(reference: Reference) -> list[Block]:
 
 
 def stage_gap_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
-    """A stage's section. The brief form, for the terminal, lists the front on a few lines."""
+    """A stage's section. The brief form, for the terminal, adds a sample of the front."""
     reference = stage.reference
     blocks: list[Block] = [Heading(stage_title(stage)), Paragraph(reference_text(reference))]
     is_total = reference.objective == "total"
     if brief and reference.plans and not is_total:
-        blocks.append(_front_line(reference))
+        blocks.append(_front_sample(reference))
     blocks.append(gaps_table(stage))
     held = [outcome for outcome in stage.outcomes if outcome.is_gate and outcome.passed]
     blocks.append(Bullets([f"Gate: {o.solver}, {o.check}: {o.message}." for o in held]))

@@ -105,7 +105,7 @@ def _solvers_table(report: Report, stages: Sequence[StageScore]) -> str:
     scope = f"over all runs on {counted(measured, 'stage')}"
     if stages[0].has_one_objective:
         caption = f"the total gap {scope}, and the runs that match the best known total."
-        headers = ["Mean gap", "Median", "Worst", "Best", "Time (s)"]
+        headers = ["Mean gap", "Median gap", "Worst gap", "Best runs", "Time (s)"]
         cells = [
             [
                 *map(_cell, total_gap_cells(s)),
@@ -142,9 +142,14 @@ def _totals_tables(stages: Sequence[StageScore]) -> Iterator[str]:
         table, caption = totals_table(page), totals_caption(page)
         if len(page) < len(stages):
             caption += f" Stages {start + 1} to {start + len(page)} of {len(stages)}."
-        headers = ["Stage", "Best known", "Bound", *map(_name, table.headers[3:])]
+        headers = ["Stage", "Best known", "Bound", *map(_two_lines, table.headers[3:])]
         rows = [[_name(str(name)), *map(_cell, figures)] for name, *figures in table.rows]
         yield _table(tex(caption), "l" + "r" * (len(headers) - 1), headers, rows)
+
+
+def _two_lines(header: str) -> str:
+    solver, _, figure = header.rpartition("\n")
+    return rf"\shortstack[r]{{{_name(solver)}\\{figure}}}"
 
 
 def _cell(figure: object) -> str:

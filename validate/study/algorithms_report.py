@@ -28,9 +28,11 @@ def summary(study: Study) -> list[Block]:
         (solver, *(measure.summary(result, solver) for measure in (*measures, comparisons.CPU)))
         for solver in study.solvers
     ]
+    void = sum(stage.is_void for stage in study.shared_stages)
+    left_out = f", leaving out sound runs on the {void} with nothing to measure" if void else ""
     return [
         Heading("Over the horizon"),
-        Paragraph(f"{horizon_text(study)} The gap is the mean over the shared stages."),
+        Paragraph(f"{horizon_text(study)} The gap is the mean over the shared stages{left_out}."),
         Table(("solver", *(measure.name for measure in measures), comparisons.CPU.name), rows),
     ]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from validate.gap.overview import gap_kind
-from validate.gap.ranking import Rank, mean_rank
+from validate.gap.ranking import Rank, RunScore, mean_rank
 from validate.gap.report import StageScore
 from validate.significance import TwoSampleTest, compare
 from validate.study.results import SettingResult, Study, Trial
@@ -67,19 +67,24 @@ def gap_measure(study: Study) -> Measure:
     return Measure(name, _mean_gaps, is_fraction=True, ranks=_mean_ranks)
 
 
-def _measured(result: SettingResult) -> list[StageScore]:
-    return [stage.score for stage in result.stages if stage.score.is_measured]
+def _counted_runs(result: SettingResult, solver: str) -> list[list[tuple[StageScore, RunScore]]]:
+    """For each seed, the runs that belong in a mean, by the same rule as over a set of stages.
+
+    A seed with none, beside a faulty run that does count, keeps all its runs and so a gap of 0.
+    """
+    stages = [s.score for s in result.stages if s.score.is_measured]
+    seeds = zip(*([(s, run) for run in s.runs_of(solver)] for s in stages), strict=True)
+    return [[(s, run) for s, run in runs if s.counts(run)] or list(runs) for runs in seeds]
 
 
 def _mean_gaps(result: SettingResult, solver: str) -> list[float]:
-    # A sound run on a stage with nothing to measure matches the reference.
-    gaps = ([s.gap_of(run) or 0.0 for run in s.runs_of(solver)] for s in _measured(result))
-    return list(map(statistics.mean, zip(*gaps, strict=True)))
+    seeds = _counted_runs(result, solver)
+    return [statistics.mean(s.gap_of(run) or 0.0 for s, run in runs) for runs in seeds]
 
 
 def _mean_ranks(result: SettingResult, solver: str) -> list[Rank]:
-    ranks = ([run.rank(s.main_gap) for run in s.runs_of(solver)] for s in _measured(result))
-    return list(map(mean_rank, zip(*ranks, strict=True)))
+    seeds = _counted_runs(result, solver)
+    return [mean_rank(run.rank(s.main_gap) for s, run in runs) for runs in seeds]
 
 
 def _riders(name: str) -> Callable[[SettingResult, str], list[float]]:

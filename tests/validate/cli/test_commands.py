@@ -16,7 +16,7 @@ from bss.example import example_scenario, table_2
 from bss.files.scenario_writer import write_scenario
 from tests.commands import call_bss
 from tests.support import ROOT, line_stage, run_bss, shared, stage_path
-from validate.cli.gap_run import run_and_show
+from validate.cli.gap_run import run_and_write
 
 STAGE = stage_path("small-02")
 FRONT = STAGE.with_suffix(".front.json")
@@ -160,11 +160,11 @@ def test_a_reader_that_leaves_early_does_not_change_the_exit_code():
 
 
 def test_an_interruption_in_the_first_stage_withdraws_an_earlier_verdict(tmp_path):
-    run_and_show(line_stage(), [], tmp_path)
+    run_and_write(line_stage(), [], tmp_path)
 
     def interrupted(stage):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run_and_show(line_stage(), [interrupted], tmp_path)
+        run_and_write(line_stage(), [interrupted], tmp_path)
     assert "UNFINISHED" in (tmp_path / "report.md").read_text()

@@ -9,6 +9,7 @@ from validate.gap.report import StageReport
 from validate.render.blocks import evenly
 from validate.render.html.axes import Axis
 from validate.render.html.series import Series, solver_pens
+from validate.text import amount_text
 
 MOST_SEEDS_DRAWN = 30
 MOST_STEPS_OF_A_SEED = 150
@@ -114,16 +115,7 @@ def shortfall_strips(series: Sequence[Series]) -> list[Strip]:
         bars = "".join(f"M{n}.1 1v-{h:.2f}h.8V1" for n, h in enumerate(heights) if h)
         whole_row = shortfalls(series[0].front, each.front)  # the bars may be only a sample
         largest = max(filter(None, whole_row), default=0.0)
-        captions = [f"up to {amount_text(largest)} less"] if largest else []
+        captions = [f"earns up to {amount_text(largest)} less"] if largest else []
         captions += ["no plan as cheap as the first"] if None in whole_row else []
         strips.append(Strip(each, bars, "; ".join(captions) or "no shortfall"))
     return strips
-
-
-def amount_text(value: float) -> str:
-    """A positive difference, which never reads as zero.
-
-    >>> amount_text(1.234), amount_text(0.0004)
-    ('1.23', '0.0004')
-    """
-    return f"{value:.2f}" if value >= 0.01 else f"{value:.6f}".rstrip("0")

@@ -5,7 +5,7 @@ amounts that a plan states, feasible or not.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bss.front import OBJECTIVE_TOLERANCE, Plan, covers, tolerance
@@ -13,12 +13,12 @@ from bss.stage import DEPOT, Stage, Station
 from validate.checker import CheckedStop, driving_min, stop_satisfaction, timetable_of
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
-from validate.render.html.chart import Chart, amount_text
+from validate.render.html.chart import Chart
 from validate.render.html.layout import Layout
-from validate.render.html.maps import PENS, label_seats
+from validate.render.html.maps import label_seats
 from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
-from validate.text import counted, printable
+from validate.text import amount_text, counted, printable, total_parts_text
 
 Data = dict[str, Any]
 
@@ -32,7 +32,11 @@ def station_name(station: Station) -> str:
 
 
 def explorer_data(
-    report: StageReport, series: Sequence[Series], chart: Chart, layout: Layout
+    report: StageReport,
+    series: Sequence[Series],
+    chart: Chart,
+    layout: Layout,
+    pens: Mapping[str, int],
 ) -> Data:
     """Plans share most of their routes and checks, so they hold indexes into `trips` and `rows`."""
     stage = report.stage
@@ -66,13 +70,14 @@ def explorer_data(
         own_trips = plan_trips[choice.plan]
         last_min = max([period_min, *(trips[index]["end"] for index in own_trips)])
         cost, satisfaction = choice.point
-        total = f"total {choice.check.total:.2f}, " if stage.objective == "total" else ""
+        figures = f"cost {cost:.2f}, satisfaction {satisfaction:.2f}"
+        if stage.objective == "total":
+            figures = f"total {total_parts_text(choice.check.total, cost, report.reference.total)}"
         paths = [[locations[stop[0]] for stop in trips[index]["stops"]] for index in own_trips]
         seats = label_seats(layout, paths)
         return {
             "spot": chart.spot(choice.point),
-            "title": f"Plan {choice.number} of {owner.total}: "
-            f"{total}cost {cost:.2f}, satisfaction {satisfaction:.2f}",
+            "title": f"Plan {choice.number} of {owner.total}: {figures}",
             "passed": check.passed,
             "standing": _standing(stage, choice, report.reference),
             "faults": _faults(choice),
@@ -94,12 +99,13 @@ def explorer_data(
         "trucks": [
             {
                 "name": printable(f"truck {truck.id}"),
-                "pen": index % PENS,
+                "idle": printable(f"truck {truck.id}, idle"),
+                "pen": pens[truck.id],
                 "start": truck.start,
                 "ready": round(truck.ready_min, 2),
                 "capacity": truck.capacity,
             }
-            for index, truck in enumerate(stage.trucks)
+            for truck in stage.trucks
         ],
         "period": period_min,
         "goesHome": stage.rules.home != "none",

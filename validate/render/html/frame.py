@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from validate.gap.ranking import Fault
 from validate.render.blocks import Block, Table
+from validate.render.pens import SOLVER_COLOURS, TRUCK_COLOURS
 from validate.text import printable
 
 _NUMBER = re.compile(
@@ -34,6 +35,7 @@ def page(
             "page.html",
             title=title,
             content=content,
+            pens={"pen": SOLVER_COLOURS, "truck": TRUCK_COLOURS},
             style=Markup("\n".join(map(_asset, ("page.css", "map.css", *styles)))),
             script=Markup(script),
             script_hash=_base64(hashlib.sha256(script.encode()).digest()),

@@ -10,8 +10,8 @@ from validate.gap.report import Report
 from validate.render.blocks import evenly
 from validate.render.html.axes import Axis
 from validate.render.html.frame import render
-from validate.render.html.series import SOLVER_PENS
 from validate.render.overview import comparable_history, mean_gap
+from validate.render.pens import solver_pen
 
 MOST_MARKS = 30
 MOST_RUNS_DRAWN = 200
@@ -91,5 +91,5 @@ def _chart(
         else:
             path = "M" + "L".join(f"{x:g} {y:g}" for x, y in spots)
         marks = evenly(spots, MOST_MARKS)
-        drawn.append({"name": name, "pen": 1 + index % SOLVER_PENS, "path": path, "marks": marks})
+        drawn.append({"name": name, "pen": solver_pen(index), "path": path, "marks": marks})
     return render("lines.html", lines=drawn, across=across, up=up, titles=titles, caption=caption)

@@ -9,9 +9,8 @@ from markupsafe import Markup
 from bss.stage import DEPOT
 from validate.render.html.frame import render
 from validate.render.html.layout import Layout
+from validate.render.pens import TRUCK_COLOURS
 
-PENS = 6
-"""The pairs of colour and dash that page.css defines, as `pen-0` and so on."""
 LABEL_PX = 16
 LABELS_IN_A_COLUMN = 5
 
@@ -39,13 +38,22 @@ class MapStop:
 
 @dataclass(frozen=True)
 class MapRoute:
-    """`name` is written at the last stop. Routes with the same `pen` look the same."""
+    """`name` is written at the last stop, or else at the start.
+
+    `pen` is its truck's, and sets the colour. It sets the dash too, unless there is a `dash`.
+    """
 
     name: str
     pen: int
     stops: Sequence[MapStop]
     start: int = DEPOT
     goes_home: bool = False
+    dash: int | None = None
+
+    @property
+    def classes(self) -> str:
+        dash = "" if self.dash is None else f" dash-{self.dash % len(TRUCK_COLOURS)}"
+        return f"truck-{self.pen}{dash}"
 
 
 def label_seats(layout: Layout, paths: Sequence[Sequence[int]]) -> list[list[Seat | None]]:
@@ -90,5 +98,4 @@ def route_map(
         only_planned=only_planned,
         seats=label_seats(layout, [[stop.location for stop in route.stops] for route in routes]),
         description=description,
-        pens=PENS,
     )

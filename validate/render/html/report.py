@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from markupsafe import Markup
 
@@ -25,6 +25,7 @@ from validate.render.overview import (
     stages_table,
     totals_blocks,
 )
+from validate.render.pens import truck_pens
 from validate.render.summary import (
     gap_text,
     horizon_blocks,
@@ -44,13 +45,14 @@ MOST_STAGES_UNFOLDED = 40
 MOST_TOTALS_LISTED = 200
 
 # The page is written again after every stage, so each section is kept while its stage lives.
-_sections: dict[tuple[int, int], Markup] = {}
+_sections: dict[tuple[int, int, tuple[int, ...]], Markup] = {}
 
 
 def report_page(report: Report) -> str:
     title = f"Gap report: {report.name}"
     stages = most_telling(report.stages) if report.is_set else report.stages
     most_stops = MOST_STOPS // max(1, MOST_STAGES_IN_FULL if report.is_set else report.stage_count)
+    pens = truck_pens(truck.id for stage in stages for truck in stage.stage.trucks)
     return page(
         title,
         blocks_html([Heading(title, level=1)]),
@@ -60,7 +62,7 @@ def report_page(report: Report) -> str:
         blocks_html(history_blocks(report)),
         trend_chart(report),
         *([_stage_list(report, stages)] if report.is_set else ()),
-        *(_kept_section(stage, most_stops) for stage in stages),
+        *(_kept_section(stage, most_stops, pens) for stage in stages),
         blocks_html([*horizon_blocks(report), Heading("This run"), *provenance_blocks(report)]),
         styles=["report.css"],
         scripts=["report.js"],
@@ -116,18 +118,18 @@ def _stage_list(report: Report, shown: Sequence[StageReport]) -> Markup:
     return blocks_html([Heading("Stages"), Paragraph(text), listing])
 
 
-def _kept_section(stage: StageReport, most_stops: int) -> Markup:
-    key = (id(stage), most_stops)
+def _kept_section(stage: StageReport, most_stops: int, pens: Mapping[str, int]) -> Markup:
+    key = (id(stage), most_stops, tuple(pens[truck.id] for truck in stage.stage.trucks))
     if key not in _sections:
-        _sections[key] = _section(stage, most_stops)
+        _sections[key] = _section(stage, most_stops, pens)
         weakref.finalize(stage, _sections.pop, key)
     return _sections[key]
 
 
-def _section(stage: StageReport, most_stops: int) -> Markup:
+def _section(stage: StageReport, most_stops: int, pens: Mapping[str, int]) -> Markup:
     series = stage_series(stage, most_stops)
     chart, layout = stage_chart(stage, series), stage_layout(stage.stage)
-    data = explorer_data(stage, series, chart, layout)
+    data = explorer_data(stage, series, chart, layout, pens)
     # The dearest plan of the reference is its most satisfying.
     plan = data["series"][0]["plans"][-1] if series else None
     stations = [
@@ -164,4 +166,5 @@ def _map_routes(data: Data, trips: list[Data]) -> Iterator[MapRoute]:
         for number, (station, bikes, *_) in enumerate(trip["stops"], start=1):
             name, location = data["stations"][station]
             stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}, {truck['name']}"))
-        yield MapRoute(truck["name"], truck["pen"], stops, truck["start"], data["goesHome"])
+        title = truck["name" if stops else "idle"]
+        yield MapRoute(title, truck["pen"], stops, truck["start"], data["goesHome"])

@@ -9,8 +9,8 @@ from validate.checker import check_plan
 from validate.findings import PlanCheck
 from validate.gap.report import Run, SolverReport, StageReport
 from validate.render.blocks import evenly
+from validate.render.pens import solver_pen
 
-SOLVER_PENS = 5
 FEWEST_PLANS = 30
 MOST_FAULTY_PLANS = 20
 STOPS_PER_PLAN = 10
@@ -63,7 +63,7 @@ def solver_pens(stage: StageReport) -> list[tuple[int, SolverReport]]:
     solvers, reference = list(stage.solvers), stage.reference
     if not reference.proven:
         solvers.append(SolverReport(f"{reference.solver} (reference run)", (reference.run,)))
-    return [(1 + index % SOLVER_PENS, solver) for index, solver in enumerate(solvers)]
+    return [(solver_pen(index), solver) for index, solver in enumerate(solvers)]
 
 
 def _reference_series(stage: StageReport) -> Series:

@@ -24,7 +24,7 @@ function mapLegs(data, trip) {
     });
   return svg(
     "g",
-    { class: `pen-${truck.pen}` },
+    { class: `truck-${truck.pen}` },
     path.slice(1).map((location, index) => line(path[index], location)),
     data.goesHome && line(path.at(-1), 0, { class: "home" }),
     truck.start > 0 &&
@@ -54,7 +54,9 @@ function mapStops(data, trip, seats) {
       index === trip.stops.length - 1 && svg("text", nameAt, truck.name),
     );
   });
-  return svg("g", { class: `pen-${truck.pen}` }, stops);
+  const start = { class: "name", ...percentages(data.spots[truck.start]), dy: 17 };
+  const idle = !stops.length && truck.start > 0 && svg("text", start, truck.idle);
+  return svg("g", { class: `truck-${truck.pen}` }, stops, idle);
 }
 
 function lane(data, trip, span) {
@@ -65,7 +67,7 @@ function lane(data, trip, span) {
   const steps = trip.stops.map(([, , arrival, leaving, load]) => `H${arrival}L${leaving} ${load}`);
   return html(
     "div",
-    { class: `lane pen-${truck.pen}` },
+    { class: `lane truck-${truck.pen}` },
     html("p", {}, html("b", {}, `${truck.name}:`), ` ${trip.summary}`),
     html(
       "div",
@@ -98,7 +100,7 @@ function stopRows(data, trip) {
     const numbers = [signed(bikes), arrival.toFixed(2), departure.toFixed(2), load, earned.toFixed(2)];
     return html("tr", {}, cell(index + 1), cell(data.stations[station][0]), numbers.map(numberCell));
   });
-  return [html("tr", { class: `pen-${truck.pen}` }, html("th", { colspan: 7 }, truck.name)), ...rows];
+  return [html("tr", { class: `truck-${truck.pen}` }, html("th", { colspan: 7 }, truck.name)), ...rows];
 }
 
 function constraintRow([equation, meaning, result, slack, violations]) {
@@ -148,8 +150,9 @@ function explore(root) {
     marksOf(series).classList.add("chosen");
     picked = { series, index: Math.max(0, Math.min(index, data.series[series].plans.length - 1)) };
     setControls();
+    const share = (picked.index + 0.5) / data.series[0].plans.length;
     for (const cursor of root.querySelectorAll(".cursor")) {
-      cursor.setAttribute("x", series === 0 ? picked.index : -1);
+      filled(cursor, { cx: `${100 * share}%`, visibility: series ? "hidden" : "visible" }, []);
     }
     drawPlan(root, data, data.series[series], pickedPlan());
   }
