@@ -9,8 +9,7 @@ if TYPE_CHECKING:
     from validate.gap.job import gap_report
     from validate.gap.report import Report
     from validate.plots.fronts import plot_fronts
-    from validate.plots.routes import plot_routes
-    from validate.plots.timeline import plot_timeline
+    from validate.plots.plans import plot_routes, plot_timeline
     from validate.render.folder import write_report
     from validate.solving.configured import solve
     from validate.testing import assert_gap
@@ -38,8 +37,8 @@ _HOMES = {
     "check_plan": "checker",
     "gap_report": "gap.job",
     "plot_fronts": "plots.fronts",
-    "plot_routes": "plots.routes",
-    "plot_timeline": "plots.timeline",
+    "plot_routes": "plots.plans",
+    "plot_timeline": "plots.plans",
     "solve": "solving.configured",
     "write_report": "render.folder",
 }

@@ -8,16 +8,15 @@ from bss import InputError, Plan, Stage
 from bss.front import stop_place
 from bss.text import clipped
 from validate.checker import CheckedStop, timetable_of
+from validate.render.pens import SOLVER_COLOURS, TRUCK_COLOURS, solver_pen, truck_pens
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, each with a shape of its own for those who cannot tell them apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
-GREY = COLOURS[-1]
+GREY = "#777777"
 FAINT = "#c4c4c4"
-_SHAPES = "os^Dv<>P"
+_SHAPES = "sD*PH^v"  # none is a mark of the map
 
 LONGEST_ID = 14
 
@@ -39,10 +38,16 @@ def axes_or_new(ax: "Axes | None", height: float = 3.8) -> "Axes":
 
 
 def pen(index: int, **changes: Any) -> dict[str, Any]:
-    """The keywords of `plot` for the marks of a series."""
-    colour, shape = COLOURS[index % len(COLOURS)], _SHAPES[index % len(_SHAPES)]
+    """The keywords of `plot` for the marks of a solver, in its colour in report.html."""
+    colour, shape = SOLVER_COLOURS[solver_pen(index)][0], _SHAPES[index % len(_SHAPES)]
     style = {"color": colour, "marker": shape, "markersize": 5, "fillstyle": "none", "ls": ""}
     return style | changes
+
+
+def setting_pen(index: int, **changes: Any) -> dict[str, Any]:
+    """For one value of a setting, which must not look like a solver. Studies draw no trucks."""
+    colour = TRUCK_COLOURS[index % len(TRUCK_COLOURS)][0]
+    return pen(index, color=colour, marker="o^v<>"[index % 5]) | changes
 
 
 def label(text: object, most: int = 60) -> str:
@@ -84,5 +89,5 @@ def tours_of(stage: Stage, plan: Plan) -> Sequence[Sequence[CheckedStop]]:
 
 
 def truck_colour(stage: Stage, stop: CheckedStop) -> str:
-    """By the truck's place in the stage, so that it is the same in every picture."""
-    return COLOURS[stage.trucks.index(stop.truck) % (len(COLOURS) - 1)]
+    """The same in every picture, and in every stage of a scenario."""
+    return TRUCK_COLOURS[truck_pens(truck.id for truck in stage.trucks)[stop.truck.id]][0]

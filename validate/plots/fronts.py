@@ -1,6 +1,6 @@
 """Plans by cost and satisfaction."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +55,13 @@ def plot_fronts(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['reference (milp)', 'one stop']
     """
+    return draw_fronts(fronts, reference, ax, pen)
+
+
+def draw_fronts(
+    fronts: Fronts, reference: Plans | None, ax: "Axes | None", pen: Callable[..., dict[str, Any]]
+) -> "Axes":
+    """`plot_fronts`, with any `pen` for the series."""
     backdrop, series = _read(fronts)
     if reference is not None:
         solver = f" ({reference.solver})" if isinstance(reference, Front) else ""

@@ -18,8 +18,8 @@ from matplotlib.ticker import PercentFormatter
 
 from bss.front import Plan
 from validate.gap.report import StageReport
-from validate.plots.canvas import label, pen
-from validate.plots.fronts import plot_fronts
+from validate.plots.canvas import label, pen, setting_pen
+from validate.plots.fronts import draw_fronts, plot_fronts
 from validate.study.comparisons import COST, FIRST_STAGE, SATISFACTION, UNMET, Measure, gap_measure
 from validate.study.fleet_report import Offer
 from validate.study.price import one_stop_each
@@ -64,7 +64,7 @@ def draw_fleets(offers: Sequence[Offer], lost_anyway: int) -> dict[str, bytes]:
         figure.set_size_inches(7, 4.5)
         panel.plot(0, lost_anyway, label="no trucks", **pen(0, color="black", fillstyle="full"))
         for index, (trucks, group) in enumerate(groupby(offers, key=lambda offer: offer.trucks)):
-            line, style = list(group), pen(index, ls="-", linewidth=1, clip_on=False)
+            line, style = list(group), setting_pen(index, ls="-", linewidth=1, clip_on=False)
             costs, losses = [offer.cost for offer in line], [offer.lost for offer in line]
             panel.plot(costs, losses, label=counted(trucks, "truck"), **style)
             # Of rider values that give the same day, the least is named.
@@ -175,7 +175,7 @@ def _prices(study: Study) -> Figure:
     for panel, stage in panels:
         front, all_out = stage.reference.plans, one_stop_each(stage.stage)
         ends = {"most satisfaction": front[-1:], "one stop a truck": (all_out,) if all_out else ()}
-        plot_fronts(ends, reference=front, ax=panel)
+        draw_fronts(ends, front, panel, setting_pen)
     _legend(figure, figure.axes)
     return figure
 
@@ -185,7 +185,7 @@ def _totals(study: Study) -> Figure:
     for panel, solver in zip(panels, study.solvers, strict=True):
         for index, result in enumerate(study.results):
             totals = (measure.sample(result, solver) for measure in (COST, SATISFACTION))
-            panel.plot(*totals, label=label(result.label), **pen(index))
+            panel.plot(*totals, label=label(result.label), **setting_pen(index))
     for panel in panels[1:]:
         panel.sharex(panels[0])
         panel.sharey(panels[0])
@@ -203,7 +203,7 @@ def _first_fronts(study: Study) -> Figure:
         fronts = {
             r.label: _working(pooled(r.stages[0].solver(solver)), share) for r in study.results
         }
-        plot_fronts(fronts, ax=panel).set_ylabel("stage 1 satisfaction")
+        draw_fronts(fronts, None, panel, setting_pen).set_ylabel("stage 1 satisfaction")
     _legend(figure, panels, study.design.key)
     return figure
 

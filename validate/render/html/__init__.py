@@ -8,8 +8,15 @@ True
 """
 
 from validate.render.html.frame import blocks_html, figure, page
-from validate.render.html.layout import Layout, geographic_layout, stage_layout
-from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
+from validate.render.html.maps import (
+    Layout,
+    MapRoute,
+    MapStation,
+    MapStop,
+    geographic_layout,
+    route_map,
+    stage_layout,
+)
 
 __all__ = [
     "Layout",

@@ -13,9 +13,8 @@ from bss.stage import DEPOT, Stage, Station
 from validate.checker import CheckedStop, driving_min, stop_satisfaction, timetable_of
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
-from validate.render.html.chart import Chart
-from validate.render.html.layout import Layout
-from validate.render.html.maps import label_seats
+from validate.render.html.charts import Chart
+from validate.render.html.maps import Layout, label_seats
 from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
 from validate.text import amount_text, counted, printable, total_parts_text

@@ -6,17 +6,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from markupsafe import Markup
 
+from bss.stage import Station
 from validate.gap.overview import gap_kind
 from validate.gap.report import MOST_STAGES_IN_FULL, Report, SolverReport, StageReport, most_telling
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
 from validate.render.html.axes import Axis
-from validate.render.html.chart import shortfall_strips, stage_chart
+from validate.render.html.charts import (
+    distribution_chart,
+    shortfall_strips,
+    stage_chart,
+    trend_chart,
+)
 from validate.render.html.explorer import Data, explorer_data, station_name
 from validate.render.html.frame import blocks_html, page, render
-from validate.render.html.layout import stage_layout
-from validate.render.html.lines import distribution_chart, trend_chart
-from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map
-from validate.render.html.priorities import priority_blocks
+from validate.render.html.maps import MapRoute, MapStation, MapStop, route_map, stage_layout
 from validate.render.html.series import stage_series
 from validate.render.overview import (
     comparison_blocks,
@@ -35,7 +38,7 @@ from validate.render.summary import (
     stage_gap_blocks,
     verdict,
 )
-from validate.text import printable
+from validate.text import counted, printable
 
 MOST_STOPS = 100_000
 """Over all stages. A stop takes about 30 bytes."""
@@ -46,6 +49,10 @@ MOST_TOTALS_LISTED = 200
 
 # The page is written again after every stage, so each section is kept while its stage lives.
 _sections: dict[tuple[int, int, tuple[int, ...]], Markup] = {}
+
+MOST_ROWS_BEYOND_WINDOW = 100
+_HEADERS = ("station", "priority", "demand", "expected, min", "bikes", "docks")
+_SIGNS = "Positive demand asks for delivery, negative for pickup."
 
 
 def report_page(report: Report) -> str:
@@ -144,7 +151,7 @@ def _section(stage: StageReport, most_stops: int, pens: Mapping[str, int]) -> Ma
         "stage.html",
         stage=stage,
         opening=blocks_html(block for block in blocks if not isinstance(block, Details)),
-        closing=blocks_html([*priority_blocks(stage), *folded]),
+        closing=blocks_html([*_priority_blocks(stage), *folded]),
         series=series,
         chart=chart,
         strips=shortfall_strips(series) if stage.stage.objective == "front" else [],
@@ -168,3 +175,53 @@ def _map_routes(data: Data, trips: list[Data]) -> Iterator[MapRoute]:
             stops.append(MapStop(location, str(number), f"{name}: {bikes:+d}, {truck['name']}"))
         title = truck["name" if stops else "idle"]
         yield MapRoute(title, truck["pen"], stops, truck["start"], data["goesHome"])
+
+
+def _priority_blocks(stage: StageReport) -> list[Block]:
+    """The whole ranking of a scenario's stage, or else the stations of a lone stage."""
+    if stage.ranking:
+        return [Details("Priority table", _ranking_blocks(stage))]
+    stations = sorted(stage.stage.stations, key=lambda station: -station.priority)
+    if not stations:
+        return []
+    words = Paragraph(f"The stations by the priorities that the stage gives them. {_SIGNS}")
+    return [Details("Priority table", [words, Table(_HEADERS, [*map(_cells, stations)])])]
+
+
+def _ranking_blocks(stage: StageReport) -> list[Block]:
+    window = stage.stage.station_by_id
+    shown = stage.ranking[: len(window) + MOST_ROWS_BEYOND_WINDOW]
+    rows = []
+    for rank, candidate in enumerate(shown, start=1):
+        outlook, need = candidate.outlook, candidate.need
+        station = window.get(outlook.station) or Station(
+            outlook.station,
+            candidate.place,
+            need.demand,
+            outlook.bikes,
+            outlook.docks,
+            need.expected_min,
+            candidate.priority,
+        )
+        rate, kilometres = f"{need.rate_per_min:z.2f}", f"{candidate.truck_distance_m / 1000:.2f}"
+        in_window = "yes" if station.id in window else "no"
+        rows.append((rank, *_cells(station), rate, kilometres, in_window))
+    words = (
+        f"Of {counted(len(stage.ranking), 'station')} with demand, "
+        f"the service window takes the first {len(window)}. {_SIGNS}"
+    )
+    if len(shown) < len(stage.ranking):
+        words += f" The last {len(stage.ranking) - len(shown)} are not listed."
+    headers = ("rank", *_HEADERS, "rate a min", "nearest truck, km", "in window")
+    return [Paragraph(words), Table(headers, rows)]
+
+
+def _cells(station: Station) -> tuple[object, ...]:
+    return (
+        station_name(station),
+        f"{station.priority:.4f}",
+        f"{station.demand:+d}",
+        "never late" if station.expected_min == math.inf else f"{station.expected_min:.2f}",
+        station.bikes,
+        station.docks,
+    )
