@@ -31,3 +31,12 @@ def counted(count: int, noun: str) -> str:
     ('1 plan', '2 plans')
     """
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def amount_text(value: float) -> str:
+    """A difference, which reads as zero only if it is.
+
+    >>> amount_text(30252.722723), amount_text(1.234), amount_text(-0.000412), amount_text(0)
+    ('30252.72', '1.23', '-0.00041', '0.00')
+    """
+    return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:z.2f}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from bss.front import objectives_text
 from bss.notebook_html import card, folded, note, notes, table
-from bss.text import counted
+from bss.text import amount_text, counted
 
 _WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
 
@@ -202,7 +202,10 @@ def equation_rows(check: FrontCheck) -> tuple[Sequence[str], Sequence[Sequence[o
 
 def _slack_text(check: EquationCheck) -> str:
     slack = check.smallest_slack
-    return "-" if slack is None else f"{slack:z.6f}".rstrip("0").rstrip(".")
+    if slack is None:
+        return "-"
+    # To meet a limit by less than a millionth is the noise of the arithmetic.
+    return amount_text(round(slack, 6) if check.passed else slack).removesuffix(".00")
 
 
 def _html(title: str, check: FrontCheck, faults: Sequence[str]) -> str:

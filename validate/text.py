@@ -70,15 +70,6 @@ def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def amount_text(value: float) -> str:
-    """A difference, which reads as zero only if it is.
-
-    >>> amount_text(30252.722723), amount_text(1.234), amount_text(-0.000412), amount_text(0)
-    ('30252.72', '1.23', '-0.00041', '0.00')
-    """
-    return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:z.2f}"
-
-
 def total_text(
     total: float | None, like: float | None = None, *, rounded_down: bool = False
 ) -> str:

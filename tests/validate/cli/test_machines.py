@@ -1,6 +1,7 @@
 """Unkind surroundings: closed and narrow streams, failed writes, little memory, and no CBC."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -19,6 +20,8 @@ from tests.cities import street
 from tests.commands import IDLE, bss, program
 from tests.support import ROOT, line_stage, stage_path
 from validate import gap_report, write_report
+from validate.gap import judge
+from validate.gap.report import Severity
 from validate.planning import plan_horizon, write_plan
 from validate.render import markdown
 from validate.running import workers
@@ -181,7 +184,23 @@ def test_the_demo_finishes_without_cbc(monkeypatch):
     monkeypatch.setattr("validate.cli.demo.example_scenario", lambda: small_example)
     small_example = replace(example_scenario(), window=3, horizon_min=15)
     result = bss("demo")
-    assert (result.exit_code, "Skipped" in result.stdout) == (0, True)
+    assert (result.exit_code, "skipped" in result.stdout) == (0, True)
+
+
+@pytest.mark.parametrize(("disagrees", "word"), [(False, "PASSED"), (True, "FAILED")])
+def test_the_demo_has_one_screen_and_one_verdict_which_covers_milp(monkeypatch, disagrees, word):
+    def second_opinion(stage, reference, other):
+        agreement = agree(stage, reference, other)
+        return replace(agreement, severity=Severity.SOLVER_FAILED) if disagrees else agreement
+
+    agree = judge._agreement
+    monkeypatch.setattr(judge, "_agreement", second_opinion)
+    monkeypatch.setattr("validate.render.blocks.TEXT_WIDTH", 80)
+    monkeypatch.setattr("validate.cli.demo.DEFAULT_SOLVERS", ["pb-moead"])
+    result = bss("demo")
+    assert re.findall("PASSED|FAILED", result.stdout) == [word]
+    assert result.exit_code == 3 * disagrees
+    assert disagrees or len(result.stdout.splitlines()) <= 24
 
 
 def test_where_childrens_cpu_time_is_unknown_a_solver_keeps_its_own_clock(monkeypatch):

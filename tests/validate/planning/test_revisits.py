@@ -62,6 +62,7 @@ def test_the_files_of_a_plan_with_reloads_and_a_second_stop(tmp_path):
     page = (tmp_path / "plan.html").read_text(encoding="utf-8")
     for text in "6 stops, 3 of them at the depot", "depot, 08:19:45: unload 4 bikes", "+7":
         assert text in page
+    assert "9 of the 9 bikes planned at stations. At the depot they load 7 and unload 4" in page
 
 
 def test_a_truck_that_ends_a_stage_with_a_reload_starts_the_next_at_the_depot():

@@ -209,3 +209,14 @@ def test_a_timeline_has_parking_before_each_stop_and_bars_for_reloads(ax):
     drawn = bars(plot_timeline(stage, evaluate(stage, {"2": routes["2"]}), ax=ax))
     assert np.allclose(drawn["parking"], [(0, 1), (4.45, 5.45)], atol=0.01)
     assert drawn["reloading"] == [(1, 3)] and "picking up" not in drawn
+
+
+def test_a_truck_has_one_colour_in_every_picture_after_another_has_gone_home():
+    def colours(*ids):
+        stage = replace(FOUR, trucks=tuple(replace(FOUR.trucks[0], id=each) for each in ids))
+        plan, (left, right) = evaluate(stage, {"2": ["D"]}), Figure().subplots(1, 2)
+        route = {x.get_label(): x for x in plot_routes(stage, plan, ax=left).lines}["truck 2"]
+        bar = plot_timeline(stage, plan, ax=right).patches[-1]
+        return {route.get_color(), matplotlib.colors.to_hex(bar.get_facecolor())}
+
+    assert len(colours("1", "2") | colours("2")) == 1

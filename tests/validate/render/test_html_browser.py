@@ -10,6 +10,7 @@ import pytest
 from tests.browser import chromium, programs, visit
 from tests.html_reports import HOSTILE_AS_SHOWN, MAKERS, report
 from validate.render.html.report import report_page
+from validate.render.pens import SOLVER_COLOURS
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium, of the test extra")
 pytestmark = pytest.mark.skipif(not programs(), reason="needs chromium and chromedriver on PATH")
@@ -203,10 +204,12 @@ def luminance(colour):
 )
 def test_every_colour_is_legible_and_paper_stays_white(browser, show, dark, media, is_dark):
     show("plain", dark=dark, media=media)
-    inks = ["ink", "muted", "good", "bad", "doubt", *(f"pen-{number}" for number in range(6))]
+    inks = ["ink", "muted", "good", "bad", "doubt", "link"]
+    inks += [f"{kind}-{number}" for kind in ("pen", "truck") for number in range(6)]
     colours = browser.execute_script(
         """return arguments[0].map((name) => {
-            document.body.style.color = `var(--${name})`;
+            document.body.className = name;
+            document.body.style.color = `var(--pen, var(--${name}))`;
             return getComputedStyle(document.body).color;
         })""",
         ["paper", "panel", *inks],
@@ -214,3 +217,26 @@ def test_every_colour_is_legible_and_paper_stays_white(browser, show, dark, medi
     paper, panel, *pens = (luminance(colour) + 0.05 for colour in colours)
     assert (paper < 0.5) == is_dark
     assert min(max(pen / back, back / pen) for pen in pens for back in (paper, panel)) >= 4.5
+
+
+def test_a_truck_keeps_its_colour_through_the_stages_and_no_solver_has_it(browser, show):
+    show("scenario")
+    colours = """return [...document.querySelectorAll(arguments[0])].map(
+        (node) => [node.textContent, getComputedStyle(node).getPropertyValue("--pen")])"""
+    lanes = browser.execute_script(colours, ".lane p b")
+    trucks = {tuple(lane) for lane in lanes}
+    assert len(lanes) > len(trucks) == len(dict(trucks)) == len({colour for _, colour in trucks})
+    assert not {light for light, _ in SOLVER_COLOURS} & {colour for _, colour in trucks}
+
+
+def test_an_idle_truck_is_named_on_the_map(browser, show):
+    show("scenario")
+    find(browser, "#stage-2 input").send_keys(webdriver.Keys.HOME)
+    assert find(browser, "#stage-2 .stops").text.count(", idle") == 2
+
+
+def test_the_picked_point_is_marked_outside_the_bars(browser, show):
+    show("plain")
+    assert not browser.find_elements("css selector", ".shortfalls div svg > :not(path)")
+    bars, ring = (find(browser, f".shortfalls {part}").rect for part in ("div svg", ".cursor"))
+    assert ring["y"] > bars["y"] + bars["height"] and ring["width"] < 12

@@ -23,7 +23,7 @@ from validate.running import runner as runner_module
 from validate.running.job import Solved, perform
 from validate.running.runner import Runner
 from validate.running.versions import fingerprint
-from validate.study.comparisons import comparisons
+from validate.study.comparisons import comparisons, gap_measure
 from validate.study.design import Setting, design_study, paper_values
 from validate.study.folder import write_study
 from validate.study.run import run_study
@@ -368,3 +368,14 @@ def test_a_study_of_totals_leads_with_their_gap(tmp_path):
     for row in rows(tmp_path / "gaps.csv"):
         ratio = float(row["total"]) / float(row["best_known"])
         assert float(row["total_gap"]) == pytest.approx(ratio - 1, abs=1e-7)
+
+
+def test_stages_with_nothing_to_measure_do_not_improve_a_studys_mean_total_gap(tmp_path):
+    prices = replace(CITY.parameters, profit_per_bike=5)
+    scenario = replace(CITY, objective="total", parameters=prices, fleet=Fleet((3, 0)))
+    stays_home = Counting(moead=lambda front: replace(front, plans=front.plans[:1]))
+    study = studied(tmp_path, stays_home, scenario)
+    first, second = study.shared_stages
+    gaps = [first.gap_of(run) for run in first.runs_of("moead")]
+    assert second.is_void and min(gaps) > 0
+    assert gap_measure(study).sample(study.results[0], "moead") == pytest.approx(gaps)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from bss.front import OBJECTIVE_TOLERANCE, Point, pareto_points
+from bss.text import amount_text
 from validate.gap.overview import gap_kind, gaps_by_stage, solver_names
 from validate.gap.report import Report, StageReport
 from validate.render.blocks import evenly
@@ -16,7 +17,6 @@ from validate.render.html.frame import render
 from validate.render.html.series import Series, solver_pens
 from validate.render.overview import comparable_history, mean_gap
 from validate.render.pens import solver_pen
-from validate.text import amount_text
 
 MOST_SEEDS_DRAWN = 30
 MOST_STEPS_OF_A_SEED = 150

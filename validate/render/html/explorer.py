@@ -10,6 +10,7 @@ from typing import Any
 
 from bss.front import OBJECTIVE_TOLERANCE, Plan, covers, tolerance
 from bss.stage import DEPOT, Stage, Station
+from bss.text import amount_text
 from validate.checker import CheckedStop, driving_min, stop_satisfaction, timetable_of
 from validate.findings import FrontCheck
 from validate.gap.report import Reference, StageReport
@@ -17,7 +18,7 @@ from validate.render.html.charts import Chart
 from validate.render.html.maps import Layout, label_seats
 from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
-from validate.text import amount_text, counted, printable, total_parts_text
+from validate.text import counted, printable, total_parts_text
 
 Data = dict[str, Any]
 

@@ -150,9 +150,9 @@ function explore(root) {
     marksOf(series).classList.add("chosen");
     picked = { series, index: Math.max(0, Math.min(index, data.series[series].plans.length - 1)) };
     setControls();
-    const share = (picked.index + 0.5) / data.series[0].plans.length;
+    const place = (100 * (picked.index + 0.5)) / data.series[0].plans.length;
     for (const cursor of root.querySelectorAll(".cursor")) {
-      filled(cursor, { cx: `${100 * share}%`, visibility: series ? "hidden" : "visible" }, []);
+      filled(cursor, { cx: `${place.toFixed(2)}%`, visibility: series ? "hidden" : "visible" }, []);
     }
     drawPlan(root, data, data.series[series], pickedPlan());
   }
