@@ -74,8 +74,9 @@ def test_a_cycle_is_found_though_it_hides_in_a_function(tmp_path):
 
 def test_the_checker_takes_only_types_from_the_rest_of_the_project():
     types = {"Front", "InputError", "Plan", "Route", "Stage", "Station", "Stop", "Truck"}
+    no_arithmetic = ("validate.findings.", "validate.remedies.")
     for name in imports_of(ROOT / "validate" / "checker.py"):
-        if name.partition(".")[0] in MAY_IMPORT and not name.startswith("validate.findings"):
+        if name.partition(".")[0] in MAY_IMPORT and not name.startswith(no_arithmetic):
             assert name.removeprefix("bss.") in types
     assert "movable" not in (ROOT / "validate" / "checker.py").read_text(encoding="utf-8")
 

@@ -15,6 +15,7 @@ from itertools import accumulate
 
 from bss import Front, InputError, Plan, Route, Stage, Station, Stop, Truck
 from validate.findings import FrontCheck, Measurement, PlanCheck, summarise
+from validate.remedies import with_remedies
 
 TIME_TOLERANCE_MIN = 1e-9
 RANGE_TOLERANCE_M = 1e-6
@@ -391,41 +392,10 @@ def check_plan(stage: Stage, plan: Plan) -> PlanCheck:
         summarise(number, meaning, is_constraint, equation(timetable), tolerance)
         for number, meaning, tolerance, is_constraint, equation in equations(timetable)
     )
-    failed = [check for check in checks if check.is_constraint and not check.passed]
-    # Free amounts cure nothing else: no idle stop, and no amount beyond the demand.
-    needs_free_amounts = (
-        [check.equation for check in failed] == ["(4)"]
-        and all(row.relation == "=" for row in failed[0].violations)
-        and all(
-            abs(stop.bikes_before + stop.stated.bikes) <= abs(wanted_bikes(stop.station))
-            for stop in timetable.stops
-            if stop.station is not None
-        )
-        and all(row.slack >= 0 for v in timetable.stops for row in amount_rule(v, "free"))
+    check = PlanCheck(
+        timetable.cost, timetable.satisfaction, checks, shortage=true_shortage(timetable)
     )
-    settings = settings_for_revisits(timetable) if failed else ()
-    figures = timetable.cost, timetable.satisfaction
-    return PlanCheck(*figures, checks, needs_free_amounts, true_shortage(timetable), settings)
-
-
-def settings_for_revisits(timetable: Timetable) -> tuple[str, ...]:
-    """The keys that allow the plan's second stops and reloads, if it is then feasible."""
-    stage, rules = timetable.stage, timetable.stage.rules
-    stops = max([rules.max_stops, *map(len, timetable.stops_by_station.values())])
-    reloads = rules.reload or any(stop.station is None for stop in timetable.stops)
-    settings = [f"rules.max_stops={stops}"] if stops != rules.max_stops else []
-    settings += ["rules.reload=true"] if reloads != rules.reload else []
-    if not settings:
-        return ()
-    if rules.amounts == "fixed":
-        rules = replace(rules, amounts="free")
-    allowing = replace(
-        stage,
-        rules=replace(rules, max_stops=stops, reload=reloads),
-        stations=tuple(replace(station, expected_min=math.inf) for station in stage.stations),
-    )
-    is_enough = check_plan(allowing, timetable.plan).feasible
-    return (*settings, *stage.settings_for_revisits) if is_enough else ()
+    return check if check.feasible else with_remedies(check, stage, plan, check_plan)
 
 
 def check_front(stage: Stage, front: Front) -> FrontCheck:

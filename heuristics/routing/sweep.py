@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +10,22 @@ import numpy as np
 from bss.evaluation import Trip
 from bss.solver import Clock, Limits
 from bss.stage import Stage
+from bss.stops import allowed_counts, may_end
+from heuristics.loading import has_choice
 from heuristics.routing.model import OrToolsModel
-from heuristics.routing.nodes import choose_nodes, nodes_of, promising_stations
+from heuristics.routing.nodes import Node, TripsByTruck, choose_nodes, nodes_of, promising_stations
 from heuristics.routing.roads import Roads
 from heuristics.routing.schedules import Schedule, Schedules
-from heuristics.routing.starts import shaken
 
 _TRUCKS_PER_SEARCH = 4
 _ROUNDS_WITHOUT_BUDGET = 7  # the smaller budgets start from what these find
 _FRUITLESS_SWEEPS = 12  # in a row; then a generous time limit is not worth using up
 _LEAST_PRIZE_SHARE = 1e-5  # then even a stop's prize is worth less than a short drive
 _JUST_UNDER = 1 - 1e-5  # wider than the model's rounding
+
+_MOST_RANDOM_STOPS = 2
+_SHORT_PLAN = 8  # stops; a plan of this size is dropped for a fresh start one time in four
+_MOST_WALK_STEPS = 60
 
 
 class Subproblem(NamedTuple):
@@ -121,7 +126,7 @@ class Sweep:
         earliest = roads.earliest[trucks].min(axis=0)
         stations = [station for trip in trips.values() for station in roads.stations_of(trip)]
         stations += promising_stations(roads, trips, unserved, earliest, self.rng)
-        first = shaken(roads, trips, stations, share, self.rng)
+        first = _shaken(roads, trips, stations, share, self.rng)
         nodes = choose_nodes(roads, [*trips.values(), *first], stations, earliest, self.rng)
         if not nodes or share < 0:
             return
@@ -153,3 +158,90 @@ class Sweep:
         for truck, trip in trips:
             if all(served_by.get(each, truck) == truck for each in self.roads.stations_of(trip)):
                 self.schedules.offer((*schedule.trips[:truck], trip, *schedule.trips[truck + 1 :]))
+
+
+def _shaken(
+    roads: Roads,
+    trips: TripsByTruck,
+    stations: Sequence[int],
+    budget: float,
+    rng: np.random.Generator,
+) -> list[Trip]:
+    """A start off the local optimum: about half of the trips are cut and sent on at random.
+
+    A descent adds one stop at a time, so by itself it never makes one that only pays later.
+    """
+    trucks, starts = list(trips), list(trips.values())
+    stops = sum(len(trip.stops) for trip in starts)
+    if rng.random() * (stops + _SHORT_PLAN) < _SHORT_PLAN / 2:
+        # Starting afresh lets trucks trade places, and costs little when routes are short.
+        starts = [roads.trip(truck, ()) for truck in trucks]
+    for number in rng.permutation(len(starts)).tolist():
+        if rng.random() < 0.5:
+            continue
+        truck, trip = trucks[number], starts[number]
+        route = nodes_of(roads, trip)[: rng.integers(len(trip.stops) + 1)]
+        others = starts[:number] + starts[number + 1 :]
+        taken = {station for other in others for station in roads.stations_of(other)}
+        taken.update(node.station for node in route)
+        free = [_some_amount(roads, truck, s, rng) for s in stations if s not in taken]
+        free = [free[index] for index in rng.permutation(len(free))]
+        added = int(rng.integers(_MOST_RANDOM_STOPS + 1))
+        if roads.has_dead_ends and rng.random() < 0.7:
+            route = _walk(roads, truck, route, free, int(rng.integers(len(free) + 1)), rng)
+        else:
+            route += free[:added]
+        spare = budget - sum(other.cost for other in others)
+        for end in range(len(route), -1, -1):
+            starts[number] = roads.trip(truck, tuple(route[:end]))
+            if starts[number].feasible and starts[number].cost <= spare:
+                break
+    return starts
+
+
+def _some_amount(roads: Roads, truck: int, station: int, rng: np.random.Generator) -> Node:
+    """All that the station can take or give or, if the truck has a choice, sometimes less."""
+    movable = roads.stage.stations[station].movable
+    if has_choice(roads.stage, roads.stage.trucks[truck]) and rng.random() < 0.5:
+        return Node(station, int(rng.integers(min(movable, 0), max(movable, 0) + 1)))
+    return Node(station, movable)
+
+
+def _walk(
+    roads: Roads,
+    truck: int,
+    route: list[Node],
+    free: list[Node],
+    added: int,
+    rng: np.random.Generator,
+) -> list[Node]:
+    """Depth first along open roads, for a route with `added` more stops that gets home.
+
+    It may need more stops than that. Failing both, it is the longest one met that gets home.
+    """
+    terms, vehicle = roads.arrays.terms, roads.arrays.trucks[truck]
+    best, stack = route, [route]
+    for _ in range(_MOST_WALK_STEPS):
+        if not stack:
+            break
+        nodes = stack.pop()
+        trip, here = roads.trip(truck, tuple(nodes)), roads.start_of(truck)
+        if nodes:
+            here, stop = nodes[-1].station, trip.stops[-1]
+            station, before = roads.arrays.stations[here], stop.load + stop.bikes
+            fewest, most = allowed_counts(
+                terms, int(station["movable"]), before, before, trip.truck.capacity
+            )
+            least_m = trip.distance_m + station["least_home_m"]
+            times = stop.arrival_min, stop.departure_min, station["least_home_min"]
+            if fewest > most or not may_end(terms, *times, least_m, vehicle["range_m"]):
+                continue
+            if trip.feasible and not (terms.cost_per_home_min and roads.closed[here, -1]):
+                best = max(best, nodes, key=len)
+                if len(nodes) >= len(route) + added:
+                    break
+        onward = [
+            node for node in free if node not in nodes and not roads.closed[here, node.station]
+        ]
+        stack += [[*nodes, onward[index]] for index in rng.permutation(len(onward))]
+    return best

@@ -1,8 +1,10 @@
 """Results to standard output; warnings and progress to standard error."""
 
+import codecs
 import io
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -10,8 +12,27 @@ from pathlib import Path
 from typing import TextIO
 
 from bss.errors import InputError
-from validate.cli import spelling
 from validate.text import printable
+
+_SPELLING = "bss-spelling"
+"""Puts symbols in words, for an output that cannot encode them: cp1252 in a Windows pipe, say."""
+
+_SIGNS = {
+    "Σ": "sum",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "≈": "~",
+    "∈": "in",
+    "…": "...",
+    "∞": "infinity",
+    "→": "->",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "±": "+/-",
+    "°": " deg",
+}
 
 
 class ExitCode(IntEnum):
@@ -33,7 +54,7 @@ def prepare_streams() -> None:
         if getattr(sys, name) is None:
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 - for good
         if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
-            stream.reconfigure(errors=spelling.HANDLER)
+            stream.reconfigure(errors=_SPELLING)
 
 
 def show(text: str = "") -> None:
@@ -88,3 +109,26 @@ def progress() -> Iterator[Callable[[str], None] | None]:
     ) as display:
         task = display.add_task("")
         yield lambda message: display.update(task, description=printable(message))
+
+
+def _spelt(error: UnicodeError) -> tuple[str, int]:
+    r"""A lone symbol is part of a formula. A word is someone's name, and keeps its exact codes.
+
+    >>> "ω_d Σ_ij x ≤ ζ, at Ως".encode("cp1252", _SPELLING)
+    b'omega_d sum_ij x <= zeta, at \\u03a9\\u03c2'
+    """
+    assert isinstance(error, UnicodeEncodeError)
+    run = error.object[error.start : error.end]
+    if word := len(run) == 1 and (_SIGNS.get(run) or _greek(run)):
+        return word, error.end
+    return run.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def _greek(letter: str) -> str | None:
+    match unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split():
+        case ["GREEK", case, "LETTER", name]:
+            return name.lower() if case == "SMALL" else name.title()
+    return None
+
+
+codecs.register_error(_SPELLING, _spelt)

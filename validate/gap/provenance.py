@@ -6,10 +6,12 @@ import platform
 from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from bss import Scenario, Stage
+from bss.stage import DEPOT
 
 _LIBRARIES = ("bss-rebalance", "moocore", "numba", "numpy", "ortools", "pulp", "scipy")
 _LATER_FIELDS = (
@@ -24,6 +26,8 @@ _LATER_FIELDS = (
     "lookahead_min",
 )
 """They count only where they are set, so that stored baselines keep their digests."""
+
+_LABELS = ("id", "name", "priority", "location", "start")
 
 
 def versions() -> dict[str, str]:
@@ -60,3 +64,30 @@ def _canonical(value: object) -> object:
     if isinstance(value, tuple | list):
         return [_canonical(item) for item in value]
     return round(float(value), 6) + 0.0 if isinstance(value, Real) else value
+
+
+def likeness(stage: Stage) -> str:
+    """A hash that is blind to names and ids, and to the order of stations, trucks and places.
+
+    Stages of a set that share it are one problem, and so one piece of evidence.
+    """
+    matrices = [m.round(6) for m in (stage.distances_m, stage.driving_min)]
+
+    def described(item: object, location: int) -> str:
+        content = hashlib.sha256()
+        for matrix in matrices:
+            content.update(np.append(np.sort(matrix[location]), matrix[DEPOT, location]).tobytes())
+        return _numbers(item) + content.hexdigest()
+
+    parts = [
+        *sorted(described(station, station.location) for station in stage.stations),
+        *sorted(described(truck, truck.start) for truck in stage.trucks),
+        *map(_numbers, (stage.parameters, stage.rules)),
+        f"{stage.objective} {float(stage.period_min)}",
+    ]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()
+
+
+def _numbers(item: Any) -> str:
+    values = (getattr(item, field.name) for field in fields(item) if field.name not in _LABELS)
+    return repr([round(float(v), 6) if isinstance(v, int | float) else v for v in values])

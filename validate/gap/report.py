@@ -16,9 +16,9 @@ from bss.notebook_html import Shown
 from bss.stage import Objective, Stage
 from bss.text import clipped, counted
 from validate.findings import FrontCheck
-from validate.gap.copies import likeness
 from validate.gap.history_entry import Entry
 from validate.gap.intervals import Interval
+from validate.gap.provenance import likeness
 from validate.gap.quiet import asks_for_bikes, first_stop_can_earn
 from validate.gap.ranking import (
     WORST_VALUES,

@@ -14,9 +14,9 @@ from bss.files.cells import format_clock
 from bss.files.disk import FilePath, located
 from bss.files.scenario import parse_start
 from bss.files.table import MOST_ROWS
-from bss.geometry import Position
+from bss.geometry import Position, great_circle_matrix
 from bss.importers.pace import CREW_PACE, LONG_HORIZON_MIN, Pace, at_pace
-from bss.importers.result import Imported, depot_and_fleet
+from bss.importers.result import Imported, by_reason, depot_and_fleet
 from bss.importers.stations import Register
 from bss.importers.trips.account import Account
 from bss.importers.trips.forecast import (
@@ -25,11 +25,14 @@ from bss.importers.trips.forecast import (
     forecast_report,
 )
 from bss.importers.trips.inferred_stations import InferredStations
-from bss.importers.trips.selection import leave_out_unused, sites_of
 from bss.importers.trips.station_files import read_stock
 from bss.importers.trips.tally import Counts, Events
 from bss.importers.zones import clock_change, clock_change_notes, instant, same_clock_times
 from bss.scenario import MINUTES_PER_DAY, Demand, Flow, Scenario, Site
+
+MOST_IDLE_STATIONS = 20
+OUTSIDE_SHARE = 0.02
+OUTSIDE_M = 1_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,8 +142,8 @@ class TripHistory:
         stock_notes = self._add_stock(register, status, begins)
         if not all_stations:
             until = begins + 60 * horizon_min * (not forecast_only)
-            leave_out_unused(register, self._counts([-math.inf, until, math.inf]))
-        sites, rows, site_notes = sites_of(register, fill)
+            _leave_out_unused(register, self._counts([-math.inf, until, math.inf]))
+        sites, rows, site_notes = _sites_of(register, fill)
         if len(sites) * len(edges) > MOST_ROWS:
             raise InputError(
                 f"the flows would pass the limit of {MOST_ROWS:,} rows; use a longer period"
@@ -269,3 +272,49 @@ def _flow_notes(observed: Counts | None, turnover: Sequence[tuple[Any, ...]]) ->
         f"Observed in the horizon: {rentals:,.0f} rentals and {returns:,.0f} returns.",
         f"The day's mean turnover: {per_dock[0]:.2f} rentals, {per_dock[1]:.2f} returns a dock.",
     ]
+
+
+def _leave_out_unused(register: Register, counts: Counts) -> None:
+    """Trim a list that covers more than the trips do: later stations, or a neighbouring city.
+
+    `counts` has two intervals: up to the horizon's end, and after it.
+    """
+    if (counts.sum(axis=(0, 2)) == 0).sum() <= MOST_IDLE_STATIONS:
+        return
+    rentals, returns = counts[:, :, 0]
+    listings = list(register.listings.values())
+    renting = [listings[row].position for row in np.flatnonzero(rentals)]
+    # A file of one district's rentals has a trickle of returns outside it.
+    is_trickle = returns[rentals == 0].sum() < OUTSIDE_SHARE * returns.sum()
+    for row in np.flatnonzero(rentals == 0):
+        station = listings[row]
+        if not returns[row]:
+            register.refuse(station.id, "no trip up to the horizon's end")
+        elif is_trickle and great_circle_matrix([station.position], renting).min() > OUTSIDE_M:
+            register.refuse(station.id, "a few returns, but over 1 km from any rental")
+
+
+def _sites_of(register: Register, fill: float) -> tuple[tuple[Site, ...], list[int], list[str]]:
+    """The scenario's stations, their indices among the listed ones, and notes."""
+    kept = {
+        row: listing
+        for row, listing in enumerate(register.listings.values())
+        if listing.id not in register.left_out
+    }
+    left_out = by_reason("Left out", register.left_out.items())
+    if not kept:
+        raise InputError(" ".join(["no station can be used.", *left_out]))
+    docks, remarks = register.usable_docks()
+    stock = {station: math.floor(count * fill + 1e-9) for station, count in docks.items()}
+    unknown = len(stock.keys() - register.statuses.keys())
+    stock |= {station: status.bikes for station, status in register.statuses.items()}
+    sites = tuple(
+        Site(each.id, each.position, docks[each.id], stock[each.id], each.name)
+        for each in kept.values()
+    )
+    notes = [f"Stations: {len(sites):,}.", *left_out, *register.notes]
+    notes += by_reason("Kept", remarks)
+    if unknown:
+        where = "every station" if unknown == len(sites) else f"{unknown:,} of the stations"
+        notes.append(f"Assumed: {fill:.0%} of the docks hold a bike at the start, at {where}.")
+    return sites, list(kept), notes

@@ -17,8 +17,7 @@ from bss.importers.result import by_reason, first_few
 from bss.importers.trips.account import Account
 from bss.importers.trips.batches import DATE_ORDERS, TripReader
 from bss.importers.trips.cleaning import Cleaning, TripBatch
-from bss.importers.trips.columns import require_roles
-from bss.importers.trips.header import NotTripsError
+from bss.importers.trips.columns import NotTripsError, require_roles
 from bss.importers.trips.history import TripHistory
 from bss.importers.trips.inferred_stations import InferredStations
 from bss.importers.trips.matching import match

@@ -14,8 +14,7 @@ from bss.files.disk import located
 from bss.files.encoding import decoder_for
 from bss.files.table import grids, text_grids
 from bss.files.workbook import is_workbook
-from bss.importers.trips.columns import SIDES, near_misses, recognise, require_distinct
-from bss.importers.trips.header import trip_header
+from bss.importers.trips.columns import SIDES, near_misses, recognise, require_distinct, trip_header
 
 LONGEST_LINE = 1 << 20
 _ROWS_PER_FRAME = 50_000

@@ -10,7 +10,7 @@ from bss import Parameters, Rules, Station, Truck
 from bss.archive import admitted
 from bss.evaluation import plan_of, station_ids
 from bss.front import pareto_points
-from heuristics.evolution import moves
+from heuristics.evolution import local_search
 from heuristics.evolution.decoder import decode, trips_of
 from heuristics.evolution.encoding import encode, random_sequences
 from heuristics.evolution.external import checkpoint, empty_external, offer, score_all
@@ -39,7 +39,7 @@ def score_of(encoding, sequence):
 
 def parts_of(encoding, sequence):
     starts = np.empty(len(encoding.arrays.trucks) + 1, np.int32)
-    moves.find_parts(len(encoding.priorities), sequence, starts)
+    local_search.find_parts(len(encoding.priorities), sequence, starts)
     return starts
 
 
@@ -173,7 +173,9 @@ def test_shortest_path_keeps_the_first_stops_and_goes_on_to_the_nearest(draw, ex
     sequence, served_by = genes(3, 0, 2, 1, 4), genes(*[0] * 5)
     decode(encoding, sequence, served_by)
     starts = parts_of(encoding, sequence)
-    assert moves.shortest_path(encoding.arrays.minutes, 100.0, sequence, served_by, 0, starts, draw)
+    assert local_search.shortest_path(
+        encoding.arrays.minutes, 100.0, sequence, served_by, 0, starts, draw
+    )
     assert sequence.tolist() == [*expected, 4]
 
 
@@ -181,14 +183,14 @@ def test_priority_repair_deals_out_the_extremes_of_the_two_narrowest_routes():
     encoding = encode(road([9, 8.5, 8, 1, 5, 2, 3, 4], trucks=3))
     before = genes(0, 1, 2, 8, 3, 4, 9, 5, 6, 7, 10, 11, 12)
     ranges = [
-        moves.priority_range(encoding.priorities, before, *part)
+        local_search.priority_range(encoding.priorities, before, *part)
         for part in [(0, 3), (4, 6), (7, 13)]
     ]
     assert ranges == [1, 4, 2]
     places = set()
     for seed in range(30):
         after, rng = before.copy(), np.random.default_rng(seed)
-        assert moves.priority_repair(
+        assert local_search.priority_repair(
             encoding.priorities, after, parts_of(encoding, after), after.copy(), rng
         )
         first, second, third = np.split(after, parts_of(encoding, after)[1:3])
@@ -205,7 +207,9 @@ def test_priority_repair_deals_out_the_extremes_of_the_two_narrowest_routes():
 )
 def test_the_roulette_wheel_is_in_proportion_to_priority(spin, expected):
     sequence = genes(0, 1, 2, 3)
-    changed = moves.roulette(encode(road([1, 3, 6], trucks=1)).priorities, sequence, 0, 4, spin)
+    changed = local_search.roulette(
+        encode(road([1, 3, 6], trucks=1)).priorities, sequence, 0, 4, spin
+    )
     assert (sequence.tolist(), changed) == ([*expected, 3], expected[0] != 0)
 
 

@@ -15,7 +15,7 @@ from heuristics.hybrid.instance import instance_of
 from heuristics.hybrid.plans import plans_of
 from heuristics.hybrid.strategy import Strategy
 from tests.sampling import cases, first
-from tests.support import assert_same_points, brute_force, shared, wide_stage
+from tests.support import ROOT, assert_same_points, brute_force, shared, wide_stage
 from validate import check_front, check_plan
 
 
@@ -71,7 +71,7 @@ def test_a_seed_repeats_on_any_number_of_threads():
 
 
 def test_one_truck_is_found_to_suffice_with_seconds_to_spare():
-    stage = read_stage(shared("long/n24-k2-p30-q20-late-all-none.json"))
+    stage = read_stage(ROOT / "benchmarks/long/n24-k2-p30-q20-late-all-none.json")
     front = solve_hybrid(stage)
     assert check_front(stage, front).passed
     assert len(front.plans[0].routes) == 1

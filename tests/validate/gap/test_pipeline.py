@@ -14,7 +14,7 @@ from tests.support import DATA, ROOT, line_stage
 from validate import gap_report, solve, write_report
 from validate.gap.history import add_to_history
 from validate.running import runner
-from validate.running.store import Store
+from validate.running.runner import Store
 
 STAGE = line_stage()
 

@@ -137,7 +137,7 @@ def test_the_fingerprint_follows_our_source(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("bss.__file__", str(tmp_path / "ours" / "bss" / "__init__.py"))
     solvers = {
-        "ours/heuristics/evolution/moves.py": "moead",
+        "ours/heuristics/evolution/local_search.py": "moead",
         "ours/bss/evaluation.py": "exact",
         "ours/bss/stage.py": "mine.py:solve",
     }
