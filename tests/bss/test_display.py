@@ -7,7 +7,7 @@ import pytest
 from bss import Front, Plan, Route, Stop, Truck, evaluate, example_stage, read_stage
 from bss.example import example_scenario
 from bss.generator import generate_stage
-from tests.cards import AWKWARD, SPELT_OUT, awkward_stage, card_rows, card_text
+from tests.displays import AWKWARD, SPELT_OUT, awkward_stage, card_rows, card_text
 from tests.support import ROOT, edge_stages
 from validate.gap.provenance import digest
 

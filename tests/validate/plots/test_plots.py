@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bss import Front, InputError, Plan, Route, Rules, Stop, Truck, evaluate, example_stage
 from bss.generator import generate_stage
-from tests.cards import AWKWARD, SPELT_OUT, awkward_stage
+from tests.displays import AWKWARD, SPELT_OUT, awkward_stage
 from tests.html_reports import split_delivery
 from tests.support import ROOT, edge_stages, line_stage, wide_stage
 from validate import gap_report, plot_fronts, plot_routes, plot_timeline

@@ -5,7 +5,7 @@ from dataclasses import replace
 import milp
 from bss import Front, evaluate, example_stage
 from bss.example import example_scenario
-from tests.cards import AWKWARD, SPELT_OUT, awkward_stage, card_rows, card_text
+from tests.displays import AWKWARD, SPELT_OUT, awkward_stage, card_rows, card_text
 from tests.support import line_stage
 from validate import check_front, check_plan, gap_report
 
