@@ -138,9 +138,13 @@ def minimise(
     *,
     settings: str = SETTINGS[0],
     branch_first: Sequence[Sequence[pulp.LpVariable]] = (),
+    cutoff: float = math.inf,
     relaxed: bool = False,
 ) -> Answer:
-    """Solve `problem`, or its linear relaxation, in the time that `clock` has left."""
+    """Solve `problem`, or its linear relaxation, in the time that `clock` has left.
+
+    Only solutions below `cutoff` count.
+    """
     if clock.expired:
         return Answer(Status.STOPPED)
     objective = problem.objective
@@ -160,6 +164,8 @@ def minimise(
         if branch_first:
             (folder / "order.csv").write_text(_priorities(columns, branch_first))
             arguments += ["-priorityIn", "order.csv"]
+        if math.isfinite(cutoff):
+            arguments += ["-cutoff", repr((cutoff - objective.constant) * scale)]
         if math.isfinite(clock.remaining_s):
             arguments += ["-timeMode", "elapsed", "-seconds", f"{clock.remaining_s + 0.01:.3f}"]
         arguments += ["-initialSolve" if relaxed else "-solve", "-solution", "solution.txt"]

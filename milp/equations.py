@@ -2,7 +2,7 @@
 
 The paper multiplies x by loads and times. Here the load is an index of x (see `milp.network`),
 and time is a flow that is zero on every link that is not driven, so the products disappear. Where
-the load does not decide the amount, it is a flow too, and the amount is the index.
+the load does not decide the amount, it is a flow too. A free amount is a whole variable.
 (13), x is binary, stands with the other declarations in `milp.variables`.
 """
 
@@ -14,10 +14,13 @@ import pulp
 
 from bss.solver import Clock
 from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
-from bss.stops import earnings, stop_cost
+from bss.stops import bike_earnings, earnings, stop_cost
 from milp.network import MARGIN_KM, Arc, chooses_amounts, instant_min
 from milp.program import Amount, Leg, PlanPart, Program, Rows, place, total
 from milp.variables import Variables, link_name, worth_of
+
+SMALL = 1e-3
+"""A coefficient that may be rounded up is at least this, to keep clear of CBC's tolerances."""
 
 
 def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
@@ -27,9 +30,11 @@ def eq01_cost(model: Variables) -> pulp.LpAffineExpression:
     def price(arc: Arc) -> float:
         if arc.head is None:
             return terms.cost_per_home_min * arc.travel_min
-        return stop_cost(terms, arc.travel_min, abs(arc.bikes))
+        return stop_cost(terms, arc.travel_min, 0 if model.is_free else arc.most)
 
     cost = model.sum(model.in_time(model.arcs), price)
+    if model.is_free:
+        cost += terms.cost_per_bike * model.all_moved
     for trucks, used in zip(model.fleets, model.y, strict=True):
         _, home_min = model.stage.leg(trucks[0].start, DEPOT)
         cost += terms.fixed_cost * used + terms.cost_per_home_min * home_min * (len(trucks) - used)
@@ -48,9 +53,20 @@ def eq03_period(model: Variables) -> Rows:
 
 
 def eq04_amount(model: Variables) -> Rows:
-    """(4): an arc knows its amount, one that `bss.stops.allowed_counts` allows for its load."""
+    """(4): an arc knows the amount that its load allows. A free amount has binaries of its own."""
     for i, _ in model.stations:
-        yield place(i), model.amount[i] == model.sum(model.into[i], lambda arc: arc.bikes)
+        yield place(i), model.amount[i] == model.sign(i) * total(model.moves[i].items())
+
+
+def eq04_choice(model: Variables) -> Rows:
+    """(4) under `amounts = free`: a stop has one amount, and no more than its arc allows."""
+    for i, _ in model.stations if model.is_free else ():
+        chosen, served = pulp.lpSum(model.moves[i].keys()), model.served[i]
+        may_idle = model.stage.rules.visit == "all"
+        yield f"{place(i)}_one", chosen <= served if may_idle else chosen == served
+        yield f"{place(i)}_most", model.moved(i) <= model.sum(model.into[i], lambda arc: arc.most)
+    if model.is_free:
+        yield "all", model.all_moved == pulp.lpSum(model.moved(i) for i, _ in model.stations)
 
 
 def eq05_load_on_leaving(model: Variables) -> Rows:
@@ -172,7 +188,9 @@ def eq30_lateness(model: Variables) -> Rows:
         latest = model.latest_arrival_min(i)
         for bike in model.late[i]:
             arrive_by = station.expected_min + tardiness - bike.rank * handling
-            limit = arrive_by * bike.earns + latest * (model.served[i] - bike.earns)
+            # Any later time will do as well, and a near miss would leave a tiny coefficient.
+            big_m = arrive_by + SMALL if 0 < abs(latest - arrive_by) < SMALL else latest
+            limit = arrive_by * bike.earns + big_m * (model.served[i] - bike.earns)
             label = f"{place(i)}_b{bike.rank}"
             yield f"{label}_flat", bike.share <= bike.earns
             yield f"{label}_slope", tardiness * bike.share + model.arrival[i] <= limit
@@ -182,7 +200,7 @@ def eq31_bikes(model: Variables) -> Rows:
     """(31): w adds up the satisfaction of the bikes that are moved, each times its worth."""
     for i, station in model.stations:
         late = model.late[i]
-        punctual = {model.x[arc]: min(abs(arc.bikes), model.punctual[i]) for arc in model.into[i]}
+        punctual = {x: min(count, model.punctual[i]) for x, count in model.moves[i].items()}
         sure = total((x, worth_of(station, 1, count)) for x, count in punctual.items())
         yield place(i), model.w[i] == sure + total((bike.share, bike.worth) for bike in late)
         if late:
@@ -200,16 +218,32 @@ def eq31_at_best(model: Variables) -> Rows:
             yield place(i), model.w[i] <= best
 
 
+def eq31_bike_at_best(model: Variables) -> Rows:
+    """Likewise for each bike, where an arc does not know how many there are."""
+    without_g = model.stage.terms._replace(profit=1.0)
+    for i, station in model.stations if model.is_free else ():
+        arrivals = {model.x[arc]: arc.earliest_min + arc.travel_min for arc in model.into[i]}
+        for bike in model.late[i]:
+            best = {
+                x: max(SMALL, bike_earnings(without_g, [1], station.expected_min, bike.rank, time))
+                for x, time in arrivals.items()
+            }
+            label = f"{place(i)}_b{bike.rank}"
+            yield f"{label}_arc", bike.share <= total(best.items())
+            yield f"{label}_earns", bike.share <= max(best.values()) * bike.earns
+
+
 def _satisfied_at_best(stage: Stage, arc: Arc) -> float:
     assert arc.head is not None
     station, arrival_min = stage.stations[arc.head], arc.earliest_min + arc.travel_min
     without_g = stage.terms._replace(profit=1.0)
-    return earnings(without_g, station.worth, station.expected_min, abs(arc.bikes), arrival_min)
+    return earnings(without_g, station.worth, station.expected_min, arc.most, arrival_min)
 
 
 CONSTRAINTS = (
     eq03_period,
     eq04_amount,
+    eq04_choice,
     eq05_load_on_leaving,
     eq06_load_on_arrival,
     eq06_load_fits,
@@ -225,6 +259,7 @@ CONSTRAINTS = (
     eq30_lateness,
     eq31_bikes,
     eq31_at_best,
+    eq31_bike_at_best,
 )
 
 
@@ -232,13 +267,14 @@ def strong_program(stage: Stage, clock: Clock) -> Program:
     """The model that the `milp` solver solves. Raises `TimeoutError` when the clock runs out."""
     model = Variables(stage, clock)
     choices: dict[PlanPart, list[pulp.LpVariable]] = defaultdict(list)
-    with_amounts = chooses_amounts(stage)
     for arc, binary in clock.in_time(model.x.items()):
         choices[Leg(arc.fleet, arc.tail, arc.head)].append(binary)
-        if with_amounts and arc.head is not None and arc.bikes:
-            choices[Amount(arc.head, arc.bikes)].append(binary)
+    for i, _ in model.stations if chooses_amounts(stage) else ():
+        for binary, count in model.moves[i].items():
+            if count:
+                choices[Amount(i, model.sign(i) * count)].append(binary)
     program = Program(stage, model.fleets, choices, eq01_cost(model), eq02_satisfaction(model))
-    program.branch_first = [model.y, model.served, list(model.x.values())]
+    program.branch_first = model.branching_order()
     program.sizes, program.unknowns = model.sizes(), model
     program.add(CONSTRAINTS, model, clock)
     return program

@@ -1,10 +1,9 @@
 """The arcs of the strong model.
 
-An arc knows the bikes that are moved at its head, and has a narrow window of departure times.
+An arc knows the bikes that may be moved at its head, and has a narrow window of departure times.
 Under `amounts = fixed` the load decides the amount, so a node is a station together with the load
 that a truck leaves it with, and the minimum in (4) is a constant. Under the other rules a node is
-just a station, and there is an arc for each amount. Only arcs that no feasible route can use are
-left out.
+just a station. Only arcs that no feasible route can use are left out.
 """
 
 import math
@@ -50,6 +49,7 @@ class Arc:
     Stations are indices into `Stage.stations`. A route's first arc has no tail. Its last has no
     head, and its `metres` are the way back to the depot, whether or not the truck drives it.
     `load` is the bikes on board, or None if the arc leaves that open within `loads`.
+    Under `amounts = free`, `bikes` and `work_min` are the least, and up to `most` may be moved.
     `earliest_min` and `latest_min` bound the departure from the tail.
     """
 
@@ -59,6 +59,7 @@ class Arc:
     load: int | None
     loads: tuple[int, int]
     bikes: int
+    most: int
     metres: float
     travel_min: float
     work_min: float
@@ -135,7 +136,7 @@ def usable_arcs(stage: Stage, groups: list[list[Truck]], clock: Clock) -> list[A
     arcs: list[Arc] = []
     for fleet, trucks in enumerate(groups):
         reachable = _reachable_arcs(stage, fleet, trucks[0], clock, MOST_ARCS - len(arcs))
-        arcs += _with_a_way_out(reachable, clock)
+        arcs += _with_a_way_out(reachable, stage.terms.handling_min, clock)
     return arcs
 
 
@@ -207,26 +208,22 @@ def _arcs_from(
         if metres / 1000 > truck.range_m / 1000 + MARGIN_KM:
             continue
         fewest, most = allowed_counts(terms, station.movable, low, high, truck.capacity)
-        for count in range(fewest, most + 1):
-            latest = spare_min(terms, *stop_times(terms, 0, travel, count), home_min=0)
-            if earliest[head] > latest:
-                break
-            bikes, work = (count if station.movable > 0 else -count), count * terms.handling_min
+        latest = spare_min(terms, *stop_times(terms, 0, travel, fewest), home_min=0)
+        if fewest <= most and earliest[head] <= latest:
+            bikes, work = (fewest if station.movable > 0 else -fewest), fewest * terms.handling_min
             loads = max(low, bikes), min(high, truck.capacity + bikes)
-            yield Arc(
-                fleet, tail, head, load, loads, bikes, metres, travel, work, earliest[head], latest
-            )
+            window = earliest[head], latest
+            yield Arc(fleet, tail, head, load, loads, bikes, most, metres, travel, work, *window)
     if tail is not None:
         metres, travel = stage.leg(origin, DEPOT)
         most_work = abs(stage.stations[tail].movable) * terms.handling_min
         latest = spare_min(terms, arrival_min=-most_work, departure_min=0, home_min=travel)
         if earliest[-1] <= latest and metres / 1000 <= truck.range_m / 1000 + MARGIN_KM:
-            yield Arc(
-                fleet, tail, None, load, (low, high), 0, metres, travel, 0, earliest[-1], latest
-            )
+            window = earliest[-1], latest
+            yield Arc(fleet, tail, None, load, (low, high), 0, 0, metres, travel, 0, *window)
 
 
-def _with_a_way_out(arcs: list[Arc], clock: Clock) -> list[Arc]:
+def _with_a_way_out(arcs: list[Arc], handling_min: float, clock: Clock) -> list[Arc]:
     """Spread latest departures back from the routes' ends, and drop arcs that lead nowhere."""
     entering = defaultdict(list)
     for arc in arcs:
@@ -244,8 +241,13 @@ def _with_a_way_out(arcs: list[Arc], clock: Clock) -> list[Arc]:
             leave_by[arc.source] = latest(arc)
             if arc.tail is not None:
                 queue.extend(entering[arc.source])
-    return [
-        replace(arc, latest_min=arc.earliest_min if arc.tail is None else latest(arc))
-        for arc in clock.in_time(arcs)
-        if latest(arc) >= arc.earliest_min
-    ]
+
+    def narrowed(arc: Arc) -> Arc:
+        most = arc.most
+        if most > abs(arc.bikes) and handling_min:
+            time_to_work = leave_by[arc.target] - arc.earliest_min - arc.travel_min
+            most = max(abs(arc.bikes), int(min(most, time_to_work / handling_min)))
+        latest_min = arc.earliest_min if arc.tail is None else latest(arc)
+        return replace(arc, most=most, latest_min=latest_min)
+
+    return [narrowed(arc) for arc in clock.in_time(arcs) if latest(arc) >= arc.earliest_min]

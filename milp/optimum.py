@@ -233,7 +233,10 @@ class Optimiser:
     def _ask(self, goal: Goal, cut_off: Sequence[PlanParts], attempt: int) -> cbc.Answer:
         settings = cbc.SETTINGS[attempt % len(cbc.SETTINGS)]
         objective, rows = goal.posed(self.program, cut_off)
-        answer = self._scaled.minimise(objective, rows, self.clock, settings=settings)
+        cutoff = math.inf if attempt else self._cutoff(goal, cut_off)
+        answer = self._scaled.minimise(
+            objective, rows, self.clock, settings=settings, cutoff=cutoff
+        )
         if answer.objective is not None:
             self._is_blurred |= answer.resolution > PRECISION * tolerance(answer.objective)
             chosen = self.program.chosen(answer.values)
@@ -242,6 +245,12 @@ class Optimiser:
         if answer.status is cbc.Status.STOPPED:
             raise TimeoutError
         return answer
+
+    def _cutoff(self, goal: Goal, cut_off: Sequence[PlanParts]) -> float:
+        """Just above the best plan known, which CBC must then find again or beat."""
+        left = (plan for chosen, plan in self.plans.items() if chosen not in cut_off)
+        loss = min((goal.loss(plan) for plan in left if goal.excess(plan) <= 0), default=math.inf)
+        return loss + NEARBY + LP_NOISE * abs(loss)
 
     def _examine(self, chosen: PlanParts) -> None:
         stage, routes = self.program.stage, self.program.routes(chosen)

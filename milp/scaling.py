@@ -64,6 +64,7 @@ class Scaled:
         clock: Clock,
         *,
         settings: str = cbc.SETTINGS[0],
+        cutoff: float = math.inf,
         relaxed: bool = False,
     ) -> cbc.Answer:
         """As `cbc.minimise`, with the answer in the program's own units."""
@@ -74,7 +75,12 @@ class Scaled:
             return cbc.Answer(cbc.Status.STOPPED)
         branch_first = () if relaxed else self._program.branch_first
         answer = cbc.minimise(
-            problem, clock, settings=settings, branch_first=branch_first, relaxed=relaxed
+            problem,
+            clock,
+            settings=settings,
+            branch_first=branch_first,
+            cutoff=cutoff,
+            relaxed=relaxed,
         )
         values = {name: value * self._units.get(name, 1) for name, value in answer.values.items()}
         return replace(answer, values=values)

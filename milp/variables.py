@@ -9,7 +9,7 @@ import pulp
 
 from bss.solver import Clock
 from bss.stage import Stage, Station
-from milp.network import Arc, fleets, knows_loads, usable_arcs
+from milp.network import MOST_ARCS, Arc, TooLargeError, fleets, knows_loads, usable_arcs
 from milp.program import place, total
 
 Link = tuple[int, int | None]
@@ -56,7 +56,13 @@ class Variables:
             for k, trucks in enumerate(self.fleets)
         ]
         self.served = [new(f"served_{place(i)}", cat=pulp.LpBinary) for i, _ in self.stations]
-        self.amount = [new(f"amount_{place(i)}") for i, _ in self.stations]
+        self.is_free = stage.rules.amounts == "free"
+        self.most = [max((arc.most for arc in arcs), default=0) for arcs in self.into]
+        if self.is_free and sum(self.most) > MOST_ARCS:
+            raise TooLargeError.of(stage)
+        self.moves = [self._moves(i) for i, _ in self.in_time(self.stations)]
+        self.amount = [self._amount(i) for i, _ in self.stations]
+        self.all_moved = new("moved", 0, sum(self.most), pulp.LpInteger)
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
         self.departure = {
@@ -73,10 +79,12 @@ class Variables:
     def eq13_binary(self, arc: Arc) -> pulp.LpVariable:
         """(13): x is 1 if a truck of fleet k drives from i to j with q bikes, and else 0.
 
-        Where the load is no index, the n bikes that it moves at j take the place of q.
+        Under `amounts = full` the n bikes that it moves at j take the place of q. Under `free`
+        there is neither.
         """
-        index = f"n{abs(arc.bikes)}" if arc.load is None else f"q{arc.load}"
-        name = f"x_k{arc.fleet + 1}_{link_name((arc.tail, arc.head))}_{index}"
+        index = {"fixed": f"_q{arc.load}", "full": f"_n{arc.most}", "free": ""}
+        name = f"x_k{arc.fleet + 1}_{link_name((arc.tail, arc.head))}"
+        name += index[self.stage.rules.amounts]
         return self.new(name, cat=pulp.LpBinary)
 
     def sum(
@@ -93,7 +101,10 @@ class Variables:
 
     def moved(self, i: int) -> pulp.LpAffineExpression:
         """|l_i|. The demand's sign is known, so this is linear."""
-        return self.amount[i] * (1 if self.stage.stations[i].demand > 0 else -1)
+        return self.amount[i] * self.sign(i)
+
+    def sign(self, i: int) -> int:
+        return 1 if self.stage.stations[i].demand > 0 else -1
 
     def latest_arrival_min(self, i: int) -> float:
         return max((arc.latest_min + arc.travel_min for arc in self.into[i]), default=0.0)
@@ -109,11 +120,21 @@ class Variables:
         load = self.fleets[k][0].load
         return [self.y[k] + 0, self.carried(firsts) if load == "free" else total([]) + load]
 
+    def branching_order(self) -> list[list[pulp.LpVariable]]:
+        """The decisions that settle the most come first.
+
+        Many choices of free amounts tie. Their sum decides the cost, so it goes before them all.
+        """
+        if not self.is_free:
+            return [self.y, self.served, list(self.x.values())]
+        earns = [bike.earns for late in self.late for bike in late]
+        return [self.y, list(self.x.values()), [self.all_moved], earns, self.amount]
+
     def sizes(self) -> dict[str, float]:
         """The most that each variable without bounds can be. A smaller time counts as a minute."""
         sizes: dict[str, float] = {}
         for i, station in self.stations:
-            most = max((abs(arc.bikes) for arc in self.into[i]), default=0)
+            most = self.most[i]
             sizes[self.amount[i].name], sizes[self.stock[i].name] = most, station.bikes + most
             sizes[self.arrival[i].name] = max(self.latest_arrival_min(i), 1)
             sizes[self.w[i].name] = worth_of(station, 1, most)
@@ -123,14 +144,26 @@ class Variables:
             sizes[load.name] = max(arc.loads[1] for arc in self.sharing_load[key])
         return sizes
 
+    def _moves(self, i: int) -> dict[pulp.LpVariable, int]:
+        """Binaries that say how many bikes are moved at a station: its arcs, if those know."""
+        if not self.is_free:
+            return {self.x[arc]: arc.most for arc in self.into[i]}
+        counts = range(1, self.most[i] + 1)
+        return {self.new(f"moves_{place(i)}_n{n}", cat=pulp.LpBinary): n for n in counts}
+
+    def _amount(self, i: int) -> pulp.LpVariable:
+        if not self.is_free:
+            return self.new(f"amount_{place(i)}")
+        ends = 0, self.most[i] * self.sign(i)
+        return self.new(f"amount_{place(i)}", min(ends), max(ends), pulp.LpInteger)
+
     def _punctual_bikes(self, i: int) -> int:
         """How many of a stop's first bikes are on time on every route."""
-        most = max((abs(arc.bikes) for arc in self.into[i]), default=0)
         handling = self.stage.parameters.handling_min_per_bike
-        punctual = most
+        punctual = self.most[i]
         for arc in self.into[i]:
             spare = self.stage.stations[i].expected_min - arc.latest_min - arc.travel_min
-            if spare < arc.work_min:
+            if spare < arc.most * handling:
                 punctual = min(punctual, int(spare / handling) if spare > 0 else 0)
         return punctual
 
@@ -142,11 +175,13 @@ class Variables:
         for arc in self.into[i]:
             time_left = accepted - arc.earliest_min - arc.travel_min
             if time_left > 0:
-                in_time = time_left >= arc.work_min
-                counts.add(abs(arc.bikes) if in_time else int(time_left / handling))
+                in_time = time_left >= arc.most * handling
+                counts.add(arc.most if in_time else int(time_left / handling))
         batches, rank = [], self.punctual[i] + 1
-        if handling > 0:  # otherwise the bikes between two possible amounts share one fate
-            ranks = range(rank, max(counts, default=0) + 1)
+        ranks = range(rank, max(counts, default=0) + 1)
+        if self.is_free:
+            counts.update(ranks)
+        elif handling > 0:  # otherwise the bikes between two possible amounts share one fate
             counts.update(ranks[:: math.ceil(len(ranks) / MOST_LATE_BIKES) or 1])
         for last in sorted(counts):
             if last >= rank:
