@@ -62,7 +62,7 @@ class Variables:
             raise TooLargeError.of(stage)
         self.moves = [self._moves(i) for i, _ in self.in_time(self.stations)]
         self.amount = [self._amount(i) for i, _ in self.stations]
-        self.all_moved = new("moved", 0, sum(self.most), pulp.LpInteger)
+        self.all_moved = new("all_moved", 0, sum(self.most), pulp.LpInteger)
         self.stock = [new(f"stock_{place(i)}", 0) for i, _ in self.stations]
         self.arrival = [new(f"arrival_{place(i)}", 0) for i, _ in self.stations]
         self.departure = {

@@ -12,7 +12,6 @@ from milp.cbc import Status
 from milp.conflict import Conflict, smallest_conflict
 from milp.export import objective_rows
 from milp.model import Formulation, Model
-from milp.network import knows_loads
 from milp.optimum import Goal
 from milp.program import Program, place
 from milp.relaxation import linear_relaxation
@@ -173,8 +172,9 @@ def _worth_text(worth: Sequence[float]) -> str:
 def _arc_name(stage: Stage, formulation: Formulation) -> str:
     if formulation == "textbook":
         return "x_k1_s2_s3 is 1 if truck k1 drives from s2 to s3."
-    index, how = ("q5", "with 5 bikes") if knows_loads(stage) else ("n5", "and moves 5 bikes there")
-    return f"x_k1_s2_s3_{index} is 1 if a truck of fleet k1 drives from s2 to s3 {how}."
+    indices = {"fixed": ("_q5", " with 5 bikes"), "full": ("_n5", " and moves 5 bikes there")}
+    index, how = indices.get(stage.rules.amounts, ("", ""))
+    return f"x_k1_s2_s3{index} is 1 if a truck of fleet k1 drives from s2 to s3{how}."
 
 
 def _lines(entry: Equation, formulation: Formulation | None, *, in_full: bool) -> dict[str, str]:
