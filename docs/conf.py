@@ -63,8 +63,8 @@ _DOWNLOADS = """
 Download this notebook <a href="../course/{name}.ipynb" download>for students</a> or
 <a href="../course/solutions/{name}.ipynb" download>with solutions</a>, or all four as a zip file,
 <a href="../course/course.zip">for students</a> or
-<a href="../course/course-with-solutions.zip">with solutions</a>. They need the extra `notebook`.
-`bss notebooks --out DIR` writes them too.
+<a href="../course/course-with-solutions.zip">with solutions</a>. The command
+`bss notebooks --out DIR` writes the same files. To run them, install the extra `notebook`.
 """
 
 

@@ -5,32 +5,32 @@ What stands between `<!-- catalogue: REQUEST -->` and `<!-- end -->` is replaced
     symbols sets               a group of symbols, as a table
     program 3 4                equations with their meanings, under every rule
     4                          one formula, under the default rules
-    4 free                     that formula in another case
+    4 amounts = free           that formula under another rule
     9 textbook [eq09_arrival]  its linear rows, or only some of them
     9 textbook explained       the rows, after the sentences on them
 """
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from bss import example_stage
+from bss import Rules, example_stage
 from milp.catalogue import ENTRIES, SYMBOLS, by_case, cases_of, equation
 from milp.typeset import latex, sentence
 
 DOCS = Path(__file__).parent
 STAGE = example_stage()  # it has the default rules
 
-KEYS = {
-    "total": "`objective = total`",
-    "home": "`home = charged` or `timed`",
-    "timed": "`home = timed`",
-    "arrive": "`deadline = arrive`",
-    "free": "`amounts = free`",
-    "full": "`amounts = full`",
-    "all": "`visit = all`",
+VARIANTS = {
+    "`objective = total`": replace(STAGE, objective="total"),
+    "`deadline = arrive`": replace(STAGE, rules=Rules(deadline="arrive")),
+    "`home = charged` or `timed`": replace(STAGE, rules=Rules(home="charged")),
+    "`home = timed`": replace(STAGE, rules=Rules(home="timed")),
+    "`amounts = free`": replace(STAGE, rules=Rules(amounts="free")),
+    "`amounts = full`": replace(STAGE, rules=Rules(amounts="full")),
+    "`visit = all`": replace(STAGE, rules=Rules(visit="all")),
 }
-"""How a user asks for each case that has a formula of its own."""
 
 _REGION = re.compile(
     r"^(<!-- catalogue: (.*?) -->\n).*?^(?=<!-- end -->)", re.MULTILINE | re.DOTALL
@@ -55,8 +55,8 @@ def _blocks(request: str) -> Iterator[str]:
                 yield from _with_its_cases(key)
         case [number]:
             yield _displayed(equation(number, STAGE).formula, number)
-        case [number, case] if case in KEYS:
-            yield _displayed(ENTRIES[number]["formula"][case])
+        case [number, key, "=", value]:
+            yield _displayed(equation(number, VARIANTS[f"`{key} = {value}`"]).formula)
         case [number, formulation, "explained"]:
             entry = equation(number, STAGE)
             yield f"**({number}) {entry.title}.** {_prose(entry.linear[formulation].how)}"
@@ -70,10 +70,15 @@ def _with_its_cases(key: str) -> Iterator[str]:
     usual, number = equation(key, STAGE), key if key.isdigit() else ""
     yield f"**{f'({number}) ' if number else ''}{usual.title}.** {_prose(usual.meaning)}"
     yield _displayed(usual.formula, number)
-    for case, formula in by_case(ENTRIES[key]["formula"]).items():
-        if case not in cases_of(STAGE):
-            meaning = by_case(ENTRIES[key]["meaning"]).get(case, "")
-            yield f"*Under {KEYS[case]}.* {_prose(meaning)}".strip()
+    shown = {usual.formula}
+    for name, stage in VARIANTS.items():
+        if (formula := equation(key, stage).formula) not in shown:
+            shown.add(formula)
+            own = cases_of(stage) - cases_of(STAGE)
+            meanings = (
+                text for case, text in by_case(ENTRIES[key]["meaning"]).items() if case in own
+            )
+            yield _prose(" ".join([f"*Under {name}.*", *meanings]))
             yield _displayed(formula)
 
 
