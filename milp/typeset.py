@@ -117,7 +117,7 @@ def symbols_in(formulas: Iterable[str], formulations: Iterable[str]) -> dict[str
         return set(re.findall(_NAME, re.sub(r"'[^']*'", " ", formula)))
 
     used = names(" ".join(formulas)) - {*"ijk"}
-    groups = ("sets", "parameters", "variables", "paper", "linear", *formulations)
+    groups = ("sets", "parameters", "variables", "other", "linear", *formulations)
     return {
         symbol: meaning
         for group in groups
