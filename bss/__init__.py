@@ -7,12 +7,16 @@ from bss.example.four_stations import example_stage
 from bss.files.front import read_front, write_front
 from bss.files.scenario import read_scenario
 from bss.files.stage import read_stage, write_stage
-from bss.front import Front, Plan, Route, Stop
-from bss.scenario import Scenario
+from bss.front import Checkpoint, Front, Plan, Route, Stop
+from bss.scenario import Demand, Fleet, Flow, Scenario, Site
 from bss.solver import Limits
 from bss.stage import Parameters, Rules, Stage, Station, Truck
 
 __all__ = [
+    "Checkpoint",
+    "Demand",
+    "Fleet",
+    "Flow",
     "Front",
     "InputError",
     "Limits",
@@ -21,6 +25,7 @@ __all__ = [
     "Route",
     "Rules",
     "Scenario",
+    "Site",
     "SolverError",
     "Stage",
     "Station",

@@ -49,7 +49,24 @@ def entry(values: tuple[Value, ...], index: int) -> Value:
 
 @dataclass(frozen=True)
 class Site:
-    """A station of the city, with its stock at the horizon's start. `worth` is a `Station`'s."""
+    """A station of a `Scenario`. In each stage in which it has demand, it becomes a `Station`.
+
+    Parameters
+    ----------
+    id, name
+        Its unique id, and a name to show.
+    position
+        Its latitude and longitude.
+    docks, bikes
+        Its docks, and its stock at the horizon's start.
+    worth
+        What the first, second and later bikes of a stop earn, as for a `Station`.
+
+    Examples
+    --------
+    >>> Site("quay", (52.51, 13.39), docks=20, bikes=3).worth
+    (1.0,)
+    """
 
     id: str
     position: Position
@@ -67,7 +84,22 @@ class Site:
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """Requests at one station in one interval: whole numbers if observed, any if forecast."""
+    """The riders' requests at one station in one interval.
+
+    Parameters
+    ----------
+    station
+        The id of a `Site`.
+    start_min, end_min
+        The interval, in minutes from the horizon's start. They are negative before it.
+    rentals, returns
+        Whole numbers if observed, and any if forecast.
+
+    Examples
+    --------
+    >>> Flow("quay", start_min=-15, end_min=0, rentals=4, returns=1).rentals
+    4
+    """
 
     station: str
     start_min: float
@@ -84,9 +116,22 @@ class Flow:
 
 @dataclass(frozen=True)
 class Fleet:
-    """`trucks` goes by stage, `capacity` and `load` by truck; each extends by its last entry.
+    """The trucks of a `Scenario`. A tuple that is too short is extended by its last entry.
 
-    A load of "free" is chosen by the first stage's plan; a truck that is idle then stays empty.
+    Parameters
+    ----------
+    trucks
+        How many there are in each stage. The number must never grow.
+    capacity, load
+        For each truck, the bikes that it holds and that it starts with. A load of "free" is chosen
+        by the first stage's plan; a truck that is idle then stays empty.
+    range_m
+        How far each truck may drive over the whole horizon.
+
+    Examples
+    --------
+    >>> Fleet(trucks=(3, 2), capacity=(20,), load=(10,)).range_m
+    35000.0
     """
 
     trucks: tuple[int, ...] = (3, 2, 2, 2)
@@ -114,7 +159,24 @@ class Fleet:
 
 @dataclass(frozen=True)
 class Demand:
-    """How stock and flows become demand. `past_weight` is the paper's λ."""
+    """How a `Scenario` turns stock and flows into each stage's demands.
+
+    Parameters
+    ----------
+    rule
+        "safe-range", which is the paper's; or "snapshot", "shortfall" or "expected-loss".
+    past_weight
+        The paper's λ: the past period's share in a station's rate. The forecast has the rest.
+    safe_range
+        The least and the most stock that is safe, as shares of the docks.
+    rate_decimals
+        The decimals to round rates to. With 2, they are those of the paper's Table 2.
+
+    Examples
+    --------
+    >>> Demand("snapshot", safe_range=(0.3, 0.7)).past_weight
+    0.5
+    """
 
     rule: DemandRule = "safe-range"
     past_weight: float = 0.5

@@ -90,7 +90,17 @@ def _write_downloads(app: Sphinx, error: Exception | None) -> None:
                     archive.writestr(f"course/{path}", text, zipfile.ZIP_DEFLATED)
 
 
+def _hide_constructor(
+    _: Sphinx, what: str, name: str, thing: object, *rest: object
+) -> tuple[str, None] | None:
+    """Users only read a class that lists attributes and no parameters."""
+    docstring = thing.__doc__ or ""
+    is_result = what == "class" and "Attributes\n" in docstring and "Parameters\n" not in docstring
+    return ("", None) if is_result else None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("source-read", _adapt_source)
     app.connect("build-finished", _write_downloads)
     app.connect("env-check-consistency", _require_public_names)

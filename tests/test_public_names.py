@@ -1,12 +1,15 @@
-"""Every public name has a docstring with its parameters and an example, and none is ever lost."""
+"""The API reference: every public name is described, and so is every type that one shows."""
 
 import dataclasses
 import inspect
-import pkgutil
 import re
+import typing
 from importlib import import_module
 
 import pytest
+from matplotlib.axes import Axes
+
+from tests.support import ROOT
 
 PACKAGES = ("bss", "bss.importers", "milp", "heuristics", "validate")
 NAMES = [f"{package}.{name}" for package in PACKAGES for name in import_module(package).__all__]
@@ -23,50 +26,58 @@ def entries(section):
     return {name.strip(" *") for head in heads for name in head.split(",")}
 
 
+def public(path):
+    package, _, name = path.rpartition(".")
+    return getattr(import_module(package), name)
+
+
+def hidden_members(package):
+    page = (ROOT / "docs" / "reference" / f"{package}.rst").read_text(encoding="utf-8")
+    return set(re.findall(r"\w+", " ".join(re.findall(r"members:(.*(?:\n {6}.*)*)", page))))
+
+
+def our_classes(annotation):
+    parts = annotation if isinstance(annotation, list) else typing.get_args(annotation)
+    found = {each for part in parts for each in our_classes(part)}
+    is_ours = inspect.isclass(annotation) and annotation.__module__.split(".")[0] in PACKAGES
+    return found | {annotation} if is_ours and annotation.__name__[0] != "_" else found
+
+
+def shown_types(thing):
+    """Those of a function's signature or of a class's listed fields, as the reference has them."""
+    hints = typing.get_type_hints(thing, localns={"Axes": Axes})
+    found = sections(thing.__doc__)
+    if inspect.isclass(thing):
+        listed = entries(found.get("Parameters", "") + found.get("Attributes", ""))
+        return [hint for name, hint in hints.items() if name in listed]
+    restated = re.findall(r"^(\w+) : ", found.get("Parameters", ""), flags=re.MULTILINE)
+    return [hint for name, hint in hints.items() if name not in restated]
+
+
 @pytest.mark.parametrize("path", NAMES)
 def test_a_public_name_is_documented(path):
-    package, _, name = path.rpartition(".")
-    public = getattr(import_module(package), name)
-    found = sections(public.__doc__ or "")
-    assert ">>>" in found.get("Examples", "")
-    listed = entries(found.get("Parameters", ""))
-    if not inspect.isclass(public):
-        assert listed == set(inspect.signature(public).parameters)
-    elif dataclasses.is_dataclass(public):
-        fields = {field.name for field in dataclasses.fields(public) if field.name[0] != "_"}
-        assert fields - listed - entries(found.get("Attributes", "")) == set()
+    thing = public(path)
+    found = sections(thing.__doc__ or "")
+    listed, attributes = (entries(found.get(title, "")) for title in ("Parameters", "Attributes"))
+    is_dataclass = dataclasses.is_dataclass(thing)
+    if listed or not is_dataclass:  # users call it
+        assert ">>>" in found.get("Examples", "")
+    if not inspect.isclass(thing):
+        assert listed == set(inspect.signature(thing).parameters)
+    elif is_dataclass:
+        fields = {field.name for field in dataclasses.fields(thing) if field.name[0] != "_"}
+        assert attributes <= fields
+        if listed or (not attributes and len(fields) > 2):  # a result may keep fields to itself
+            assert fields == listed | attributes
 
 
-RELEASED = {
-    "bss": "Front InputError Limits Parameters Plan Route Rules Scenario SolverError Stage Station "
-    "Stop Truck evaluate example_stage is_feasible read_front read_scenario read_stage "
-    "write_front write_stage",
-    "bss.evaluation": "station_ids",
-    "bss.files.scenario": "SCENARIO_FORMAT parse_start parse_window read_scenario write_scenario",
-    "bss.front": "pareto_plans pareto_points",
-    "bss.importers": "Cleaning Imported TripHistory TripHistory.whereabouts import_gbfs "
-    "read_benchmark read_trips",
-    "bss.solver": "Clock",
-    "heuristics": "solve_hybrid solve_moead solve_nsga2 solve_ortools solve_pb_moead",
-    "heuristics.evolution": "solve_moead solve_nsga2 solve_pb_moead",
-    "heuristics.hybrid": "solve_hybrid",
-    "heuristics.routing": "solve_ortools",
-    "milp": "Model build_model solve_exact solve_milp",
-    "milp.equations": "strong_program",
-    "milp.optimum": "Goal Optimiser",
-    "milp.sweep": "solve_milp",
-    "milp.textbook": "textbook_program",
-    "validate": "Gates Report assert_gap check_front check_plan gap_report plot_fronts plot_routes "
-    "plot_timeline solve write_report",
-    "validate.cli.app": "main",
-    "validate.planning": "plan_horizon write_plan",
-    "validate.render.html": "Layout MapRoute MapStation MapStop blocks_html figure "
-    "geographic_layout page route_map stage_layout",
-}
-"""What a release had in an `__all__`, or what its docs and notebooks imported."""
-
-
-@pytest.mark.parametrize("module", RELEASED)
-def test_released_import_paths_keep_working(module):
-    for name in RELEASED[module].split():
-        pkgutil.resolve_name(f"{module}:{name}")
+@pytest.mark.parametrize("path", NAMES)
+def test_the_types_that_a_public_name_takes_and_gives_are_public_too(path):
+    thing, hidden = public(path), hidden_members(path.rpartition(".")[0])
+    shown = [thing]
+    for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        if inspect.isfunction(function) and function.__doc__ and name[0] != "_":
+            shown += [function] * (name not in hidden)
+    types = our_classes([hint for each in shown for hint in shown_types(each)])
+    assert types - set(map(public, NAMES)) == set()

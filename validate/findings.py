@@ -14,7 +14,19 @@ _WORDS = {"=": "should be", "<=": "may be at most", ">=": "must be at least"}
 # These two are made by the million, and a frozen class takes three times as long to make.
 @dataclass(slots=True, unsafe_hash=True)
 class Measurement:
-    """One row of one equation: `value` should stand in `relation` to `limit`."""
+    """One row of one equation, such as one truck's range. `str` puts it in words.
+
+    Attributes
+    ----------
+    what : str
+        The quantity.
+    value, limit : float
+        What the plan has, and what the equation asks for.
+    relation : str
+        How the value should stand to the limit: "=", "<=" or ">=".
+    truck, station : str or None
+        The ids that the row is about.
+    """
 
     what: str
     value: float
@@ -42,7 +54,19 @@ class Measurement:
 
 @dataclass(slots=True, unsafe_hash=True)
 class EquationCheck:
-    """One equation's verdict. `smallest_slack` is None where it has no row."""
+    """One equation's verdict.
+
+    Attributes
+    ----------
+    equation, meaning : str
+        Its number in the paper, such as "(15)", and what it asks for.
+    is_constraint : bool
+        False if it only tests a figure that the plan states.
+    smallest_slack : float or None
+        The least room in any of its rows: negative if one is broken, and None if it has no row.
+    violations : tuple of Measurement
+        The broken rows.
+    """
 
     equation: str
     meaning: str
@@ -52,6 +76,7 @@ class EquationCheck:
 
     @property
     def passed(self) -> bool:
+        """Whether no row is broken."""
         return not self.violations
 
 
@@ -73,7 +98,17 @@ def summarise(
 
 @dataclass(frozen=True)
 class PlanCheck:
-    """One plan's verdict, with its cost and satisfaction as the checker computes them."""
+    """One plan's verdict, from `check_plan`.
+
+    Attributes
+    ----------
+    cost, satisfaction : float
+        As the checker computes them.
+    shortage : float
+        What all the stations' demands would earn on time, less the satisfaction.
+    equations : tuple of EquationCheck
+        The verdict of each equation.
+    """
 
     cost: float
     satisfaction: float
@@ -81,7 +116,6 @@ class PlanCheck:
     needs_free_amounts: bool = False
     """Whether it is infeasible, but would not be under `amounts = free`."""
     shortage: float = 0.0
-    """What all the stations' demands would earn on time, less the satisfaction."""
     settings_for_revisits: tuple[str, ...] = ()
     """If only its second stops or reloads make it infeasible: the keys that would allow them."""
 
@@ -117,16 +151,24 @@ class PlanCheck:
 
 @dataclass(frozen=True)
 class FrontCheck:
-    """The verdicts of a front's plans, in its order."""
+    """The verdicts of a front's plans, from `check_front`.
+
+    Attributes
+    ----------
+    plans : tuple of PlanCheck
+        In the front's order.
+    """
 
     plans: tuple[PlanCheck, ...]
 
     @property
     def feasible(self) -> bool:
+        """Whether every plan meets every constraint."""
         return all(plan.feasible for plan in self.plans)
 
     @property
     def passed(self) -> bool:
+        """Whether every plan is feasible, and states its figures truly."""
         return all(plan.passed for plan in self.plans)
 
     @property

@@ -19,15 +19,28 @@ _GAP_DECIMALS = 12
 
 @dataclass(frozen=True, slots=True)
 class Indicators:
-    """Gaps are fractions. An indicator is None if it would divide by zero, or is not for the
-    stage's objective: `total_gap` is for `"total"`, and all the others are for `"front"`.
+    """How far one run is from the reference. Gaps are fractions.
 
-    `coverage_of_reference` is the share of the reference's points that the front dominates, and
-    `coverage_by_reference` the share of the front's points that the reference dominates.
-    `cost_gap` is how much more than the reference it takes to reach its best satisfaction.
+    An indicator is None if it would divide by zero, or is not for the stage's objective:
+    `total_gap` is for "total", and all the others are for "front".
 
-    Where no plan `reaches_best`, which is that satisfaction or a total of 0, the gap in cost or
-    total is None too. Such runs still differ in the `excess` of their best plan over the reference.
+    Attributes
+    ----------
+    hypervolume_gap, satisfaction_gap : float or None
+        The shares of the reference's hypervolume and best satisfaction that the run misses.
+    cost_gap : float or None
+        How much more than the reference the run pays to reach that satisfaction.
+    total_gap : float or None
+        How far the run's least total is above the reference's.
+    reaches_best : bool
+        False if no plan reaches that satisfaction, or a reference total of 0. The gap in cost or
+        total is then None.
+    exact_points, reference_points : int or None
+        How many of the reference's points the run found, and how many there are.
+    igd_plus, additive_epsilon : float or None
+        IGD+ and the additive ε, on objectives scaled by the reference's ranges.
+    coverage_of_reference, coverage_by_reference : float or None
+        The share of the reference's points that the run dominates, and the reverse.
     """
 
     hypervolume_gap: float | None = None
@@ -41,7 +54,7 @@ class Indicators:
     cost_gap: float | None = None
     reaches_best: bool = True
     total_gap: float | None = None
-    excess: float = 0.0
+    excess: float = 0.0  # of the best plan over the reference; orders runs that have no gap
 
     @property
     def objective(self) -> Objective:
@@ -54,6 +67,7 @@ class Indicators:
 
     @property
     def exact_share(self) -> float | None:
+        """The share of the reference's points that the run found."""
         return (self.exact_points or 0) / self.reference_points if self.reference_points else None
 
 

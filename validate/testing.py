@@ -30,7 +30,7 @@ def assert_gap(
 
     Parameters
     ----------
-    problem
+    problem : ~bss.Stage, ~bss.Scenario, path or list
         A stage, a scenario or a set of stages, as for `gap_report`.
     solver
         One solver, as for `gap_report`.

@@ -29,7 +29,19 @@ class _Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Ledger:
-    """Where every bike was at the start and at the end, and the requests and reloads in between."""
+    """Where every bike was at the start and at the end, and the requests and reloads in between.
+
+    Attributes
+    ----------
+    served_rentals, served_returns : int
+        Requests that found a bike or a dock.
+    lost_rentals, lost_returns : int
+        Requests that met an empty or a full station.
+    station_bikes_before, truck_bikes_before, station_bikes_after, truck_bikes_after : int
+        The bikes at stations and on trucks, at the start and at the end.
+    taken_from_depot, left_at_depot : int
+        The bikes that trucks loaded and unloaded there.
+    """
 
     station_bikes_before: int
     truck_bikes_before: int
@@ -44,10 +56,12 @@ class Ledger:
 
     @property
     def lost(self) -> int:
+        """Lost rentals and returns together."""
         return self.lost_rentals + self.lost_returns
 
     @property
     def balances(self) -> bool:
+        """Whether every bike is accounted for."""
         before = self.station_bikes_before + self.truck_bikes_before
         after = self.station_bikes_after + self.truck_bikes_after
         came = self.served_returns + self.taken_from_depot

@@ -79,9 +79,12 @@ class StageRun:
 
 @dataclass(frozen=True)
 class HorizonRun:
-    """All stages. Cost and satisfaction are as planned for the legs that were carried out.
+    """A scenario's stages, carried out. Its figures are as planned, for the legs that were driven.
 
-    The ledger is what happened.
+    Attributes
+    ----------
+    ledger : Ledger
+        What happened to the bikes and the riders.
     """
 
     stages: tuple[StageRun, ...]
@@ -89,14 +92,17 @@ class HorizonRun:
 
     @property
     def cost(self) -> float:
+        """That of all stages, with the drives home."""
         return sum(stage.cost for stage in self.stages)
 
     @property
     def satisfaction(self) -> float:
+        """That of all stages."""
         return sum(stage.plan.satisfaction for stage in self.stages)
 
     @property
     def distance_m(self) -> float:
+        """The metres that all trucks drive."""
         return sum(stage.distance_m for stage in self.stages)
 
 

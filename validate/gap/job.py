@@ -70,7 +70,7 @@ def gap_report(
 
     Parameters
     ----------
-    problem
+    problem : ~bss.Stage, ~bss.Scenario, path or list
         A stage, a scenario, or the path of either; or a set: a folder, or a list of stages or
         their files.
     solvers

@@ -45,7 +45,19 @@ class Severity(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """One thing that was asked of one solver on one stage, and how it went."""
+    """One check or gate of one solver on one stage, and how it went.
+
+    Attributes
+    ----------
+    solver, check : str
+        The solver's name, and what was asked of it, such as "hypervolume gap".
+    message : str
+        The result in words.
+    better_plan : ~bss.Plan or None
+        For a failure, a plan that the solver should have matched.
+    is_gate : bool
+        Whether it comes from `Gates` or a baseline.
+    """
 
     solver: str
     check: str
@@ -56,16 +68,32 @@ class Outcome:
 
     @property
     def passed(self) -> bool:
+        """Whether the check or the gate holds."""
         return self.severity is Severity.FINE
 
 
 @dataclass(frozen=True)
 class Run:
-    """One seed of one solver. `plans` is its feasible front, at the checker's own values.
+    """One solver on one stage with one seed.
 
-    A run with a `failure` gave no front, and so has nothing else. One that `proves` is believed,
-    and it `is_proof` if it settles the stage. Only under the objective `"total"` has it a least
-    `total`, and a `best` plan with that.
+    Attributes
+    ----------
+    seed : int
+        Its seed.
+    failure : str or None
+        Why it gave no answer. It then has no `front`, `check` or `plans`.
+    front : ~bss.Front or None
+        The answer as the solver gave it.
+    check : FrontCheck or None
+        What the checker found in that answer.
+    plans : tuple of ~bss.Plan
+        Its feasible, non-dominated plans, at the checker's values.
+    indicators : Indicators or None
+        How far those are from the reference.
+    total : float or None
+        Under the objective "total", the least total of a feasible plan.
+    best : ~bss.Plan or None
+        The plan with that total.
     """
 
     seed: int
@@ -75,10 +103,10 @@ class Run:
     plans: tuple[Plan, ...] = field(default=(), repr=False)
     indicators: Indicators | None = None
     intervals: Mapping[str, Interval | None] | None = None
-    proves: bool = False
+    proves: bool = False  # whether its solver's claims are believed
     is_cached: bool = False
     is_kept: bool = False
-    is_proof: bool = False
+    is_proof: bool = False  # whether it settles the stage
     best: Plan | None = field(default=None, repr=False)
     total: float | None = None
 
@@ -90,16 +118,26 @@ class Run:
 
     @property
     def points(self) -> tuple[Point, ...]:
+        """The cost and satisfaction of each of its `plans`."""
         return tuple(plan.point for plan in self.plans)
 
     @property
     def seconds(self) -> float | None:
+        """The time spent solving."""
         return self.front.seconds if self.front else None
 
 
 @dataclass(frozen=True)
 class SolverReport:
-    """One solver on one stage, over all seeds."""
+    """One solver on one stage, over all seeds.
+
+    Attributes
+    ----------
+    name : str
+        The solver's name or label.
+    runs : tuple of Run
+        One for each seed.
+    """
 
     name: str
     runs: tuple[Run, ...]
@@ -113,11 +151,14 @@ class SolverReport:
 
     @property
     def check(self) -> FrontCheck:
-        """Every plan of every seed."""
+        """The checks of every plan of every seed."""
         return FrontCheck(tuple(p for run in self.runs if run.check for p in run.check.plans))
 
     def indicator(self, name: str, how: Statistic = "median") -> float | None:
-        """One of `INDICATORS` over the seeds. A seed that lacks it counts as the worst."""
+        """One of the `Indicators`, as the "median" or the "worst" over the seeds.
+
+        A seed that lacks it counts as the worst. None means undefined or infinite.
+        """
         values = [run.indicators.ranked(name) if run.indicators else None for run in self.runs]
         return _over_seeds(values, name, how)
 
@@ -130,7 +171,7 @@ class SolverReport:
         return None if low is None else (low, math.inf if high is None else high)
 
     def total(self, how: Statistic = "median") -> float | None:
-        """The least total of a run, over the seeds."""
+        """A run's least total, as the "median" or the "worst" over the seeds."""
         return _over_seeds([run.total for run in self.runs], "total_gap", how)
 
 
@@ -146,8 +187,25 @@ def _over_seeds(values: Sequence[float | None], indicator: str, how: Statistic) 
 class Reference:
     """What the gaps are measured against: a proven front, or else the best plans of all runs.
 
-    Under the objective `"total"` it is one plan, with its `total`. No plan's total is below the
-    `lower_bound`, which a proof makes equal to that.
+    Attributes
+    ----------
+    solver : str
+        The solver that was asked for it.
+    run : Run
+        That solver's own run.
+    proven : bool
+        Whether the front is proven complete, or under the objective "total" the plan optimal.
+    plans : tuple of ~bss.Plan
+        By rising cost. Under the objective "total" there is only one.
+    bound : tuple of (float, float) or None
+        For an unproven front: points of cost and satisfaction, one of which matches or beats each
+        feasible plan.
+    confirmed_by : str or None
+        The other exact method, if a cross-check agreed.
+    objective : str
+        The stage's: "front" or "total".
+    total, lower_bound : float or None
+        Under the objective "total": the plan's total, and a number that no total is below.
     """
 
     solver: str
@@ -168,6 +226,7 @@ class Reference:
 
     @property
     def points(self) -> tuple[Point, ...]:
+        """The cost and satisfaction of each of its `plans`."""
         return tuple(plan.point for plan in self.plans)
 
     @property
@@ -192,10 +251,18 @@ class Reference:
 
 @dataclass(frozen=True, slots=True)
 class StageScore:
-    """What the summaries need of a stage. It is small enough to keep for thousands.
+    """A stage's results without its plans, which is all that is kept of most stages of a large set.
 
-    Stages of a set with the same `likeness` are copies of one problem. One that `is_void` has
-    nothing to measure: no plan earns anything, and no truck need move.
+    Attributes
+    ----------
+    number : int
+        The stage's place in the report, from 1.
+    name : str
+        The stage's name.
+    proven : bool
+        Whether its reference is proven.
+    outcomes : tuple of Outcome
+        Every check and gate.
     """
 
     number: int
@@ -207,10 +274,10 @@ class StageScore:
     runs: tuple[RunScore, ...]
     outcomes: tuple[Outcome, ...]
     main_gap: str
-    likeness: str
+    likeness: str  # the same for the stages of a set that are copies of one problem
     total: float | None = None
     lower_bound: float | None = None
-    is_void: bool = False
+    is_void: bool = False  # nothing to measure: no plan earns anything, and no truck need move
 
     @property
     def has_one_objective(self) -> bool:
@@ -248,9 +315,24 @@ class StageScore:
 
 @dataclass(frozen=True)
 class StageReport(Shown):
-    """Every solver on one stage, against its `reference`.
+    """Every solver on one stage, against its reference.
 
-    `ranking` and `start_min` come from a scenario, and `label` from a set.
+    Attributes
+    ----------
+    number : int
+        The stage's place in the report, from 1.
+    stage : ~bss.Stage
+        The problem that was solved.
+    reference : Reference
+        The proven or the best known front.
+    solvers : tuple of SolverReport
+        Each solver's runs. `solver` finds one by its name.
+    outcomes : tuple of Outcome
+        Every check and gate.
+    start_min : float or None
+        In a scenario, the minutes from the horizon's start to the stage's.
+    label : str or None
+        In a set, the stage's name there.
     """
 
     number: int
@@ -336,38 +418,30 @@ def indicators_of(run: Run, stage: Stage, reference: Reference) -> Indicators:
 
 @dataclass(frozen=True)
 class Report(Shown):
-    """Whether some solvers' plans hold, and how far they are from a reference.
+    """Whether some solvers' plans are feasible, and how far they are from a reference.
 
     `gap_report` makes one, and `write_report` writes its files.
 
-    Parameters
+    Attributes
     ----------
-    name
+    name : str
         The name of the stage, set or scenario.
-    digest
-        The SHA-256 of the input's content.
-    versions
-        Those of Python and of the libraries.
-    settings
-        The solvers, seeds, limits and gates of the run.
-    stage_count
+    stages : tuple of StageReport
+        The results of each stage.
+    stage_count : int
         How many stages the input has. Fewer are done only if the run was cut short.
-    stages
-        For each, its `stage`, the `reference` front, and the `solvers` with their runs.
-    horizon
-        The plans that were followed and their effect, once a scenario has finished.
-    without_trucks
-        What the riders would have met with no trucks, if a scenario has observed flows.
-    notes
-        Remarks on the run.
-    misfits
-        What does not fit in the input.
-    is_set
+    is_set : bool
         Whether the stages are independent, and not those of one horizon.
-    scored_only
-        The figures of the stages that `bss gap` has written and let go of.
-    history
-        Earlier runs' gaps, if a history file was given.
+    horizon : HorizonRun or None
+        What came of the plans that were followed, once a scenario has finished.
+    without_trucks : Ledger or None
+        What the riders would have met with no trucks, if a scenario has observed flows.
+    notes : tuple of str
+        Remarks on the run.
+    digest : str
+        The SHA-256 of the input's content.
+    versions, settings : dict
+        The versions of Python and the libraries; the solvers, seeds, limits and gates.
 
     Examples
     --------
@@ -392,7 +466,7 @@ class Report(Shown):
     notes: tuple[str, ...] = ()
     misfits: tuple[str, ...] = ()
     is_set: bool = False
-    scored_only: tuple[StageScore, ...] = ()
+    scored_only: tuple[StageScore, ...] = ()  # the stages that were written and let go of
     history: tuple[Entry, ...] = ()
 
     def __repr__(self) -> str:
@@ -407,6 +481,11 @@ class Report(Shown):
         return sorted(scores, key=attrgetter("number"))
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is inconsistent in the input."""
+        return self.misfits
+
+    @property
     def done(self) -> int:
         """How many stages are done."""
         return len(self.stages) + len(self.scored_only)
@@ -418,7 +497,7 @@ class Report(Shown):
 
     @property
     def problems(self) -> list[tuple[StageReport | StageScore, Outcome]]:
-        """Every failed outcome, the gravest first."""
+        """Every failed outcome with its stage, the gravest first."""
         stages: list[StageReport | StageScore] = [*self.stages, *self.scored_only]
         failed = [(s, outcome) for s in stages for outcome in s.outcomes if not outcome.passed]
         return sorted(failed, key=lambda problem: (-problem[1].severity, problem[0].number))

@@ -41,20 +41,12 @@ class TripHistory:
 
     Attributes
     ----------
-    register
-        The list of stations.
-    rentals, returns
-        The time and the station of each.
-    account
-        How many rows were read, dropped and joined to a station.
     zone
         The city's time zone, or UTC if none was given.
     notes
         Sentences on how the files were read.
     sources, encoding
         The files that were read, and the encoding named for them.
-    inferred_stations
-        Where each station stood over time, if the stations come from the trips' coordinates.
 
     Examples
     --------
