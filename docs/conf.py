@@ -5,6 +5,7 @@ import tomllib
 import zipfile
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
@@ -99,7 +100,15 @@ def _hide_constructor(
     return ("", None) if is_result else None
 
 
+def _name_the_matrix(_: Sphinx, what: str, name: str, *rest: Any) -> None:
+    """The annotation of this field is the descriptor that works the matrix out on first use."""
+    if name == "bss.Stage":
+        lines = rest[-1]
+        lines[:] = [line.replace("~bss.stage._Distances", "~numpy.ndarray") for line in lines]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _name_the_matrix, priority=600)  # after napoleon
     app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("source-read", _adapt_source)
     app.connect("build-finished", _write_downloads)

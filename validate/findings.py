@@ -64,7 +64,7 @@ class EquationCheck:
         False if it only tests a figure that the plan states.
     smallest_slack : float or None
         The least room in any of its rows: negative if one is broken, and None if it has no row.
-    violations : tuple of Measurement
+    violations : tuple of `Measurement`
         The broken rows.
     """
 
@@ -106,7 +106,7 @@ class PlanCheck:
         As the checker computes them.
     shortage : float
         What all the stations' demands would earn on time, less the satisfaction.
-    equations : tuple of EquationCheck
+    equations : tuple of `EquationCheck`
         The verdict of each equation.
     """
 
@@ -155,7 +155,7 @@ class FrontCheck:
 
     Attributes
     ----------
-    plans : tuple of PlanCheck
+    plans : tuple of `PlanCheck`
         In the front's order.
     """
 

@@ -12,7 +12,10 @@ from bss.text import printable
 INSTALL_HINT = "install it with: pip install 'bss-rebalance[study]'"
 
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e-\d+)?%?( s| to [\d.]+%| or more)?|∞|-|")
+NUMBER = re.compile(
+    r"[-+]?\d[\d.,]*(e-\d+)?%?( s| of \d+| to [\d.]+%| or more)?|between [\d.]+% and [\d.]+%|∞|-|"
+)
+"""The cells that a table aligns to the right."""
 
 
 def markdown(text: str) -> str:
@@ -32,7 +35,7 @@ def table(
     escape = markdown if as_markdown else printable
     cells = [[escape(str(cell)) for cell in row] for row in rows]
     alignment = [
-        "right" if all(_NUMBER.fullmatch(cell) for cell in column) else "left"
+        "right" if all(NUMBER.fullmatch(cell) for cell in column) else "left"
         for column in zip(*cells, strict=True)
     ]
     return tabulate(

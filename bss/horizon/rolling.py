@@ -83,7 +83,7 @@ class HorizonRun:
 
     Attributes
     ----------
-    ledger : Ledger
+    ledger : `Ledger`
         What happened to the bikes and the riders.
     """
 

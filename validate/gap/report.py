@@ -53,7 +53,7 @@ class Outcome:
         The solver's name, and what was asked of it, such as "hypervolume gap".
     message : str
         The result in words.
-    better_plan : ~bss.Plan or None
+    better_plan : `bss.Plan` or None
         For a failure, a plan that the solver should have matched.
     is_gate : bool
         Whether it comes from `Gates` or a baseline.
@@ -82,17 +82,17 @@ class Run:
         Its seed.
     failure : str or None
         Why it gave no answer. It then has no `front`, `check` or `plans`.
-    front : ~bss.Front or None
+    front : `bss.Front` or None
         The answer as the solver gave it.
-    check : FrontCheck or None
+    check : `FrontCheck` or None
         What the checker found in that answer.
-    plans : tuple of ~bss.Plan
+    plans : tuple of `bss.Plan`
         Its feasible, non-dominated plans, at the checker's values.
-    indicators : Indicators or None
+    indicators : `Indicators` or None
         How far those are from the reference.
     total : float or None
         Under the objective "total", the least total of a feasible plan.
-    best : ~bss.Plan or None
+    best : `bss.Plan` or None
         The plan with that total.
     """
 
@@ -135,7 +135,7 @@ class SolverReport:
     ----------
     name : str
         The solver's name or label.
-    runs : tuple of Run
+    runs : tuple of `Run`
         One for each seed.
     """
 
@@ -191,11 +191,11 @@ class Reference:
     ----------
     solver : str
         The solver that was asked for it.
-    run : Run
+    run : `Run`
         That solver's own run.
     proven : bool
         Whether the front is proven complete, or under the objective "total" the plan optimal.
-    plans : tuple of ~bss.Plan
+    plans : tuple of `bss.Plan`
         By rising cost. Under the objective "total" there is only one.
     bound : tuple of (float, float) or None
         For an unproven front: points of cost and satisfaction, one of which matches or beats each
@@ -261,7 +261,7 @@ class StageScore:
         The stage's name.
     proven : bool
         Whether its reference is proven.
-    outcomes : tuple of Outcome
+    outcomes : tuple of `Outcome`
         Every check and gate.
     """
 
@@ -321,13 +321,13 @@ class StageReport(Shown):
     ----------
     number : int
         The stage's place in the report, from 1.
-    stage : ~bss.Stage
+    stage : `bss.Stage`
         The problem that was solved.
-    reference : Reference
+    reference : `Reference`
         The proven or the best known front.
-    solvers : tuple of SolverReport
+    solvers : tuple of `SolverReport`
         Each solver's runs. `solver` finds one by its name.
-    outcomes : tuple of Outcome
+    outcomes : tuple of `Outcome`
         Every check and gate.
     start_min : float or None
         In a scenario, the minutes from the horizon's start to the stage's.
@@ -426,15 +426,15 @@ class Report(Shown):
     ----------
     name : str
         The name of the stage, set or scenario.
-    stages : tuple of StageReport
+    stages : tuple of `StageReport`
         The results of each stage.
     stage_count : int
         How many stages the input has. Fewer are done only if the run was cut short.
     is_set : bool
         Whether the stages are independent, and not those of one horizon.
-    horizon : HorizonRun or None
+    horizon : `HorizonRun` or None
         What came of the plans that were followed, once a scenario has finished.
-    without_trucks : Ledger or None
+    without_trucks : `Ledger` or None
         What the riders would have met with no trucks, if a scenario has observed flows.
     notes : tuple of str
         Remarks on the run.

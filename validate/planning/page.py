@@ -152,7 +152,8 @@ def _truck_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
             for number, leg in enumerate((leg for leg in part if leg.is_stop), start=count + 1)
         ]
         start, goes_home = positions.index(part[0].origin), not part[-1].is_stop
-        routes.append(MapRoute(f"stage {stage}", pen, stops, start, goes_home, dash=stage - 1))
+        name = f"stage {stage}"
+        routes.append(MapRoute(name, pen, stops, start, goes_home, stage - 1, bool(routes)))
         count += len(stops)
     description = f"The route of truck {legs[0].truck}, stage by stage"
     ahead = [_only_planned(scenario, rest, pen, positions) for rest in deferred]

@@ -29,10 +29,10 @@ from validate.text import counted, finite, gap_range, p_value, percent, printabl
 MOST_RUNS_LISTED = 10
 MOST_COPIES_NAMED = 5
 PAIRED_TEST = (
-    "Wilcoxon's signed-rank test, two-sided, on each stage's mean gap over the seeds. A failed run "
-    "is worse than an infeasible one, that is worse than one short of the best, and that is worse "
-    f"than any gap. Ties are left out. A finding needs p < {LEVEL} after Holm's correction, and so "
-    "at least eight stages on which the two differ."
+    "Wilcoxon's signed-rank test, two-sided, on each stage's mean gap over the seeds. Failed runs "
+    "rank last, then infeasible ones, then those too poor to have a gap. "
+    f"Ties are left out. A finding needs p < {LEVEL} after Holm's correction, which takes at least "
+    "eight stages on which the two differ."
 )
 
 

@@ -18,7 +18,7 @@ from validate.render.html.charts import Chart
 from validate.render.html.maps import Layout, label_seats
 from validate.render.html.series import Series, ShownPlan
 from validate.render.plans import equations_table, verdict_word
-from validate.text import counted, printable, total_parts_text
+from validate.text import counted, printable, total_parts_text, total_text
 
 Data = dict[str, Any]
 
@@ -162,7 +162,8 @@ def _standing(stage: Stage, choice: ShownPlan, reference: Reference) -> str:
         excess = choice.check.total - min(totals, default=math.inf)
         if excess <= tolerance(choice.check.total):
             return f"Feasible, and its total is the {best}."
-        return f"Feasible. Its total is {amount_text(excess)} above the {best}."
+        amount = amount_text(excess) if excess < 0.01 else total_text(excess, reference.total)
+        return f"Feasible. Its total is {amount} above the {best}."
     front = "proven front" if reference.proven else "best known front (not proven)"
     better = [point for point in reference.points if covers(point, choice.point)]
     if not better or covers(choice.point, better[-1]):

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
@@ -14,11 +13,8 @@ from markupsafe import Markup
 from validate.gap.ranking import Fault
 from validate.render.blocks import Block, Table
 from validate.render.pens import SOLVER_COLOURS, TRUCK_COLOURS
-from validate.text import printable
+from validate.text import NUMBER, printable
 
-_NUMBER = re.compile(
-    r"[-+]?\d[\d.,]*(e-\d+)?%?( s| of \d+| to [\d.]+%| or more)?|between [\d.]+% and [\d.]+%|∞|-|"
-)
 _ALARMS = ("FAIL", "FAILED", "INFEASIBLE", "MISREPORTED", "NO PLAN")
 
 
@@ -87,7 +83,7 @@ def _as_text(value: object) -> str:
 def _numeric_columns(table: Table) -> list[bool]:
     columns = zip(*table.rows, strict=True)
     return [
-        all(_NUMBER.fullmatch(str(cell)) or cell in get_args(Fault) for cell in column)
+        all(NUMBER.fullmatch(str(cell)) or cell in get_args(Fault) for cell in column)
         for column in columns
     ]
 

@@ -115,6 +115,7 @@ class MapRoute:
     """`name` is written at the last stop, or else at the start.
 
     `pen` is its truck's, and sets the colour. It sets the dash too, unless there is a `dash`.
+    A route that `continues` another has no mark at its start.
     """
 
     name: str
@@ -123,6 +124,11 @@ class MapRoute:
     start: int = DEPOT
     goes_home: bool = False
     dash: int | None = None
+    continues: bool = False
+
+    @property
+    def marks_start(self) -> bool:
+        return self.start != DEPOT and not self.continues
 
     @property
     def classes(self) -> str:
