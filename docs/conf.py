@@ -100,11 +100,10 @@ def _hide_constructor(
     return ("", None) if is_result else None
 
 
-def _name_the_matrix(_: Sphinx, what: str, name: str, *rest: Any) -> None:
-    """The annotation of this field is the descriptor that works the matrix out on first use."""
-    if name == "bss.Stage":
-        lines = rest[-1]
-        lines[:] = [line.replace("~bss.stage._Distances", "~numpy.ndarray") for line in lines]
+def _name_the_matrix(*event: Any) -> None:
+    """`Stage.distances_m` is annotated with the descriptor that works it out on first use."""
+    lines = event[-1]
+    lines[:] = [re.sub(r"\S*\b_Distances\b\S*", "~numpy.ndarray", line) for line in lines]
 
 
 def setup(app: Sphinx) -> None:

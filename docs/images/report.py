@@ -10,9 +10,9 @@ from PIL import Image
 from tests.browser import chromium, programs, visit
 from tests.support import run_bss
 
-# From the stage's heading to the foot of its timelines.
+# From the chart to the foot of the timelines. The table above has times, which vary by machine.
 CLIP = """
-const top = document.querySelector("#stage-1").getBoundingClientRect().top + 4;
+const top = document.querySelector("#stage-1 .explorer").getBoundingClientRect().top + 8;
 const bottom = document.querySelector("#stage-1 .minutes").getBoundingClientRect().bottom + 2;
 return {x: 0, y: top, width: innerWidth, height: bottom - top, scale: 1.5};
 """
@@ -28,7 +28,7 @@ def main():
             request = {"clip": browser.execute_script(CLIP), "captureBeyondViewport": True}
             shot = browser.execute_cdp_cmd("Page.captureScreenshot", request)
     picture = Image.open(io.BytesIO(base64.b64decode(shot["data"]))).convert("RGB")
-    few_colours = picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few_colours = picture.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     few_colours.save(Path(__file__).with_suffix(".png"), optimize=True)
 
 

@@ -144,7 +144,8 @@ def _truck_map(report: PlanReport, legs: Sequence[DispatchLeg]) -> Markup:
     scenario, deferred = report.scenario, _deferred_after(report, legs)
     places = [scenario.depot, legs[0].origin, *(leg.destination for leg in chain(legs, *deferred))]
     positions = list(dict.fromkeys(places))
-    routes, count, pen = [], 0, truck_pens(report.itineraries)[legs[0].truck]
+    routes: list[MapRoute] = []
+    count, pen = 0, truck_pens(report.itineraries)[legs[0].truck]
     for stage, group in groupby(legs, key=lambda leg: leg.stage):
         part = list(group)
         stops = [
