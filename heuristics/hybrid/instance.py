@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats, StageArrays, stage_arrays
 from bss.stage import Stage
+from bss.stops import work_min
 from heuristics.loading import has_choice
 from heuristics.ranges import without_slack_ranges
 
@@ -63,7 +64,7 @@ def _most_stops(arrays: StageArrays) -> int:
     count, terms = len(arrays.stations), arrays.terms
     ways_in = arrays.minutes[:, :count].copy()
     np.fill_diagonal(ways_in, np.inf)
-    work = 0 if terms.visit_all else terms.handling_min
+    work = 0 if terms.visit_all else work_min(terms, 1)
     finished = np.cumsum(np.sort(ways_in.min(axis=0)) + work)
     in_time = np.searchsorted(finished, terms.latest_arrival_min * (1 + 1e-9), side="right")
     return min(count, int(in_time) + 1)

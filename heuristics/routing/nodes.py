@@ -47,7 +47,7 @@ def lateness(arrays: StageArrays, node: Node, earliest_min: float) -> tuple[floa
     """
     terms = arrays.terms
     tardiness, period_min = terms.tardiness_min, terms.latest_arrival_min
-    half_work = terms.handling_min * abs(node.bikes) / 2
+    half_work = stops.work_min(terms, abs(node.bikes)) / 2
     middle_bike_due = arrays.stations["expected_min"].item(node.station) - half_work
     late_from = max(earliest_min, middle_bike_due)
     if late_from >= period_min - TIME_TOLERANCE_MIN:

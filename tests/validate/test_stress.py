@@ -135,10 +135,10 @@ def test_shrinking_does_not_trade_a_fault_for_a_forbidden_second_stop():
 
 
 ONE_STOP = """
-import bss, validate.stress
+import bss, validate
 
 def solve(stage):
-    return validate.solve(without_revisits(stage)).plans
+    return validate.solve(bss.stage.without_revisits(stage)).plans
 """
 
 
