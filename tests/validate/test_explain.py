@@ -236,7 +236,7 @@ def test_bad_usage(arguments, message):
 def test_set_changes_the_stage_and_the_equations_follow():
     text = explain(FOUR, "--set", "rules.amounts=free", "--set", "fleet.range_m=none")
     assert "amounts = free" in text and "the plan chooses the amount" in text
-    assert "x_k1_s2_s3_n5 is 1" in text and "the route fixes the amount" not in text
+    assert "x_k1_s2_s3 is 1" in text and "the route fixes the amount" not in text
     assert "eq15_" not in text and not re.search(r"\binf\b", text)
     best = brute_force(read_stage(FOUR, {"rules.amounts": "free"}))[-1]
     assert f"most satisfaction {best[1]:.3f}" in text
