@@ -10,6 +10,7 @@ from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
 from milp.exact import completion, ng_sets, priced_routes, pricing, proof, revisits
+from milp.exact.plans import prices, search, table
 from milp.exact.problem import Column
 from tests.support import feasible_trips, random_stage, revisit_stage, wide_stage
 
@@ -17,10 +18,19 @@ _NO_ENUMERATION = [(proof, "ENUMERATION_WORK", 0), (proof, "ENUMERATION_PATIENCE
 _NO_ARCS = [(proof.Proof, "_search_arcs", lambda _: None)]
 _BEAM = [(priced_routes, "NARROW", 1), (priced_routes, "_PRICING_SHARE", 0)]
 _LABELLED = [*_NO_ENUMERATION, *_NO_ARCS, (proof, "build_greedily", lambda *_: None)]
+_PLANS = [
+    *_LABELLED,
+    (proof, "WHOLE_PLAN_ROUTE", 0),
+    (proof, "QUICK_WORK", 0),
+    (prices, "STEPS", 1),
+    (table, "MOST_NEIGHBOURS", 1),
+    (search, "FIRST_EFFORT", 1e7),
+]
 PATHS = {
     "usual": [],
     "priced": [(proof, "UNPRICED_WORK", 0)],
     "labelled": _LABELLED,
+    "plans": _PLANS,
     "coarse": [
         *_LABELLED,
         (priced_routes, "first_layers", lambda problem: 2),

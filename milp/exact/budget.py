@@ -40,6 +40,11 @@ class Budget:
     def remaining_work(self) -> float:
         return self._last_work - self.work
 
+    @property
+    def spare_work(self) -> float:
+        """About what can still be done, going by the count and by the clock."""
+        return min(self.remaining_work, SECOND * self.remaining_s)
+
     def spend(self, work: float) -> None:
         """Count work done, and raise `BudgetSpentError` if there is no work or time left."""
         self.work += work

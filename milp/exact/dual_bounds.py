@@ -54,6 +54,8 @@ class DualBounds:
         self.weights = np.empty((0, 2))
         self.lagrangian = np.empty((0, problem.most_trucks + 1))
         self.levels = self.lagrangian.copy()
+        self._out_of_reach = [np.empty((0, 2))] * (problem.most_trucks + 1)
+        """By number of trucks: corners that no new plan matches."""
         self._add_trivial()
 
     def certify(self, prices: DualPrices, best: Floats) -> Certificate:
@@ -84,6 +86,22 @@ class DualBounds:
         """Record that an incumbent matches each plan with so many trucks above this level."""
         self.levels[line, trucks] = min(self.levels[line, trucks], level)
 
+    def rule_out(self, trucks: int, corners: Floats) -> None:
+        """Record that an incumbent matches each plan with so many trucks that matches a corner."""
+        if self._problem.seeks_total:
+            for line, level in enumerate(self.heights(*corners.T).min(axis=1)):
+                self.lower(line, trucks, np.nextafter(level, -np.inf))
+            return
+        known = np.concatenate([self._out_of_reach[trucks], corners])
+        known = known[np.lexsort((known[:, 1], -known[:, 0]))]
+        falls = np.diff(np.minimum.accumulate(known[:, 1]), prepend=np.inf) < 0
+        self._out_of_reach[trucks] = known[falls][::-1]
+
+    def _ceilings(self, trucks: int, costs: Floats | float) -> Floats:
+        """By the corners that are ruled out, a new plan for each cost earns less than this."""
+        corners = self._out_of_reach[trucks]
+        return np.append(corners[:, 1], np.inf)[corners[:, 0].searchsorted(costs)]
+
     def bound_value(self, weights: tuple[float, float], least: float) -> None:
         """Record that no plan has less weighted cost less satisfaction. Each weight is 0 or 1."""
         line = int(np.flatnonzero(((self.weights > 0) == weights).all(axis=1))[0])
@@ -100,7 +118,11 @@ class DualBounds:
     def open_zones(self, costs: Floats | float, satisfactions: Floats | float) -> NDArray[np.bool_]:
         """By number of trucks and corner: whether a plan may still match that corner."""
         heights = self.heights(costs, satisfactions)
-        return np.array([(heights <= level[:, None]).all(axis=0) for level in self.levels.T])
+        is_open = np.array([(heights <= level[:, None]).all(axis=0) for level in self.levels.T])
+        for trucks, corners in enumerate(self._out_of_reach):
+            if len(corners):
+                is_open[trucks] &= satisfactions < self._ceilings(trucks, costs)
+        return is_open
 
     def distances(
         self, trucks: int, costs: Floats | float, satisfactions: Floats | float, sideways: bool
@@ -125,8 +147,9 @@ class DualBounds:
         most = np.full(len(costs), -np.inf)
         weight = np.maximum(self.weights[:, :1], 1e-200)
         spent = self.weights[:, 1:] * costs
-        for level in self.levels.T[1:]:
-            np.maximum(most, ((level[:, None] + spent) / weight).min(axis=0), out=most)
+        for trucks, level in list(enumerate(self.levels.T))[1:]:
+            by_lines = ((level[:, None] + spent) / weight).min(axis=0)
+            np.maximum(most, np.minimum(by_lines, self._ceilings(trucks, costs)), out=most)
         return most
 
     def _add_trivial(self) -> None:

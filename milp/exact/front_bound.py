@@ -14,6 +14,7 @@ _FINE_STEPS = 1000
 
 def front_bound(problem: Problem, incumbents: Incumbents, bounds: DualBounds) -> tuple[Point, ...]:
     """The known plans' points, and a step over each stretch of cost that may hide a better plan."""
+    is_open = bounds.open_zones(*incumbents.all_corners()).sum(axis=0) > 0
 
     def tops(edges: Floats) -> Floats:
         """The most that any plan earns for less than the cost at each stretch's end."""
@@ -21,11 +22,10 @@ def front_bound(problem: Problem, incumbents: Incumbents, bounds: DualBounds) ->
         if problem.satisfaction_unit:
             unit = problem.satisfaction_unit
             most = unit * np.floor((most + 2 * TOLERANCE) / unit)
-        known = np.concatenate([[-np.inf], incumbents.satisfactions])
-        known = known[incumbents.costs.searchsorted(edges[:-1], side="right")]
-        return np.where(
-            most > np.maximum(known + TOLERANCE, -TOLERANCE), np.maximum(most, 0), known
-        )
+        zones = incumbents.costs.searchsorted(edges[:-1], side="right")
+        known = np.concatenate([[-np.inf], incumbents.satisfactions])[zones]
+        may_gain = is_open[zones] & (most > np.maximum(known + TOLERANCE, -TOLERANCE))
+        return np.where(may_gain, np.maximum(most, 0), known)
 
     dearest = incumbents.costs[-1] if len(incumbents.costs) else 0.0
     edges = np.unique(

@@ -86,6 +86,8 @@ class Problem:
         driven_min = min(longest_min, terms.latest_arrival_min)
 
         fastest_pace, self.slowest_pace = _paces(stage)
+        self.odometer_pace = 0.0
+        """The minutes of a metre, if the clock is the odometer: see `by_range`."""
         self.classes = self._classes(driven_min / fastest_pace if fastest_pace else math.inf)
         self.fleet = np.array([len(group.trucks) for group in self.classes], dtype=np.int64)
         self.idle_cost = math.fsum(arrays.trucks["idle_cost"])
@@ -111,13 +113,14 @@ class Problem:
             self.stop_satisfaction = self.stop_cost = max(self.stop_satisfaction, self.stop_cost)
 
     @property
-    def typical_stops(self) -> float:
-        """Roughly how many stops a full route has."""
+    def stop_min(self) -> float:
+        """Roughly how long a stop takes, with the way to it."""
         legs_min = self.network.nearest_min[: self.stations, min(2, self.stations - 1)]
-        stop_min = float(np.mean(legs_min + self.terms.handling_min * self.amounts))
-        return min(
-            self.stations / self.most_trucks, self.terms.latest_arrival_min / max(stop_min, 1e-9)
-        )
+        return max(float(np.mean(legs_min + self.terms.handling_min * self.amounts)), 1e-9)
+
+    def typical_stops(self, trucks: int) -> float:
+        """Roughly how many stops a full route has, if so many trucks are used."""
+        return min(self.stations / trucks, self.terms.latest_arrival_min / self.stop_min)
 
     def by_range(self) -> "Problem | None":
         """For bounds, if the range ends every route before time matters: its clock is the odometer.
@@ -132,7 +135,7 @@ class Problem:
         if has_own_clock or not busy_min + range_min < first_limit_min:
             return None
         other = copy.copy(self)
-        other.late_satisfaction = 0.0
+        other.late_satisfaction, other.odometer_pace = 0.0, self.slowest_pace
         other.terms = terms._replace(
             handling_min=0.0,
             latest_arrival_min=range_min,

@@ -36,6 +36,10 @@ LONG_ROUTE = 12
 """From so many stops a route, arcs bound the least cost or total better than routes do."""
 VERY_LONG_ROUTE = 22
 """And from so many, the most satisfaction."""
+WHOLE_PLAN_ROUTE = 6.5
+"""From so many, whole plans are labelled, if they have few trucks and those few loads."""
+MOST_WHOLE_TRUCKS = 3
+MOST_LOADS = 64
 FIRST_EFFORT = 0.005 * SECOND
 MOST_ROUNDS = 16
 """By then the effort is hours a search, so it is memory that stands in the way."""
@@ -79,15 +83,37 @@ class Proof:
         if self.complete:
             return
         self._start(time_share=0.3 if self._heuristic.is_waiting else 0.6)
-        if self._heuristic.is_waiting:
+        fleets = self._fleets_with_long_routes()
+        is_all_long = len(fleets) == problem.most_trucks
+        if (self._heuristic.is_waiting or fleets) and not is_all_long:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
                 self._rounds()
-            if len(self._open_zones()):
-                self._heuristic.run(problem, budget, self.incumbents)
+        if len(self._open_zones()):
+            self._heuristic.run(problem, budget, self.incumbents)
         for phase in phases:
             self.incumbents.phase = phase
+            self._label_plans(fleets, share=1 / len(phases) if is_all_long else 0.3)
             self._rounds()
             self._round = min(self._round, 2)
+
+    def _fleets_with_long_routes(self) -> list[int]:
+        """The numbers of trucks whose plans are better labelled whole than packed from routes."""
+        problem = self.problem
+        capacities = {group.truck.capacity for group in problem.classes}
+        fits = problem.stations <= 64 and len(capacities) == 1 and max(capacities) <= MOST_LOADS
+        if self._is_enumerated or not fits or len(problem.classes) > MOST_WHOLE_TRUCKS + 1:
+            return []
+        fleets = range(1, min(problem.most_trucks, MOST_WHOLE_TRUCKS) + 1)
+        return [trucks for trucks in fleets if problem.typical_stops(trucks) >= WHOLE_PLAN_ROUTE]
+
+    def _label_plans(self, fleets: list[int], share: float) -> None:
+        budget = self.budget
+        if self.bounds.open_zones(*self.incumbents.corners())[fleets].any():
+            from milp.exact.plans.search import PlanSearch  # easy stages never load SciPy
+
+            search = PlanSearch(self.problem, budget, self.incumbents, self.bounds)
+            with budget.portion(share * budget.remaining_work, share):
+                search.run(fleets, self.limits)
 
     def _search_arcs(self) -> None:
         """Bound the total, or one end of the front, by branch and cut."""
@@ -116,10 +142,15 @@ class Proof:
         if not (problem.most_trucks and problem.stations <= MOST_STATIONS):
             return False
         if problem.seeks_total:
-            return problem.typical_stops >= LONG_ROUTE or problem.stage.period_min == math.inf
+            return (
+                problem.typical_stops(problem.most_trucks) >= LONG_ROUTE
+                or problem.stage.period_min == math.inf
+            )
         # With a choice of amounts, one end of a front says too little about the rest.
         moves_all = problem.terms.amounts == FULL or problem.ignores_load
-        is_long = problem.terms.visit_all or problem.typical_stops >= VERY_LONG_ROUTE
+        is_long = (
+            problem.terms.visit_all or problem.typical_stops(problem.most_trucks) >= VERY_LONG_ROUTE
+        )
         return len(problem.classes) == 1 and moves_all and is_long
 
     def _arc_share(self, has_limits: bool) -> float:

@@ -1,0 +1,1 @@
+"""Whole plans of a few long routes, labelled under several dual bounds at once."""
