@@ -9,10 +9,16 @@ import numpy as np
 from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
-from milp.exact import completion, ng_sets, priced_routes, pricing, proof, revisits
+from milp.exact import branching, completion, ng_sets, priced_routes, pricing, proof, revisits
 from milp.exact.plans import prices, search, table
 from milp.exact.problem import Column
 from tests.support import feasible_trips, random_stage, revisit_stage, wide_stage
+
+
+def _close_zones_late(self, effort, close_zones=proof.Proof._close_zones):
+    if self._round > 1:
+        close_zones(self, effort)
+
 
 _NO_ENUMERATION = [(proof, "ENUMERATION_WORK", 0), (proof, "ENUMERATION_PATIENCE", 0)]
 _NO_ARCS = [(proof.Proof, "_search_arcs", lambda _: None)]
@@ -41,6 +47,15 @@ PATHS = {
         *_LABELLED,
         *_BEAM,
         (priced_routes, "WORTH_A_GUESS", 0),
+        (ng_sets, "FIRST_SIZE", 2),
+    ],
+    "branching": [
+        *_LABELLED,
+        *_BEAM,
+        (proof.Proof, "_close_zones", _close_zones_late),
+        (priced_routes.PricedRoutes, "is_exact", True),
+        (proof, "BRANCHING_SHARES", (1e6, 1e6)),
+        (branching, "SEARCH_SHARE", 0.02),
         (ng_sets, "FIRST_SIZE", 2),
     ],
     "arcs": [
@@ -154,6 +169,19 @@ def long_route_stage(seed, stations=5):
         stage = replace(stage, period_min=10_000, travel_min=None)
     trucks = [replace(truck, id=str(number)) for number in range(rng.randint(1, 3))]
     return replace(stage, trucks=trucks, rules=rules)
+
+
+def orienteering_stage(seed, stations=6):
+    """Only the period ends a route, so pricing works from both ends. Trucks are often unlike."""
+    rng = random.Random(seed)
+    stage = _never_late(random_stage(seed, stations, rng.choice([1, 2, 2, 3, 3])), rng)
+    for twist in rng.sample([_shared_places, _shortcuts, _no_costs], rng.choice([0, 0, 1])):
+        stage = twist(stage, rng)
+    trucks = [replace(t, capacity=200_000, load=100_000, range_m=None) for t in stage.trucks]
+    if rng.random() < 0.6:
+        trucks = [replace(trucks[0], id=truck.id) for truck in trucks]
+    rules = replace(stage.rules, visit=rng.choice(["all", *4 * ["optional"]]))
+    return replace(stage, trucks=trucks, rules=rules, period_min=rng.choice([8, 11, 14]))
 
 
 def padded(stage, count):

@@ -7,13 +7,15 @@ import numpy as np
 
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
-from milp.exact.dual_bounds import DualBounds, Target
+from milp.exact.cuts import Cuts
+from milp.exact.dual_bounds import Certificate, Target, certify, distance
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.master import Master, MasterSolution
 from milp.exact.problem import Column, Problem
 from milp.exact.sources import RouteSource
 
 _SMOOTHING = (0.7, 0.35, 0.0)
+_PATIENCE = 6
 _RELATIVE_PRECISION = 0.05
 
 
@@ -21,40 +23,55 @@ class ColumnGeneration:
     """The master program suggests prices, and the source answers with routes and a certificate."""
 
     def __init__(
-        self, problem: Problem, budget: Budget, bounds: DualBounds, source: RouteSource
+        self,
+        problem: Problem,
+        budget: Budget,
+        source: RouteSource,
+        weights: tuple[float, float] | None = None,
+        cuts: Cuts | None = None,
     ) -> None:
-        self._problem, self._budget = problem, budget
-        self._bounds, self._source = bounds, source
-        self._master = Master(problem, budget)
+        self._problem, self._budget, self._source = problem, budget, source
+        self._master = Master(problem, budget, weights, cuts or Cuts(problem))
+        self.solution: MasterSolution | None = None
+
+    @property
+    def columns(self) -> list[Column]:
+        return self._master.columns
 
     def tighten(
-        self, target: Target, start: Sequence[Column], precision: float, effort: float
+        self,
+        target: Target,
+        known: Certificate,
+        start: Sequence[Column],
+        precision: float,
+        effort: float,
+        least_gap: float = 0.0,
     ) -> None:
-        """Add a certificate within `precision`, in typical stops, of the best for this target."""
-        self._gap = partial(self._bounds.distance, target=target)
-        known = self._lowest = min(self._bounds.certificates, key=self._gap)
+        """Bring `lowest` from a known certificate to within `precision` of the best for a target.
+
+        That is in typical stops. `lowest` is valid whenever the search is cut short.
+        """
+        self._gap, self.lowest = partial(distance, self._problem, target=target), known
         # The centre has the best prices so far, but its dual bound may be a guess.
         self._centre, self._confirmed_at = known, self._budget.work
         self._master.set_target(target)
-        self._master.add(tables.from_columns(self._problem, start), range(len(start)))
-        try:
-            while self._gap(self._lowest) >= 0 and (solution := self._master.solve()):
-                enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
-                is_due = self._budget.work - self._confirmed_at > 2 * self._source.overhead
-                is_guess = self._centre is not self._lowest
-                if is_guess and (is_due or self._gap(self._centre) < max(enough, 0)):
-                    self._confirm(self._centre.prices, effort)
-                gap = self._gap(self._lowest)
-                if gap < 0 or (gap > enough and self._improve(solution, effort)):
-                    continue
-                # The program is solved. Forbidding its cycles tightens it, but slows the pricing.
-                is_quick = self._source.overhead < 10 * effort
-                if not (is_quick and self._source.forbid_cycles(solution.used)):
-                    return
-                self._master.drop_cycles()
-        finally:
-            if self._lowest is not known:
-                self._bounds.add(self._lowest)
+        routes = tables.from_columns(self._problem, start)
+        self._master.add(routes, np.flatnonzero(self._source.allows(routes)))
+        while self._gap(self.lowest) >= least_gap and (solution := self._master.solve()):
+            self.solution = solution
+            enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
+            is_due = self._budget.work - self._confirmed_at > _PATIENCE * self._source.overhead
+            is_guess = self._centre is not self.lowest
+            if is_guess and (is_due or self._gap(self._centre) < max(enough, least_gap)):
+                self._confirm(self._centre.prices, effort)
+            gap = self._gap(self.lowest)
+            if gap < least_gap or (gap > enough and self._improve(solution, effort)):
+                continue
+            # The program is solved. Forbidding its cycles tightens it, but slows the pricing.
+            is_quick = self._source.overhead < 10 * effort
+            if not (is_quick and self._source.forbid_cycles(solution.shares)):
+                return
+            self._master.keep_only(self._source.allows)
 
     def _improve(self, solution: MasterSolution, effort: float) -> bool:
         """Give the program routes that raise its reach, and say whether there are any."""
@@ -64,19 +81,19 @@ class ColumnGeneration:
         for smoothing in _SMOOTHING:
             prices = _between(solution.prices, self._centre.prices, smoothing)
             if (best := self._source.guess_values(prices)) is not None:
-                guess = self._bounds.certify(prices, best)
+                guess = certify(self._problem, prices, best)
                 self._centre = min(self._centre, guess, key=self._gap)
                 if self._add_from_pool(solution):
                     return True
         for smoothing in _SMOOTHING:
             self._confirm(_between(solution.prices, self._centre.prices, smoothing), effort)
-            if self._gap(self._lowest) < 0 or self._add_from_pool(solution):
+            if self._gap(self.lowest) < 0 or self._add_from_pool(solution):
                 return True
         return False
 
     def _confirm(self, prices: DualPrices, effort: float) -> None:
-        certificate = self._bounds.certify(prices, self._source.best_values(prices, effort))
-        self._centre = self._lowest = min(self._lowest, certificate, key=self._gap)
+        certificate = certify(self._problem, prices, self._source.best_values(prices, effort))
+        self._centre = self.lowest = min(self.lowest, certificate, key=self._gap)
         self._confirmed_at = self._budget.work
 
     def _add_from_pool(self, solution: MasterSolution) -> bool:
@@ -91,7 +108,8 @@ class ColumnGeneration:
 
 def _between(one: DualPrices, other: DualPrices, share: float) -> DualPrices:
     return DualPrices(
-        (1 - share) * one.satisfaction + share * other.satisfaction,
-        (1 - share) * one.cost + share * other.cost,
+        one.satisfaction + share * (other.satisfaction - one.satisfaction),
+        one.cost + share * (other.cost - one.cost),
         (1 - share) * one.stations + share * other.stations,
+        one.cuts._replace(sums=(1 - share) * one.cuts.sums + share * other.cuts.sums),
     )

@@ -24,7 +24,7 @@ class ZoneGroup:
     line: int
     depth: float
     most_cost: float
-    least_satisfaction: float
+    least_earned: float
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class Deepening:
         for trucks in range(1, self.problem.most_trucks + 1):
             failed: list[int] = []
             closed_any = False
-            while len(failed) < _MOST_FAILURES and (group := self._shallowest(trucks, failed)):
+            while len(failed) < _MOST_FAILURES and (group := self.shallowest(trucks, failed)):
                 closed = False
                 with self.budget.portion(4 * (effort + self.source.overhead)):
-                    closed = self._search(group, effort)
+                    closed = self.search(group, effort)
                 closed_any |= closed
                 if not closed:
                     failed.append(group.line)
@@ -54,7 +54,7 @@ class Deepening:
             if hopeless == _MOST_FAILURES:
                 return
 
-    def _shallowest(self, trucks: int, failed: list[int]) -> ZoneGroup | None:
+    def shallowest(self, trucks: int, failed: list[int]) -> ZoneGroup | None:
         """The zones that look easiest to close, but for those under the `failed` lines."""
         bounds = self.bounds
         costs, satisfactions = self.incumbents.corners()
@@ -76,7 +76,7 @@ class Deepening:
         zones, depth = zones[lines == line], depths[lines == line].max()
         return ZoneGroup(trucks, line, depth, costs[zones[-1]], satisfactions[zones[0]])
 
-    def _search(self, group: ZoneGroup, effort: float) -> bool:
+    def search(self, group: ZoneGroup, effort: float) -> bool:
         """Search ever deeper under one dual bound, and say whether that closed the zones."""
         trucks, line, started_at = group.trucks, group.line, self.budget.work
         certificate = self.bounds.certificates[line]
@@ -114,7 +114,7 @@ class Deepening:
             is_last = depth >= 0.9 * last_depth
             target = bound - (last_depth if is_last else depth)
             level = packing.search(
-                self.incumbents, self.budget, target, group.most_cost, group.least_satisfaction
+                self.incumbents, self.budget, target, group.most_cost, group.least_earned
             )
             self.bounds.lower(group.line, group.trucks, max(level, sure_level))
             if level > target or is_last:

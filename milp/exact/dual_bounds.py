@@ -9,12 +9,14 @@ This holds for any prices that are not negative (any at all if every station mus
 it does not matter how well the linear program that suggested them was solved.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bss.arrays import Floats
+from milp.exact.cuts import total_price
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.problem import Problem
 
@@ -45,10 +47,39 @@ class Certificate:
     rounding: float  # more than the error of the sums behind it, and included in `bound`
 
 
+def certify(problem: Problem, prices: DualPrices, best: Floats) -> Certificate:
+    """The dual bound that some prices give, for the plans of the problem's branch."""
+    assert min(prices.satisfaction, prices.cost) >= 0
+    assert prices.stations.min(initial=0, where=~problem.branch.required) >= 0
+    by_truck = -np.sort(-np.repeat(best, problem.fleet))[: problem.most_trucks]
+    magnitude = (
+        1
+        + np.abs(prices.stations).sum()
+        + total_price(prices.cuts)
+        + np.abs(by_truck[np.isfinite(by_truck)]).sum()
+        + prices.satisfaction * problem.stop_satisfaction * problem.stations
+        + prices.cost * problem.most_cost
+    )
+    rounding = float(1e-15 * (problem.stations + 20) * magnitude)
+    base = prices.stations.sum() + total_price(prices.cuts)
+    base += rounding - prices.cost * problem.idle_cost
+    # The plan with no trucks is an incumbent from the start, if it is feasible.
+    bound = np.concatenate([[-np.inf], base + np.cumsum(by_truck)])
+    return Certificate(prices, best, bound, rounding)
+
+
+def distance(problem: Problem, certificate: Certificate, target: Target) -> float:
+    """From a corner to a line, in typical stops; below 0 if the corner is out of reach."""
+    prices = certificate.prices
+    height = prices.satisfaction * target.satisfaction - prices.cost * target.cost
+    gap = certificate.bound[target.trucks] - height
+    return float(gap / _steepness(problem, prices.cost) if target.sideways else gap)
+
+
 class DualBounds:
     """The certificates, and under each the level down to which all plans have been searched."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, certificates: Sequence[Certificate] = ()) -> None:
         self._problem = problem
         self.certificates: list[Certificate] = []
         self.weights = np.empty((0, 2))
@@ -56,25 +87,10 @@ class DualBounds:
         self.levels = self.lagrangian.copy()
         self._out_of_reach = [np.empty((0, 2))] * (problem.most_trucks + 1)
         """By number of trucks: corners that no new plan matches."""
-        self._add_trivial()
-
-    def certify(self, prices: DualPrices, best: Floats) -> Certificate:
-        problem = self._problem
-        assert min(prices.satisfaction, prices.cost) >= 0
-        assert problem.terms.visit_all or prices.stations.min(initial=0) >= 0
-        by_truck = -np.sort(-np.repeat(best, problem.fleet))[: problem.most_trucks]
-        magnitude = (
-            1
-            + np.abs(prices.stations).sum()
-            + np.abs(by_truck[np.isfinite(by_truck)]).sum()
-            + prices.satisfaction * problem.stop_satisfaction * problem.stations
-            + prices.cost * problem.most_cost
-        )
-        rounding = float(1e-15 * (problem.stations + 20) * magnitude)
-        base = prices.stations.sum() - prices.cost * problem.idle_cost + rounding
-        # The plan with no trucks is an incumbent from the start, if it is feasible.
-        bound = np.concatenate([[-np.inf], base + np.cumsum(by_truck)])
-        return Certificate(prices, best, bound, rounding)
+        for certificate in certificates:
+            self.add(certificate)
+        if not certificates:
+            self._add_trivial()
 
     def add(self, certificate: Certificate) -> None:
         self.certificates.append(certificate)
@@ -131,13 +147,6 @@ class DualBounds:
         gaps = self.lagrangian[:, trucks, None] - self.heights(costs, satisfactions)
         return gaps / _steepness(self._problem, self.weights[:, 1:]) if sideways else gaps
 
-    def distance(self, certificate: Certificate, target: Target) -> float:
-        """From a corner to a line, in typical stops; below 0 if the corner is out of reach."""
-        prices = certificate.prices
-        height = prices.satisfaction * target.satisfaction - prices.cost * target.cost
-        gap = certificate.bound[target.trucks] - height
-        return float(gap / _steepness(self._problem, prices.cost) if target.sideways else gap)
-
     def is_flat(self) -> NDArray[np.bool_]:
         """By line: whether it all but ignores cost."""
         return _steepness(self._problem, self.weights[:, 1]) < _FLAT
@@ -162,7 +171,7 @@ class DualBounds:
         for satisfaction, cost in spread_weights(problem, 5):
             gains = problem.most_gains(satisfaction * terms.profit, cost * terms.cost_per_bike)
             gains = np.maximum(gains - cost * terms.cost_per_min * problem.way_in_min, 0.0)
-            self.add(self.certify(DualPrices(satisfaction, cost, gains), -cost * opening))
+            self.add(certify(problem, DualPrices(satisfaction, cost, gains), -cost * opening))
         if problem.seeks_total:
             return
 
@@ -176,7 +185,7 @@ class DualBounds:
             (movable > 0, capacity - trucks["least_load"]),
         ):
             prices = DualPrices(weight, 0.0, 2 * per_bike * amounts * other_way)
-            self.add(self.certify(prices, per_bike * bikes))
+            self.add(certify(problem, prices, per_bike * bikes))
 
         # Handling takes time, which only the last stop may overrun.
         if terms.handling_min > 1e-9 and terms.latest_arrival_min < np.inf:
@@ -184,7 +193,7 @@ class DualBounds:
             handled = time_min / terms.handling_min + 1e-6
             handled += capacity if terms.latest_departure_min == np.inf else 0
             prices = DualPrices(weight, 0.0, np.zeros(problem.stations))
-            self.add(self.certify(prices, per_bike * handled))
+            self.add(certify(problem, prices, per_bike * handled))
 
 
 def _steepness(problem: Problem, cost_weight: Floats | float) -> Floats:

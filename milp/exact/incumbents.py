@@ -50,6 +50,14 @@ class Incumbents(Archive[Sequence[Column]]):
         most = self.satisfactions[-1:]
         return costs[-2:-1], most - 4 * TOLERANCE - 2e-12 * most
 
+    def lowest_corner(
+        self, weights: tuple[float, float], most_cost: float, least_earned: float
+    ) -> float:
+        """The least weighted satisfaction less weighted cost, of the zones within two limits."""
+        costs, satisfactions = self.corners()
+        earned, spent = np.maximum(satisfactions, least_earned), np.minimum(costs, most_cost)
+        return float((weights[0] * earned - weights[1] * spent).min())
+
     def all_corners(self) -> tuple[Floats, Floats]:
         """A plan that none here matches costs at most, and earns at least, what one corner does.
 

@@ -13,19 +13,23 @@ mean, so that the weights are equal. Nothing here needs to be trusted.
 """
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
-from milp.exact.dual_bounds import Target
+from milp.exact.cuts import Cuts
+from milp.exact.dual_bounds import Target, spread_weights
 from milp.exact.glop import new_program, solved
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.kernels.packing import RouteTable
-from milp.exact.pricing import BackwardPricing
+from milp.exact.pricing import is_reversible
 from milp.exact.problem import Column, Problem
 
 
@@ -36,14 +40,17 @@ class MasterSolution:
     reach: float
     prices: DualPrices
     thresholds: Floats
-    used: list[Column]
+    shares: dict[Column, float]  # of the routes that it uses
 
 
 class Master:
     """One program that moves from corner to corner, so that each solve starts from the last."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        self._problem, self._budget = problem, budget
+    def __init__(
+        self, problem: Problem, budget: Budget, weights: tuple[float, float] | None, cuts: Cuts
+    ) -> None:
+        self._problem, self._budget, self._cuts = problem, budget, cuts
+        self._weights = spread_weights(problem, 1)[0] if problem.seeks_total else weights
         self._target = Target(1, 0.0, 0.0)
         self._rebuild({})
 
@@ -59,8 +66,13 @@ class Master:
     def _scaled(self, cost: float, satisfaction: float) -> tuple[float, float]:
         """A point's entries in the rows of satisfaction and of cost."""
         problem = self._problem
-        missed, spent = -satisfaction / problem.stop_satisfaction, cost / problem.stop_cost
-        return ((missed + spent) / 2,) * 2 if problem.seeks_total else (missed, spent)
+        if self._weights:
+            return (self._weights[1] * cost - self._weights[0] * satisfaction,) * 2
+        return -satisfaction / problem.stop_satisfaction, cost / problem.stop_cost
+
+    @property
+    def columns(self) -> list[Column]:
+        return list(self._columns)
 
     def add(self, routes: RouteTable, rows: Iterable[int]) -> int:
         """Bring in some routes, and say how many were new."""
@@ -71,15 +83,9 @@ class Master:
                 self._add_column(column, float(routes.cost[row]), float(routes.satisfaction[row]))
         return len(self._columns) - before
 
-    def drop_cycles(self) -> None:
-        """Drop the routes that serve a station twice."""
-        self._rebuild(
-            {
-                column: point
-                for column, point in self._columns.items()
-                if len(set(column.stops)) == len(column.stops)
-            }
-        )
+    def keep_only(self, allows: Callable[[RouteTable], NDArray[np.bool_]]) -> None:
+        kept = allows(tables.from_columns(self._problem, self.columns))
+        self._rebuild(dict(compress(self._columns.items(), kept)))
 
     def solve(self) -> MasterSolution | None:
         """None if the solver fails or runs out of time."""
@@ -93,17 +99,14 @@ class Master:
         if duals[-2:].sum() <= 0.5:
             return None
         duals /= duals[-2:].sum()
-        if problem.seeks_total:
-            duals[-2:] = 0.5
-        stations, classes, weights = np.split(duals, [problem.stations, -2])
-        prices = DualPrices(
-            float(weights[0]) / problem.stop_satisfaction,
-            float(weights[1]) / problem.stop_cost,
-            stations if problem.terms.visit_all else stations.clip(min=0),
-        )
+        ends = problem.stations, problem.stations + len(self._cuts.cuts), -2
+        stations, cuts, classes, mix = np.split(duals, ends)
+        weights = float(mix[0]) / problem.stop_satisfaction, float(mix[1]) / problem.stop_cost
+        stations = np.where(problem.branch.required, stations, stations.clip(min=0))
+        prices = DualPrices(*(self._weights or weights), stations, self._cuts.priced(cuts))
         columns = list(self._columns)
         shares = np.array(response.variable_value)[self._helpers :]
-        used = [columns[index] for index in np.flatnonzero(shares > 1e-6)]
+        used = {columns[index]: shares[index] for index in np.flatnonzero(shares > 1e-6)}
         most_columns = 200 + 4 * problem.stations
         if len(columns) > most_columns:
             gains = np.array(response.reduced_cost)[self._helpers :] + shares
@@ -114,8 +117,9 @@ class Master:
     def _rebuild(self, columns: dict[Column, tuple[float, float]]) -> None:
         problem = self._problem
         self._solver = solver = new_program()
-        least = 1 if problem.terms.visit_all else -math.inf
-        self._rows = [solver.Constraint(least, 1) for _ in range(problem.stations)]
+        required = problem.branch.required
+        self._rows = [solver.Constraint(1 if must else -math.inf, 1) for must in required]
+        self._rows += [solver.Constraint(-math.inf, 1) for _ in self._cuts.cuts]
         self._rows += [solver.Constraint(-math.inf, int(count)) for count in problem.fleet]
         self._rows += [solver.Constraint(-math.inf, 0) for _ in range(3)]
         objective = solver.Objective()
@@ -124,14 +128,14 @@ class Master:
         for row in objective, self._rows[-1]:
             row.SetCoefficient(self._reach, 1)
         # What the routes at hand cannot meet may be missed at a price, so there always are duals.
-        equations = self._rows[: problem.stations] if problem.terms.visit_all else []
+        equations = [self._rows[station] for station in np.flatnonzero(required)]
         for row in *equations, *self._rows[-3:-1]:
             shortfall = solver.NumVar(0, math.inf, "")
             row.SetCoefficient(shortfall, -1 if row is self._rows[-2] else 1)
             objective.SetCoefficient(shortfall, -10 * (problem.stations + 10))
         # Where a route may as well skip a station, its price need not exceed what it earns. Saying
         # so keeps the early duals from swinging wildly.
-        if BackwardPricing.suits(problem) and not problem.terms.visit_all:
+        if is_reversible(problem) and not required.any() and not problem.branch.before_min.any():
             earnings = problem.most_gains(problem.terms.profit, 0)
             for row, earned in zip(self._rows, earnings.tolist(), strict=False):
                 repeats = solver.NumVar(0, math.inf, "")
@@ -151,9 +155,11 @@ class Master:
         problem, rows = self._problem, self._rows
         truck_class, stops, _ = column
         share = self._solver.NumVar(0, math.inf, "")
-        for station in stops:
-            rows[station].SetCoefficient(share, stops.count(station))
-        rows[problem.stations + truck_class].SetCoefficient(share, 1)
+        for station, visits in Counter(stops).items():
+            rows[station].SetCoefficient(share, visits)
+        for cut, pairs in self._cuts.pairs(stops).items():
+            rows[problem.stations + cut].SetCoefficient(share, pairs)
+        rows[problem.stations + len(self._cuts.cuts) + truck_class].SetCoefficient(share, 1)
         rows[-3].SetCoefficient(share, 1)
         for row, entry in zip(rows[-2:], self._scaled(cost, satisfaction), strict=True):
             row.SetCoefficient(share, entry)

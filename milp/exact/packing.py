@@ -5,6 +5,7 @@ import numpy as np
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
+from milp.exact.cuts import never_forgetting
 from milp.exact.dual_bounds import Certificate
 from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.packing import FRAME, UNPLANNED, Losses, RouteTable, Stack, depth_first
@@ -34,14 +35,13 @@ class Packing:
     ) -> None:
         self._problem, self._certificate, self._trucks = problem, certificate, trucks
         tops, idle = class_tops(problem, certificate, trucks)
-        values, _ = tables.valued(problem, routes, certificate.prices)
-        reduced_cost = tops[routes.truck_class] - values
+        values, _ = tables.valued(problem, routes, never_forgetting(certificate.prices))
+        # A route from outside the problem's branch may beat the top, and stand in for one inside.
+        reduced_cost = np.maximum(tops[routes.truck_class] - values, 0)
         rows = np.flatnonzero(reduced_cost <= depth)
         rows = rows[np.argsort(reduced_cost[rows])]
         self._routes = tables.take(routes, rows)
-        unserved = certificate.prices.stations
-        if problem.terms.visit_all:
-            unserved = np.full(problem.stations, np.inf)
+        unserved = np.where(problem.branch.required, np.inf, certificate.prices.stations)
         self._losses = Losses(reduced_cost[rows], unserved, idle)
         self.work = 100_000 + 20 * len(reduced_cost) + 150 * len(rows)
 
@@ -66,10 +66,8 @@ class Packing:
         found = 1
         while depth >= 0:
             if found:
-                costs, satisfactions = incumbents.corners()
-                heights = certificate.prices.satisfaction * np.maximum(satisfactions, least_earned)
-                heights -= certificate.prices.cost * np.minimum(costs, most_cost)
-                level = max(level, float(heights.min()) - certificate.rounding)
+                height = incumbents.lowest_corner(certificate.prices[:2], most_cost, least_earned)
+                level = max(level, height - certificate.rounding)
                 known = incumbents.costs - TOLERANCE, incumbents.satisfactions + TOLERANCE
             depth, steps, found = depth_first(
                 routes, self._losses, stack, depth, bound - level, least_stops, *known

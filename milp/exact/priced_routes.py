@@ -1,24 +1,22 @@
 """Routes built for the prices at hand, where there are too many to enumerate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bss.arrays import Floats, Records
+from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import SECOND, Budget, OutOfRoomError
 from milp.exact.completion import CompletionTable, first_layers
+from milp.exact.cuts import never_forgetting
 from milp.exact.kernels.labels import CompletionBounds, DualPrices
 from milp.exact.kernels.packing import RouteTable
 from milp.exact.labelling import Labelling, widest
 from milp.exact.ng_sets import NgSets
-from milp.exact.pricing import (
-    NEW_ROUTES,
-    BackwardPricing,
-    ForwardPricing,
-    PricingResult,
-)
-from milp.exact.problem import Column, Problem
+from milp.exact.pricing import NEW_ROUTES, Guide, Pricing
+from milp.exact.problem import Branch, Column, Problem
 from milp.exact.sources import RouteSource, most_routes
 
 NARROW = 50
@@ -32,16 +30,16 @@ _TIE = 1e-11
 
 
 class PricedRoutes(RouteSource):
-    """Pricing goes backwards if it can; if not, a beam search comes before forward pricing.
+    """Pricing works from both ends if it can; if not, a beam search comes first.
 
-    Either kind of pricing is given up once its labels outgrow the memory.
+    Pricing is given up once its labels outgrow the memory.
     """
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(self, problem: Problem, budget: Budget, ng_sets: NgSets | None = None) -> None:
         self._problem, self._budget = problem, budget
         self.pool = tables.from_columns(problem, [])
         self.overhead = 0.0
-        self._ng_sets = NgSets(problem)
+        self._ng_sets = ng_sets or NgSets(problem)
         self._bounding = bounding = problem.by_range() or problem
 
         self._layers = first_layers(bounding)
@@ -50,16 +48,38 @@ class PricedRoutes(RouteSource):
         self._filled: tuple[DualPrices, list[CompletionBounds]] | None = None
         self._imbalance = 0.0
 
-        parts = bounding, budget, _TABLES_MEMORY_SHARE * budget.memory_bytes
-        self._forward = ForwardPricing(*parts) if ForwardPricing.suits(bounding) else None
-        self._backward = BackwardPricing(*parts) if BackwardPricing.suits(bounding) else None
-        self._tails: tuple[DualPrices, Records] | None = None
-        self._forward_work = 0.0  # of a recent call
+        parts = bounding, budget, _TABLES_MEMORY_SHARE * budget.memory_bytes, self._ng_sets
+        self._pricing = Pricing(*parts) if Pricing.suits(bounding) else None
+        self._forward_work = self._guess_work = 0.0  # of a recent call
+
+    def within(self, problem: Problem) -> "PricedRoutes":
+        """A source for a branch of the problem. The two share their ng-sets."""
+        source = PricedRoutes(problem, self._budget, self._ng_sets)
+        source.pool = tables.take(self.pool, np.flatnonzero(source.allows(self.pool)))
+        return source
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its best values are those of ng-routes, and not of a beam's leavings."""
+        return self._pricing is not None
+
+    @property
+    def is_two_way(self) -> bool:
+        return self._pricing is not None and self._pricing.is_two_way
+
+    def allows(self, routes: RouteTable) -> NDArray[np.bool_]:
+        return self._ng_sets.allow(routes) & tables.keep_to_open_arcs(self._problem, routes)
 
     def best_values(self, prices: DualPrices, effort: float) -> Floats:
-        if (tails := self._exact_tails(prices)) is not None and self._backward:
-            return self._adopt(self._backward.priced(prices, tails))
-        by_class, before = self.completions(prices), self._budget.work
+        before, classes = self._budget.work, range(len(self._problem.classes))
+        with self._two_way() as pricing:
+            if pricing:
+                try:
+                    return self._priced(pricing, prices, dict.fromkeys(classes))
+                finally:  # if it is cut short, the next call must be given more
+                    self.overhead = max(self._budget.work - before, self.overhead / 2)
+        by_class = self.completions(prices)
+        before = self._budget.work
         best = tables.valued(self._problem, self.pool, prices)[1] + _TIE
         allowance = _PRICING_SHARE * (effort + self.overhead) / len(by_class)
         found: list[RouteTable] = []
@@ -67,14 +87,13 @@ class PricedRoutes(RouteSource):
             floor, bound = self._beam(truck_class, prices, completions, best, allowance, found)
             self._forward_work, started_at = 0.7 * self._forward_work, self._budget.work
             # With no prices every cycle pays, and such a dual bound is not worth the many labels.
-            if bound > floor and self._forward and prices.stations.any():
+            if bound > floor and self._pricing and prices.stations.any():
                 guide = self._bounds_by_time(prices)[truck_class], floor
                 try:
-                    sets = self._ng_sets.sets
-                    bound = self._adopt([self._forward.priced(truck_class, prices, sets, guide)])[0]
+                    bound = self._priced(self._pricing, prices, {truck_class: guide})[0]
                 except OutOfRoomError:
-                    self._forward = None
-                finally:  # if it is cut short, the next call must be given more
+                    self._pricing = None
+                finally:
                     self.overhead = max(self.overhead, self._budget.work - before)
                     self._forward_work = self._budget.work - started_at
             best[truck_class] = max(floor, bound)
@@ -97,7 +116,7 @@ class PricedRoutes(RouteSource):
         """
         problem, budget, sets = self._problem, self._budget, self._ng_sets.sets
         floor, width, last_work = floors[truck_class], NARROW, budget.work + allowance
-        last_width = min(widest(problem, budget), 5 * NARROW if self._forward else np.inf)
+        last_width = min(widest(problem, budget), 5 * NARROW if self._pricing else np.inf)
         while True:
             search = Labelling(
                 problem, budget, truck_class, prices, completions, floor, width, sets
@@ -109,22 +128,26 @@ class PricedRoutes(RouteSource):
             width *= 5
 
     def guess_values(self, prices: DualPrices) -> Floats | None:
-        sets, classes = self._ng_sets.sets, range(len(self._problem.classes))
+        pricing, before = self._pricing, self._budget.work
+        if pricing is None:
+            return None
+        if (
+            self.overhead < 2 * self._guess_work
+            if pricing.is_two_way
+            else self._forward_work <= WORTH_A_GUESS
+        ):
+            return None
         try:
-            if self._backward:
-                tails = self._backward.tails(prices, sets, heuristic=True)
-                self._adopt(self._backward.priced(prices, tails))
-            elif self._forward and self._forward_work > WORTH_A_GUESS:
-                self._adopt([self._forward.priced(each, prices, sets, None) for each in classes])
-            else:
-                return None
+            self._keep([tables.from_columns(self._problem, pricing.guessed(prices))])
         except OutOfRoomError:
-            self._backward = self._forward = None
+            self._pricing = None
+        self._guess_work = self._budget.work - before
         return tables.valued(self._problem, self.pool, prices)[1]
 
     def above(self, prices: DualPrices, floors: Floats, effort: float) -> tuple[RouteTable, Floats]:
         problem, budget = self._problem, self._budget
-        by_class, before = self.completions(prices), budget.work
+        by_class, before = self.completions(prices, floors), budget.work
+        prices = never_forgetting(prices)
         width = self._width(effort)
         most = max(1, min(width, most_routes(problem, budget) // len(problem.classes)))
         found, missed = [], []
@@ -141,9 +164,25 @@ class PricedRoutes(RouteSource):
         self.pool = tables.take(self.pool, np.flatnonzero(self._ng_sets.allow(self.pool)))
         return True
 
-    def completions(self, prices: DualPrices) -> list[CompletionBounds]:
-        """By class. They hold until the next call with other prices."""
-        by_class = self._bounds_by_time(prices)
+    def narrowed(self, prices: DualPrices, floors: Floats) -> Branch:
+        """The problem's branch, with fewer arcs if the routes above the floors do without them."""
+        with self._two_way() as pricing:
+            if pricing:
+                return pricing.narrowed(prices, floors)
+        return self._problem.branch
+
+    def completions(
+        self, prices: DualPrices, floors: Floats | None = None
+    ) -> list[CompletionBounds]:
+        """By class, for the routes above its floor. They hold until a call with other prices."""
+        by_class, before = None, self._budget.work
+        with self._two_way() as pricing:
+            if pricing and floors is not None:
+                try:
+                    by_class = [pricing.completions(prices, floors)] * len(floors)
+                finally:
+                    self.overhead = max(self._budget.work - before, self.overhead / 2)
+        by_class = by_class or self._bounds_by_time(prices)
         if self._bounding is self._problem:
             return by_class
         metres_a_min = (1 + 1e-12) / self._problem.slowest_pace
@@ -152,8 +191,6 @@ class PricedRoutes(RouteSource):
     def _bounds_by_time(self, prices: DualPrices) -> list[CompletionBounds]:
         """By the clock of the problem that gives the bounds, which may be the odometer."""
         problem, budget = self._problem, self._budget
-        if (tails := self._exact_tails(prices)) is not None and self._backward:
-            return [self._backward.completions(prices, tails)] * len(problem.classes)
         if self._filled is None or self._filled[0] is not prices:
             self._filled, before = None, budget.work
             capacities = [group.truck.capacity for group in problem.classes]
@@ -169,23 +206,21 @@ class PricedRoutes(RouteSource):
             self.overhead = budget.work - before + len(capacities) * self._label_work * NARROW
         return self._filled[1]
 
-    def _exact_tails(self, prices: DualPrices) -> Records | None:
-        if self._backward and (self._tails is None or self._tails[0] is not prices):
-            self._tails, before = None, self._budget.work
-            try:
-                tails = self._backward.tails(prices, self._ng_sets.sets, heuristic=False)
-                self._tails = prices, tails
-            except OutOfRoomError:
-                self._backward = None
-            finally:
-                self.overhead = max(self._budget.work - before, self.overhead / 2, 1)
-        return self._tails[1] if self._backward and self._tails else None
+    @contextmanager
+    def _two_way(self) -> Iterator[Pricing | None]:
+        """The pricing, if it works from both ends. If memory runs out, go on after the block."""
+        try:
+            yield self._pricing if self.is_two_way else None
+        except OutOfRoomError:
+            self._pricing = None
 
-    def _adopt(self, by_class: Sequence[PricingResult]) -> Floats:
-        columns = [column for priced in by_class for column in priced.columns]
-        self._budget.spend(8_000 * sum(len(column.stops) for column in columns))
+    def _priced(
+        self, pricing: Pricing, prices: DualPrices, guides: dict[int, Guide | None]
+    ) -> Floats:
+        best, columns = pricing.priced(prices, guides)
+        self._guess_work *= 0.9
         self._keep([tables.from_columns(self._problem, columns)])
-        return np.array([priced.best for priced in by_class]) + _TIE
+        return best + _TIE
 
     @property
     def _label_work(self) -> float:

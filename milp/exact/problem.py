@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bss.arrays import Floats, stage_arrays
 from bss.errors import LARGEST_COUNT, LARGEST_NUMBER
@@ -45,6 +46,18 @@ class TruckClass:
         return self.trucks[0]
 
 
+class Branch(NamedTuple):
+    """A part of all plans: those that serve some stations, and drive arcs only at some times.
+
+    The matrices go by the nodes at an arc's ends; the depot is where routes end. Both are infinite
+    if the arc is closed. Their clock is that of `Problem.by_range`, if there is one.
+    """
+
+    required: NDArray[np.bool_]  # by station
+    before_min: Floats  # the least time that has passed when a truck sets off along the arc
+    after_min: Floats  # the least that it needs once it has arrived
+
+
 class Problem:
     """Everything about a stage that does not change during a proof."""
 
@@ -59,8 +72,9 @@ class Problem:
         """By station. Each of several stops moves a bike."""
         self.most_trucks = min(len(stage.trucks), int(self.most_visits.sum()))
         minutes, terms = arrays.minutes[:-1, :count], self.terms
-        nearest = np.argsort(minutes, axis=1, kind="stable")
-        self.network = Network(arrays, nearest, np.take_along_axis(minutes, nearest, axis=1))
+        self.network = self._network(minutes)
+        any_time = np.broadcast_to(0.0, arrays.minutes.shape)
+        self.branch = Branch(np.full(count, terms.visit_all), any_time, any_time)
 
         has_free_loads = any(truck.load == "free" for truck in stage.trucks)
         self.chooses_amounts = terms.amounts == FREE or (terms.amounts == FIXED and has_free_loads)
@@ -121,6 +135,19 @@ class Problem:
     def typical_stops(self, trucks: int) -> float:
         """Roughly how many stops a full route has, if so many trucks are used."""
         return min(self.stations / trucks, self.terms.latest_arrival_min / self.stop_min)
+
+    def within(self, branch: Branch) -> "Problem":
+        """The same problem, but for the plans outside a branch."""
+        other, legs = copy.copy(self), np.s_[:-1, : self.stations]
+        is_closed = np.isinf(branch.before_min[legs])
+        np.fill_diagonal(is_closed[: self.stations], False)  # each station stays its own nearest
+        other.network = self._network(np.where(is_closed, np.inf, self.arrays.minutes[legs]))
+        other.branch = branch
+        return other
+
+    def _network(self, minutes: Floats) -> Network:
+        nearest = np.argsort(minutes, axis=1, kind="stable")
+        return Network(self.arrays, nearest, np.take_along_axis(minutes, nearest, axis=1))
 
     def by_range(self) -> "Problem | None":
         """For bounds, if the range ends every route before time matters: its clock is the odometer.

@@ -13,7 +13,7 @@ from bss.stops import FIXED, FULL
 from milp.exact.arcs.graph import COST, MOST_STATIONS, SATISFACTION, TOTAL, Graph
 from milp.exact.budget import SECOND, Budget
 from milp.exact.deepening import Deepening
-from milp.exact.dual_bounds import DualBounds, Target, spread_weights
+from milp.exact.dual_bounds import DualBounds, Target, certify, distance, spread_weights
 from milp.exact.enumeration import Enumeration
 from milp.exact.front_bound import front_bound
 from milp.exact.incumbents import Incumbents, Phase
@@ -24,6 +24,7 @@ from milp.exact.sources import EnumeratedRoutes, RouteSource, most_routes
 from milp.exact.warm_start import Heuristic, build_greedily
 
 if TYPE_CHECKING:
+    from milp.exact.branching import Tree
     from milp.exact.column_generation import ColumnGeneration
 
 ENUMERATION_WORK = 0.5 * SECOND
@@ -41,6 +42,9 @@ WHOLE_PLAN_ROUTE = 6.5
 MOST_WHOLE_TRUCKS = 3
 MOST_LOADS = 64
 FIRST_EFFORT = 0.005 * SECOND
+FEW_ZONES = 3
+BRANCHING_SHARES = 1, 30
+"""Branching gets so many times a round's work: if pricing goes one way, and if it goes both."""
 MOST_ROUNDS = 16
 """By then the effort is hours a search, so it is memory that stands in the way."""
 
@@ -60,6 +64,7 @@ class Proof:
         self._enumeration = Enumeration(problem, budget, most_routes(problem, budget))
         self._is_enumerated = False
         self._generation: ColumnGeneration | None = None
+        self._trees: dict[int, Tree] = {}
         budget.closing_s = self._closing_s
 
     @property
@@ -91,7 +96,7 @@ class Proof:
         if len(self._open_zones()):
             self._heuristic.run(problem, budget, self.incumbents)
         for phase in phases:
-            self.incumbents.phase = phase
+            self.incumbents.phase, self._trees = phase, {}
             self._label_plans(fleets, share=1 / len(phases) if is_all_long else 0.3)
             self._rounds()
             self._round = min(self._round, 2)
@@ -215,7 +220,7 @@ class Proof:
 
     def _certify(self, prices: DualPrices) -> None:
         best = self.source.best_values(prices, FIRST_EFFORT)
-        self.bounds.add(self.bounds.certify(prices, best))
+        self.bounds.add(certify(self.problem, prices, best))
 
     def _rounds(self) -> None:
         while self._round < MOST_ROUNDS and (zones := len(self._open_zones())):
@@ -223,8 +228,10 @@ class Proof:
             effort = FIRST_EFFORT * 3**self._round
             if not self._is_enumerated and self._enumeration.is_worth_a_try():
                 self._enumerate(ENUMERATION_PATIENCE * self.budget.work, time_share=0.8)
+            before = self.budget.work
             self._tighten_bounds(effort)
             self._close_zones(effort)
+            self._branch(self.budget.work - before)
             self._round += 1
 
     def _open_zones(self) -> NDArray[np.intp]:
@@ -233,6 +240,27 @@ class Proof:
     def _close_zones(self, effort: float) -> None:
         parts = self.problem, self.budget, self.incumbents, self.bounds, self.source
         Deepening(*parts).close_zones(effort)
+
+    def _branch(self, round_work: float) -> None:
+        """Give branch, cut and price its turn, if few zones are open."""
+        source, bounds, corners = self.source, self.bounds, self.incumbents.corners
+        if not (isinstance(source, PricedRoutes) and source.is_exact) or self._heuristic.is_waiting:
+            return
+        from milp.exact.branching import Tree  # easy stages never load the LP solver
+
+        parts = self.problem, self.budget, self.incumbents, bounds, source
+        last_work = self.budget.work + round_work * BRANCHING_SHARES[source.is_two_way]
+        while self.budget.work < last_work and 0 < len(self._open_zones()) <= FEW_ZONES:
+            gaps = (bounds.levels[:, :, None] - bounds.heights(*corners())[:, None]).min(axis=0)
+            trucks = int(gaps.max(axis=1, where=bounds.open_zones(*corners()), initial=-1).argmax())
+            if trucks not in self._trees:
+                # Under a flat line, no branch would ever rule out the plans that only cost more.
+                flat = np.flatnonzero(bounds.is_flat() & self.incumbents.minds_cost).tolist()
+                if not (group := Deepening(*parts).shallowest(trucks, flat)):
+                    return
+                self._trees[trucks] = Tree(*parts, group)
+            if not self._trees[trucks].step():
+                del self._trees[trucks]
 
     def _tighten_bounds(self, effort: float) -> None:
         """Find better prices for a sample of the open zones, the dearest first."""
@@ -265,6 +293,11 @@ class Proof:
                 ColumnGeneration,  # easy stages never load the LP solver
             )
 
-            self._generation = ColumnGeneration(self.problem, self.budget, self.bounds, self.source)
+            self._generation = ColumnGeneration(self.problem, self.budget, self.source)
+        known = min(self.bounds.certificates, key=lambda each: distance(self.problem, each, aim))
         with self.budget.portion(20 * (effort + self.source.overhead)):
-            self._generation.tighten(aim, start, 0.05 / 3**self._round, effort)
+            try:
+                self._generation.tighten(aim, known, start, 0.05 / 3**self._round, effort)
+            finally:
+                if self._generation.lowest is not known:
+                    self.bounds.add(self._generation.lowest)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bss.arrays import Floats
 from milp.exact.kernels.labels import Bits, CompletionBounds, DualPrices
-from milp.exact.kernels.packing import RouteTable, route_values
+from milp.exact.kernels.packing import RouteTable, measure, route_values
 from milp.exact.problem import Column, Problem
 
 
@@ -30,23 +30,20 @@ def from_columns(problem: Problem, columns: Sequence[Column]) -> RouteTable:
     """The table of some columns."""
     longest = max((len(column.stops) for column in columns), default=0)
     stops, bikes = (np.zeros((len(columns), longest), dtype=np.int32) for _ in range(2))
-    members = np.zeros((len(columns), problem.stations), dtype=bool)
-    cost, satisfaction = np.empty(len(columns)), np.empty(len(columns))
-    for row, column in enumerate(columns):
-        trip, length = problem.trip(column), len(column.stops)
-        stops[row, :length], bikes[row, :length] = column.stops, column.bikes
-        members[row, list(column.stops)] = True
-        cost[row] = problem.added_cost(column.truck_class, trip)
-        satisfaction[row] = trip.satisfaction
-    return RouteTable(
+    for row, (_, stations, amounts) in enumerate(columns):
+        stops[row, : len(stations)], bikes[row, : len(stations)] = stations, amounts
+    routes = RouteTable(
         np.array([column.truck_class for column in columns], dtype=np.int32),
         np.array([len(column.stops) for column in columns], dtype=np.int32),
         stops,
         bikes,
-        station_sets(members, problem.words),
-        cost,
-        satisfaction,
+        np.zeros((len(columns), problem.words), dtype=np.uint64),
+        np.array([problem.classes[column.truck_class].opening_cost for column in columns], float),
+        np.zeros(len(columns)),
     )
+    if columns:
+        measure(problem.arrays, np.array([group.node for group in problem.classes]), routes)
+    return routes
 
 
 def column(routes: RouteTable, row: int) -> Column:
@@ -82,6 +79,16 @@ def valued(problem: Problem, routes: RouteTable, prices: DualPrices) -> tuple[Fl
     values, best = np.empty(len(routes.cost)), np.full(len(problem.classes), -np.inf)
     route_values(routes, prices, values, best)
     return values, best
+
+
+def keep_to_open_arcs(problem: Problem, routes: RouteTable) -> NDArray[np.bool_]:
+    """Which routes drive no arc that the problem's branch has closed."""
+    starts = np.array([group.node for group in problem.classes])[routes.truck_class]
+    nodes = np.column_stack([starts, routes.stops, starts])
+    places = np.arange(nodes.shape[1] - 1)
+    ends = np.where(places < routes.length[:, None], nodes[:, 1:], -1)
+    is_closed = np.isinf(problem.branch.before_min[nodes[:, :-1], ends])
+    return ~(is_closed & (places <= routes.length[:, None])).any(axis=1)
 
 
 def highest(values: Floats, count: int) -> tuple[NDArray[np.intp], float]:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
@@ -21,6 +24,10 @@ class RouteSource(Protocol):
 
     overhead: float
     """The work that a call takes on top of its effort."""
+
+    def allows(self, routes: RouteTable) -> NDArray[np.bool_]:
+        """Which of some other routes it could make too."""
+        return np.ones(len(routes.cost), dtype=bool)
 
     def best_values(self, prices: DualPrices, effort: float) -> Floats:
         """By class, a value that no feasible route exceeds. Good routes join the pool."""

@@ -146,12 +146,12 @@ def fill_arriving(
                     best = leaving.best[there] + gain
                     if best > arriving.second[here]:
                         second = leaving.second[there] + gain
-                        changed |= _merge(arriving, here, best, second, leaving.successor[there])
+                        changed |= merge(arriving, here, best, second, leaving.successor[there])
     return changed
 
 
 @inlined
-def _merge(
+def merge(
     table: CompletionBounds, state: tuple[int, int, int], best: float, second: float, successor: int
 ) -> bool:
     """Give a state one more way to go on, and say whether that raises anything."""

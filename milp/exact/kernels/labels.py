@@ -22,11 +22,12 @@ LABEL = np.dtype(
         ("low", np.int32),  # the load on leaving; a free starting load leaves a range
         ("high", np.int32),
         ("may_end", np.bool_),
+        ("odd", np.uint64),  # the cuts that it has half filled
         ("departure_min", np.float64),
         ("distance_m", np.float64),
         ("cost", np.float64),
         ("satisfaction", np.float64),
-        ("value", np.float64),  # weighted satisfaction - weighted cost - the stations' prices
+        ("value", np.float64),  # weighted satisfaction - weighted cost - the prices paid
         ("value_bound", np.float64),  # no route that starts like this is worth more
     ],
     align=True,
@@ -34,19 +35,37 @@ LABEL = np.dtype(
 
 
 class Network(NamedTuple):
-    """A stage's arrays, and for each of its nodes the stations by rising driving time."""
+    """A stage's arrays, and for each of its nodes the stations by rising driving time.
+
+    That time is infinite if the leg is closed.
+    """
 
     arrays: StageArrays
     nearest: Integers
     nearest_min: Floats
 
 
+class CutPrices(NamedTuple):
+    """Up to 64 cuts, a bit each. A route pays a cut's price at every second stop at its members.
+
+    It forgets an odd stop at any station that does not remember the cut.
+    """
+
+    members: Bits  # by station; empty if there are no cuts
+    remembered: Bits
+    sums: Floats  # for each byte of a word, and each value of it: the prices of those cuts
+
+
+NO_CUTS = CutPrices(np.zeros(0, np.uint64), np.zeros(0, np.uint64), np.zeros((8, 256)))
+
+
 class DualPrices(NamedTuple):
-    """A route's value is its weighted satisfaction - its weighted cost - its stations' prices."""
+    """A route's value is its weighted satisfaction - its weighted cost - the prices it pays."""
 
     satisfaction: float
     cost: float
     stations: Floats
+    cuts: CutPrices = NO_CUTS
 
 
 class CompletionBounds(NamedTuple):
@@ -74,6 +93,24 @@ def remember(memory: Bits, row: int, neighbours: Bits, station: int, new: Bits, 
         kept |= new[to, word]
     new[to, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
     return kept == 0
+
+
+@inlined
+def price_of(cuts: CutPrices, bits: np.uint64) -> float:
+    price, byte = 0.0, 0
+    while bits:
+        price += cuts.sums[byte, bits & np.uint64(255)]
+        bits, byte = bits >> np.uint64(8), byte + 1
+    return price
+
+
+@inlined
+def pass_cuts(cuts: CutPrices, odd: np.uint64, station: int) -> tuple[np.uint64, float]:
+    """The cuts that are half filled after a stop, and what the stop pays for those it fills."""
+    if len(cuts.members) == 0:
+        return odd, 0.0
+    members = cuts.members[station]
+    return (odd & cuts.remembered[station]) ^ members, price_of(cuts, odd & members)
 
 
 @inlined
@@ -123,7 +160,7 @@ def extend(
             arcs += 1
             station = network.nearest[parent.station, rank]
             leg_min = network.nearest_min[parent.station, rank]
-            if parent.departure_min + leg_min > terms.latest_arrival_min:
+            if parent.departure_min + leg_min > terms.latest_arrival_min or leg_min == np.inf:
                 break
             if holds(parent_memory, row, station):
                 continue
@@ -132,6 +169,7 @@ def extend(
             if size + most - fewest >= len(children):
                 return row * stations + rank, size, arcs
             distance = parent.distance_m + arrays.metres[parent.station, station]
+            odd, paid = pass_cuts(prices.cuts, parent.odd, station)
             earned = 0.0
             for count in range(fewest, most + 1):
                 arrival, departure = stop_times(terms, parent.departure_min, leg_min, count)
@@ -145,7 +183,7 @@ def extend(
                     worth = arrays.worth[station]
                     earned += bike_earnings(terms, worth, place.expected_min, count, arrival)
                 spent = stop_cost(terms, leg_min, count)
-                value = parent.value - prices.stations[station]
+                value = parent.value - prices.stations[station] - paid
                 value += prices.satisfaction * earned - prices.cost * spent
                 bikes = count if place.movable > 0 else -count
                 low, high = loads_after(
@@ -171,7 +209,7 @@ def extend(
 
                 child = children[size]
                 child.parent, child.station, child.bikes = row, station, bikes
-                child.low, child.high = low, high
+                child.low, child.high, child.odd = low, high, odd
                 child.may_end = may_end(
                     terms, arrival, departure, place.home_min, distance + place.home_m, range_m
                 )
@@ -191,7 +229,7 @@ def _dominates(one: np.record, other: np.record, by_value: bool, by_distance: bo
     if by_distance and one.distance_m > other.distance_m:
         return False
     if by_value:
-        return one.value >= other.value
+        return one.value >= other.value and one.odd & ~other.odd == 0
     return one.cost <= other.cost and one.satisfaction >= other.satisfaction
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.arrays import Floats, Integers
+from bss.arrays import Floats, Integers, StageArrays, earnings_at
 from bss.compiled import compiled
-from milp.exact.kernels.labels import Bits, DualPrices, holds
+from bss.stops import stop_cost, stop_times
+from milp.exact.kernels.labels import Bits, DualPrices, holds, pass_cuts
 
 STEPS_PER_CALL = 1_000_000
 BY_REDUCED_COST = -1
@@ -61,12 +62,31 @@ class Stack(NamedTuple):
 
 
 @compiled
+def measure(arrays: StageArrays, starts: Integers, routes: RouteTable) -> None:
+    """Fill in each route's stations and satisfaction, and add what its legs and stops cost."""
+    terms = arrays.terms
+    for route in range(len(routes.cost)):
+        node = starts[routes.truck_class[route]]
+        left_min = arrays.trucks[node - len(arrays.stations)].ready_min
+        for stop in range(routes.length[route]):
+            station, count = routes.stops[route, stop], abs(routes.bikes[route, stop])
+            leg_min, node = arrays.minutes[node, station], station
+            arrival_min, left_min = stop_times(terms, left_min, leg_min, count)
+            routes.cost[route] += stop_cost(terms, leg_min, count)
+            routes.satisfaction[route] += earnings_at(arrays, station, count, arrival_min)
+            routes.served[route, station >> 6] |= np.uint64(1) << np.uint64(station & 63)
+        routes.cost[route] += terms.cost_per_home_min * arrays.stations[node].home_min
+
+
+@compiled
 def route_values(routes: RouteTable, prices: DualPrices, values: Floats, best: Floats) -> None:
     """Fill in each route's value, and raise each class's `best` to the highest of them."""
     for route in range(len(values)):
         value = prices.satisfaction * routes.satisfaction[route] - prices.cost * routes.cost[route]
+        odd = np.uint64(0)
         for stop in range(routes.length[route]):
-            value -= prices.stations[routes.stops[route, stop]]
+            odd, paid = pass_cuts(prices.cuts, odd, routes.stops[route, stop])
+            value -= prices.stations[routes.stops[route, stop]] + paid
         values[route] = value
         if value > best[routes.truck_class[route]]:
             best[routes.truck_class[route]] = value

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from bss.arrays import Floats
 from bss.solver import Limits
 from milp.exact.budget import SECOND, Budget, OutOfRoomError
-from milp.exact.dual_bounds import DualBounds
+from milp.exact.dual_bounds import DualBounds, certify
 from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.plans.kernels import LINES
@@ -72,7 +72,7 @@ class PlanSearch:
         for line in range(LINES):
             weights = lines.satisfaction.item(line), lines.cost.item(line)
             prices = DualPrices(*weights, lines.stations[:, line].copy())
-            bounds.add(bounds.certify(prices, best[:, line]))
+            bounds.add(certify(self._problem, prices, best[:, line]))
         with budget.portion(math.inf if is_last else effort):
             self._deepen(trucks, table, best)
 

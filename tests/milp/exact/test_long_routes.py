@@ -36,7 +36,7 @@ def published(folder, name):
 
 
 @pytest.mark.parametrize("seeds", first(1, [range(24), range(24, 45)]), ids=str)
-@pytest.mark.parametrize("path", ["arcs", "labelled", "forward"])
+@pytest.mark.parametrize("path", ["arcs", "labelled", "forward", "branching"])
 def test_whole_fronts_agree_with_brute_force(path, seeds, monkeypatch):
     take_path(monkeypatch, path)
     for seed in seeds:
@@ -47,7 +47,7 @@ def test_whole_fronts_agree_with_brute_force(path, seeds, monkeypatch):
 
 
 @pytest.mark.parametrize("count", first(1, [2, 5]))
-@pytest.mark.parametrize("path", ["usual", "arcs", "labelled"])
+@pytest.mark.parametrize("path", ["usual", "arcs", "labelled", "branching"])
 def test_aiming_at_the_best_proves_that_end_and_bounds_the_rest(path, count, monkeypatch):
     take_path(monkeypatch, path)
     known = [known_stage(f"{kind}-0{n}") for kind in ("small", "wide") for n in range(count)]

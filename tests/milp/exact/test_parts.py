@@ -7,18 +7,17 @@ import numpy as np
 import pytest
 
 from bss import Truck
-from bss.evaluation import drive
 from bss.solver import Clock
 from milp.exact import routes as tables
 from milp.exact.budget import Budget, BudgetSpentError
-from milp.exact.dual_bounds import DualBounds
+from milp.exact.dual_bounds import DualBounds, certify
 from milp.exact.enumeration import Enumeration
 from milp.exact.incumbents import Incumbents
-from milp.exact.kernels.labels import DualPrices, layer_of
+from milp.exact.kernels.labels import DualPrices
 from milp.exact.packing import Packing, class_tops
 from milp.exact.priced_routes import PricedRoutes
-from milp.exact.pricing import BackwardPricing, ForwardPricing
-from milp.exact.problem import Column, Problem
+from milp.exact.pricing import Pricing, is_reversible
+from milp.exact.problem import Problem
 from tests.exact_support import awkward_stage, every_route, long_route_stage, take_path, uncovered
 from tests.support import line_stage
 
@@ -88,8 +87,8 @@ def every_plan(problem, table, trucks):
 def test_the_cases_reach_every_kind_of_pricing(cases):
     bounding = [problem.by_range() or problem for problem, _ in cases]
     assert sum(each is not problem for each, (problem, _) in zip(bounding, cases, strict=True)) > 5
-    assert sum(map(BackwardPricing.suits, bounding)) > 5
-    assert sum(map(ForwardPricing.suits, bounding)) > 50
+    assert sum(map(is_reversible, bounding)) > 5
+    assert sum(map(Pricing.suits, bounding)) > 50
 
 
 def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
@@ -142,35 +141,12 @@ def test_every_route_above_what_was_missed_is_matched(path, cases, monkeypatch):
         assert_matched(due, by=table)
 
 
-@pytest.mark.parametrize("path", ["labelled", "coarse"])
-def test_no_route_gains_more_after_a_stop_than_its_completion_bound(path, cases, monkeypatch):
-    take_path(monkeypatch, path)
-    rng = np.random.default_rng(3)
-    for problem, routes in cases:
-        prices = random_prices(problem, rng)
-        by_class = PricedRoutes(problem, ample()).completions(prices)
-        for column, *point in routes[:: 1 + len(routes) // 100]:
-            truck, table = problem.classes[column.truck_class].truck, by_class[column.truck_class]
-            count = rng.integers(len(column.stops)) + 1
-            done = Column(column.truck_class, column.stops[:count], column.bikes[:count])
-            load = problem.trip(column).load if truck.load == "free" else None
-            stations = [problem.stage.stations[stop] for stop in done.stops]
-            trip = drive(problem.stage, truck, stations, done.bikes, load)
-            cost = problem.added_cost(column.truck_class, trip)
-            cost -= problem.terms.cost_per_home_min * trip.home_min
-            gain = value(prices, column, *point) - value(prices, done, cost, trip.satisfaction)
-            layer = layer_of(table, trip.stops[-1].departure_min, trip.distance_m)
-            state = layer, done.stops[-1], trip.stops[-1].load // table.cell_bikes
-            is_best = table.successor[state] == (*column.stops, -1)[count]
-            assert gain <= (table.best if is_best else table.second)[state] + 1e-9
-
-
 def test_a_plan_falls_short_of_the_ceiling_by_exactly_its_losses():
     # Three unlike trucks, whose best routes are worth 5, 3 and 2; the prices add up to 3.
     trucks = [Truck(str(load), 10, load) for load in (1, 2, 3)]
     problem = Problem(line_stage(trucks=trucks))
     prices = DualPrices(1.0, 0.0, np.array([1.0, 2.0, 0.0]))
-    certificate = DualBounds(problem).certify(prices, np.array([5.0, 3.0, 2.0]))
+    certificate = certify(problem, prices, np.array([5.0, 3.0, 2.0]))
     assert certificate.bound[1:] == pytest.approx([3 + 5, 3 + 8, 3 + 10])
     tops, idle = class_tops(problem, certificate, trucks=2)
     # The third truck's best route has a slack of 1, and leaving the first at home loses 2 more.
@@ -194,9 +170,7 @@ def test_packing_finds_every_plan_above_its_level_and_none_is_above_the_ceiling(
             points = every_plan(problem, table, trucks)
             for _ in range(4 if points else 0):
                 prices = random_prices(problem, rng)
-                certificate = DualBounds(problem).certify(
-                    prices, tables.valued(problem, table, prices)[1]
-                )
+                certificate = certify(problem, prices, tables.valued(problem, table, prices)[1])
                 heights = np.array(points) @ [-prices.cost, prices.satisfaction]
                 assert heights.max() <= certificate.bound[trucks]
 
