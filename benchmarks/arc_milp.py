@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from itertools import product
 
 from benchmarks.common import known_front, load_stage, print_table, same_points
 from bss import Front, Limits
@@ -38,6 +39,21 @@ def fronts(names: list[str]) -> None:
     print_table(
         f"Whole fronts by the arc model, at most {FRONT_LIMIT_S} s each",
         ["Stage", "Stations", "Trucks", "Points", "Seconds", "Equals the known front"],
+        rows,
+    )
+
+
+def large_profits() -> None:
+    rows = []
+    for name, profit in product(("nanjing-8", "nanjing-8-free"), (1, 1e4, 1e9)):
+        stage = load_stage(name)
+        stage = replace(stage, parameters=replace(stage.parameters, profit_per_bike=profit))
+        front = solve_milp(stage, Limits(time_limit_s=FRONT_LIMIT_S))
+        proven = "yes" if front.complete else "no"
+        rows.append([name, f"{profit:g}", len(front.plans), f"{front.seconds:.1f}", proven])
+    print_table(
+        "Whole fronts as the profit of a bike grows",
+        ["Stage", "Profit", "Points", "Seconds", "Proven"],
         rows,
     )
 
@@ -96,7 +112,8 @@ def main() -> None:
     if arguments.windows:
         windows(arguments.windows)
     if not arguments.stages and not arguments.windows:
-        fronts([*SMALL, *WIDE])
+        fronts([*SMALL, *WIDE, "nanjing-8-free"])
+        large_profits()
         formulations()
 
 

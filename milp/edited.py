@@ -104,6 +104,9 @@ class EditedOptimiser:
         self._require_progress(plan)
         return plan
 
+    def look_ahead(self, budget: float) -> None:
+        """Nothing: only CBC can say which plans this model has."""
+
     def best_known(self, goal: Goal) -> Plan | None:
         """The best of the plans seen so far. Each met the limits that it was found under."""
         return min(self.plans.values(), key=lambda plan: (goal.loss(plan), plan.cost), default=None)

@@ -17,7 +17,7 @@ from bss.stage import DEFAULT_RANGE_M, DEPOT, Stage, Station
 from bss.stops import bike_earnings, earnings, stop_cost
 from milp.network import MARGIN_KM, Arc, chooses_amounts, instant_min
 from milp.program import Amount, Leg, PlanPart, Program, Rows, place, total
-from milp.variables import Variables, link_name, worth_of
+from milp.variables import Variables, link_name
 
 SMALL = 1e-3
 """A coefficient that may be rounded up is at least this, to keep clear of CBC's tolerances."""
@@ -198,14 +198,14 @@ def eq30_lateness(model: Variables) -> Rows:
 
 def eq31_bikes(model: Variables) -> Rows:
     """(31): w adds up the satisfaction of the bikes that are moved, each times its worth."""
-    for i, station in model.stations:
+    for i, _ in model.stations:
         late = model.late[i]
-        punctual = {x: min(count, model.punctual[i]) for x, count in model.moves[i].items()}
-        sure = total((x, worth_of(station, 1, count)) for x, count in punctual.items())
-        yield place(i), model.w[i] == sure + total((bike.share, bike.worth) for bike in late)
+        shares = total((bike.share, bike.worth) for bike in late)
+        yield place(i), model.w[i] == model.on_time(i) + shares
         if late:
+            punctual = total((x, min(n, model.punctual[i])) for x, n in model.moves[i].items())
             earning = total((bike.earns, bike.count) for bike in late)
-            yield f"{place(i)}_moved", total(punctual.items()) + earning <= model.moved(i)
+            yield f"{place(i)}_moved", punctual + earning <= model.moved(i)
         for bike, following in pairwise(late):
             yield f"{place(i)}_b{following.rank}_in_turn", following.earns <= bike.earns
 

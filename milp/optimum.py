@@ -1,15 +1,17 @@
 """One ε-constraint problem, with CBC's answer checked rather than believed.
 
 CBC works to tolerances, so its plan may break a limit by a hair, or be worth less than it claims.
-Every plan is therefore evaluated. One that fails is cut off, alone, and CBC is asked again. So are
-plans that tie more closely than CBC can see. "Infeasible" must be confirmed by a second question,
-and an answer that a plan already seen refutes is asked for again with other settings.
+Every plan is therefore evaluated. One that fails is cut off, with all that can be no better, and
+CBC is asked again. So are plans that tie more closely than CBC can see. "Infeasible" must be
+confirmed by a second question, and an answer that a plan already seen refutes is asked for again
+with other settings.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal, TypeVar
 
 import pulp
@@ -17,12 +19,13 @@ import pulp
 from bss.counting import why_unservable
 from bss.errors import SolverError
 from bss.evaluation import evaluate, is_feasible
-from bss.front import Plan, tolerance
+from bss.front import Plan, Point, covers, pareto_plans, tolerance
 from bss.solver import Clock
 from bss.stage import Stage
 from milp import cbc
-from milp.program import PlanParts, Program, total
+from milp.program import Leg, PlanParts, Program, total
 from milp.scaling import Scaled, unit_for
+from milp.similar import Neighbours, may_cost_less, may_earn_more
 
 PRECISION = 0.5
 """The share of the tolerance by which a plan may miss CBC's optimum and count as that optimum."""
@@ -39,6 +42,13 @@ LP_NOISE = 1e-5
 MOST_CUTS = 60
 """For one goal on a badly scaled program. Cuts alone would go through its plans one by one."""
 
+MOST_STEPS, MOST_ROUTINGS = 16, 4
+"""A stretch of the front that CBC proves at once has so many steps, and so many sets of routes.
+Neighbours guess other amounts well and other routes badly, and a wrong guess wastes a search."""
+
+STEPS = [pulp.LpProblem().add_variable(f"step_{n}", cat=pulp.LpBinary) for n in range(MOST_STEPS)]
+"""Each is 1 if a plan keeps within one more of a goal's lower budgets."""
+
 Figure = TypeVar("Figure", float, pulp.LpAffineExpression)
 
 
@@ -50,13 +60,15 @@ class DoubtError(SolverError):
 class Goal:
     """The best plan in one objective, among those within a budget and above a floor.
 
-    A total counts the shortage from `full_satisfaction`.
+    A total counts the shortage from `full_satisfaction`. `steps` are falling budgets, each with a
+    bonus to the satisfaction of the plans that keep within it.
     """
 
     objective: Literal["cost", "satisfaction", "total"]
     budget: float = math.inf
     floor: float = -math.inf
     full_satisfaction: float = 0.0
+    steps: tuple[Point, ...] = ()
 
     @classmethod
     def of(cls, stage: Stage, budget: float = math.inf) -> "Goal":
@@ -65,8 +77,15 @@ class Goal:
             return cls("total", budget, full_satisfaction=stage.full_satisfaction)
         return cls("satisfaction", budget)
 
+    @property
+    def budgets(self) -> list[float]:
+        return [self.budget, *(budget for budget, _ in self.steps)]
+
+    def bonus(self, cost: float) -> float:
+        return math.fsum(bonus for budget, bonus in self.steps if cost <= budget)
+
     def loss(self, plan: Plan) -> float:
-        return self._loss(plan.cost, plan.satisfaction)
+        return self._loss(plan.cost, plan.satisfaction + self.bonus(plan.cost))
 
     def _loss(self, cost: Figure, satisfaction: Figure) -> Figure:
         if self.objective == "total":
@@ -84,35 +103,57 @@ class Goal:
         branch of its search. It is safe to let those plans in, and cut them off one by one.
         """
         cost, _ = _affordable(program.cost, self.budget)
-        budget = self.budget + _blur(program, cost, self.budget)
-        if math.isfinite(budget) and all(c == int(c) for c in (cost.constant, *cost.values())):
-            budget += math.floor(self.budget) + 0.5 - self.budget  # whole costs: keep off them
+        blur = _blur(program, cost, self.budget)
+        is_whole = math.isfinite(self.budget) and all(
+            price == int(price) for price in (cost.constant, *cost.values())
+        )
+
+        def wider(budget: float) -> float:
+            return blur + (math.floor(budget) + 0.5 if is_whole else budget)  # keep off whole costs
+
         floor = self.floor - _blur(program, program.satisfaction, self.floor)
-        return replace(self, budget=budget, floor=floor)
+        steps = tuple((wider(budget), bonus) for budget, bonus in self.steps)
+        return replace(self, budget=wider(self.budget), floor=floor, steps=steps)
 
     def posed(
-        self, program: Program, cut_off: Sequence[PlanParts] = (), *, relaxed: bool = False
+        self, program: Program, *, relaxed: bool = False
     ) -> tuple[pulp.LpAffineExpression, dict[str, pulp.LpConstraint]]:
-        """What to minimise, and the rows that hold the ε-constraints and rule out some plans."""
-        rows = {f"cut_{number}": program.excluding(plan) for number, plan in enumerate(cut_off)}
+        """What to minimise, and the rows that hold the ε-constraints."""
+        steps = STEPS[: len(self.steps)]
+        rows = {f"epsilon_{lower.name}": lower <= upper for upper, lower in pairwise(steps)}
+        saved = total(zip(steps, (a - b for a, b in pairwise(self.budgets)), strict=True))
+        bonus = total(zip(steps, (bonus for _, bonus in self.steps), strict=True))
         cost, too_dear = _affordable(program.cost, math.inf if relaxed else self.budget)
         if too_dear:
             rows["epsilon_too_dear"] = total((variable, 1) for variable in too_dear) <= 0
         if math.isfinite(self.budget):
-            rows["epsilon_budget"] = cost <= self.budget
+            rows["epsilon_budget"] = cost + saved <= self.budget
         if math.isfinite(self.floor):
             rows["epsilon_floor"] = program.satisfaction >= self.floor
-        return self._loss(cost, program.satisfaction), rows
+        return self._loss(cost, program.satisfaction + bonus), rows
 
-    def problem(self, program: Program, cut_off: Sequence[PlanParts] = ()) -> pulp.LpProblem:
-        """The program with this objective, the ε-constraints, and some plans ruled out."""
-        return program.problem(*self.posed(program, cut_off))
+    def problem(self, program: Program) -> pulp.LpProblem:
+        """The program with this objective and the ε-constraints."""
+        return program.problem(*self.posed(program))
+
+    def beating(self, program: Program, plan: Plan, number: int) -> list[pulp.LpConstraint]:
+        """Rows that hold for every plan with a lower loss. `number` names a variable of theirs."""
+        if self.objective == "cost":
+            return [may_cost_less(program, plan).unless(0)]
+        earns_more = may_earn_more(program, plan)
+        if self.objective == "total":
+            saves = pulp.LpProblem().add_variable(f"saves_{number}", cat=pulp.LpBinary)
+            return [earns_more.unless(saves), may_cost_less(program, plan).unless(1 - saves)]
+        passed = sum(plan.cost <= budget for budget, _ in self.steps)
+        return [earns_more.unless(STEPS[passed] if passed < len(self.steps) else 0)]
 
     def second_question(self) -> tuple["Goal", float]:
         """Another way to ask whether any plan meets the limits.
 
         One does if the optimum of the goal returned is at most the number returned.
         """
+        if self.steps:
+            return replace(self, objective="cost"), math.inf
         if math.isfinite(self.budget):
             return Goal("cost", floor=self.floor), self.budget
         if math.isfinite(self.floor):
@@ -134,18 +175,22 @@ class Optimiser:
         self.doubt: str | None = None
         self._go_on = go_on
         self._values: dict[PlanParts, Mapping[str, float]] = {}
-        self._scaled = Scaled(program, clock)
-        self._is_blurred = False
-        self._cut_off: list[PlanParts] = []
+        self._scaled = Scaled(replace(program, branch_first=[STEPS, *program.branch_first]), clock)
+        self._neighbours = Neighbours(program.stage, clock)
+        self._looks_ahead = True
+        self._blurred: set[str] = set()  # the objectives in which CBC cannot see the tolerance
+        self._misjudged: list[PlanParts] = []  # infeasible, or worse than the model says
         self._proofs: list[tuple[Goal, float]] = []  # no plan for the goal has a lower loss
         self._examine(frozenset())
 
     def best(self, goal: Goal) -> Plan | None:
         """The proven optimum, or None if there is provably no plan. May raise `TimeoutError`."""
-        if self.program.choices and not why_unservable(self.program.stage):
+        has_choices = self.program.choices and not why_unservable(self.program.stage)
+        if has_choices and not self._is_proven(goal):
             for attempt in range(len(cbc.SETTINGS)):
                 try:
-                    self._prove(goal, attempt)
+                    if not self._prove(goal, attempt):
+                        self._distrust("CBC cannot tell the best plans apart")
                     break
                 except cbc.CbcError as error:
                     failure = error
@@ -157,13 +202,42 @@ class Optimiser:
 
     def lexicographic(self, budget: float = math.inf) -> Plan | None:
         """The most satisfaction within a budget, and then the least cost for it: a Pareto point."""
-        plan = self.best(Goal("satisfaction", budget)) if budget >= 0 else None
+        first = Goal("satisfaction", budget)
+        plan = self.best(first) if budget >= 0 else None
         if plan is None:
             return None
         # Counted from the plan and not from the proven bound, two tolerances could add up.
-        most = -self._proofs[-1][1] if self._proofs and not self.doubt else plan.satisfaction
-        floor = most - tolerance(plan.satisfaction)
-        return self.best(Goal("cost", plan.cost + max(NEARBY, tolerance(plan.cost)), floor))
+        most = -self._least_loss(first)
+        floor = (most if most < math.inf else plan.satisfaction) - tolerance(plan.satisfaction)
+        second = Goal("cost", _just_above(plan.cost), floor)
+        plan = self.best_known(second) or plan
+        if -self._least_loss(Goal("satisfaction", self.below(plan.cost))) < floor:
+            return plan  # every cheaper plan is already proven to earn less
+        return self.best(second)
+
+    def look_ahead(self, budget: float) -> None:
+        """Prove the next stretch of the front at once, so that `lexicographic` need not ask CBC.
+
+        Each known point gets a bonus that makes it tie with the first. If no plan beats that tie,
+        none beats any of them. One that does joins the known front, and CBC is asked again.
+        """
+        if math.isinf(budget):
+            top = self.best(Goal("satisfaction"))
+            budget = _just_above(top.cost) if top else 0.0
+        last = None
+        while self._looks_ahead and not self.doubt:
+            stretch = self._known_stretch(budget)
+            steps = tuple(
+                (self.below(upper.cost), upper.satisfaction - lower.satisfaction)
+                for upper, lower in pairwise(stretch)
+            )
+            goal = Goal("satisfaction", budget, steps=steps)
+            first_two = (Goal("satisfaction", each) for each in goal.budgets[:2])
+            if not steps or goal == last or all(map(self._is_proven, first_two)):
+                return
+            last, self._looks_ahead = goal, False  # what fails here may still work point by point
+            with suppress(cbc.CbcError):
+                self._looks_ahead = self._prove(goal, attempt=0)
 
     def relaxed_loss(self, goal: Goal) -> float:
         """A loss that no plan is below, from the linear relaxation; -inf if that is in doubt."""
@@ -190,55 +264,131 @@ class Optimiser:
         """The variables that are not 0 in the solution that gave one of `plans`."""
         return next((v for key, v in self._values.items() if self.plans.get(key) is plan), {})
 
-    def _prove(self, goal: Goal, attempt: int) -> None:
-        """Cut off plans until the best one known is as good as any that CBC has left."""
+    def _least_loss(self, goal: Goal) -> float:
+        """What earlier proofs say of the most satisfaction within a budget, as a loss."""
+        implied = (
+            loss + proven.bonus(goal.budget)
+            for proven, loss in self._proofs
+            if proven.objective == goal.objective == "satisfaction"
+            and proven.budget >= goal.budget
+            and proven.floor <= goal.floor
+        )
+        return -math.inf if self.doubt else max(implied, default=-math.inf)
+
+    def _is_reached(self, goal: Goal, least_loss: float) -> bool:
+        """Whether a known plan comes close enough to a bound to count as the optimum."""
+        best = self.best_known(goal)
+        if best is None:
+            return least_loss == math.inf
+        return goal.loss(best) <= least_loss + PRECISION * tolerance(goal.loss(best))
+
+    def _is_proven(self, goal: Goal) -> bool:
+        return self._is_reached(goal, self._least_loss(goal))
+
+    def _known_stretch(self, budget: float) -> list[Plan]:
+        """The known front from a budget downwards, once no neighbour of it adds a point."""
+        while True:
+            front = pareto_plans(self.plans.values())
+            within = sum(plan.cost <= budget for plan in front)
+            stretch, routings = [], set()
+            for plan in front[:within][::-1][: MOST_STEPS + 1]:
+                routings.add(frozenset(p for p in self.program.parts(plan) if isinstance(p, Leg)))
+                if len(routings) <= MOST_ROUTINGS:
+                    stretch.append(plan)
+            found = self._neighbours.unseen_around([*front[within : within + 1], *stretch])
+            found = [p for p in found if not any(covers(old.point, p.point) for old in front)]
+            if not found:
+                return stretch
+            for plan in found:
+                self._remember(self.program.parts(plan), plan)
+
+    def _prove(self, goal: Goal, attempt: int) -> bool:
+        """Cut off plans until the best one known is as good as any that CBC has left.
+
+        False if that takes too many cuts.
+        """
         asked = goal.widened(self.program)
-        cut_off = self._cut_off + [
-            chosen
-            for chosen, plan in self.plans.items()
-            if goal.excess(plan) > 0 and asked.excess(plan) < NEARBY and chosen not in self._cut_off
-        ]
-        most_cuts = len(cut_off) + MOST_CUTS // (4 if self.doubt else 1)
-        while len(cut_off) < most_cuts or not self._is_badly_scaled:
-            answer = self._ask(asked, cut_off, attempt)
+        met: list[PlanParts] = []
+        most_cuts = MOST_CUTS // (4 if self.doubt else 1)
+        while len(met) < most_cuts or not self._is_badly_scaled:
+            cuts, witness = self._cuts(goal, asked, met), self._witness(goal, met)
+            cutoff = math.inf if attempt else witness + NEARBY + LP_NOISE * abs(witness)
+            answer = self._ask(asked, cuts, attempt, cutoff)
             if answer.objective is not None:
                 least = answer.objective - answer.resolution
-                self._hold_against_known(goal, least, cut_off)
+                _hold_against(witness, least)
                 least = answer.objective if self.doubt else least  # ties no longer matter
             else:
+                _hold_against(witness, math.inf)
                 second, enough = asked.second_question()
-                answer = self._ask(second, cut_off, attempt + 1)
-                self._hold_against_known(goal, math.inf, cut_off)
-                # If the two disagree over a plan that does not truly meet the goal, cut it off.
+                answer = self._ask(second, cuts, attempt + 1)
+                # If the two disagree, the second's plan is cut off and the first is asked again.
                 disagree = answer.objective is not None and answer.objective <= enough
                 least = -math.inf if disagree else math.inf
-            best = self.best_known(goal)
-            loss = goal.loss(best) if best else math.inf
-            if least == math.inf or (best and loss <= least + PRECISION * tolerance(loss)):
-                self._proofs.append((goal, min(loss, least)))
-                return
+                _hold_against(self._witness(goal, met), math.inf)
+            if self._is_reached(goal, least):
+                best = self.best_known(goal)
+                self._proofs.append((goal, min(goal.loss(best), least) if best else least))
+                return True
             chosen = self.program.chosen(answer.values)
-            if chosen in cut_off:
+            if chosen in met or chosen in self._misjudged:
                 raise cbc.CbcError("CBC returned a plan that had been cut off")
-            cut_off.append(chosen)
-            if chosen not in self._cut_off:
-                self._cut_off.append(chosen)
-        self._distrust("CBC cannot tell the best plans apart")
+            met.append(chosen)
+            plan = self.plans.get(chosen)
+            if plan is None or goal.loss(plan) - 2 * answer.resolution > least > -math.inf:
+                self._misjudged.append(chosen)
+        return False
 
-    def _hold_against_known(self, goal: Goal, least: float, cut_off: Sequence[PlanParts]) -> None:
-        for chosen, plan in self.plans.items():
-            if _refutes(plan, goal, least) and chosen not in cut_off:
-                raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
+    def _cuts(self, goal: Goal, asked: Goal, met: Sequence[PlanParts]) -> list[pulp.LpConstraint]:
+        """Rows that rule out no plan which meets the goal and beats all that are known.
 
-    def _ask(self, goal: Goal, cut_off: Sequence[PlanParts], attempt: int) -> cbc.Answer:
+        They are for the plans `met` in this proof, and those that just miss one of its limits.
+        """
+        program = self.program
+        singles = dict.fromkeys([*self._misjudged, *met])
+        cuts = [program.differences(chosen, program.choices) >= 1 for chosen in singles]
+        for budget, wider, applies in zip(goal.budgets, asked.budgets, [1, *STEPS], strict=False):
+            cuts += [
+                may_cost_less(program, plan, by=plan.cost - budget).unless(1 - applies)
+                for plan in self.plans.values()
+                if budget < plan.cost < wider + NEARBY
+            ]
+        cuts += [
+            may_earn_more(program, plan).unless(0)
+            for plan in self.plans.values()
+            if asked.floor - NEARBY < plan.satisfaction < goal.floor
+        ]
+        for number, plan in enumerate(self._beaten(goal, met)):
+            cuts += goal.beating(program, plan, number)
+        return cuts
+
+    def _beaten(self, goal: Goal, met: Sequence[PlanParts]) -> list[Plan]:
+        """The plans that the cuts ask CBC to beat: the best too, if it cannot see that they tie."""
+        allowed = {key: plan for key, plan in self.plans.items() if goal.excess(plan) <= 0}
+        least = min(map(goal.loss, allowed.values()), default=0)
+        tied = least + tolerance(least) if goal.objective in self._blurred else -math.inf
+        return [plan for key, plan in allowed.items() if key in met or goal.loss(plan) <= tied]
+
+    def _witness(self, goal: Goal, met: Sequence[PlanParts]) -> float:
+        """The least loss of a known plan that no cut rules out. CBC must reach or beat it."""
+        bar = min(map(goal.loss, self._beaten(goal, met)), default=math.inf)
+        cut_off = {*self._misjudged, *met}
+        left = (p for key, p in self.plans.items() if goal.excess(p) <= 0 and key not in cut_off)
+        loss = min(map(goal.loss, left), default=math.inf)
+        return loss if loss + tolerance(loss) < bar else math.inf
+
+    def _ask(
+        self, goal: Goal, cuts: Sequence[pulp.LpConstraint], attempt: int, cutoff: float = math.inf
+    ) -> cbc.Answer:
         settings = cbc.SETTINGS[attempt % len(cbc.SETTINGS)]
-        objective, rows = goal.posed(self.program, cut_off)
-        cutoff = math.inf if attempt else self._cutoff(goal, cut_off)
+        objective, rows = goal.posed(self.program)
+        rows |= {f"cut_{number}": cut for number, cut in enumerate(cuts)}
         answer = self._scaled.minimise(
             objective, rows, self.clock, settings=settings, cutoff=cutoff
         )
         if answer.objective is not None:
-            self._is_blurred |= answer.resolution > PRECISION * tolerance(answer.objective)
+            if answer.resolution > PRECISION * tolerance(answer.objective):
+                self._blurred.add(goal.objective)
             chosen = self.program.chosen(answer.values)
             self._values.setdefault(chosen, answer.values)
             self._examine(chosen)
@@ -246,23 +396,19 @@ class Optimiser:
             raise TimeoutError
         return answer
 
-    def _cutoff(self, goal: Goal, cut_off: Sequence[PlanParts]) -> float:
-        """Just above the best plan known, which CBC must then find again or beat."""
-        left = (plan for chosen, plan in self.plans.items() if chosen not in cut_off)
-        loss = min((goal.loss(plan) for plan in left if goal.excess(plan) <= 0), default=math.inf)
-        return loss + NEARBY + LP_NOISE * abs(loss)
-
     def _examine(self, chosen: PlanParts) -> None:
         stage, routes = self.program.stage, self.program.routes(chosen)
-        if routes is None or not is_feasible(stage, routes):
-            return
-        self.plans[chosen] = plan = evaluate(stage, routes)
+        if routes is not None and is_feasible(stage, routes):
+            self._remember(chosen, evaluate(stage, routes))
+
+    def _remember(self, chosen: PlanParts, plan: Plan) -> None:
+        self.plans[chosen] = plan
         if not self.doubt and any(_refutes(plan, goal, loss) for goal, loss in self._proofs):
-            self._distrust("CBC found a plan that beats its own optimum")
+            self._distrust("a plan was found that beats CBC's optimum")
 
     @property
     def _is_badly_scaled(self) -> bool:
-        return self._scaled.changed or self._is_blurred
+        return self._scaled.changed or bool(self._blurred)
 
     def _distrust(self, symptom: str) -> None:
         """Extreme numbers explain a failed proof. Without them, it is an error."""
@@ -296,6 +442,15 @@ def _blur(program: Program, objective: pulp.LpAffineExpression, limit: float) ->
     weights = (abs(w) * unit_for(program.sizes.get(v.name, 1)) for v, w in objective.items())
     size = max([abs(limit), *weights])
     return 1e-7 * math.sqrt(2) * size if LARGEST_SHARP < size < math.inf else 0.0
+
+
+def _just_above(cost: float) -> float:
+    return cost + max(NEARBY, tolerance(cost))
+
+
+def _hold_against(witness: float, least_loss: float) -> None:
+    if witness < math.inf and witness < least_loss - tolerance(witness):
+        raise cbc.CbcError("CBC's optimum is worse than a plan that it found before")
 
 
 def _refutes(plan: Plan, goal: Goal, least_loss: float) -> bool:

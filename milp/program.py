@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import networkx as nx
 import pulp
 
+from bss.front import Plan
 from bss.solver import Clock
 from bss.stage import Stage, Truck
 from milp.network import chooses_amounts
@@ -50,6 +52,9 @@ class Unknowns(Protocol):
 
     def of_truck(self, k: int) -> Sequence[pulp.LpAffineExpression]:
         """For a fleet of one truck: whether it is used, and if so its starting load."""
+
+    def earning(self, i: int) -> pulp.LpAffineExpression:
+        """The whole worth of a station's bikes that earn anything."""
 
 
 @dataclass
@@ -130,14 +135,27 @@ class Program:
         legs = sum(isinstance(choice, Leg) for choice in chosen)
         return routes if legs == sum(len(stops) + 1 for stops in routes.values()) else None
 
-    def excluding(self, chosen: PlanParts) -> pulp.LpConstraint:
-        """A row that every set of choices meets but this one."""
-        differences: dict[pulp.LpVariable, float] = defaultdict(float)
-        for choice, binaries in self.choices.items():
-            sign = -1 if choice in chosen else 1
-            for binary in binaries:
-                differences[binary] += sign
-        return total(differences.items()) >= 1 - len(chosen)
+    def parts(self, plan: Plan) -> PlanParts:
+        """The choices that make a plan."""
+        index = {station.id: i for i, station in enumerate(self.stage.stations)}
+        fleet = {truck.id: k for k, trucks in enumerate(self.fleets) for truck in trucks}
+        chosen: list[PlanPart] = []
+        for route in plan.routes:
+            bikes = {index[str(stop.station)]: stop.bikes for stop in route.stops}
+            chosen += [Leg(fleet[route.truck], *ends) for ends in pairwise([None, *bikes, None])]
+            if chooses_amounts(self.stage):
+                chosen += [Amount(i, count) for i, count in bikes.items() if count]
+        return frozenset(chosen)
+
+    def differences(self, chosen: PlanParts, among: Iterable[PlanPart]) -> pulp.LpAffineExpression:
+        """In how many of some choices a solution differs from `chosen`."""
+        signs: dict[pulp.LpVariable, float] = defaultdict(float)
+        made = 0
+        for choice in among:
+            made += choice in chosen
+            for binary in self.choices[choice]:
+                signs[binary] += -1 if choice in chosen else 1
+        return total(signs.items()) + made
 
 
 def paths_and_loops(chosen: PlanParts, fleet: int) -> tuple[list[list[int]], list[list[int]]]:

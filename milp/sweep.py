@@ -1,7 +1,7 @@
 """The `milp` solver.
 
 For a front it is the ε-constraint sweep, from the most satisfying plan down to the cheapest, with
-one proof a point. For the least total it is a single proof.
+one proof for each stretch of points. For the least total it is a single proof.
 """
 
 import math
@@ -185,7 +185,12 @@ def sweep(optimiser: "AnyOptimiser", points: int | None = None) -> Iterator[tupl
     """
     from milp.optimum import Goal
 
-    plan = optimiser.lexicographic()
+    def point_within(budget: float) -> Plan | None:
+        if not points:
+            optimiser.look_ahead(budget)
+        return optimiser.lexicographic(budget)
+
+    plan = point_within(math.inf)
     cheapest = optimiser.best(Goal("cost")) if plan and points else None
     found = 0
     while plan is not None:
@@ -199,7 +204,7 @@ def sweep(optimiser: "AnyOptimiser", points: int | None = None) -> Iterator[tupl
             spread = (plan.cost - cheapest.cost) * (left - 1) / left
             budget = min(budget, cheapest.cost + spread + tolerance(cheapest.cost))
         yield plan, budget
-        plan = optimiser.lexicographic(budget)
+        plan = point_within(budget)
 
 
 def _every_bike(stage: Stage) -> float:

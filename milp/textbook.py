@@ -99,6 +99,10 @@ class Variables:
     def of_truck(self, k: int) -> list[pulp.LpAffineExpression]:
         return [self.y[k] + 0, total([]) + self.load[k]]
 
+    def earning(self, i: int) -> pulp.LpAffineExpression:
+        bikes = (item for k in range(len(self.y)) for item in self.calls[k, i].earns.items())
+        return total((x, worth_of(self.stage.stations[i], rank, rank)) for rank, x in bikes)
+
     def sizes(self) -> dict[str, float]:
         """The most that each variable without bounds can be."""
         sizes: dict[str, float] = {}

@@ -18,8 +18,8 @@ from bss import notebook_html
 from bss.stage import Stage
 from bss.text import clipped
 from milp.catalogue import NUMBERS, ROW_NAMES, SYMBOLS, equation
+from milp.expressions import Part
 from milp.program import equation_of, place
-from milp.snapshot import Part
 
 Line = tuple[str, str, str]
 """A label, such as an equation's number; what it is about; and a formula."""

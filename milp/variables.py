@@ -120,15 +120,22 @@ class Variables:
         load = self.fleets[k][0].load
         return [self.y[k] + 0, self.carried(firsts) if load == "free" else total([]) + load]
 
+    def on_time(self, i: int) -> pulp.LpAffineExpression:
+        """The worth of those bikes moved at a station that cannot be late."""
+        station, punctual = self.stage.stations[i], self.punctual[i]
+        return total((x, worth_of(station, 1, min(n, punctual))) for x, n in self.moves[i].items())
+
+    def earning(self, i: int) -> pulp.LpAffineExpression:
+        return self.on_time(i) + total((bike.earns, bike.worth) for bike in self.late[i])
+
     def branching_order(self) -> list[list[pulp.LpVariable]]:
         """The decisions that settle the most come first.
 
         Many choices of free amounts tie. Their sum decides the cost, so it goes before them all.
         """
-        if not self.is_free:
-            return [self.y, self.served, list(self.x.values())]
+        routes = [self.y, self.served, list(self.x.values())]
         earns = [bike.earns for late in self.late for bike in late]
-        return [self.y, list(self.x.values()), [self.all_moved], earns, self.amount]
+        return [*routes, [self.all_moved], earns, self.amount] if self.is_free else routes
 
     def sizes(self) -> dict[str, float]:
         """The most that each variable without bounds can be. A smaller time counts as a minute."""

@@ -115,9 +115,11 @@ def test_the_textbook_model_is_right_or_in_doubt(seed):
 
 def test_a_proof_that_the_numbers_defeat_is_withheld_with_the_reason(monkeypatch, tmp_path):
     monkeypatch.setattr(optimum, "MOST_CUTS", 4)
-    # No bike is late, so every order of the stops ties.
+    # No bike is late, so every order of the stops ties, and these worths have no common step.
     trucks, prices = [Truck("1", 20, 10)], Parameters(100, 0, profit_per_bike=1e9)
-    stage = line_stage(trucks=trucks, parameters=prices)
+    a, b, c = line_stage().stations
+    stations = [replace(a, worth=[1 + 2**-20, 1 - 2**-20, 1]), b, c]
+    stage = line_stage(stations=stations, trucks=trucks, parameters=prices)
     with pytest.warns(UserWarning, match=r"span .* to 1e\+09, more than CBC can be trusted"):
         front = solve_milp(stage, Limits(time_limit_s=600))
     assert not front.complete and not front.timed_out and front.bound == ((0, 15e9),)
