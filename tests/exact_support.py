@@ -9,7 +9,16 @@ import numpy as np
 from bss import Station
 from bss.evaluation import drive
 from bss.front import tolerance
-from milp.exact import branching, completion, ng_sets, priced_routes, pricing, proof, revisits
+from milp.exact import (
+    branching,
+    completion,
+    methods,
+    ng_sets,
+    priced_routes,
+    pricing,
+    proof,
+    revisits,
+)
 from milp.exact.plans import prices, search, table
 from milp.exact.problem import Column
 from tests.support import feasible_trips, random_stage, revisit_stage, wide_stage
@@ -26,7 +35,7 @@ _BEAM = [(priced_routes, "NARROW", 1), (priced_routes, "_PRICING_SHARE", 0)]
 _LABELLED = [*_NO_ENUMERATION, *_NO_ARCS, (proof, "build_greedily", lambda *_: None)]
 _PLANS = [
     *_LABELLED,
-    (proof, "WHOLE_PLAN_ROUTE", 0),
+    (methods, "WHOLE_PLAN_ROUTE", 0),
     (proof, "QUICK_WORK", 0),
     (prices, "STEPS", 1),
     (table, "MOST_NEIGHBOURS", 1),
@@ -60,7 +69,7 @@ PATHS = {
     ],
     "arcs": [
         *_NO_ENUMERATION,
-        (proof, "VERY_LONG_ROUTE", 0),
+        (methods, "VERY_LONG_ROUTE", 0),
         (revisits, "MOST_WALKED_WAYS", 0),
     ],
     "narrow": [

@@ -1,6 +1,5 @@
 """Rounds of rising effort that tighten the dual bounds and search under them."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,8 +8,9 @@ from numpy.typing import NDArray
 
 from bss.front import Point
 from bss.solver import Limits
-from bss.stops import FIXED, FULL
-from milp.exact.arcs.graph import COST, MOST_STATIONS, SATISFACTION, TOTAL, Graph
+from milp.exact import methods
+from milp.exact.arcs.graph import COST, SATISFACTION, TOTAL, Graph
+from milp.exact.arcs.search import ArcSearch
 from milp.exact.budget import SECOND, Budget
 from milp.exact.deepening import Deepening
 from milp.exact.dual_bounds import DualBounds, Target, certify, distance, spread_weights
@@ -19,7 +19,7 @@ from milp.exact.front_bound import front_bound
 from milp.exact.incumbents import Incumbents, Phase
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.priced_routes import PricedRoutes
-from milp.exact.problem import TOLERANCE, Column, Problem
+from milp.exact.problem import Column, Problem
 from milp.exact.sources import EnumeratedRoutes, RouteSource, most_routes
 from milp.exact.warm_start import Heuristic, build_greedily
 
@@ -33,14 +33,6 @@ ENUMERATION_PATIENCE = 30
 UNPRICED_WORK = 0.05 * SECOND
 QUICK_WORK = 6 * SECOND
 QUICK_ARC_WORK = 0.5 * SECOND
-LONG_ROUTE = 12
-"""From so many stops a route, arcs bound the least cost or total better than routes do."""
-VERY_LONG_ROUTE = 22
-"""And from so many, the most satisfaction."""
-WHOLE_PLAN_ROUTE = 6.5
-"""From so many, whole plans are labelled, if they have few trucks and those few loads."""
-MOST_WHOLE_TRUCKS = 3
-MOST_LOADS = 64
 FIRST_EFFORT = 0.005 * SECOND
 FEW_ZONES = 3
 BRANCHING_SHARES = 1, 30
@@ -88,7 +80,7 @@ class Proof:
         if self.complete:
             return
         self._start(time_share=0.3 if self._heuristic.is_waiting else 0.6)
-        fleets = self._fleets_with_long_routes()
+        fleets = [] if self._is_enumerated else methods.fleets_with_long_routes(problem)
         is_all_long = len(fleets) == problem.most_trucks
         if (self._heuristic.is_waiting or fleets) and not is_all_long:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
@@ -100,16 +92,6 @@ class Proof:
             self._label_plans(fleets, share=1 / len(phases) if is_all_long else 0.3)
             self._rounds()
             self._round = min(self._round, 2)
-
-    def _fleets_with_long_routes(self) -> list[int]:
-        """The numbers of trucks whose plans are better labelled whole than packed from routes."""
-        problem = self.problem
-        capacities = {group.truck.capacity for group in problem.classes}
-        fits = problem.stations <= 64 and len(capacities) == 1 and max(capacities) <= MOST_LOADS
-        if self._is_enumerated or not fits or len(problem.classes) > MOST_WHOLE_TRUCKS + 1:
-            return []
-        fleets = range(1, min(problem.most_trucks, MOST_WHOLE_TRUCKS) + 1)
-        return [trucks for trucks in fleets if problem.typical_stops(trucks) >= WHOLE_PLAN_ROUTE]
 
     def _label_plans(self, fleets: list[int], share: float) -> None:
         budget = self.budget
@@ -123,10 +105,8 @@ class Proof:
     def _search_arcs(self) -> None:
         """Bound the total, or one end of the front, by branch and cut."""
         problem, budget = self.problem, self.budget
-        if not self._suits_arcs():
+        if not methods.suits_arcs(problem):
             return
-        from milp.exact.arcs.search import ArcSearch  # easy stages never load the LP solver
-
         one_end = COST if problem.terms.visit_all else SATISFACTION
         weights = TOTAL if problem.seeks_total else one_end
         search = ArcSearch(Graph(problem), budget, self.incumbents, weights)
@@ -136,44 +116,11 @@ class Proof:
                 search.run()
             if not search.finished:
                 self._heuristic.run(problem, budget, self.incumbents)
-            share = self._arc_share(search.has_limits)
+            share = methods.arc_share(problem, self.incumbents, search.has_limits)
             with budget.portion(share * budget.remaining_work, share):
                 search.run()
         finally:
             self.bounds.bound_value(weights, search.bound)
-
-    def _suits_arcs(self) -> bool:
-        problem = self.problem
-        if not (problem.most_trucks and problem.stations <= MOST_STATIONS):
-            return False
-        if problem.seeks_total:
-            return (
-                problem.typical_stops(problem.most_trucks) >= LONG_ROUTE
-                or problem.stage.period_min == math.inf
-            )
-        # With a choice of amounts, one end of a front says too little about the rest.
-        moves_all = problem.terms.amounts == FULL or problem.ignores_load
-        is_long = (
-            problem.terms.visit_all or problem.typical_stops(problem.most_trucks) >= VERY_LONG_ROUTE
-        )
-        return len(problem.classes) == 1 and moves_all and is_long
-
-    def _arc_share(self, has_limits: bool) -> float:
-        """Arcs know only the sum of the routes' limits, and nothing of lateness or of (4)."""
-        problem = self.problem
-        is_late = problem.late_satisfaction > TOLERANCE
-        if problem.seeks_total:
-            if is_late or (problem.terms.amounts == FIXED and not problem.ignores_load):
-                return 0.1
-            if len(problem.classes) > 1:
-                return 0.3
-        elif not problem.terms.visit_all:
-            return 0.5 if problem.most_trucks == 1 and not is_late else 0.1
-        trucks = len(self.incumbents.items[0]) if self.incumbents.items else problem.most_trucks
-        movable = problem.arrays.stations["movable"]
-        # With both pickups and deliveries, the capacity does not keep routes short either.
-        is_long = problem.stations >= LONG_ROUTE * trucks or movable.min() < 0 < movable.max()
-        return 0.95 if is_long and not has_limits else 0.4
 
     def _closing_s(self) -> float:
         """About what it takes to evaluate the plans and to draw the bound."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from bss.arrays import Floats
 from bss.front import Point, pareto_points
 from bss.solver import Limits
 from milp.exact.arcs.graph import COST, MOST_STATIONS, TOTAL, Flags, Graph
+from milp.exact.arcs.search import ArcSearch
 from milp.exact.arcs.walks import Walks
 from milp.exact.budget import SECOND, Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents, Phase
 from milp.exact.problem import TOLERANCE, Problem
 from milp.exact.warm_start import Heuristic
-
-if TYPE_CHECKING:
-    from milp.exact.arcs.search import ArcSearch
 
 MOST_WALKED_WAYS = 3e7
 """To share out bikes and stops among the stations. With more, walking all plans is hopeless."""
@@ -109,9 +106,7 @@ class RevisitProof:
             least = np.array([self._least_cost(floor) for floor in satisfactions.tolist()])
         return (least <= costs) & (not self._has_walked_all)
 
-    def _search(self, weights: tuple[float, float], floor: float = -math.inf) -> "ArcSearch":
-        from milp.exact.arcs.search import ArcSearch  # small stages never load the LP solver
-
+    def _search(self, weights: tuple[float, float], floor: float = -math.inf) -> ArcSearch:
         parts = self._graph, self._budget, self.incumbents
         return ArcSearch(*parts, weights, floor, self._walked_edges)
 

@@ -1,72 +1,72 @@
 """Choosing a set of nodes to branch on: trucks leave it at most k times, or at least k + 1."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from bss.arrays import Floats
-from milp.exact.arcs.graph import AGAIN, Flags
-from milp.exact.arcs.relaxation import ArcSolution
+from milp.exact.arcs.graph import AGAIN
+from milp.exact.arcs.relaxation import ArcSolution, Relaxation
 from milp.exact.arcs.rows import Row
 
 FRACTIONAL = 1e-5
-_TRIALS_A_NODE = 3
-_TRIALS_A_SET = 2
+_TRIALS = 8
+_POOL_SETS = 200
 
 
 class Branching:
-    """A set is tried out the first few times; after that its record stands in (pseudocosts)."""
+    """It tries out some sets: those with the best record (pseudocosts), and some new ones."""
 
-    def __init__(self, losses: Floats) -> None:
+    def __init__(self, losses: Floats, program: Relaxation) -> None:
         self._count = count = losses.shape[1] - 1
-        self._losses = losses[:count, :count].clip(min=0)
-        self._gains: dict[bytes, list[Floats]] = {}
+        self._losses, self._program = losses[:count, :count].clip(min=0), program
+        self._rates: dict[bytes, Floats] = {}
+        self._stakes: dict[bytes, float] = {}
 
-    def best(
-        self, solution: ArcSolution, cutoff: float, bound_with: Callable[[Row], float]
-    ) -> list[tuple[float, Row]]:
-        """The two rows that promise to raise both bounds most, each with a proven bound."""
-        best, best_score, trials = [], -math.inf, 0
-        room = cutoff - solution.bound
-        for nodes, exits in self._candidates(solution):
-            fewer = math.floor(exits)
-            rows = Row.exits(nodes, fewer, -1), Row.exits(nodes, fewer + 1)
-            change = np.array([exits - fewer, fewer + 1 - exits])
-            record = self._gains.setdefault(nodes.tobytes(), [])
-            bounds = [solution.bound] * 2
-            if len(record) < _TRIALS_A_SET and trials < _TRIALS_A_NODE:
-                trials += 1
-                bounds = [max(solution.bound, bound_with(row)) for row in rows]
-                gains = np.minimum(bounds, cutoff) - solution.bound
-                record.append(gains / change)
-            elif record:
-                gains = np.mean(record, axis=0) * change
-            else:
-                continue
-            score = float(np.prod(gains + 1e-3 * room))
-            if score > best_score or max(bounds) > cutoff:
-                best, best_score = list(zip(bounds, rows, strict=True)), score
-            if max(bounds) > cutoff:
-                break
-        return best
+    def best(self, solution: ArcSolution, cutoff: float) -> tuple[Row, ...]:
+        """The two rows that promise to raise both bounds most; none if no set is fractional."""
+        keys, exits = self._candidates(solution.values)
+        if not keys:
+            return ()
+        room, changes = cutoff - solution.bound, np.floor(exits)[:, None] + [0, 1] - exits[:, None]
 
-    def _candidates(self, solution: ArcSolution) -> list[tuple[Flags, float]]:
-        """Sets with fractional exits, among all nodes, single ones, pairs and slack cuts."""
-        count, values = self._count, solution.values
+        def scores(gains: Floats) -> Floats:
+            return (gains.clip(max=room) + 1e-3 * room).prod(axis=1)
+
+        is_known = np.array([key in self._rates for key in keys])
+        known, new = np.flatnonzero(is_known), np.flatnonzero(~is_known)
+        record = np.array([self._rates[keys[index]] for index in known]).reshape(-1, 2)
+        tried = known[np.argsort(-scores(record * np.abs(changes[known])))[: _TRIALS // 2]]
+        stakes = np.array([self._stake(keys[index]) for index in new])
+        promise = np.abs(changes[new]).min(axis=1) * np.sqrt(stakes + 1e-9)
+        tried = np.append(tried, new[np.argsort(-promise)[: _TRIALS - len(tried)]])
+
+        rows = [Row(keys[index], 1, 0.0) for index in tried]
+        gains = self._program.gains(solution.tableau, rows, changes[tried], cutoff)
+        for index, rates in zip(tried, gains.clip(max=room) / np.abs(changes[tried]), strict=True):
+            self._rates[keys[index]] = (rates + self._rates.get(keys[index], rates)) / 2
+        best = tried[scores(gains).argmax()]
+        nodes, fewer = np.frombuffer(keys[best], bool), math.floor(exits[best])
+        return Row.exits(nodes, fewer, -1), Row.exits(nodes, fewer + 1)
+
+    def _candidates(self, values: Floats) -> tuple[list[bytes], Floats]:
+        """Sets with fractional exits, among all nodes, single ones, pairs and nearly tight cuts."""
+        count, pool = self._count, self._program.pool
         tails, heads = np.nonzero(values[:count, :count])
         alone, again = np.eye(count, dtype=bool), values[AGAIN, :count]
-        pairs = alone[tails] | alone[heads]
-        sets = np.vstack([alone.any(axis=0), alone[again > 0], pairs, solution.slack])
+        short = pool.violations(values)
+        doubt = np.abs(short - short.round()) * (short > -1) * (pool.arrays.signs[: len(pool)] != 0)
+        met = pool.sets(np.argsort(-doubt)[:_POOL_SETS])
+        sets = np.vstack([alone.any(axis=0), alone[again > 0], alone[tails] | alone[heads], met])
         exits = sets @ (1 + again) - (sets[:, tails] & sets[:, heads]) @ values[tails, heads]
-        doubt = np.abs(exits - exits.round())
-        rows = np.flatnonzero(doubt > FRACTIONAL)
-        promise = doubt[rows] * np.sqrt([1e-9 + self._stake(sets[row]) for row in rows])
-        ranked = rows[np.argsort(-promise, kind="stable")]
-        return list({sets[row].tobytes(): (sets[row], exits[row]) for row in ranked}.values())
+        rows = np.flatnonzero(np.abs(exits - exits.round()) > FRACTIONAL)
+        found = {nodes.tobytes(): each for nodes, each in zip(sets[rows], exits[rows], strict=True)}
+        return list(found), np.array(list(found.values()))
 
-    def _stake(self, nodes: Flags) -> float:
+    def _stake(self, key: bytes) -> float:
         """Roughly what one exit more or less is worth."""
-        if nodes.sum() == 1:
-            return float(self._losses.diagonal() @ nodes)
-        return float(self._losses[nodes][:, ~nodes].min(initial=self._losses.max()))
+        if key not in self._stakes:
+            nodes = np.frombuffer(key, bool)
+            ways_out = self._losses[nodes][:, ~nodes].min(initial=self._losses.max())
+            self._stakes[key] = self._losses.diagonal() @ nodes if nodes.sum() == 1 else ways_out
+        return self._stakes[key]

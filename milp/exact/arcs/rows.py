@@ -53,6 +53,17 @@ def at_least(value: Linear, floor: float) -> Row:
     return Row.of(value.weights / scale, (floor - value.constant) / scale - ROUNDING)
 
 
+def degree_rows(graph: Graph) -> list[Row]:
+    """Equations: a node is left, and entered, once for each stop or else once by its loop."""
+    nodes, nobody = np.arange(graph.depot + 1), bytes(graph.depot)
+    weights, rows = np.append(np.ones(len(nodes)), -1).tobytes(), []
+    for node in range(graph.depot):
+        again = (len(graph.most) + AGAIN) * len(nodes) + node
+        for arcs in node * len(nodes) + nodes, nodes * len(nodes) + node:
+            rows.append(Row(nobody, 0, 1.0, np.append(arcs, again).tobytes(), weights))
+    return rows
+
+
 def station_rows(graph: Graph) -> list[Row]:
     """What ties a node's stops, its amount and its earnings together."""
     rows = []

@@ -7,23 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
-from bss.arrays import Floats
+from bss.arrays import Floats, Integers
 from milp.exact.arcs.branching import FRACTIONAL, Branching
 from milp.exact.arcs.graph import AGAIN, MISSED, Flags, Graph
-from milp.exact.arcs.relaxation import ArcSolution, Relaxation
+from milp.exact.arcs.relaxation import ArcSolution, Basis, Relaxation, cheapest
+from milp.exact.arcs.rounding import arc_loads, violated_roundings
 from milp.exact.arcs.rows import Row, at_least, limits, station_rows
 from milp.exact.arcs.separation import violated_cuts
+from milp.exact.arcs.simplex import Tableau
 from milp.exact.arcs.walks import Edges, Walks
-from milp.exact.budget import Budget, OutOfRoomError
+from milp.exact.budget import Budget, BudgetSpentError, OutOfRoomError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import TOLERANCE
 
 _FIRST_ARCS = 6
 _CUTS_A_ROUND = 30
-_PATIENCE = 25
-_ROOT_PATIENCE = 5
-"""The solves for which an idle cut is kept. In the tree, another node may well need it."""
+_FEW_CUTS = 3
 
 
 @dataclass(order=True)
@@ -33,7 +34,9 @@ class TreeNode:
     bound: float
     number: int
     packed_allowed: NDArray[np.uint8]
-    branches: tuple[Row, ...]
+    branches: Integers  # their numbers in the pool
+    basis: Basis
+    is_relaxed: bool = False
 
 
 class ArcSearch:
@@ -64,18 +67,20 @@ class ArcSearch:
         losses = per_cost * graph.cost.weights - per_earned * graph.satisfaction.weights
         self._offset = per_cost * graph.cost.constant - per_earned * graph.satisfaction.constant
         self._unit = self._whole_unit()
-        self._station_rows = station_rows(graph)
-        self._branching = Branching(losses)
         self._random = np.random.default_rng(0)
+        self._loads = arc_loads(graph)
         self._numbers = itertools.count()
         self._root: ArcSolution | None = None
-        self._open = [self._node(-math.inf, self._allowed, tuple(rows))]
         self._stuck_at = math.inf
         too_much = abs(self._cutoff) + problem.idle_cost + problem.stop_satisfaction + 1
-        self._program = Relaxation(graph, losses, too_much, budget)
+        self._program = program = Relaxation(graph, losses, too_much, budget)
+        self._branching = Branching(losses, program)
+        program.pool.add(station_rows(graph), are_cuts=True)
         first = np.ones_like(self._allowed)
-        first[:AGAIN] = _cheapest(graph.minutes.least, _FIRST_ARCS)
-        self._program.add_variables(self._allowed & first)
+        first[:AGAIN] = cheapest(graph.minutes.least, _FIRST_ARCS)
+        self._first_basis = program.first_basis(self._allowed & first)
+        branches = program.pool.add(rows, are_cuts=False)
+        self._open = [self._node(-math.inf, self._allowed, branches, self._first_basis)]
 
     @property
     def finished(self) -> bool:
@@ -114,17 +119,21 @@ class ArcSearch:
         is_whole = not (steps % 1).any() and np.abs(steps).max(initial=0) < 2**50
         return float(np.gcd.reduce(steps.astype(np.int64))) if is_whole else 0.0
 
+    @threadpool_limits.wrap(1, "blas")  # on small matrices, threads only wait for each other
     def run(self) -> None:
         """Take the open node with the lowest bound, until none is left."""
         while self._open:
-            node = self._open[0]  # it stays open until its children are known
-            children = self._children(node) if node.bound <= self._cutoff else []
-            heapq.heappop(self._open)
+            node = heapq.heappop(self._open)
+            try:
+                children = self._children(node) if node.bound <= self._cutoff else []
+            except BudgetSpentError:
+                heapq.heappush(self._open, node)
+                raise
             for child in children:
                 heapq.heappush(self._open, child)
 
-    def _node(self, bound: float, allowed: Flags, branches: tuple[Row, ...]) -> TreeNode:
-        return TreeNode(bound, next(self._numbers), np.packbits(allowed), branches)
+    def _node(self, bound: float, allowed: Flags, branches: Integers, basis: Basis) -> TreeNode:
+        return TreeNode(bound, next(self._numbers), np.packbits(allowed), branches, basis)
 
     def _useful(self, solution: ArcSolution) -> Flags:
         """The variables that a better plan may use, going by their reduced costs."""
@@ -138,40 +147,39 @@ class ArcSearch:
         bits = np.unpackbits(node.packed_allowed, count=math.prod(shape))
         allowed = bits.view(bool).reshape(shape)
         if self._root is not None:
-            useful = self._useful(self._root)
-            allowed &= useful
-            self._program.tidy(useful, _PATIENCE)
-        solution = self._relax(node, allowed)
+            allowed &= self._useful(self._root)
+        program = self._program
+        tableau = program.tableau(node.basis, allowed, node.branches)
+        solution = self._relax(node, allowed, tableau)
         if solution is None:
             return self._give_up(node.bound)
         if node.number == 0:
             self._root = solution
-        bound, edges = max(node.bound, solution.bound), _whole_edges(solution.values)
+        bound, edges = node.bound, _whole_edges(solution.values)
         if bound <= self._cutoff and edges is not None:
-            try:
-                self._walk(edges, bound)
-            except OutOfRoomError:
-                return self._give_up(bound)
+            self._walk(edges, bound)
         if bound > self._cutoff:
             return []
         allowed &= self._useful(solution)
 
-        def bound_with(row: Row) -> float:
-            trial = self._program.solve(allowed, (*node.branches, row))
-            return trial.bound if trial else -math.inf
-
-        splits: list[tuple[float, tuple[Row, ...]]]
         if edges is None:
-            choice = self._branching.best(solution, self._cutoff, bound_with)
-            splits = [(max(bound, own), (row,)) for own, row in choice]
+            splits = [[row] for row in self._branching.best(solution, self._cutoff)]
         else:
-            splits = [(bound, rows) for rows in self._all_but(edges, node.branches)]
-        if not splits or any(rows[-1] in node.branches for _, rows in splits):
+            splits = self._all_but(edges, node.branches)
+        added = [program.pool.add(rows, are_cuts=False) for rows in splits]
+        if not added or any(rows[-1] in node.branches for rows in added):
             return self._give_up(bound)  # the solution breaks its own rows
-        return [self._node(own, allowed, (*node.branches, *rows)) for own, rows in splits]
+        children = [
+            self._node(bound, allowed, np.union1d(node.branches, rows), node.basis)
+            for rows in added
+        ]
+        if edges is None:  # while the tableau is at hand
+            for child, rows in zip(children, added, strict=True):
+                self._relax(child, allowed, program.with_rows(solution.tableau, rows))
+        return children
 
     def _give_up(self, bound: float) -> list[TreeNode]:
-        """A node that cannot be split has no children, but its bound goes on counting."""
+        """Plans that cannot be searched are left out, but their bound goes on counting."""
         self._stuck_at = min(self._stuck_at, bound)
         return []
 
@@ -180,74 +188,84 @@ class ArcSearch:
         graph, budget, incumbents = self._graph, self._budget, self._incumbents
         if (key := tuple(edges.items())) in self._walked:
             return
-        if self._floor > -math.inf:
-            Walks(graph, budget, edges).offer(incumbents)
-        else:
+        searched, step = -math.inf, 0.05 * graph.problem.stop_cost
+        try:
+            if self._floor > -math.inf:
+                Walks(graph, budget, edges).offer(incumbents)
             # The best plan is seldom far above the bound, and a low cutoff finds it much sooner.
-            cutoff, step = -math.inf, 0.05 * graph.problem.stop_cost
-            while cutoff < self._cutoff:
+            while self._floor == -math.inf and searched < self._cutoff:
                 cutoff, step = min(bound + step, self._cutoff), 4 * step
                 Walks(graph, budget, edges, self._weights, cutoff + self._offset).offer(incumbents)
-        self._walked.add(key)
+                searched = cutoff
+            self._walked.add(key)
+        except OutOfRoomError:
+            self._give_up(max(searched, bound))
 
-    def _all_but(self, edges: Edges, branches: tuple[Row, ...]) -> list[tuple[Row, ...]]:
+    def _all_but(self, edges: Edges, branches: Integers) -> list[list[Row]]:
         """Branches that share out all other plans, which lack an edge or have more stops."""
-        graph, splits, kept = self._graph, [], tuple[Row, ...]()
+        graph, splits, kept = self._graph, [], list[Row]()
         for (one, other), count in edges.items():
             weights = graph.table()
             weights[one, other] = weights[other, one] = 1
-            if (has_edge := Row.of(weights, count)) not in branches:
-                splits.append((*kept, Row.of(-weights, 1 - count)))
-                kept = (*kept, has_edge)
+            has_edge = Row.of(weights, count)
+            if self._program.pool.add([has_edge], are_cuts=False)[0] not in branches:
+                splits.append([*kept, Row.of(-weights, 1 - count)])
+                kept.append(has_edge)
         further = graph.table()
         np.fill_diagonal(further[: graph.depot], -1)
         further[AGAIN, : graph.depot] = 1
         stops = sum(count / 2 if graph.depot in edge else count for edge, count in edges.items())
-        return [*splits, (*kept, Row.of(further, stops - graph.depot + 1))]
+        return [*splits, [*kept, Row.of(further, stops - graph.depot + 1)]]
 
-    def _relax(self, node: TreeNode, allowed: Flags) -> ArcSolution | None:
-        """Add variables and cuts for as long as they raise the node's bound."""
-        is_root, bounds = node.number == 0, []
-        span, least_share = (15, 0.002) if is_root else (2, 0.03)
-        while (solution := self._program.solve(allowed, node.branches)) is not None:
-            if is_root:  # it is alone in the heap, and may well take all the time there is
-                node.bound = max(node.bound, solution.bound)
-            if solution.bound > self._cutoff:
-                break
-            reduced = np.where(allowed & ~self._program.held, solution.reduced_costs, 0)
-            if (wanted := reduced < -self._program.precision).any():
-                self._program.add_variables(wanted & _cheapest(reduced, 3))
-                continue
+    def _relax(self, node: TreeNode, allowed: Flags, tableau: Tableau) -> ArcSolution | None:
+        """Add cuts for as long as they raise the node's bound. The node keeps bound and basis."""
+        program, is_root, bounds = self._program, node.number == 0, []
+        span, least_share = (15, 0.002) if is_root else (1, 0.03)
+        while True:
+            solution = program.solve(tableau, allowed, self._cutoff)
+            if solution is None:  # from a fresh start, the solver seldom loses its way again
+                tableau = program.tableau(self._first_basis, allowed, node.branches)
+                if (solution := program.solve(tableau, allowed, self._cutoff)) is None:
+                    return None
+            node.bound, tableau = max(node.bound, solution.bound), solution.tableau
             bounds.append(solution.bound)
+            if node.bound > self._cutoff or len(bounds) > 500:
+                break
             gain = bounds[-1] - bounds[-1 - span] if len(bounds) > span else math.inf
-            has_stalled = gain < least_share * (self._cutoff - bounds[-1])
-            if len(bounds) > 500 or (has_stalled and _whole_edges(solution.values) is None):
+            has_stalled = node.is_relaxed or gain < least_share * (self._cutoff - bounds[-1])
+            is_thorough = node.is_relaxed and len(bounds) == 1 and node.number % 3 == 0
+            if has_stalled and not is_thorough and _whole_edges(solution.values) is None:
                 break
-            if not (cuts := self._cuts(solution, tries=6 if is_root else 1)):
+            if not len(cuts := self._cuts(solution, is_root, is_thorough)):
                 break
-            self._program.tidy(self._program.held, _ROOT_PATIENCE if is_root else _PATIENCE)
-            self._program.add_cuts(cuts)
+            if len(bounds) % 8 == 0:  # errors build up, and so do idle columns
+                node.basis = program.basis(tableau)
+                tableau = program.tableau(node.basis, allowed, node.branches)
+            tableau = program.with_rows(tableau, cuts)
+        node.basis, node.is_relaxed = program.basis(tableau), True
         return solution
 
-    def _cuts(self, solution: ArcSolution, tries: int) -> list[Row]:
-        count, values = self._graph.depot, solution.values
-        flat = values.ravel()
-        cuts = [r for r in self._station_rows if flat[r.cells] @ r.weights < r.least - 1e-6]
-        for _ in range(tries):
-            self._budget.spend(300_000 + 3 * (count + len(solution.binding)) * count**2)
-            cuts += violated_cuts(
-                self._graph, values, solution.binding, self._random, _CUTS_A_ROUND
-            )
-            if cuts:
+    def _cuts(self, solution: ArcSolution, is_root: bool, is_thorough: bool) -> Integers:
+        """The pool's most violated cuts, and new ones if it has few or the search is thorough."""
+        pool, count, values = self._program.pool, self._graph.depot, solution.values
+        violations = pool.violations(values)
+        cuts = np.flatnonzero(violations > 1e-6)
+        cuts = cuts[np.argsort(-violations[cuts])[:_CUTS_A_ROUND]]
+        if pool.is_full or (len(cuts) >= _FEW_CUTS and not (is_root or is_thorough)):
+            return cuts
+        names = solution.tableau.nonbasic["name"]
+        starts = pool.sets(~names[names < 0])
+        for _ in range(6 if is_root else 1):
+            self._budget.spend(500_000 + 3 * (count + len(starts)) * count**2)
+            new = violated_cuts(self._graph, values, starts, self._random, _CUTS_A_ROUND)
+            if len(cuts := np.union1d(cuts, pool.add(new, are_cuts=True))):
                 break
+        if self._loads and (is_thorough or (is_root and len(cuts) < _FEW_CUTS)):
+            sets = np.vstack([starts, np.eye(count, dtype=bool)])
+            self._budget.spend(1_000_000 + 2_000 * self._graph.capacity * len(sets))
+            new = violated_roundings(self._loads, values, sets, self._allowed, _CUTS_A_ROUND // 2)
+            cuts = np.union1d(cuts, pool.add(new, are_cuts=True))
         return cuts
-
-
-def _cheapest(costs: Floats, count: int) -> Flags:
-    """Each row's `count` lowest entries, and each column's."""
-    rank = min(count, *costs.shape) - 1
-    out, into = np.partition(costs, rank, axis=1)[:, rank], np.partition(costs, rank, axis=0)[rank]
-    return (costs <= out[:, None]) | (costs <= into)
 
 
 def _whole_edges(values: Floats) -> Edges | None:

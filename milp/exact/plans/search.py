@@ -38,23 +38,22 @@ class PlanSearch:
         self._bounding = problem.by_range() or problem
         self._prices = PriceSearch(problem, budget)
 
+    @threadpool_limits.wrap(1, "blas")  # on small matrices, threads only wait for each other
     def run(self, fleets: Sequence[int], limits: Limits) -> None:
         """Work on the plans that use each of these numbers of trucks."""
         effort, budget = FIRST_EFFORT, self._budget
-        # The matrices are tiny, and BLAS's threads would spend far longer waiting than working.
-        with threadpool_limits(1, user_api="blas"):
-            for _ in range(_MOST_ROUNDS):
-                fleets = [trucks for trucks in fleets if len(self._corners(trucks))]
-                is_last = budget.spare_work < 2 * _GROWTH * effort * len(fleets)
-                for done, trucks in enumerate(fleets):
-                    plans, zones = len(self._incumbents.items), len(self._corners(trucks))
-                    limits.report(f"{plans} plans, {zones} zones still open")
-                    part = 1 / (len(fleets) - done)
-                    with budget.portion(part * budget.remaining_work, part):
-                        self._round(trucks, budget.spare_work / 2 if is_last else effort, is_last)
-                if is_last:
-                    return
-                effort *= _GROWTH
+        for _ in range(_MOST_ROUNDS):
+            fleets = [trucks for trucks in fleets if len(self._corners(trucks))]
+            is_last = budget.spare_work < 2 * _GROWTH * effort * len(fleets)
+            for done, trucks in enumerate(fleets):
+                plans, zones = len(self._incumbents.items), len(self._corners(trucks))
+                limits.report(f"{plans} plans, {zones} zones still open")
+                part = 1 / (len(fleets) - done)
+                with budget.portion(part * budget.remaining_work, part):
+                    self._round(trucks, budget.spare_work / 2 if is_last else effort, is_last)
+            if is_last:
+                return
+            effort *= _GROWTH
 
     def _corners(self, trucks: int) -> Floats:
         corners = self._incumbents.corners()

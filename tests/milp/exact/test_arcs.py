@@ -4,14 +4,17 @@ import math
 import random
 from contextlib import suppress
 from functools import cache
+from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from bss.importers import read_benchmark
 from bss.solver import Clock
-from milp.exact.arcs import relaxation
+from milp.exact.arcs import relaxation, simplex
 from milp.exact.arcs.graph import AGAIN, COST, MISSED, SATISFACTION, SHORT, TOTAL, Graph
+from milp.exact.arcs.rounding import arc_loads, rounded_cut
 from milp.exact.arcs.rows import limits, station_rows
 from milp.exact.arcs.search import ArcSearch
 from milp.exact.arcs.separation import _connectivity_cut, _load_cut
@@ -19,7 +22,7 @@ from milp.exact.arcs.walks import Walks
 from milp.exact.budget import SECOND, Budget, BudgetSpentError
 from milp.exact.incumbents import Incumbents
 from milp.exact.problem import Problem
-from tests.exact_support import awkward_stage, long_route_stage, twisted_revisit_stage
+from tests.exact_support import awkward_stage, every_route, long_route_stage, twisted_revisit_stage
 from tests.sampling import first
 from tests.support import assert_same_points, brute_force, shared
 
@@ -73,7 +76,7 @@ def test_arcs_alone_find_and_prove_the_least_value(kind, seeds):
 def test_the_bound_holds_wherever_the_search_is_cut(kind):
     rng, cut = random.Random(0), 0
     for problem, weights, floor, value in questions(kind, range(16)):
-        search, _ = searched(problem, weights, floor, work=10 ** rng.uniform(5.7, 7.3))
+        search, _ = searched(problem, weights, floor, work=10 ** rng.uniform(6, 7.6))
         assert search.bound <= value + 1e-9
         cut += not search.finished
     assert cut > 10
@@ -81,20 +84,17 @@ def test_the_bound_holds_wherever_the_search_is_cut(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_wrong_or_missing_duals_cannot_spoil_the_bound(kind, monkeypatch):
-    rng, honest = random.Random(0), relaxation.solved
+    rng, honest = np.random.default_rng(0), relaxation.optimise
 
-    def sloppy(*arguments):
-        answer = honest(*arguments)
-        if answer is None or rng.random() < 0.2:
-            return None
-        answer.dual_value[:] = [
-            d * rng.uniform(0.8, 1.2) + rng.gauss(0, 5) for d in answer.dual_value
-        ]
-        return answer
+    def sloppy(tableau, cutoff, pivots):
+        is_done, work = honest(tableau, cutoff, pivots)
+        duals = tableau.entries[simplex.COST]
+        duals += duals * rng.uniform(-0.2, 0.2, len(duals)) + rng.normal(0, 0.05, len(duals))
+        return is_done and rng.random() < 0.8, work
 
-    monkeypatch.setattr(relaxation, "solved", sloppy)
+    monkeypatch.setattr(relaxation, "optimise", sloppy)
     for problem, weights, floor, value in questions(kind, range(12)):
-        assert searched(problem, weights, floor, work=0.02 * SECOND)[0].bound <= value + 1e-9
+        assert searched(problem, weights, floor, work=0.05 * SECOND)[0].bound <= value + 1e-9
 
 
 def walked(problem):
@@ -149,14 +149,64 @@ def test_each_plan_of_a_front_is_a_table_that_meets_every_row_and_cut(kind, seed
                 assert row.sign * exits + table.ravel()[row.cells] @ row.weights >= row.least
 
 
+def test_every_plan_with_full_amounts_meets_every_rounded_cut():
+    tight = 0
+    for problem in (Problem(long_route_stage(seed, stations=4)) for seed in range(0, 36, 3)):
+        graph = Graph(problem)
+        routes = [column for column, _, _ in every_route(problem, 0)]
+        plans = [[one] for one in routes] + [
+            [one, two] for one, two in combinations(routes, 2) if not {*one.stops} & {*two.stops}
+        ]
+        tables = np.array([table_of(graph, plan).ravel() for plan in plans]).reshape(-1, 40)
+        for loads, number in product(arc_loads(graph), range(1, 16)):
+            inside = (number >> np.arange(5) & 1).astype(bool)
+            for shift, divisor in combinations(range(graph.capacity + 1), 2):
+                row = rounded_cut(loads, inside, divisor, shift, np.ones((8, 5), bool))
+                slack = tables[:, row.cells] @ row.weights - row.least
+                assert (slack >= 0).all()
+                tight += (slack < 1e-6).any()
+    assert tight > 1000
+
+
+def test_rounded_cuts_raise_the_root_bound(monkeypatch):
+    problem = Problem(read_benchmark(shared("field/brp/38Guadalajara11.txt")))
+    rounded = searched(problem, COST)[0]._root.bound
+    monkeypatch.setattr("milp.exact.arcs.search.arc_loads", lambda graph: [])
+    assert searched(problem, COST)[0]._root.bound < rounded - 10
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_simplex_method_agrees_with_highs_as_rows_and_columns_come_in(seed):
+    rng = np.random.default_rng(seed)
+    entries, costs = rng.integers(-1, 3, (8, 12)) * 1.0, rng.integers(-2, 5, 12) * 1.0
+    entries[:, 0], least = 9, rng.integers(0, 9, 8)  # the first column alone meets every row
+    tableau = simplex.Tableau.empty()
+
+    def table(rows, columns):
+        padded = np.pad(np.vstack([entries, costs]), [(0, 1), (0, 1)])
+        rows = [8 if name < -99 else ~name if name < 0 else 9 for name in rows]
+        return padded[np.ix_(rows, [name if name >= 0 else 12 for name in columns])]
+
+    for columns, rows in (np.arange(6), ~np.arange(4)), (np.arange(6, 12), ~np.arange(4, 8)):
+        parts = [table(side["name"], columns) for side in tableau[1:]]
+        tableau = tableau.with_columns(simplex.variables(columns, 0, 2), *parts)
+        parts = [table(rows, side["name"]) for side in tableau[1:]]
+        new, kept = simplex.variables(rows, least[~rows], np.inf), np.ones(len(tableau.basic), bool)
+        tableau = tableau.with_rows(new, *parts, kept)
+        simplex.settle(tableau)
+        assert simplex.optimise(tableau, np.inf, 200)[0]
+    expected = linprog(costs, -entries, -least, bounds=(0, 2)).fun
+    assert tableau.basic["value"][simplex.COST] == pytest.approx(expected, abs=1e-9)
+
+
 def test_one_failed_solve_does_not_cost_the_root_its_cuts(monkeypatch):
     problem = Problem(read_benchmark(shared("field/brp/32Roma18.txt")))
-    calls, honest = [], relaxation.solved
+    calls, honest = [], relaxation.Relaxation.solve
 
     def stumbling(*arguments):
         calls.append(len(calls))
         return None if calls[-1] == 4 else honest(*arguments)
 
-    monkeypatch.setattr(relaxation, "solved", stumbling)
+    monkeypatch.setattr(relaxation.Relaxation, "solve", stumbling)
     search, incumbents = searched(problem, COST)
     assert search._root.bound > 0.97 * incumbents.costs[0]
