@@ -15,7 +15,6 @@ from milp.exact.cuts import Cut, Cuts, renewed
 from milp.exact.deepening import Deepening, ZoneGroup
 from milp.exact.dual_bounds import Certificate, DualBounds, Target
 from milp.exact.incumbents import Incumbents
-from milp.exact.master import MasterSolution
 from milp.exact.packing import class_tops
 from milp.exact.priced_routes import PricedRoutes
 from milp.exact.problem import Branch, Column, Problem
@@ -23,11 +22,13 @@ from milp.exact.problem import Branch, Column, Problem
 _PRECISION = 0.002
 _FIRST_PAUSE, _LAST_PAUSE = 0.75, 0.3
 """Between these gaps, in typical stops, arcs are closed whenever the gap has halved."""
-_CUTS_GAIN = 0.15
+_CUTS_GAIN = 0.07
 """Cutting goes on while a round closes this share of the gap."""
 _CYCLING = 0.2
 """If routes with cycles have more than this share of a mix, it is too soon to branch."""
 _DOUBT = 0.1
+_TRIALS, _STATION_TRIALS = 10, 7
+_STEEPNESS = 3
 SEARCH_SHARE = 1.0
 """Listing and packing a node's routes may take so many times the work of its bound."""
 
@@ -92,7 +93,8 @@ class Tree:
         self._source = source = self._source.within(problem)
         gap = node.certificate.bound[trucks] - self._floor
         pause = min(gap / 2, _FIRST_PAUSE) if gap > _LAST_PAUSE and source.is_two_way else 0.0
-        solution = self._bound(node, problem, pause)
+        generation = self._bound(node, problem, pause)
+        solution = generation.solution
         gap = node.certificate.bound[trucks] - self._floor
         if gap <= 0:
             return []
@@ -118,10 +120,18 @@ class Tree:
         cycling = sum(shares[each] for each in shares if len(set(each.stops)) < len(each.stops))
         if is_tighter and cycling > _CYCLING * trucks:
             return [node]
-        children = [replace(node, branch=part, uncut_gap=gap) for part in split(problem, shares)]
-        return children or [replace(node, patience=3 * node.patience)]
 
-    def _bound(self, node: Node, problem: Problem, pause: float) -> MasterSolution | None:
+        def merit(parts: list[Branch]) -> float:
+            """Less is better: about the work below, if it grows steeply with the gap."""
+            reaches = np.array([generation.master.reach_within(part) for part in parts])
+            return float(np.exp(_STEEPNESS * (reaches.clip(min=0) - solution.reach)).sum())
+
+        children = min(splits(problem, shares), key=merit, default=[])
+        if not children:
+            return [replace(node, patience=3 * node.patience)]
+        return [replace(node, branch=part, uncut_gap=gap) for part in children]
+
+    def _bound(self, node: Node, problem: Problem, pause: float) -> ColumnGeneration:
         """Generate columns until the node's certificate is as low as can be, or within `pause`."""
         trucks, cuts = self._group.trucks, Cuts(problem, node.cuts)
         generation = ColumnGeneration(problem, self._budget, self._source, self._weights, cuts)
@@ -132,9 +142,9 @@ class Tree:
         finally:
             if node.branch is self._problem.branch and not node.cuts:  # it holds for every plan
                 self._bounds.add(generation.lowest)
-            node.certificate, node.columns = generation.lowest, generation.columns
+            node.certificate, node.columns = generation.lowest, generation.master.columns
             node.depth = max(node.depth, -node.certificate.bound[trucks])
-        return generation.solution
+        return generation
 
     def _search(self, problem: Problem, certificate: Certificate, work: float) -> float:
         """List and pack the routes under a node's bound. Returns the level reached."""
@@ -147,34 +157,40 @@ class Tree:
         return float(bounds.levels[0, trucks])
 
 
-def split(problem: Problem, shares: Mapping[Column, float]) -> list[Branch]:
-    """Smaller branches that hold all the problem's plans; none if the mix leaves no choice.
-
-    A station that the mix serves in part is served or not. Failing that, an edge is driven one
-    way, or the other, or not at all.
-    """
+def splits(problem: Problem, shares: Mapping[Column, float]) -> list[list[Branch]]:
+    """Ways to share out the problem's plans, by the stations and edges that a mix is torn about."""
     branch, served = problem.branch, np.zeros(problem.stations)
     is_open = np.isfinite(branch.before_min)
+    is_settled = branch.required & (is_open.sum(axis=0)[: problem.stations] == 1)
     driven = defaultdict[tuple[int, int], float](float)
     for (_, stops, _), share in shares.items():
         np.add.at(served, list(stops), share)
         for one, other in pairwise(stops):
-            if is_open[one, other] and (is_open[:, other].sum() > 1 or not branch.required[other]):
+            if is_open[one, other] and not is_settled[other]:
                 driven[min(one, other), max(one, other)] += share
     doubts = np.minimum(served, 1 - served) * ~branch.required
-    if doubts.max() > _DOUBT:
-        worth = problem.most_gains(1, 0) + 1e-9
-        station = int((doubts * worth * (doubts > _DOUBT)).argmax())
-        return [_closed(branch, np.s_[:, station], np.s_[station]), _serving(branch, station)]
-    if not driven:
-        return []
-    edge = max(driven, key=lambda e: min(driven[e], 1 - driven[e]) * problem.arrays.minutes[e])
-    branches = [_closed(branch, edge, edge[::-1])]
-    for one, other in edge, edge[::-1]:
-        if is_open[one, other]:
-            only = _closed(branch, np.s_[one, :-1], np.s_[:, other], (other, one))
-            only.before_min[one, other] = branch.before_min[one, other]
-            only.after_min[one, other] = branch.after_min[one, other]
+    order = np.argsort(-doubts * problem.most_gains(1, 0), kind="stable")
+    stations = order[doubts[order] > _DOUBT][:_STATION_TRIALS].tolist()
+    edges = sorted(driven, key=lambda e: -min(driven[e], 1 - driven[e]) * problem.arrays.minutes[e])
+    by_edge = [_by_edge(branch, *edge) for edge in edges[: _TRIALS - len(stations)]]
+    return [_by_station(branch, station) for station in stations] + by_edge
+
+
+def _by_station(branch: Branch, station: int) -> list[Branch]:
+    """It is served, or not."""
+    return [_serving(branch, station), _closed(branch, np.s_[:, station], np.s_[station])]
+
+
+def _by_edge(branch: Branch, one: int, other: int) -> list[Branch]:
+    """It is driven one way, or the other, or not at all."""
+    branches = [_closed(branch, (one, other), (other, one))]
+    for arc in (one, other), (other, one):
+        if branch.before_min[arc] < np.inf:
+            only = _closed(branch, np.s_[arc[0], :-1], np.s_[:, arc[1]], arc[::-1])
+            only.before_min[arc], only.after_min[arc] = (
+                branch.before_min[arc],
+                branch.after_min[arc],
+            )
             branches.append(_serving(only, one, other))
     return branches
 

@@ -14,9 +14,10 @@ from milp.exact.master import Master, MasterSolution
 from milp.exact.problem import Column, Problem
 from milp.exact.sources import RouteSource
 
-_SMOOTHING = (0.7, 0.35, 0.0)
+_SMOOTHING = (0.6, 0.0)
+_ENTERING = 50
 _PATIENCE = 6
-_RELATIVE_PRECISION = 0.05
+_RELATIVE_PRECISION = 0.12
 
 
 class ColumnGeneration:
@@ -31,12 +32,8 @@ class ColumnGeneration:
         cuts: Cuts | None = None,
     ) -> None:
         self._problem, self._budget, self._source = problem, budget, source
-        self._master = Master(problem, budget, weights, cuts or Cuts(problem))
+        self.master = Master(problem, budget, weights, cuts or Cuts(problem))
         self.solution: MasterSolution | None = None
-
-    @property
-    def columns(self) -> list[Column]:
-        return self._master.columns
 
     def tighten(
         self,
@@ -54,10 +51,10 @@ class ColumnGeneration:
         self._gap, self.lowest = partial(distance, self._problem, target=target), known
         # The centre has the best prices so far, but its dual bound may be a guess.
         self._centre, self._confirmed_at = known, self._budget.work
-        self._master.set_target(target)
+        self.master.set_target(target)
         routes = tables.from_columns(self._problem, start)
-        self._master.add(routes, np.flatnonzero(self._source.allows(routes)))
-        while self._gap(self.lowest) >= least_gap and (solution := self._master.solve()):
+        self.master.add(routes, np.flatnonzero(self._source.allows(routes)))
+        while self._gap(self.lowest) >= least_gap and (solution := self.master.solve()):
             self.solution = solution
             enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
             is_due = self._budget.work - self._confirmed_at > _PATIENCE * self._source.overhead
@@ -71,7 +68,7 @@ class ColumnGeneration:
             is_quick = self._source.overhead < 10 * effort
             if not (is_quick and self._source.forbid_cycles(solution.shares)):
                 return
-            self._master.keep_only(self._source.allows)
+            self.master.keep_only(self._source.allows)
 
     def _improve(self, solution: MasterSolution, effort: float) -> bool:
         """Give the program routes that raise its reach, and say whether there are any."""
@@ -102,8 +99,8 @@ class ColumnGeneration:
         gains -= solution.thresholds[pool.truck_class]
         self._budget.spend(50_000 + 20 * len(gains))
         rows = np.flatnonzero(gains > 1e-8)
-        best, _ = tables.highest(gains[rows], 20 + 5 * len(self._problem.classes))
-        return self._master.add(pool, rows[best]) > 0
+        best, _ = tables.highest(gains[rows], _ENTERING + 5 * len(self._problem.classes))
+        return self.master.add(pool, rows[best]) > 0
 
 
 def _between(one: DualPrices, other: DualPrices, share: float) -> DualPrices:

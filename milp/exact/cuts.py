@@ -18,6 +18,7 @@ from milp.exact.problem import Column, Problem
 NEW_CUTS = 24
 _CUTS_A_STATION = 2
 _MOST_STATIONS = 128
+_CANDIDATES = 3000
 _LEAST_VIOLATION = 0.05
 _BYTES = np.arange(256) >> np.arange(8)[:, None] & 1
 
@@ -87,26 +88,33 @@ def _violated(problem: Problem, shares: Mapping[Column, float], most: int) -> li
     for index, column in enumerate(shares):
         visits[list(column.stops), index] = 1
     weights = np.array(list(shares.values()))
-    split = visits @ np.minimum(weights, 1 - weights)
+    split = (visits * np.minimum(weights, 1 - weights)).sum(axis=1)
     stations = np.argsort(-split, kind="stable")[: min(_MOST_STATIONS, np.sum(split > 1e-6))]
     visits = visits[stations]
-    pairs = (visits * weights) @ visits.T
-    triples = (visits[:, None] * (visits * weights)) @ visits.T
-    excess = pairs[:, :, None] + pairs[:, None] + pairs - 2 * triples - 1
-    order = np.arange(len(stations))
-    is_rising = (order[:, None, None] < order[:, None]) & (order[:, None] < order)
-    found = np.argwhere(is_rising & (excess > _LEAST_VIOLATION))
+    pairs = _together(visits, weights)
+    excess = np.zeros((len(stations),) * 3)
+    for first in range(len(stations)):
+        rest, routes = np.s_[first + 1 :], visits[first] > 0
+        triples = _together(visits[rest, routes], weights[routes])
+        twos = pairs[first, rest, None] + pairs[first, rest] + pairs[rest, rest]
+        excess[first, rest, rest] = np.triu(twos - 2 * triples - 1, 1)
+    found = np.argwhere(excess > _LEAST_VIOLATION)
     excesses, found = excess[tuple(found.T)], stations[found]
 
     # Members that lie far apart need a large memory, which slows the pricing.
     around_min = problem.arrays.minutes[found, np.roll(found, 1, axis=1)].sum(axis=1)
     merits = excesses / (around_min + around_min.mean() / 2 + 1e-9) if len(found) else excesses
     cuts, uses = list[Cut](), Counter[int]()
-    for members in found[np.argsort(-merits, kind="stable")].tolist():
+    for members in found[np.argsort(-merits, kind="stable")[:_CANDIDATES]].tolist():
         if len(cuts) < most and all(uses[station] < _CUTS_A_STATION for station in members):
             cuts.append(_remembering(frozenset(members), shares))
             uses.update(members)
     return cuts
+
+
+def _together(visits: Floats, weights: Floats) -> Floats:
+    """By pair of stations: the share of the routes that serve both. `@` would start threads."""
+    return np.asarray(np.einsum("ir,jr->ij", visits * weights, visits))
 
 
 def _remembering(members: frozenset[int], shares: Mapping[Column, float]) -> Cut:

@@ -17,6 +17,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,7 @@ from milp.exact.glop import new_program, solved
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.kernels.packing import RouteTable
 from milp.exact.pricing import is_reversible
-from milp.exact.problem import Column, Problem
+from milp.exact.problem import Branch, Column, Problem
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,7 @@ class Master:
 
     def solve(self) -> MasterSolution | None:
         """None if the solver fails or runs out of time."""
-        problem, size = self._problem, 5 * len(self._rows) + self._entries
-        response = solved(self._solver, self._budget, 200_000 + 150 * size, 3 * size)
+        problem, response = self._problem, self._solved()
         if response is None:
             self._rebuild({})
             return None
@@ -113,6 +113,27 @@ class Master:
             kept, _ = tables.highest(gains, most_columns // 2)
             self._rebuild({columns[index]: self._columns[columns[index]] for index in kept})
         return MasterSolution(response.objective_value, prices, classes[:-1] + classes[-1], used)
+
+    def reach_within(self, branch: Branch) -> float:
+        """With the routes at hand, which may well be too few."""
+        problem, solver = self._problem, self._solver
+        allowed = tables.keep_to(problem, branch, tables.from_columns(problem, self.columns))
+        barred = [solver.variable(self._helpers + int(index)) for index in np.flatnonzero(~allowed)]
+        rows = [self._rows[s] for s in np.flatnonzero(branch.required & ~problem.branch.required)]
+        for share in barred:
+            share.SetUb(0)
+        for row in rows:
+            row.SetLb(1)
+        response = self._solved()
+        for share in barred:
+            share.SetUb(math.inf)
+        for row in rows:
+            row.SetLb(-math.inf)
+        return float(response.objective_value) if response else -math.inf
+
+    def _solved(self) -> Any:
+        size = 5 * len(self._rows) + self._entries
+        return solved(self._solver, self._budget, 200_000 + 150 * size, 3 * size)
 
     def _rebuild(self, columns: dict[Column, tuple[float, float]]) -> None:
         problem = self._problem

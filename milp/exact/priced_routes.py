@@ -68,7 +68,9 @@ class PricedRoutes(RouteSource):
         return self._pricing is not None and self._pricing.is_two_way
 
     def allows(self, routes: RouteTable) -> NDArray[np.bool_]:
-        return self._ng_sets.allow(routes) & tables.keep_to_open_arcs(self._problem, routes)
+        return self._ng_sets.allow(routes) & tables.keep_to(
+            self._problem, self._problem.branch, routes
+        )
 
     def best_values(self, prices: DualPrices, effort: float) -> Floats:
         before, classes = self._budget.work, range(len(self._problem.classes))

@@ -28,7 +28,7 @@ from milp.exact.problem import TOLERANCE, Branch, Column, Problem
 from milp.exact.ways import backward_ways, forward_ways, loads, period_min
 
 MOST_STATES = 4_000
-NEW_ROUTES = 30
+NEW_ROUTES = 50
 _MOST_MOVES = 200_000
 _RIVALS = 256
 _BOUND_LAYERS = 1024

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats
 from milp.exact.kernels.labels import Bits, CompletionBounds, DualPrices
 from milp.exact.kernels.packing import RouteTable, measure, route_values
-from milp.exact.problem import Column, Problem
+from milp.exact.problem import Branch, Column, Problem
 
 
 def station_sets(members: NDArray[np.bool_], words: int) -> Bits:
@@ -81,13 +81,13 @@ def valued(problem: Problem, routes: RouteTable, prices: DualPrices) -> tuple[Fl
     return values, best
 
 
-def keep_to_open_arcs(problem: Problem, routes: RouteTable) -> NDArray[np.bool_]:
-    """Which routes drive no arc that the problem's branch has closed."""
+def keep_to(problem: Problem, branch: Branch, routes: RouteTable) -> NDArray[np.bool_]:
+    """Which routes drive no arc that a branch has closed."""
     starts = np.array([group.node for group in problem.classes])[routes.truck_class]
     nodes = np.column_stack([starts, routes.stops, starts])
     places = np.arange(nodes.shape[1] - 1)
     ends = np.where(places < routes.length[:, None], nodes[:, 1:], -1)
-    is_closed = np.isinf(problem.branch.before_min[nodes[:, :-1], ends])
+    is_closed = np.isinf(branch.before_min[nodes[:, :-1], ends])
     return ~(is_closed & (places <= routes.length[:, None])).any(axis=1)
 
 

@@ -348,10 +348,10 @@ def test_each_plan_is_in_one_of_the_branches_and_each_branch_is_smaller():
         while plans:
             rows = [*plans[rng.integers(len(plans))], *plans[rng.integers(len(plans))]]
             share = rng.choice([0.05, 0.5])
-            parts = branching.split(problem, {case.columns[row]: share for row in rows})
-            if not parts:
+            ways = branching.splits(problem, {case.columns[row]: share for row in rows})
+            if not ways:
                 break
-            shares = []
+            parts, shares = ways[rng.integers(len(ways))], []
             for part in parts:
                 inside = [case.keeps_to(part, column) for column in case.columns]
                 required = set(np.flatnonzero(part.required))
