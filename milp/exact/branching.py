@@ -15,6 +15,7 @@ from milp.exact.cuts import Cut, Cuts, renewed
 from milp.exact.deepening import Deepening, ZoneGroup
 from milp.exact.dual_bounds import Certificate, DualBounds, Target
 from milp.exact.incumbents import Incumbents
+from milp.exact.master import Master, MasterSolution
 from milp.exact.packing import class_tops
 from milp.exact.priced_routes import PricedRoutes
 from milp.exact.problem import Branch, Column, Problem
@@ -22,13 +23,18 @@ from milp.exact.problem import Branch, Column, Problem
 _PRECISION = 0.002
 _FIRST_PAUSE, _LAST_PAUSE = 0.75, 0.3
 """Between these gaps, in typical stops, arcs are closed whenever the gap has halved."""
+_SOLVED = 0.85
+"""The master counts as solved once it reaches this share of the gap."""
 _CUTS_GAIN = 0.07
 """Cutting goes on while a round closes this share of the gap."""
 _CYCLING = 0.2
 """If routes with cycles have more than this share of a mix, it is too soon to branch."""
 _DOUBT = 0.1
+"""A station is branched on only if the mix serves at least this much of it, and leaves as much."""
 _TRIALS, _STATION_TRIALS = 10, 7
 _STEEPNESS = 3
+"""The work below a node is taken to grow by e to this power for each typical stop of its gap."""
+_MEMORY_SHARE = 0.15
 SEARCH_SHARE = 1.0
 """Listing and packing a node's routes may take so many times the work of its bound."""
 
@@ -94,7 +100,6 @@ class Tree:
         gap = node.certificate.bound[trucks] - self._floor
         pause = min(gap / 2, _FIRST_PAUSE) if gap > _LAST_PAUSE and source.is_two_way else 0.0
         generation = self._bound(node, problem, pause)
-        solution = generation.solution
         gap = node.certificate.bound[trucks] - self._floor
         if gap <= 0:
             return []
@@ -106,30 +111,38 @@ class Tree:
         node.depth = max(node.depth, -self._search(problem, node.certificate, work))
         if -node.depth <= self._raised_floor():
             return []
-        if gap < pause:
+        solution = generation.solution
+        if solution and gap < pause and solution.reach < _SOLVED * gap:
             return [node]
-        if solution is None:
-            return [replace(node, patience=3 * node.patience)]
+        children = solution and self._tightened(node, problem, generation.master, solution)
+        return children or [replace(node, patience=3 * node.patience)]
 
-        shares = solution.shares
-        is_tighter = source.forbid_cycles(shares)
+    def _tightened(
+        self, node: Node, problem: Problem, master: Master, solution: MasterSolution
+    ) -> list[Node]:
+        """Nodes that rule out the master's mix, by cuts, by longer memories or by branching."""
+        shares, trucks = solution.shares, self._group.trucks
+        gap = node.certificate.bound[trucks] - self._floor
+        remembers_more = self._source.forbid_cycles(shares)
         if gap < (1 - _CUTS_GAIN) * node.uncut_gap:
             cuts = renewed(problem, node.cuts, solution.prices.cuts, shares)
             if cuts != list(node.cuts):
                 return [replace(node, cuts=cuts, uncut_gap=gap)]
         cycling = sum(shares[each] for each in shares if len(set(each.stops)) < len(each.stops))
-        if is_tighter and cycling > _CYCLING * trucks:
+        if remembers_more and cycling > _CYCLING * trucks:
             return [node]
+        node_bytes = 2 * node.branch.before_min.nbytes + 16 * problem.most_stops * len(node.columns)
+        if len(self._nodes) * node_bytes > _MEMORY_SHARE * self._budget.memory_bytes:
+            return []
 
-        def merit(parts: list[Branch]) -> float:
-            """Less is better: about the work below, if it grows steeply with the gap."""
-            reaches = np.array([generation.master.reach_within(part) for part in parts])
-            return float(np.exp(_STEEPNESS * (reaches.clip(min=0) - solution.reach)).sum())
+        def work_below(parts: list[Branch]) -> float:
+            reaches = np.array([master.reach_within(part) for part in parts])
+            return float(
+                np.exp(_STEEPNESS * (reaches.clip(0, solution.reach) - solution.reach)).sum()
+            )
 
-        children = min(splits(problem, shares), key=merit, default=[])
-        if not children:
-            return [replace(node, patience=3 * node.patience)]
-        return [replace(node, branch=part, uncut_gap=gap) for part in children]
+        parts = min(splits(problem, shares), key=work_below, default=[])
+        return [replace(node, branch=part, uncut_gap=gap) for part in parts]
 
     def _bound(self, node: Node, problem: Problem, pause: float) -> ColumnGeneration:
         """Generate columns until the node's certificate is as low as can be, or within `pause`."""
@@ -137,10 +150,11 @@ class Tree:
         generation = ColumnGeneration(problem, self._budget, self._source, self._weights, cuts)
         normal = np.array([-self._weights[1], self._weights[0]])
         target = Target(trucks, *(self._floor * normal / (normal @ normal)))
-        try:
+        try:  # with no effort to spare, it leaves the ng-sets alone
             generation.tighten(target, node.certificate, node.columns, _PRECISION, 0.0, pause)
         finally:
-            if node.branch is self._problem.branch and not node.cuts:  # it holds for every plan
+            holds_for_all = node.branch is self._problem.branch and not node.cuts
+            if holds_for_all and generation.lowest is not node.certificate:
                 self._bounds.add(generation.lowest)
             node.certificate, node.columns = generation.lowest, generation.master.columns
             node.depth = max(node.depth, -node.certificate.bound[trucks])
@@ -187,10 +201,8 @@ def _by_edge(branch: Branch, one: int, other: int) -> list[Branch]:
     for arc in (one, other), (other, one):
         if branch.before_min[arc] < np.inf:
             only = _closed(branch, np.s_[arc[0], :-1], np.s_[:, arc[1]], arc[::-1])
-            only.before_min[arc], only.after_min[arc] = (
-                branch.before_min[arc],
-                branch.after_min[arc],
-            )
+            only.before_min[arc] = branch.before_min[arc]
+            only.after_min[arc] = branch.after_min[arc]
             branches.append(_serving(only, one, other))
     return branches
 

@@ -5,11 +5,12 @@ For a corner and a number of trucks it asks how far a mix of routes can go beyon
     maximise    reach
     subject to  satisfaction / a typical stop's  >=  the corner's, likewise  +  reach
                 cost / a typical stop's          <=  the corner's, likewise  -  reach
-                each station served at most once (exactly once under `visit = all`)
+                each station served at most once (exactly once if it is required)
+                each cut filled at most once
                 no more routes of a class than it has trucks, and so many routes in all
 
-The duals of the first two rows weigh the objectives. For the least total, both rows are their
-mean, so that the weights are equal. Nothing here needs to be trusted.
+The duals of the first two rows weigh the objectives. If the weights are given, as for the least
+total, both rows are the weighted sum. Nothing here needs to be trusted.
 """
 
 import math
@@ -115,7 +116,7 @@ class Master:
         return MasterSolution(response.objective_value, prices, classes[:-1] + classes[-1], used)
 
     def reach_within(self, branch: Branch) -> float:
-        """With the routes at hand, which may well be too few."""
+        """The reach of a smaller branch with just the routes at hand. It is only an estimate."""
         problem, solver = self._problem, self._solver
         allowed = tables.keep_to(problem, branch, tables.from_columns(problem, self.columns))
         barred = [solver.variable(self._helpers + int(index)) for index in np.flatnonzero(~allowed)]

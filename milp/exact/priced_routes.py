@@ -48,8 +48,9 @@ class PricedRoutes(RouteSource):
         self._filled: tuple[DualPrices, list[CompletionBounds]] | None = None
         self._imbalance = 0.0
 
-        parts = bounding, budget, _TABLES_MEMORY_SHARE * budget.memory_bytes, self._ng_sets
-        self._pricing = Pricing(*parts) if Pricing.suits(bounding) else None
+        self._pricing: Pricing | None = None
+        if Pricing.suits(bounding, room := _TABLES_MEMORY_SHARE * budget.memory_bytes):
+            self._pricing = Pricing(bounding, budget, room, self._ng_sets)
         self._forward_work = self._guess_work = 0.0  # of a recent call
 
     def within(self, problem: Problem) -> "PricedRoutes":
@@ -60,7 +61,7 @@ class PricedRoutes(RouteSource):
 
     @property
     def is_exact(self) -> bool:
-        """Whether its best values are those of ng-routes, and not of a beam's leavings."""
+        """Whether it finds the best ng-route, rather than only a beam search's bound."""
         return self._pricing is not None
 
     @property
@@ -68,9 +69,8 @@ class PricedRoutes(RouteSource):
         return self._pricing is not None and self._pricing.is_two_way
 
     def allows(self, routes: RouteTable) -> NDArray[np.bool_]:
-        return self._ng_sets.allow(routes) & tables.keep_to(
-            self._problem, self._problem.branch, routes
-        )
+        problem = self._problem
+        return self._ng_sets.allow(routes) & tables.keep_to(problem, problem.branch, routes)
 
     def best_values(self, prices: DualPrices, effort: float) -> Floats:
         before, classes = self._budget.work, range(len(self._problem.classes))

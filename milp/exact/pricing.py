@@ -33,7 +33,6 @@ _MOST_MOVES = 200_000
 _RIVALS = 256
 _BOUND_LAYERS = 1024
 _BUCKETS = 512
-_GUIDED_LABELS = 1.0
 _ROUGH_BUCKETS = 256
 
 Guide = tuple[CompletionBounds, float]
@@ -54,12 +53,14 @@ class Pricing:
     """It follows every rule but the range. If the stage is reversible, it works from both ends."""
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
+    def suits(problem: Problem, memory_bytes: float) -> bool:
         capacity = int(problem.arrays.trucks["capacity"].max())
         states = len(problem.arrays.minutes) * loads(problem, capacity)
         amounts = np.minimum(problem.amounts, capacity).mean() * (problem.terms.amounts == FREE)
         fits = states <= MOST_STATES and states * amounts <= _MOST_MOVES
-        return fits and all(group.range_m == np.inf for group in problem.classes)
+        table_bytes = 50 * _BOUND_LAYERS * problem.stations * is_reversible(problem)
+        fits &= 150 * problem.arrays.minutes.size + table_bytes <= memory_bytes
+        return bool(fits) and all(group.range_m == np.inf for group in problem.classes)
 
     def __init__(
         self, problem: Problem, budget: Budget, memory_bytes: float, ng_sets: NgSets
@@ -113,7 +114,8 @@ class Pricing:
                 start = self._heads(prices, {truck_class: 0.0}, -np.inf, None)
                 floor = self._best(truck_class, prices, start, tails, -np.inf, 1)[0] - self._margin
                 heads = self._heads(prices, {truck_class: 0.0}, np.inf, (estimates, floor))
-                crowding = len(heads.kept) / (_GUIDED_LABELS * len(tails.kept))
+                # The guided search should be about as large as the rough one.
+                crowding = len(heads.kept) / len(tails.kept)
                 self._margin = min(self._margin * np.clip(crowding, 0.3, 100) ** -0.15, 2)
             else:
                 heads = self._heads(prices, {truck_class: 0.0}, np.inf, None, is_rough=True)
@@ -127,10 +129,10 @@ class Pricing:
         heads: Half,
         tails: Half,
         last_min: float,
-        count: int = 0,
+        count: int = NEW_ROUTES,
     ) -> tuple[float, list[Column]]:
         """The best routes of two halves, at most one for each arc, and the highest value."""
-        leaders, ways = np.full(count or NEW_ROUTES, -np.inf), self._forward[truck_class]
+        leaders, ways = np.full(count, -np.inf), self._forward[truck_class]
         joints = self._join(ways, prices, heads, tails, last_min, leaders, False)
         joints = joints[(joints["value"] >= leaders.min()) & (joints["one"] != NONE)]
         columns = [
@@ -243,7 +245,7 @@ class Pricing:
             if size > most_labels:
                 raise OutOfRoomError
             bucket, size, steps = extend_paths(*fixed, last_min, paths, bucket, size)
-            self._budget.spend(200_000 + 12 * steps)
+            self._budget.spend(200_000 + 20 * steps)
         return self._sorted(paths.labels[:size], paths.memory[:size])
 
     def _sorted(self, labels: Records, memory: np.ndarray) -> Half:
@@ -251,7 +253,7 @@ class Pricing:
         first: Integers = np.r_[0, np.bincount(labels["node"][kept], minlength=nodes).cumsum()]
         half = Half(labels, memory, first, np.empty(len(kept), RIVAL), *np.empty((2, len(kept))))
         sort_by_node(half, kept[labels["taken_min"][kept].argsort()], first.copy())
-        self._budget.spend(100_000 + 60 * len(kept))
+        self._budget.spend(100_000 + 90 * len(kept))
         return half
 
     def _join(
@@ -269,7 +271,7 @@ class Pricing:
         fixed = ways, prices, one, other, self._period_min, last_min, leaders, takes_earliest
         while node < len(ways.first_arc) - 1:
             node, steps = join_halves(*fixed, joints, node)
-            self._budget.spend(100_000 + 2 * steps)
+            self._budget.spend(100_000 + 5 * steps)
         return joints
 
     def _bounds(
@@ -278,7 +280,7 @@ class Pricing:
         shape = (layers + 1, self._problem.stations, 1)
         best, layer_min = np.full(shape, -np.inf), self._period_min / layers
         table = CompletionBounds(best, np.full(shape, NONE), best.copy(), layer_min, np.inf, 2**62)
-        self._budget.spend(5 * bound_opposite(ways, prices, half, self._period_min, table))
+        self._budget.spend(10 * bound_opposite(ways, prices, half, self._period_min, table))
         return table
 
     def _column(self, truck_class: int, heads: Half, head: int, tails: Half, tail: int) -> Column:

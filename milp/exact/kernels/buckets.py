@@ -118,7 +118,7 @@ def _folded(memory: Bits, index: int) -> np.uint64:
 def _count_betters(paths: Paths, cuts: CutPrices, state: int, index: int) -> int:
     """The rivals that beat a label in all but memory, or `NONE` if it is dominated.
 
-    `extras` gets the stations that only the rival remembers, for each of those.
+    For each of those, `extras` gets the stations that only the rival remembers, folded.
     """
     label, memory, count = paths.labels[index], paths.memory, 0
     for rank in range(paths.rival_counts[state]):
@@ -323,7 +323,7 @@ def join_halves(
 
     An arc to a station is tried only by labels that it takes beyond `last_min`. A route must beat
     the least of the `leaders`, and then replaces it. If the search `takes_earliest`, it is content
-    with the earliest label that beats it. Returns the node to go on from, and the steps taken.
+    with the first label that beats it. Returns the node to go on from, and the steps taken.
     """
     steps, floor, end_node = 0, leaders.min(), len(ways.first_arc) - 2
     margin = 1e-12 * period_min

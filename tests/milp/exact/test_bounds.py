@@ -157,7 +157,7 @@ def test_pricing_finds_the_best_value_or_more_if_routes_forget(remembered, monke
     rng = np.random.default_rng(remembered)
     for case in 3 * reversible_cases() + other_cases():
         problem = case.problem
-        if not Pricing.suits(problem) or (remembered < 8 and problem.way_in_min.min() < 0.01):
+        if not Pricing.suits(problem, 1e8) or (remembered < 8 and problem.way_in_min.min() < 0.01):
             continue  # a cycle that takes no time never ends
         prices, *cuts = draw(problem, rng, with_cuts=rng.random() < 0.7)
         found, true = best_values(problem, prices), case.best(case.values(prices, *cuts))

@@ -88,7 +88,7 @@ def test_the_cases_reach_every_kind_of_pricing(cases):
     bounding = [problem.by_range() or problem for problem, _ in cases]
     assert sum(each is not problem for each, (problem, _) in zip(bounding, cases, strict=True)) > 5
     assert sum(map(is_reversible, bounding)) > 5
-    assert sum(map(Pricing.suits, bounding)) > 50
+    assert sum(Pricing.suits(each, 1e8) for each in bounding) > 50
 
 
 def test_the_list_matches_every_route_and_holds_only_feasible_ones(cases):
