@@ -64,7 +64,7 @@ PATHS = {
         (proof.Proof, "_close_zones", _close_zones_late),
         (priced_routes.PricedRoutes, "is_exact", True),
         (proof, "BRANCHING_SHARES", (1e6, 1e6)),
-        (branching, "SEARCH_SHARE", 0.02),
+        (branching, "SEARCH_SHARE", 0.15),
         (ng_sets, "FIRST_SIZE", 2),
     ],
     "arcs": [

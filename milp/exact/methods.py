@@ -5,6 +5,7 @@ import math
 from bss.stops import FIXED, FULL
 from milp.exact.arcs.graph import MOST_STATIONS
 from milp.exact.incumbents import Incumbents
+from milp.exact.pricing import is_reversible
 from milp.exact.problem import TOLERANCE, Problem
 
 LONG_ROUTE = 12
@@ -49,6 +50,8 @@ def arc_share(problem: Problem, incumbents: Incumbents, has_limits: bool) -> flo
         if len(problem.classes) > 1:
             return 0.3
     elif not problem.terms.visit_all:
+        if problem.most_trucks > 1 and is_reversible(problem):  # routes then bound far better
+            return 0.02
         return 0.5 if problem.most_trucks == 1 and not is_late else 0.1
     trucks = len(incumbents.items[0]) if incumbents.items else problem.most_trucks
     movable = problem.arrays.stations["movable"]

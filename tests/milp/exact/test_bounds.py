@@ -175,12 +175,16 @@ def test_the_halves_may_meet_anywhere_and_on_any_number_of_words(remembered, mon
         problem = Problem(replace(stage, period_min=5) if seed % 6 == 0 else stage)
         if is_reversible(problem) and problem.way_in_min.min() > 0.01:
             prices, search, values = draw(problem, rng)[0], new_pricing(problem), []
+            branches = []
             for share in 0, 0.3, 0.6, 1:
                 search._middle_min = share * problem.stage.period_min
                 best, columns = search.priced(prices, {0: None})
                 table = tables.from_columns(problem, columns)
                 values += [best[0], tables.valued(problem, table, prices)[1][0]]
+                floors = np.full(len(problem.classes), best[0] - 0.3)
+                branches.append(search.narrowed(prices, floors).before_min)
             assert values == pytest.approx([values[0]] * 8, abs=NEAR)
+            np.testing.assert_allclose(branches, branches[:1] * 4, atol=NEAR)
 
 
 def stops_of(case, prices, values, rows):

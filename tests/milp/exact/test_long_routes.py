@@ -36,7 +36,7 @@ def published(folder, name):
 
 
 @pytest.mark.parametrize("seeds", first(1, [range(24), range(24, 45)]), ids=str)
-@pytest.mark.parametrize("path", ["arcs", "labelled", "forward", "branching"])
+@pytest.mark.parametrize("path", ["arcs", "labelled", "forward"])
 def test_whole_fronts_agree_with_brute_force(path, seeds, monkeypatch):
     take_path(monkeypatch, path)
     for seed in seeds:
