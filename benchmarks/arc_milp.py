@@ -9,7 +9,8 @@ from bss import Front, Limits
 from bss.solver import Clock
 from milp.equations import strong_program
 from milp.exact.solver import solve_exact
-from milp.optimum import Goal, Optimiser
+from milp.goal import Goal
+from milp.optimum import Optimiser
 from milp.relaxation import linear_relaxation
 from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program

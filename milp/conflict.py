@@ -13,8 +13,9 @@ from bss.solver import Clock
 from bss.stage import Stage
 from milp import cbc
 from milp.equations import strong_program
+from milp.goal import Goal
 from milp.network import TooLargeError
-from milp.optimum import DoubtError, Goal, Optimiser
+from milp.optimum import DoubtError, Optimiser
 from milp.program import Program, place, total
 from milp.relaxation import loosened
 from milp.scaling import Scaled

@@ -17,7 +17,7 @@ from bss.evaluation import evaluate
 from bss.front import Plan, Route, Stop, tolerance
 from bss.solver import Clock
 from milp import cbc
-from milp.optimum import Goal
+from milp.goal import Goal
 from milp.program import Program, paths_and_loops
 from milp.scaling import Scaled
 

@@ -19,9 +19,10 @@ from milp import typeset
 from milp.edited import BLURRED, EditedOptimiser, Solution, is_blurred
 from milp.equations import strong_program
 from milp.expressions import Part, Problem, Quantity, Snapshot, guard, variables_in
+from milp.goal import Goal
 from milp.lookup import Lookups
 from milp.network import refusal
-from milp.optimum import Goal, Optimiser
+from milp.optimum import Optimiser
 from milp.program import Program, equation_of
 from milp.relaxation import INTEGRALITY, constraints_to_drop, linear_relaxation, loosened
 from milp.sweep import swept_front

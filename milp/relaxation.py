@@ -8,7 +8,7 @@ from bss.errors import InputError
 from bss.solver import Clock
 from bss.stage import Stage
 from milp import cbc
-from milp.optimum import Goal
+from milp.goal import Goal
 from milp.program import Program
 from milp.scaling import Scaled
 

@@ -80,7 +80,7 @@ def solve_milp(
 
 
 def _least_total(stage: Stage, build: Callable[[Clock], "Optimiser"], limits: Limits) -> Front:
-    from milp.optimum import Goal
+    from milp.goal import Goal
 
     clock, goal = Clock(limits.time_limit_s), Goal.of(stage)
     plain_bound = bound = stage.total(0.0, _every_bike(stage))
@@ -183,7 +183,7 @@ def sweep(optimiser: "AnyOptimiser", points: int | None = None) -> Iterator[tupl
     The full sweep sets the budget just below each cost.
     A sample spreads its remaining budgets evenly down to the least cost.
     """
-    from milp.optimum import Goal
+    from milp.goal import Goal
 
     def point_within(budget: float) -> Plan | None:
         if not points:

@@ -22,13 +22,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from bss.arrays import Floats
 from milp.exact import routes as tables
 from milp.exact.budget import Budget
 from milp.exact.cuts import Cuts
 from milp.exact.dual_bounds import Target, spread_weights
-from milp.exact.glop import new_program, solved
 from milp.exact.kernels.labels import DualPrices
 from milp.exact.kernels.packing import RouteTable
 from milp.exact.pricing import is_reversible
@@ -133,12 +133,24 @@ class Master:
         return float(response.objective_value) if response else -math.inf
 
     def _solved(self) -> Any:
+        """The optimum with its values and duals, or None if GLOP fails or runs out of time."""
         size = 5 * len(self._rows) + self._entries
-        return solved(self._solver, self._budget, 200_000 + 150 * size, 3 * size)
+        solver, budget = self._solver, self._budget
+        if math.isfinite(budget.remaining_s):
+            solver.SetTimeLimit(max(1, int(1000 * min(budget.remaining_s, 1e6))))
+        is_optimal = solver.Solve() == pywraplp.Solver.OPTIMAL
+        budget.spend(200_000 + size * (150 + 3 * max(solver.iterations(), 0)))
+        if not is_optimal:
+            return None
+        answer = linear_solver_pb2.MPSolutionResponse()
+        solver.FillSolutionResponseProto(answer)
+        return answer if np.isfinite(answer.dual_value).all() else None
 
     def _rebuild(self, columns: dict[Column, tuple[float, float]]) -> None:
         problem = self._problem
-        self._solver = solver = new_program()
+        self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        # Without these, each solve starts from the last.
+        solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
         required = problem.branch.required
         self._rows = [solver.Constraint(1 if must else -math.inf, 1) for must in required]
         self._rows += [solver.Constraint(-math.inf, 1) for _ in self._cuts.cuts]

@@ -118,6 +118,10 @@ class Proof:
                 self._heuristic.run(problem, budget, self.incumbents)
             share = methods.arc_share(problem, self.incumbents, search.has_limits)
             with budget.portion(share * budget.remaining_work, share):
+                with budget.portion(budget.remaining_work / 3, time_share=1 / 3):
+                    search.run()
+                if share > 0.5 and not search.finished:  # the search itself meets few plans
+                    self._heuristic.run_again(problem, budget, self.incumbents)
                 search.run()
         finally:
             self.bounds.bound_value(weights, search.bound)

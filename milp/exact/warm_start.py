@@ -55,20 +55,26 @@ def build_greedily(
 
 
 class Heuristic:
-    """Another solver, which is asked for plans once. If it fails, the proof only takes longer."""
+    """Another solver, which is asked for plans. If it fails, the proof only takes longer."""
 
     def __init__(self, solver: Solver | None, limits: Limits) -> None:
-        self._solver, self._limits = solver, limits
+        self._solver, self._limits, self._runs = solver, limits, 0
 
     @property
     def is_waiting(self) -> bool:
-        return self._solver is not None
+        return self._solver is not None and not self._runs
 
     def run(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
-        solver, self._solver = self._solver, None
-        if solver is None:
+        """Unless it has run before."""
+        if self.is_waiting:
+            self.run_again(problem, budget, incumbents)
+
+    def run_again(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
+        """Each run has a seed of its own."""
+        if (solver := self._solver) is None:
             return
-        share_s = None
+        seed, share_s = self._limits.seed ^ self._runs, None
+        self._runs += 1
         if self._limits.time_limit_s is not None:
             # A heuristic soon stops gaining on a small stage, and then only holds up the proof.
             remaining_s, useful_s = budget.remaining_s, 0.08 * problem.stations
@@ -76,7 +82,7 @@ class Heuristic:
             if share_s <= 0:
                 return
         try:
-            front = solver(problem.stage, replace(self._limits, time_limit_s=share_s))
+            front = solver(problem.stage, replace(self._limits, seed=seed, time_limit_s=share_s))
         except SolverError:
             return
         budget.cut_by_clock |= front.timed_out

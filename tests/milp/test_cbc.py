@@ -17,7 +17,7 @@ from bss import Limits, Rules, SolverError
 from bss.generator import generate_stage
 from bss.solver import Clock
 from milp import cbc
-from milp.optimum import Goal
+from milp.goal import Goal
 from milp.sweep import solve_milp
 from milp.textbook import textbook_program
 from tests.support import ROOT, assert_same_points, brute_force, known_stage, line_stage

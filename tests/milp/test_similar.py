@@ -10,7 +10,7 @@ from bss import Parameters, Rules, SolverError, Truck, evaluate
 from bss.solver import Clock
 from milp import cbc, solve_exact, solve_milp
 from milp.equations import strong_program
-from milp.optimum import Goal
+from milp.goal import Goal
 from milp.similar import Neighbours, may_cost_less, may_earn_more
 from milp.textbook import textbook_program
 from tests.milp.test_scaling import assert_covered

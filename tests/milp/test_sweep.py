@@ -11,7 +11,8 @@ from bss.front import covers
 from bss.solver import Clock
 from milp import cbc, network
 from milp.equations import strong_program
-from milp.optimum import Goal, Optimiser
+from milp.goal import Goal
+from milp.optimum import Optimiser
 from milp.relaxation import linear_relaxation
 from milp.sweep import solve_milp, sweep
 from milp.textbook import textbook_program

@@ -11,8 +11,8 @@ from milp.catalogue import ENTRIES, NUMBERS, ROW_NAMES, Equation, equation
 from milp.cbc import Status
 from milp.conflict import Conflict, smallest_conflict
 from milp.export import objective_rows
+from milp.goal import Goal
 from milp.model import Formulation, Model
-from milp.optimum import Goal
 from milp.program import Program, place
 from milp.relaxation import linear_relaxation
 from milp.typeset import UNBROKEN, sentence, symbols_in

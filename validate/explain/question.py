@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from bss import Stage
 from bss.solver import Clock
 from milp.edited import Solution
+from milp.goal import Goal
 from milp.model import Formulation, Model, loosened_for
 from milp.network import TooLargeError
-from milp.optimum import Goal
 
 NO_REVISITS = (
     "the arc model has one arrival and one amount for each station, so it cannot state second "

@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from bss import InputError, Limits, read_stage
+from bss import Front, InputError, Limits, read_stage
 from bss.front import covers
 from bss.importers import read_benchmark
 from milp.exact import proof, solver
@@ -127,3 +127,15 @@ def test_orienteering_is_proven_at_its_published_score():
     front = solve_exact(stage, aim="best")
     assert covers(front.points[-1], (front.bound or front.points)[-1])
     assert front.points[-1][1] == score
+
+
+def test_a_long_branch_and_cut_asks_the_heuristic_again_with_another_seed(monkeypatch):
+    seeds = []
+
+    def heuristic(stage, limits):
+        seeds.append(limits.seed)
+        return Front(stage.name, "none", False, ())
+
+    monkeypatch.setattr(solver, "UNTIMED_WORK", 0.8 * SECOND)
+    solve_exact(published("brp", "41Dublin11")[0], Limits(seed=6), heuristic=heuristic)
+    assert seeds == [6, 7]
