@@ -29,6 +29,11 @@ def fleets_with_long_routes(problem: Problem) -> list[int]:
     return [trucks for trucks in fleets if problem.typical_stops(trucks) >= WHOLE_PLAN_ROUTE]
 
 
+def is_all_long(problem: Problem, fleets: list[int]) -> bool:
+    """Whether packing is not worth a first try. It is if even a lone truck's route ends soon."""
+    return len(fleets) == problem.most_trucks and problem.typical_stops(1) >= 2 * WHOLE_PLAN_ROUTE
+
+
 def suits_arcs(problem: Problem) -> bool:
     if not (problem.most_trucks and problem.stations <= MOST_STATIONS):
         return False

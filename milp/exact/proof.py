@@ -81,7 +81,7 @@ class Proof:
             return
         self._start(time_share=0.3 if self._heuristic.is_waiting else 0.6)
         fleets = [] if self._is_enumerated else methods.fleets_with_long_routes(problem)
-        is_all_long = len(fleets) == problem.most_trucks
+        is_all_long = methods.is_all_long(problem, fleets)
         if (self._heuristic.is_waiting or fleets) and not is_all_long:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
                 self._rounds()
