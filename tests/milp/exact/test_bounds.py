@@ -381,26 +381,27 @@ def test_at_each_step_an_incumbent_matches_every_plan_above_the_level(search_sha
     monkeypatch.setattr(ng_sets, "FIRST_SIZE", 3)
     rng, finished = np.random.default_rng(0), 0
     for case in small(reversible_cases() + other_cases()[::2]):
-        problem, trucks = case.problem, min(2, case.problem.most_trucks)
+        problem, trucks = case.problem, min(int(rng.integers(1, 3)), case.problem.most_trucks)
         points = [
             (problem.idle_cost + case.costs[rows].sum(), case.satisfactions[rows].sum())
             for rows in case.plans(trucks)
         ]
         if not points:
             continue
-        incumbents, bounds, line = Incumbents(problem), DualBounds(problem), rng.integers(3)
-        least_earned = np.quantile([point[1] for point in points], 0.9)
-        most_cost = min(cost for cost, earned in points if earned >= least_earned) + 1
-        group = ZoneGroup(trucks, line, np.inf, most_cost, least_earned)
+        # The zone just holds a plan that no other matches, so any error loses that plan.
+        cost, earned = min(points, key=lambda p, at=rng.choice(points): (p[1] < at[1], p[0], -p[1]))
+        incumbents, bounds, line = Incumbents(problem), DualBounds(problem), rng.integers(4)
+        group = ZoneGroup(trucks, line, np.inf, cost + 1e-5, earned - 1e-5)
         source = PricedRoutes(problem, budget := ample())
         tree = branching.Tree(problem, budget, incumbents, bounds, source, group)
         heights = bounds.heights(*np.array(points).T)[line]
-        for _ in range(12):
+        for _ in range(8):
             goes_on = tree.step()
             above = itertools.compress(points, heights > bounds.levels[line, trucks] + NEAR)
             known = np.column_stack([incumbents.costs, incumbents.satisfactions])
             assert not uncovered(above, by=known)
             if not goes_on:
+                assert not uncovered([(cost, earned)], by=known)
                 finished += 1
                 break
     assert finished > 10
