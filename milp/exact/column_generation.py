@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,17 @@ from milp.exact.master import Master, MasterSolution
 from milp.exact.problem import Column, Problem
 from milp.exact.sources import RouteSource
 
-_SMOOTHING = (0.6, 0.0)
-_ENTERING = 50
-_PATIENCE = 6
-_RELATIVE_PRECISION = 0.12
+
+class _Pace(NamedTuple):
+    smoothing: tuple[float, ...]  # the shares of the centre in the prices that are tried
+    entering: int  # routes for each solve of the program
+    patience: float  # a guess is confirmed after so many times the work that that takes
+    precision: float  # as a share of the reach
+
+
+_ONE_WAY = _Pace((0.7, 0.35, 0.0), 20, 2, 0.05)
+_TWO_WAY = _Pace((0.6, 0.0), 50, 6, 0.12)
+"""Pricing from both ends guesses much better, and its routes differ more."""
 
 
 class ColumnGeneration:
@@ -33,6 +41,7 @@ class ColumnGeneration:
     ) -> None:
         self._problem, self._budget, self._source = problem, budget, source
         self.master = Master(problem, budget, weights, cuts or Cuts(problem))
+        self._pace = _TWO_WAY if source.is_two_way else _ONE_WAY
         self.solution: MasterSolution | None = None
 
     def tighten(
@@ -56,8 +65,10 @@ class ColumnGeneration:
         self.master.add(routes, np.flatnonzero(self._source.allows(routes)))
         while self._gap(self.lowest) >= least_gap and (solution := self.master.solve()):
             self.solution = solution
-            enough = solution.reach + max(precision, _RELATIVE_PRECISION * solution.reach)
-            is_due = self._budget.work - self._confirmed_at > _PATIENCE * self._source.overhead
+            enough = solution.reach + max(precision, self._pace.precision * solution.reach)
+            is_due = (
+                self._budget.work - self._confirmed_at > self._pace.patience * self._source.overhead
+            )
             is_guess = self._centre is not self.lowest
             if is_guess and (is_due or self._gap(self._centre) < max(enough, least_gap)):
                 self._confirm(self._centre.prices, effort)
@@ -75,14 +86,14 @@ class ColumnGeneration:
         if self._add_from_pool(solution):
             return True
         # Duals jump about; prices nearer to the best so far find better routes.
-        for smoothing in _SMOOTHING:
+        for smoothing in self._pace.smoothing:
             prices = _between(solution.prices, self._centre.prices, smoothing)
             if (best := self._source.guess_values(prices)) is not None:
                 guess = certify(self._problem, prices, best)
                 self._centre = min(self._centre, guess, key=self._gap)
                 if self._add_from_pool(solution):
                     return True
-        for smoothing in _SMOOTHING:
+        for smoothing in self._pace.smoothing:
             self._confirm(_between(solution.prices, self._centre.prices, smoothing), effort)
             if self._gap(self.lowest) < 0 or self._add_from_pool(solution):
                 return True
@@ -99,7 +110,7 @@ class ColumnGeneration:
         gains -= solution.thresholds[pool.truck_class]
         self._budget.spend(50_000 + 20 * len(gains))
         rows = np.flatnonzero(gains > 1e-8)
-        best, _ = tables.highest(gains[rows], _ENTERING + 5 * len(self._problem.classes))
+        best, _ = tables.highest(gains[rows], self._pace.entering + 5 * len(self._problem.classes))
         return self.master.add(pool, rows[best]) > 0
 
 

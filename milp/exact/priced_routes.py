@@ -15,7 +15,7 @@ from milp.exact.kernels.labels import CompletionBounds, DualPrices
 from milp.exact.kernels.packing import RouteTable
 from milp.exact.labelling import Labelling, widest
 from milp.exact.ng_sets import NgSets
-from milp.exact.pricing import NEW_ROUTES, Guide, Pricing
+from milp.exact.pricing import FEW_ROUTES, Guide, Pricing
 from milp.exact.problem import Branch, Column, Problem
 from milp.exact.sources import RouteSource, most_routes
 
@@ -123,7 +123,7 @@ class PricedRoutes(RouteSource):
             search = Labelling(
                 problem, budget, truck_class, prices, completions, floor, width, sets
             )
-            found.append(search.routes(NEW_ROUTES))
+            found.append(search.routes(FEW_ROUTES))
             floor = max(floor, tables.valued(problem, found[-1], prices)[1][truck_class] + _TIE)
             if search.unexplored <= floor or budget.work >= last_work or width >= last_width:
                 return floor, search.unexplored

@@ -28,7 +28,7 @@ from milp.exact.problem import TOLERANCE, Branch, Column, Problem
 from milp.exact.ways import backward_ways, forward_ways, loads, period_min
 
 MOST_STATES = 4_000
-NEW_ROUTES = 50
+NEW_ROUTES, FEW_ROUTES = 50, 20
 _MOST_MOVES = 200_000
 _RIVALS = 256
 _BOUND_LAYERS = 1024
@@ -131,15 +131,26 @@ class Pricing:
         last_min: float,
         count: int = NEW_ROUTES,
     ) -> tuple[float, list[Column]]:
-        """The best routes of two halves, at most one for each arc, and the highest value."""
+        """The best routes of two halves, and the highest value."""
         leaders, ways = np.full(count, -np.inf), self._forward[truck_class]
         joints = self._join(ways, prices, heads, tails, last_min, leaders, False)
         joints = joints[(joints["value"] >= leaders.min()) & (joints["one"] != NONE)]
-        columns = [
-            self._column(truck_class, heads, head, tails, tail) for _, head, tail in joints.tolist()
-        ]
+        pairs = joints[["one", "other"]].tolist()
+        if not self._backward:  # routes then meet their end on too few arcs
+            pairs = [(head, 0) for head in self._best_ends(prices, heads).tolist()]
+        columns = [self._column(truck_class, heads, head, tails, tail) for head, tail in pairs]
         self._budget.spend(500 * sum(len(column.stops) for column in columns))
         return float(leaders.max()), columns
+
+    def _best_ends(self, prices: DualPrices, heads: Half) -> Integers:
+        """The labels that are worth most if their routes end there."""
+        problem, terms = self._problem, self._problem.terms
+        kept = heads.kept[: heads.first[problem.stations]]
+        home_min = problem.arrays.stations["home_min"][heads.labels["node"][kept["index"]]]
+        gets_home = kept["taken_min"] + home_min <= terms.latest_home_min
+        values = kept["value"] - prices.cost * terms.cost_per_home_min * home_min
+        best, _ = tables.highest(values[gets_home], FEW_ROUTES)
+        return np.asarray(kept["index"][gets_home][best])
 
     def completions(self, prices: DualPrices, floors: Floats) -> CompletionBounds:
         """Bounds for the routes above their class's floor, on a reversible stage."""
@@ -232,7 +243,7 @@ class Pricing:
             self._period_min / count,
             np.empty((states, _RIVALS), RIVAL),
             np.zeros(states, np.int64),
-            np.full((count + 1, states), -np.inf),
+            np.full((states, count + 1), -np.inf),
             is_rough,
             np.empty(_RIVALS, np.uint64),
         )
@@ -245,7 +256,7 @@ class Pricing:
             if size > most_labels:
                 raise OutOfRoomError
             bucket, size, steps = extend_paths(*fixed, last_min, paths, bucket, size)
-            self._budget.spend(200_000 + 20 * steps)
+            self._budget.spend(200_000 + (20 if ways.loads == 1 else 15) * steps)
         return self._sorted(paths.labels[:size], paths.memory[:size])
 
     def _sorted(self, labels: Records, memory: np.ndarray) -> Half:

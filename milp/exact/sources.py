@@ -25,6 +25,11 @@ class RouteSource(Protocol):
     overhead: float
     """The work that a call takes on top of its effort."""
 
+    @property
+    def is_two_way(self) -> bool:
+        """Whether it prices from both ends of a route."""
+        return False
+
     def allows(self, routes: RouteTable) -> NDArray[np.bool_]:
         """Which of some other routes it could make too."""
         return np.ones(len(routes.cost), dtype=bool)

@@ -90,7 +90,7 @@ class Paths(NamedTuple):
     bucket_min: float
     rivals: Records  # by state: `RIVAL`s by falling value
     rival_counts: Integers
-    hopeless: Floats  # by bucket and state: a value that is dominated whatever the memory
+    hopeless: Floats  # by state and bucket: a value that is dominated whatever the memory
     is_rough: bool  # whether dominance ignores memory and cuts; the best route may then be missed
     extras: Bits  # scratch
 
@@ -189,10 +189,10 @@ def _enqueue(paths: Paths, cuts: CutPrices, state: int, index: int) -> None:
     label.queued, paths.buckets[bucket] = paths.buckets[bucket], index
     if is_memoryless or paths.is_rough:
         value = label.value - price_of(cuts, label.odd) * (not paths.is_rough)
-        for later in range(bucket + 1, len(paths.hopeless)):
-            if paths.hopeless[later, state] >= value:
+        for later in range(bucket + 1, paths.hopeless.shape[1]):
+            if paths.hopeless[state, later] >= value:
                 break
-            paths.hopeless[later, state] = value
+            paths.hopeless[state, later] = value
 
 
 @compiled
@@ -224,7 +224,7 @@ def extend_paths(
         parent = paths.labels[index]
         paths.buckets[bucket], state = parent.queued, parent.node * loads + parent.load
         steps += 3
-        if parent.value < paths.hopeless[bucket + paths.is_rough, state]:
+        if parent.value < paths.hopeless[state, bucket + paths.is_rough]:
             continue
         betters = _count_betters(paths, cuts, state, index)
         if betters == NONE:
@@ -256,7 +256,7 @@ def extend_paths(
                 value = parent.value - prices.stations[station]
                 value += prices.satisfaction * earned - prices.cost * (arc.cost + move.cost)
                 state = station * loads + move.load
-                if value <= paths.hopeless[_bucket_of(paths, departure) + paths.is_rough, state]:
+                if value <= paths.hopeless[state, _bucket_of(paths, departure) + paths.is_rough]:
                     continue
                 odd, paid = pass_cuts(cuts, parent.odd, station)
                 layer, cell = layer_of(completions, departure, 0.0), cell_of(completions, move.load)
