@@ -389,7 +389,8 @@ def test_at_each_step_an_incumbent_matches_every_plan_above_the_level(search_sha
         if not points:
             continue
         # The zone just holds a plan that no other matches, so any error loses that plan.
-        cost, earned = min(points, key=lambda p, at=rng.choice(points): (p[1] < at[1], p[0], -p[1]))
+        least = rng.choice(points)[1]
+        cost, earned = min((p for p in points if p[1] >= least), key=lambda p: (p[0], -p[1]))
         incumbents, bounds, line = Incumbents(problem), DualBounds(problem), rng.integers(4)
         group = ZoneGroup(trucks, line, np.inf, cost + 1e-5, earned - 1e-5)
         source = PricedRoutes(problem, budget := ample())
