@@ -1,4 +1,4 @@
-"""The compiled loops: filling the table of completions, reading routes off it, and labelling.
+"""The compiled loops: filling the table of completions, and reading routes off it.
 
 Each works on `LINES` sets of prices at once, which lie side by side in memory.
 """
@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bss.arrays import Floats, Integers, Records, StageArrays, earnings_at
+from bss.arrays import Floats, Integers, StageArrays, earnings_at
 from bss.compiled import compiled, inlined
-from bss.stops import allowed_counts, loads_after, may_end, stop_cost, stop_times
+from bss.stops import allowed_counts, may_end, stop_cost, stop_times
 
 LINES = 8
 FORBIDDEN = -1
 Flags = NDArray[np.bool_]
 Singles = NDArray[np.float32]
-Keys = NDArray[np.uint64]
-"""For each label: the stations served, as bits, and the number of its `Turn`."""
 
 
 class Lines(NamedTuple):
@@ -181,162 +179,6 @@ def trace_route(
             return step, cost, satisfaction, most
         stops[step] = node
     return len(stops), cost, satisfaction, most
-
-
-class Turns(NamedTuple):
-    """A *turn* is the class of the truck that is on its way, and those of the trucks before it."""
-
-    capacity: int
-    floors: Floats  # by corner: its satisfaction
-    is_last: Flags  # by turn
-    range_m: Floats  # by turn
-    others: Floats  # by turn and line: what the dual bound leaves to the other trucks
-    first: Floats  # by turn and line: the most that the truck's route is worth, from its start
-    needed: Floats  # by turn, corner and line: the bound that a label needs to reach the corner
-    labels: Integers  # by corner: how many have been extended for its sake
-
-
-@inlined
-def _holds(served: np.uint64, station: int) -> int:
-    return int(served >> np.uint64(station) & np.uint64(1) != 0)
-
-
-@inlined
-def _place(grid: Grid, station: int, served: np.uint64) -> int:
-    place = station << grid.neighbours.shape[1]
-    for bit in range(grid.neighbours.shape[1]):
-        place |= _holds(served, grid.neighbours[station, bit]) << bit
-    return place
-
-
-@inlined
-def _layer(grid: Grid, label: np.record, padding_min: float) -> int:
-    clock_min = grid.pace * label.distance_m if grid.pace else label.departure_min
-    return int(min((clock_min + padding_min) / grid.layer_min, len(grid.earned) - 1))
-
-
-@inlined
-def _margin(bounds: Floats, needed: Floats, corner: int) -> float:
-    least = np.inf
-    for line in range(LINES):
-        margin = bounds[line] - needed[corner, line]
-        least = margin if margin < least else least
-    return least
-
-
-@inlined
-def _reaches(bounds: Floats, needed: Floats, corners: Integers, count: int) -> bool:
-    for index in range(count):  # noqa: SIM110 - numba compiles no generators
-        if _margin(bounds, needed, corners[index]) >= 0:
-            return True
-    return False
-
-
-@inlined
-def _add_rest(leaving: Singles, layer: int, place: int, label: np.record, bounds: Floats) -> None:
-    """Add to each line's bound the most that the rest of a label's route is worth."""
-    for line in range(LINES):
-        rest = leaving[layer, place, LINES * label.low + line]
-        for load in range(label.low + 1, label.high + 1):
-            rest = max(rest, leaving[layer, place, LINES * load + line])
-        bounds[line] += rest
-
-
-@compiled
-def extend(
-    arrays: StageArrays,
-    grid: Grid,
-    lines: Lines,
-    leaving: Singles,
-    turns: Turns,
-    parents: Records,
-    parent_keys: Keys,
-    row: int,
-    end: int,
-    children: Records,
-    child_keys: Keys,
-    size: int,
-) -> tuple[int, int]:
-    """Give the parents from `row` to `end` every next stop after which a corner is within reach.
-
-    A corner is within reach if it lies under all lines. Returns the next row and the new size, once
-    the parents or the room run out.
-    """
-    terms, count = arrays.terms, len(arrays.stations)
-    base, bounds, ended, lowest = np.empty((4, LINES))
-    corners = np.empty(turns.needed.shape[1], np.int64)
-    while row < end and size + count * (turns.capacity + 1) <= len(children):
-        parent, served, turn = parents[row], parent_keys[row, 0], np.int64(parent_keys[row, 1])
-        needed, padding_min, row = turns.needed[turn], 0.0, row + 1
-        for line in range(LINES):
-            base[line] = lines.satisfaction[line] * parent.satisfaction + turns.others[turn, line]
-            base[line] -= lines.cost[line] * parent.cost
-        for station in range(count):
-            padding_min += _holds(served, station) * grid.padding_min[station]
-        layer, potential = _layer(grid, parent, padding_min), parent.satisfaction
-        for station in range(count):
-            if not _holds(served, station):
-                potential += grid.most_earned[layer * turns.is_last[turn], station]
-                for line in range(LINES):
-                    base[line] += lines.stations[station, line]
-        for line in range(LINES):
-            bounds[line] = base[line] + (turns.first[turn, line] if parent.station >= count else 0)
-            lowest[line] = np.inf
-        if parent.station < count:
-            _add_rest(leaving, layer, _place(grid, parent.station, served), parent, bounds)
-        reached = 0
-        for corner in range(len(corners)):
-            if turns.floors[corner] <= potential and _margin(bounds, needed, corner) >= 0:
-                corners[reached], reached = corner, reached + 1
-                turns.labels[corner] += 1
-                for line in range(LINES):
-                    lowest[line] = min(lowest[line], needed[corner, line])
-
-        for station in range(count if reached else 0):
-            if _holds(served, station):
-                continue
-            stop, leg_min = arrays.stations[station], arrays.minutes[parent.station, station]
-            metres = parent.distance_m + arrays.metres[parent.station, station]
-            fewest, most = allowed_counts(
-                terms, stop.movable, parent.low, parent.high, turns.capacity
-            )
-            for moved in range(fewest, most + 1):
-                arrival, departure = stop_times(terms, parent.departure_min, leg_min, moved)
-                shortest = stop.least_home_min, metres + stop.least_home_m
-                if not may_end(terms, arrival, departure, *shortest, turns.range_m[turn]):
-                    break
-                earned = earnings_at(arrays, station, moved, arrival)
-                spent, child = stop_cost(terms, leg_min, moved), children[size]
-                child.bikes, child.departure_min = moved if stop.movable > 0 else -moved, departure
-                child.low, child.high = loads_after(
-                    terms, stop.movable, child.bikes, parent.low, parent.high, turns.capacity
-                )
-                for line in range(LINES):
-                    bounds[line] = base[line] - lines.stations[station, line]
-                    bounds[line] += lines.satisfaction[line] * earned - lines.cost[line] * spent
-                    ended[line] = bounds[line]
-                    ended[line] -= lines.cost[line] * terms.cost_per_home_min * stop.home_min
-                child.distance_m = metres
-                layer = _layer(grid, child, padding_min + grid.padding_min[station])
-                _add_rest(leaving, layer, _place(grid, station, served), child, bounds)
-                is_hopeless = False
-                for line in range(LINES):
-                    is_hopeless |= bounds[line] < lowest[line]
-                if is_hopeless or not _reaches(bounds, needed, corners, reached):
-                    continue
-                child.parent, child.station = row - 1, station
-                child.cost, child.satisfaction = parent.cost + spent, parent.satisfaction + earned
-                child.may_end = may_end(
-                    terms,
-                    arrival,
-                    departure,
-                    stop.home_min,
-                    metres + stop.home_m,
-                    turns.range_m[turn],
-                ) and _reaches(ended, needed, corners, reached)
-                child_keys[size, 0] = served | np.uint64(1) << np.uint64(station)
-                child_keys[size, 1], size = turn, size + 1
-    return row, size
 
 
 @compiled

@@ -14,7 +14,7 @@ from bss.arrays import Floats, Records
 from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents
 from milp.exact.kernels.labels import LABEL, mark_dominated
-from milp.exact.plans.kernels import Keys, Turns, extend
+from milp.exact.plans.labels import Keys, Turns, extend
 from milp.exact.plans.table import Table
 from milp.exact.problem import Column, Problem
 
@@ -137,7 +137,7 @@ class PlanLabelling:
                 raise OutOfRoomError
             first, end = row, min(row + _PARENTS_A_CALL, len(parents))
             row, size = extend(*given, parents, parent_keys, row, end, labels, keys, size)
-            parent_work = 25 * problem.stations + 3 * self._turns.needed.shape[1]
+            parent_work = 35 * problem.stations + 3 * self._turns.needed.shape[1]
             budget.spend(50_000 + parent_work * (row - first))
         return self._undominated(labels[:size], keys[:size])
 

@@ -99,7 +99,7 @@ class PlanSearch:
             )
 
             labelling = PlanLabelling(problem, budget, table, best, trucks, moved)
-            before, is_done = budget.work, False
+            before, started_s, is_done = budget.work, budget.clock.elapsed_s, False
             with suppress(OutOfRoomError), budget.portion(_GROWTH**2 * work + FIRST_EFFORT):
                 labelling.offer(self._incumbents)
                 bounds.rule_out(trucks, moved)
@@ -111,7 +111,8 @@ class PlanSearch:
                 continue
             scales[is_due], labels[is_due] = steps / growth, met
             searched[is_due] += steps
-            if budget.spare_work < 1.5 * work:
+            seconds = max(budget.clock.elapsed_s - started_s, 1e-6)
+            if (passes := min(budget.remaining_work / work, budget.remaining_s / seconds)) < 1.5:
                 return
             if met.max() > quota / 3:
-                quota *= min(_GROWTH, budget.spare_work / work / 1.2)
+                quota *= min(_GROWTH, passes / 1.3)
