@@ -274,7 +274,8 @@ def _run(arguments: list[str], folder: Path, timeout_s: float) -> bool:
             process.wait()
     if process.returncode or not (folder / "solution.txt").exists():
         last_words = log.decode(errors="replace").strip().rpartition("\n")[2]
-        raise CbcError(f"CBC failed with exit code {process.returncode}: {last_words}")
+        reason = f": {last_words}" if last_words else ", and printed nothing"
+        raise CbcError(f"CBC failed with exit code {process.returncode}{reason}")
     return True
 
 

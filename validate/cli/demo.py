@@ -15,7 +15,7 @@ from validate.cli.gap_run import run_and_write
 from validate.cli.terminal import show
 from validate.gap.job import DEFAULT_SOLVERS
 from validate.gap.overview import solver_names
-from validate.gap.report import Report
+from validate.gap.report import Outcome, Report
 from validate.indicators import best_satisfaction
 from validate.render.blocks import Paragraph, Table, as_text
 from validate.render.folder import clear_report
@@ -42,7 +42,7 @@ def demo(
 ) -> None:
     """Run a gap report on the built-in example.
 
-    Four stages with the paper's full window, then its arc MILP on a small one.
+    Four stages with the paper's full window, and its arc MILP on a small one.
     """
     scenario = example_scenario()
     if out is not None:
@@ -51,30 +51,33 @@ def demo(
             clear_report(earlier)
         write_scenario(scenario, out / "example", notes=[ORIGIN])
     show(as_text([Paragraph(_INTRODUCTION)]) + "\n")
-    report = run_and_write(scenario, DEFAULT_SOLVERS, out, (ORIGIN,), shows_stages=False)
-    show(as_text([_stages_table(report), Paragraph(_GAP + _riders_text(report))]) + "\n")
-
+    # The check comes first, so that no report is ever written that does not know of it.
     small = first_setup(replace(scenario, window=SMALL_WINDOW)).stage
-    if lack := _lack_of_cbc(small):
-        second = f"The check by the paper's arc MILP is skipped, as it needs CBC: {lack}"
-    else:
-        folder = out and out / SMALL_FOLDER
-        (checked,) = run_and_write(
-            small, [], folder, (ORIGIN,), shows_stages=False, cross_check=True
-        ).stages
-        result = (
-            "proves the same front" if checked.reference.confirmed_by else "does NOT confirm it"
-        )
-        second = f"As a check on exact, the paper's arc MILP {result} on {SMALL_WINDOW} stations."
-        if not all(outcome.passed for outcome in checked.outcomes):  # one verdict covers both
-            stages = (*report.stages, replace(checked, number=report.done + 1, label=SMALL_FOLDER))
-            report = replace(report, stages=stages, stage_count=len(stages))
+    second, failures = _cross_check(small, out and out / SMALL_FOLDER)
+    report = run_and_write(
+        scenario, DEFAULT_SOLVERS, out, (ORIGIN,), shows_stages=False, failures=failures
+    )
+    show(as_text([_stages_table(report), Paragraph(_GAP + _riders_text(report))]) + "\n")
     show(as_text([Paragraph(second), *verdict_blocks(report)]))
     if out is None:
         show("\nNext: `bss demo --out out` also writes the example's files and report.html.")
     else:
         show(f"\nOpen {out / 'report.html'}. The example is {out / 'example' / 'scenario.toml'}.")
     raise typer.Exit(report.exit_code)
+
+
+def _cross_check(small: Stage, folder: Path | None) -> tuple[str, tuple[Outcome, ...]]:
+    """What the arc MILP says of a part of the first stage, and the checks that failed."""
+    if lack := _lack_of_cbc(small):
+        return f"The check by the paper's arc MILP is skipped, as it needs CBC: {lack}", ()
+    report = run_and_write(small, [], folder, (ORIGIN,), shows_stages=False, cross_check=True)
+    is_confirmed = report.stages[0].reference.confirmed_by
+    result = "proves the same front" if is_confirmed else "does NOT confirm it"
+    where = f"on {SMALL_WINDOW} stations"
+    text = f"As a check on exact, the paper's arc MILP {result} {where}."
+    if folder:
+        where += f", in {SMALL_FOLDER}/report.html"
+    return text, tuple(replace(o, check=f"{o.check} ({where})") for _, o in report.problems)
 
 
 def _stages_table(report: Report) -> Table:

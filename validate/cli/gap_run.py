@@ -11,7 +11,7 @@ from validate.cli import options
 from validate.cli.terminal import progress, show, warn, warn_of
 from validate.gap.inputs import Given, StageSet, read_input
 from validate.gap.job import gap_report
-from validate.gap.report import Report, Severity
+from validate.gap.report import Outcome, Report, Severity
 from validate.render.blocks import Paragraph, as_text
 from validate.render.folder import ReportFolder
 from validate.render.overview import comparison_blocks, set_summary_blocks, totals_blocks
@@ -37,9 +37,13 @@ def run_and_write(
     notes: tuple[str, ...] = (),
     *,
     shows_stages: bool = True,
+    failures: tuple[Outcome, ...] = (),
     **settings: Any,
 ) -> Report:
-    """Print and write each stage as it ends, so that an interruption loses none."""
+    """Print and write each stage as it ends, so that an interruption loses none.
+
+    `failures` are those of checks that were made beforehand on the first stage.
+    """
     given = read_input(problem)
     warn_of((*given.misfits, *given.passed_over))
     if out is not None:
@@ -47,7 +51,7 @@ def run_and_write(
     kept = out / KEPT_FOLDER if out and isinstance(given.problem, StageSet) else None
     resumes = f" Finished runs are kept in {kept}, and {HOW_TO_RESUME}." if kept else ""
     with closing(ReportFolder(out)) if out else nullcontext() as folder, progress() as status:
-        watch = _Watch(folder, notes, status, shows_stages)
+        watch = _Watch(folder, notes, status, shows_stages, failures)
         try:
             report = gap_report(
                 given, solvers, kept=kept, progress=watch.say, on_stage=watch.on_stage, **settings
@@ -64,6 +68,7 @@ def run_and_write(
             if isinstance(error, WorkersError):
                 raise WorkersError(f"{str(error).rstrip('?')}.{resumes}") from None
             raise
+        report = watch.amended(report)
         watch.summarise(report)
     warn_of(report.misfits[len(given.misfits) :])
     return report
@@ -77,7 +82,15 @@ class _Watch:
     notes: tuple[str, ...]
     status: Callable[[str], None] | None
     shows_stages: bool
+    failures: tuple[Outcome, ...]
     so_far: Report | None = None
+
+    def amended(self, report: Report) -> Report:
+        if not (self.failures and report.stages):
+            return report
+        first, *rest = report.stages
+        first = replace(first, outcomes=(*first.outcomes, *self.failures))
+        return replace(report, stages=(first, *rest))
 
     def say(self, message: str) -> None:
         if self.status and self.so_far and self.so_far.is_set:
@@ -86,6 +99,7 @@ class _Watch:
             self.status(message)
 
     def on_stage(self, report: Report) -> None:
+        report = self.amended(report)
         if report.stages and self.folder:
             self.folder.add(report.stages[-1])
         self.so_far = report

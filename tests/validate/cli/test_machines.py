@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from bss import InputError, Limits, SolverError
 from bss.example import example_scenario
 from bss.files.scenario import write_scenario
 from tests.cities import street
-from tests.commands import IDLE, bss, program
+from tests.commands import IDLE, bss, document, program
 from tests.support import ROOT, line_stage, stage_path
 from validate import gap_report, write_report
 from validate.gap import judge
@@ -201,6 +202,23 @@ def test_the_demo_has_one_screen_and_one_verdict_which_covers_milp(monkeypatch, 
     assert re.findall("PASSED|FAILED", result.stdout) == [word]
     assert result.exit_code == 3 * disagrees
     assert disagrees or len(result.stdout.splitlines()) <= 24
+
+
+@on_posix
+def test_the_demos_files_fail_with_it_when_cbc_crashes(monkeypatch, tmp_path):
+    small_example = replace(example_scenario(), window=3, horizon_min=30)
+    monkeypatch.setattr("milp.cbc.find_cbc", lambda: shutil.which("false"))
+    monkeypatch.setattr("validate.cli.demo.DEFAULT_SOLVERS", [])
+    monkeypatch.setattr("validate.cli.demo.example_scenario", lambda: small_example)
+    result = bss("demo", "--out", tmp_path)
+    assert result.exit_code == 3
+    pages = [(tmp_path / name).read_text(encoding="utf-8") for name in ("report.md", "report.html")]
+    for text in " ".join(result.stdout.split()), *pages:
+        assert "PASSED" not in text and "2 problems. The reference is proven on all 2 st" in text
+        assert "small-window/report.html" in text and "code 1, and printed nothing." in text
+    report = document(tmp_path / "report.json")
+    assert not report["passed"] and "small-window" in str(report["stages"][0])
+    assert 'failures="1" errors="1"' in (tmp_path / "junit.xml").read_text(encoding="utf-8")
 
 
 def test_where_childrens_cpu_time_is_unknown_a_solver_keeps_its_own_clock(monkeypatch):
