@@ -343,7 +343,7 @@ def equations(timetable: Timetable) -> tuple[tuple[str, str, float, bool, Measur
     return (
         ("(1)", "cost as stated", cost, False, equation_1),
         ("(2)", "satisfaction as stated", satisfaction, False, equation_2),
-        ("(3)", "within the period, min", TIME_TOLERANCE_MIN, True, equation_3),
+        ("(3)", "within the period, minutes", TIME_TOLERANCE_MIN, True, equation_3),
         ("(4)", AMOUNT_MEANINGS[timetable.stage.rules.amounts], 0, True, equation_4),
         ("(5)-(6)", "truck load, bikes", 0, True, equation_5_6),
         ("(7)-(8)", "station stock, bikes", 0, True, equation_7_8),

@@ -233,6 +233,12 @@ class FrontCheck:
         return _html(self.headline, self, self.faults)
 
 
+SLACK_NOTE = (
+    "A slack is the room that is left. 0 means a limit that is just met, or an equality that "
+    "holds; below 0 is a violation, and - does not apply."
+)
+
+
 def equation_rows(check: FrontCheck) -> tuple[Sequence[str], Sequence[Sequence[object]]]:
     """The headers and rows of a table of the equations."""
     rows = [
@@ -252,7 +258,7 @@ def _slack_text(check: EquationCheck) -> str:
 
 def _html(title: str, check: FrontCheck, faults: Sequence[str]) -> str:
     equations = table(*equation_rows(check))
-    each = equations and folded("Each equation", equations)
+    each = equations and folded("Each equation", equations + note(SLACK_NOTE))
     return card(title, notes(faults), note(check.advice), each)
 
 

@@ -11,7 +11,7 @@ from bss.files.disk import read_bytes
 from validate.checker import check_front
 from validate.cli import options
 from validate.cli.terminal import ExitCode, show, warn
-from validate.findings import FrontCheck
+from validate.findings import SLACK_NOTE, FrontCheck
 from validate.gap.claims import least_total, rivals_of, self_refutation
 from validate.render.blocks import Block, Bullets, Paragraph, as_text
 from validate.render.document import check_document
@@ -85,4 +85,9 @@ def check_blocks(
         )
     elif stage.objective == "total" and not refuted and best is not None:
         text += " Whether that is optimal is not checked; `bss gap STAGE --front FRONT` tells."
-    return [equations_table(verdict), Bullets(verdict.faults), Paragraph(text)]
+    return [
+        equations_table(verdict),
+        Paragraph(SLACK_NOTE),
+        Bullets(verdict.faults),
+        Paragraph(text),
+    ]

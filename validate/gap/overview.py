@@ -52,6 +52,7 @@ class Standing:
     counted_runs: int
     best_runs: int
     figures: dict[str, Spread | None]
+    misreported_runs: int
 
     @property
     def feasible_share(self) -> float:
@@ -82,7 +83,9 @@ def _standing(name: str, stages: Sequence[StageScore]) -> Standing:
         "seconds": spread(run.seconds for run in runs),
     }
     feasible = sum(run.is_feasible for run in runs)
-    return Standing(name, len(runs), feasible, len(counted), main_gaps.count(0), figures)
+    misreported = sum(run.misreports for run in runs)
+    best = main_gaps.count(0)
+    return Standing(name, len(runs), feasible, len(counted), best, figures, misreported)
 
 
 def gap_to_bound(run: RunScore) -> float | None:

@@ -87,6 +87,7 @@ class RunScore:
     indicators: Indicators
     total: float | None = None
     total_gap_at_most: float | None = None
+    misreports: bool = False  # whether it misstates the figures of a feasible plan
 
     @property
     def has_failed(self) -> bool:

@@ -407,7 +407,9 @@ class StageReport(Shown):
             fault = "NO PLAN"
         found = run.indicators or indicators_of(run, self.stage, reference)
         _, at_most = (run.intervals or {}).get("total_gap") or (None, found.total_gap)
-        return RunScore(solver, run.seed, fault, run.seconds, found, run.total, at_most)
+        checks = run.check.plans if run.check else ()
+        misreports = any(plan.feasible and not plan.passed for plan in checks)
+        return RunScore(solver, run.seed, fault, run.seconds, found, run.total, at_most, misreports)
 
 
 def indicators_of(run: Run, stage: Stage, reference: Reference) -> Indicators:

@@ -8,7 +8,7 @@ from bss import InputError, Plan, Stage
 from bss.front import stop_place
 from bss.text import clipped
 from validate.checker import CheckedStop, timetable_of
-from validate.render.pens import SOLVER_COLOURS, TRUCK_COLOURS, solver_pen, truck_pens
+from validate.render.pens import SOLVER_COLOURS, SOLVER_PENS, TRUCK_COLOURS, solver_pen, truck_pens
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 GREY = "#777777"
 FAINT = "#c4c4c4"
-_SHAPES = "sD*PH^v"  # none is a mark of the map
+_SHAPES = "sD*PH"  # none is a mark of the map
 
 LONGEST_ID = 14
 
@@ -39,7 +39,8 @@ def axes_or_new(ax: "Axes | None", height: float = 3.8) -> "Axes":
 
 def pen(index: int, **changes: Any) -> dict[str, Any]:
     """The keywords of `plot` for the marks of a solver, in its colour in report.html."""
-    colour, shape = SOLVER_COLOURS[solver_pen(index)][0], _SHAPES[index % len(_SHAPES)]
+    hue, mark = SOLVER_PENS[solver_pen(index)]
+    colour, shape = SOLVER_COLOURS[hue][0], _SHAPES[mark - 1]
     style = {"color": colour, "marker": shape, "markersize": 5, "fillstyle": "none", "ls": ""}
     return style | changes
 

@@ -56,8 +56,8 @@ def reading_notes(stages: Sequence[StageScore]) -> Iterator[str]:
     if void := sum(stage.is_void for stage in stages):
         yield (
             f"There is nothing to measure on {void} of {counted(len(stages), 'stage')}, where no "
-            "plan earns anything. A run there is left out of the gaps and the exact points, unless "
-            "it counts as the worst."
+            "plan earns anything. A run there is left out of the gaps and the share of points, "
+            "unless it counts as the worst."
         )
     if "cost" in gap_kind(stages):
         yield "Against a reference of one plan the gap is in cost."
@@ -65,6 +65,8 @@ def reading_notes(stages: Sequence[StageScore]) -> Iterator[str]:
     if any(run.fault for _, run in runs):
         share = "" if is_total else ", which is a gap of 100% in hypervolume and satisfaction"
         yield f"A run that failed or has an infeasible plan counts as giving no plan{share}."
+    if any(run.misreports for _, run in runs):
+        yield "A misreported plan fails the check, and counts at the values that the checker finds."
     if any(stage.gap_of(run) == math.inf for stage, run in runs):
         yield (
             "With no plan that matches a total of 0, or none at all, the gap is infinite."
@@ -116,7 +118,7 @@ def _fronts_summary(stages: Sequence[StageScore]) -> Table:
     figures = [
         *((f"{gap_kind(stages)}\ngap, {part}", MAIN_GAP, part) for part in parts),
         *((f"satisfaction\ngap, {part}", "satisfaction_gap", part) for part in ("mean", "worst")),
-        ("exact\npoints", "exact_share", "mean"),
+        ("share of\npoints", "exact_share", "mean"),
     ]
     cells = [
         [percent(getattr(standing.figures[name], part, None)) for _, name, part in figures]
@@ -149,14 +151,18 @@ def _range_text(low: Spread | None, high: Spread | None, part: str = "mean") -> 
 def _summary_table(
     everyone: Sequence[Standing], headers: Sequence[str], cells: Sequence[Sequence[str]]
 ) -> Table:
+    has_misreports = any(standing.misreported_runs for standing in everyone)
     rows = [
         (
-            *(standing.solver, share_text(standing.feasible_share), *own),
+            *(standing.solver, share_text(standing.feasible_share)),
+            *[f"{standing.misreported_runs} of {standing.runs}"] * has_misreports,
+            *own,
             "-" if (seconds := standing.figures["seconds"]) is None else f"{seconds.mean:.2f}",
         )
         for standing, own in zip(everyone, cells, strict=True)
     ]
-    return Table(("solver", "feasible\nruns", *headers, "seconds"), rows)
+    runs = ("feasible\nruns", *["misreported\nruns"] * has_misreports)
+    return Table(("solver", *runs, *headers, "seconds"), rows)
 
 
 def share_text(share: float) -> str:

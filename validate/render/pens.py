@@ -24,9 +24,17 @@ TRUCK_COLOURS = (
 )
 
 
+_KINDS = len(SOLVER_COLOURS) - 1  # of colour, and of mark
+SOLVER_PENS = (
+    (0, 0),
+    *((1 + n, 1 + (n + lap) % _KINDS) for lap in range(_KINDS) for n in range(_KINDS)),
+)
+"""The numbers of each pen's colour and mark. When the colours come round, the marks move on."""
+
+
 def solver_pen(index: int) -> int:
     """The pen of a solver, by its place from 0. Pen 0 is the reference's."""
-    return 1 + index % (len(SOLVER_COLOURS) - 1)
+    return 1 + index % (len(SOLVER_PENS) - 1)
 
 
 def truck_pens(ids: Iterable[str]) -> dict[str, int]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from bss.evaluation import DrivenStop
 from bss.front import Plan, Point, pareto_plans
 from bss.horizon.rolling import HorizonRun
+from validate.findings import SLACK_NOTE
 from validate.gap.ranking import Statistic
 from validate.gap.report import Outcome, Reference, Report, SolverReport, StageReport, StageScore
 from validate.indicators import best_satisfaction, least_cost, proven_end
@@ -183,7 +184,7 @@ def gaps_table(stage: StageReport) -> Table:
         word = "FAILED" if has_failed else verdict_word(solver.check)
         figures = (_total_cells if is_total else _front_cells)(reference, solver, how)
         rows.append((label, word, *figures, _decimal(seconds, 2)))
-    points = "exact points" if reference.proven else "best known points"
+    points = "points found" if reference.proven else "best known points"
     gap = reference.main_gap.replace("_", " ")
     names = ("total", "best known", "bound", gap) if is_total else (gap, points, "satisfaction gap")
     return Table(("solver", "feasible", *names, "seconds"), rows)
@@ -265,11 +266,12 @@ def stage_gap_blocks(stage: StageReport, *, brief: bool = False) -> list[Block]:
     for name, check in checks:
         if check is not None and check.plans:
             constraints += [Heading(name, level=4), equations_table(check)]
+    constraints += [Paragraph(SLACK_NOTE)] * bool(constraints)
     return [
         *blocks,
         Details(f"The reference {'plan' if is_total else 'front'}", _front_blocks(reference)),
         *([] if is_total else [Details("More indicators", [more_indicators_table(stage)])]),
-        Details("Constraints", constraints),
+        Details("Each solver's slacks, over all its plans", constraints),
     ]
 
 

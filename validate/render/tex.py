@@ -117,7 +117,7 @@ def _solvers_table(report: Report, stages: Sequence[StageScore]) -> str:
     else:
         caption = (
             rf"mean $\pm$ standard deviation {scope}, of the gaps in {gap_kind(stages)} and in "
-            "best satisfaction, and of the share of exact points found."
+            "best satisfaction, and of the share of the reference's points found."
         )
         headers = [header for header, _ in _COLUMNS.values()]
         cells = [

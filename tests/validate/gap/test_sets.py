@@ -16,6 +16,7 @@ from tests.html_reports import HOSTILE
 from tests.support import line_stage
 from validate import gap_report, solve, write_report
 from validate.gap.report import INDICATORS, MOST_STAGES_IN_FULL
+from validate.render.overview import set_summary_blocks
 
 STAGES = [replace(generate_stage(seed, 4, 1), name=f"town {seed}") for seed in range(12)]
 # It visits the first station, if the seed is odd.
@@ -211,3 +212,15 @@ def test_a_limit_of_one_gets_a_warning(folder, tmp_path, limit, warns):
     flags = ["--solver", "exact", "--max-gap", limit, "--min-exact", "1"]
     result = bss("gap", folder / "a.json", *flags, "--out", tmp_path / "out")
     assert result.stderr.count("means 100%") == warns
+
+
+def test_the_summary_counts_the_runs_that_misreport():
+    def boastful(stage):
+        return [replace(plan, satisfaction=999) for plan in perfect(stage)]
+
+    def summary(*solvers):
+        table = set_summary_blocks(gap_report(STAGES[:2], solvers))[1]
+        return dict(zip(table.headers, zip(*table.rows, strict=True), strict=True))
+
+    assert summary(idle, boastful)["misreported\nruns"] == ("0 of 2", "2 of 2")
+    assert "misreported\nruns" not in summary(idle)

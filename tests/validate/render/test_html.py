@@ -74,7 +74,7 @@ def test_a_timeline_worked_by_hand():
         [1, -6, 3.5, 6.5, 6, 6],
         [2, 5, 7.5, 10, 1, 3],
     ]
-    assert ["(3)", "within the period, min", "pass", "5", 0] in [
+    assert ["(3)", "within the period, minutes", "pass", "5", 0] in [
         data["rows"][row] for row in plan["rows"]
     ]
 
@@ -171,3 +171,18 @@ def test_two_runs_write_the_same_page_but_for_timings(tmp_path):
         pages.append(re.subn(timed, r"\1\2", html))
     assert pages[0] == pages[1]
     assert pages[0][1] == 1
+
+
+def test_no_two_solvers_have_both_the_colour_and_the_mark():
+    stage = line_stage()
+    html = report_page(gap_report(stage, [front_of(stage, f"s{n}", {}) for n in range(12)]))
+    colours = dict(re.findall(r"^\.pen-(\d+) \{ --pen: (#\w+)", html, re.MULTILINE))
+    drawn = re.findall(r'<g class="series pen-(\d+)"[^>]*>\s*<use href="#(mark-\d+)"', html)
+    assert len({(colours[pen], mark) for pen, mark in drawn}) == 13
+    assert all(f'id="{mark}"' in html for _, mark in drawn)
+
+
+def test_the_bars_have_an_axis_of_their_own_and_a_slack_of_0_is_explained():
+    text, points = text_of(report_page(report("plain"))), report("plain").stages[0].reference.points
+    assert f"point 1, the cheapest point {len(points)}, the dearest" in text
+    assert text.count("0 means a limit that is just met") == 2

@@ -136,7 +136,7 @@ def test_a_tap_picks_an_infeasible_plan(browser, show):
     for step, points in ("touchStart", [spot]), ("touchEnd", []):
         browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": step, "touchPoints": points})
     assert picked(browser) == ["wrong", "Plan 1 of 3: cost 27.00, satisfaction 12.00"]
-    assert "(3) within the period, min FAIL -3" in find(browser, ".constraints").text
+    assert "(3) within the period, minutes FAIL -3" in find(browser, ".constraints").text
     assert "3 c +5 7.50 10.00 1 3.00" in find(browser, ".calls").text
 
 

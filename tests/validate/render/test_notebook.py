@@ -26,7 +26,7 @@ def test_a_plans_check_gives_its_verdict_with_the_true_figures():
     ]
     check = check_plan(FOUR, LATE)
     assert "station D, end of work (min): 16, but may be at most 12" in card_text(check)
-    assert ["(3)", "within the period, min", "FAIL", "-4", "1"] in card_rows(check)
+    assert ["(3)", "within the period, minutes", "FAIL", "-4", "1"] in card_rows(check)
 
 
 def test_a_fronts_check_counts_its_faults_and_lists_a_few():

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from validate.gap.ranking import Fault
 from validate.render.blocks import Block, Table
-from validate.render.pens import SOLVER_COLOURS, TRUCK_COLOURS
+from validate.render.pens import SOLVER_COLOURS, SOLVER_PENS, TRUCK_COLOURS
 from validate.text import NUMBER, printable
 
 _ALARMS = ("FAIL", "FAILED", "INFEASIBLE", "MISREPORTED", "NO PLAN")
@@ -31,7 +31,7 @@ def page(
             "page.html",
             title=title,
             content=content,
-            pens={"pen": SOLVER_COLOURS, "truck": TRUCK_COLOURS},
+            pens={"pen": [SOLVER_COLOURS[hue] for hue, _ in SOLVER_PENS], "truck": TRUCK_COLOURS},
             style=Markup("\n".join(map(_asset, ("page.css", "map.css", *styles)))),
             script=Markup(script),
             script_hash=_base64(hashlib.sha256(script.encode()).digest()),
@@ -72,6 +72,7 @@ def _environment() -> Environment:
     environment.filters["numeric_columns"] = _numeric_columns
     environment.filters["cell_class"] = _cell_class
     environment.filters["one_line"] = lambda header: header.replace("\n", " ")
+    environment.filters["mark"] = lambda pen: SOLVER_PENS[pen][1]
     environment.tests["alarm"] = lambda cell: cell in _ALARMS
     return environment
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from markupsafe import Markup
 
 from bss.stage import Station
+from validate.findings import SLACK_NOTE
 from validate.gap.overview import gap_kind
 from validate.gap.report import MOST_STAGES_IN_FULL, Report, SolverReport, StageReport, most_telling
 from validate.render.blocks import Block, Bullets, Details, Heading, Paragraph, Table
@@ -51,7 +52,7 @@ MOST_TOTALS_LISTED = 200
 _sections: dict[tuple[int, int, tuple[int, ...]], Markup] = {}
 
 MOST_ROWS_BEYOND_WINDOW = 100
-_HEADERS = ("station", "priority", "demand", "expected, min", "bikes", "docks")
+_HEADERS = ("station", "priority", "demand", "expected minute", "bikes", "docks")
 _SIGNS = "Positive demand asks for delivery, negative for pickup."
 
 
@@ -158,6 +159,7 @@ def _section(stage: StageReport, most_stops: int, pens: Mapping[str, int]) -> Ma
         data=data,
         plan=plan,
         trips=trips,
+        slack_note=SLACK_NOTE,
         map=route_map(layout, stations, routes, f"Route map of stage {stage.number}"),
         minutes=Axis(0, data["period"]),
         has_period=math.isfinite(stage.stage.period_min),
