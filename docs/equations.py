@@ -79,7 +79,8 @@ def _with_its_cases(key: str) -> Iterator[str]:
                 text for case, text in by_case(ENTRIES[key]["meaning"]).items() if case in own
             )
             yield _prose(" ".join([f"*Under {name}.*", *meanings]))
-            yield _displayed(formula)
+            if not set(formula.split("\n")) < set(usual.formula.split("\n")):
+                yield _displayed(formula)  # else it only omits a line, which its sentence names
 
 
 def _prose(text: str) -> str:
