@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 import tomllib
 from importlib import import_module
 
@@ -84,7 +85,7 @@ CLAIMS = {
     "4-heuristic": [
         "that is {proven[-1].cost:g} + {cost_ceiling([p.point for p in proven]) - 22:g}",
         "starts with {name_of(greedy(stage)[1])}, which is near, and from there only "
-        "{name_of(greedy(stage)[-1])[1:]} is left",
+        "{name_of(greedy(stage)[-1])[1:]} is possible",
         "a hypervolume of {area(proven)}",
         "have {area(greedy(stage))}, which is {indicators(report).hypervolume_gap:.2%} less",
         "has {(free := indicators(free_report)).reference_points} points. (4) reaches "
@@ -119,6 +120,7 @@ def test_it_runs_in_any_folder_and_its_prose_is_true(path, tmp_path, monkeypatch
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert not any(re.search(r"-0\.0\b", output.get("text", "")) for output in outputs)
     assert any("image/png" in output.get("data", ()) for output in outputs)
     claims = "".join(output.text for output in notebook.cells[-1].outputs).splitlines()
     assert [claim for claim in claims if claim not in prose] == []
@@ -168,7 +170,7 @@ def test_each_exercise_has_a_blank_for_students_and_an_asserted_solution(path, w
 @pytest.mark.parametrize("with_solutions", [True, False])
 def test_no_link_is_dead(written, with_solutions):
     def prose(file):
-        if file.suffix == ".md":
+        if file.suffix != ".ipynb":
             return file.read_text(encoding="utf-8")
         return "\n".join(cells(nbformat.read(file, as_version=4), "markdown"))
 
@@ -198,10 +200,27 @@ def test_a_second_run_adds_what_is_missing_and_changes_nothing(written):
     assert "1 file written" in result.stdout and "your work: 1-model.ipynb." in result.stdout
 
 
+def test_a_second_run_says_that_the_solutions_are_back(written):
+    assert "written again" not in call_bss("notebooks", "--out", written).stdout
+    shutil.rmtree(written / "solutions")
+    assert "written again" in call_bss("notebooks", "--out", written).stdout
+
+
+def test_the_current_folder_is_named_in_full(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert f"written to {tmp_path.resolve()}." in call_bss("notebooks", "--out", "").stdout
+
+
+def test_the_folder_has_each_example_that_its_pages_run(written):
+    commands = re.findall(r"^\$ .*", "\n".join(course.course_files().values()), re.MULTILINE)
+    examples = set(re.findall(r"examples/[\w./-]+", " ".join(commands)))
+    assert examples and [name for name in examples if not (written / name).exists()] == []
+
+
 def test_a_file_in_a_folders_place_is_an_error_and_nothing_is_written(tmp_path):
     (tmp_path / "solutions").write_text("mine")
     result = call_bss("notebooks", "--out", tmp_path)
-    assert result.returncode == 2 and "solutions" in result.stderr
+    assert result.returncode == 2 and f"{tmp_path / 'solutions'} is a file" in result.stderr
     assert contents(tmp_path) == {tmp_path / "solutions": b"mine"}
 
 
@@ -209,4 +228,5 @@ def test_a_wheel_holds_every_page_that_the_course_needs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     shipped = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
     pages = [name.removeprefix("manual/") for name in course.course_files() if name.endswith(".md")]
-    assert shipped == {f"docs/{name}": f"validate/manual/{name}" for name in ["notebooks", *pages]}
+    expected = {f"docs/{name}": f"validate/manual/{name}" for name in ["notebooks", *pages]}
+    assert shipped == expected | {name: f"validate/{name}" for name in course.EXAMPLES}

@@ -10,6 +10,7 @@ _PACKAGE = Path(__file__).parent
 # A wheel has its share of docs/ inside the package; see pyproject.toml.
 MANUAL = _PACKAGE / "manual" if (_PACKAGE / "manual").is_dir() else _PACKAGE.parent / "docs"
 SOLUTIONS = "solutions"
+EXAMPLES = ("examples/greedy.py", "examples/four-stations.json")  # the pages' commands need them
 
 _CODE_CELL = re.compile(r"^```\{code-cell\} python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 _SOLUTION_TAG = ":tags: [hide-cell]\n\n"
@@ -30,7 +31,7 @@ def course_files() -> dict[str, str]:
         if link[2]
     )
     pages = {page: f"manual/{page}" for page in targets if page not in notebooks}
-    files = {}
+    files = {name: (MANUAL.parent / name).read_text(encoding="utf-8") for name in EXAMPLES}
     for folder in SOLUTIONS, "":
         places = {page: posixpath.join(folder, f"{name}.ipynb") for page, name in notebooks.items()}
         for source, name in notebooks.items():

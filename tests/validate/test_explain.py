@@ -122,6 +122,7 @@ def test_dropping_a_constraint_shows_what_goes_wrong(arguments, expected):
 def test_without_11_two_trucks_serve_one_station(saved):
     text = explain(saved(line_stage(stations=line_stage().stations[:1])), "--drop", 11)
     assert "station a, visits: 2, but may be at most 1" in text
+    assert "(11) and (12) go together" in text
 
 
 def test_a_stage_that_defeats_the_textbook_model_is_shown_in_part(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from bss import InputError
 from bss.files.disk import write_file
 from bss.files.folder import written_together
 from validate.cli.terminal import show
@@ -24,11 +25,17 @@ def notebooks(
     """
     files = course_files()
     with written_together(out) as draft:
+        for folder in sorted({(out / name).parent for name in files}):
+            if os.path.lexists(folder) and not folder.is_dir():
+                raise InputError(f"{folder} is a file, but the course needs a folder of that name")
+        had_solutions = (out / SOLUTIONS).exists()
         new = [name for name in files if not os.path.lexists(out / name)]
         for name in new:
             (draft / name).parent.mkdir(exist_ok=True)
             write_file(draft / name, files[name])
-    show(f"{counted(len(new), 'file')} written to {out}.")
+    show(f"{counted(len(new), 'file')} written to {out.resolve()}.")
+    if len(new) < len(files) and not had_solutions:
+        show(f"{out / SOLUTIONS} was not there, and has been written again, with all the answers.")
     if kept := [name for name in files if not _holds(out / name, files[name])]:
         show(f"Left as they are, since they may hold your work: {', '.join(kept)}.")
         show("For a fresh copy of one, rename it and run this again.")

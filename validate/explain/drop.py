@@ -29,6 +29,11 @@ def dropping(question: Question, dropped: tuple[int, ...]) -> Iterator[Block]:
     yield Heading(f"Stage {question.stage.name} without {listed(dropped)}")
     equations = {number: equation(number, question.stage) for number in dropped}
     yield Bullets([f"({n}) {e.title}. {sentence(e.meaning)}" for n, e in equations.items()])
+    if 11 in dropped:
+        yield Paragraph(
+            "(11) and (12) go together. A station has as many legs in as out, so either one "
+            "implies the other, and to drop only one would change nothing."
+        )
     is_strong = question.formulation_without(dropped) == "strong"
     if is_strong and 11 in dropped:
         yield Paragraph(
