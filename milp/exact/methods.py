@@ -13,24 +13,24 @@ LONG_ROUTE = 12
 VERY_LONG_ROUTE = 22
 """And from so many, the most satisfaction."""
 WHOLE_PLAN_ROUTE = 6.5
-"""From so many, whole plans are labelled, if they have few trucks and those few loads."""
+"""If a lone truck can make so many, whole plans are labelled; from twice as many, at once."""
 _MOST_WHOLE_TRUCKS = 3
 _MOST_CLASSES = 4
 _MOST_LOADS = 64
 
 
 def fleets_with_long_routes(problem: Problem) -> list[int]:
-    """The numbers of trucks whose plans are better labelled whole than packed from routes."""
+    """The numbers of trucks whose plans are worth labelling whole."""
     capacities = {group.truck.capacity for group in problem.classes}
     is_alike = len(capacities) == 1 and len(problem.classes) <= _MOST_CLASSES
     if not (is_alike and max(capacities) <= _MOST_LOADS and problem.stations <= 64):  # one word
         return []
     fleets = range(1, min(problem.most_trucks, _MOST_WHOLE_TRUCKS) + 1)
-    return [trucks for trucks in fleets if problem.typical_stops(trucks) >= WHOLE_PLAN_ROUTE]
+    return [trucks for trucks in fleets if problem.typical_stops(1) >= WHOLE_PLAN_ROUTE]
 
 
 def is_all_long(problem: Problem, fleets: list[int]) -> bool:
-    """Whether packing is not worth a first try. It is if even a lone truck's route ends soon."""
+    """Whether whole plans come before packing routes, rather than after a try at that."""
     return len(fleets) == problem.most_trucks and problem.typical_stops(1) >= 2 * WHOLE_PLAN_ROUTE
 
 

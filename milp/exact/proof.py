@@ -82,6 +82,8 @@ class Proof:
         self._start(time_share=0.3 if self._heuristic.is_waiting else 0.6)
         fleets = [] if self._is_enumerated else methods.fleets_with_long_routes(problem)
         is_all_long = methods.is_all_long(problem, fleets)
+        if is_all_long and self._enumeration.is_worth_a_try():  # it may have lacked only the time
+            is_all_long = not self._enumerate(ENUMERATION_WORK, time_share=0.5)
         if (self._heuristic.is_waiting or fleets) and not is_all_long:
             with budget.portion(QUICK_WORK - budget.work, time_share=0.2):
                 self._rounds()

@@ -11,7 +11,7 @@ import pytest
 
 from bss import read_stage
 from bss.solver import Clock
-from milp.exact import proof, solver
+from milp.exact import methods, proof, solver
 from milp.exact.budget import SECOND, Budget, OutOfRoomError
 from milp.exact.dual_bounds import DualBounds
 from milp.exact.incumbents import Incumbents
@@ -22,7 +22,7 @@ from milp.exact.problem import Problem
 from milp.exact.solver import solve_exact
 from tests.exact_support import awkward_stage, every_route, long_route_stage, take_path, uncovered
 from tests.sampling import first
-from tests.support import ROOT, assert_same_points, brute_force, line_stage
+from tests.support import ROOT, assert_same_points, brute_force, known_stage, line_stage
 
 SEEDS = first(1, [range(24), range(24, 120)])
 
@@ -180,3 +180,16 @@ def test_a_route_of_eighteen_stops_is_proven_without_a_heuristic(monkeypatch):
         read_stage(ROOT / "benchmarks/long/n18-k1-p60-q20-never-optional-none.json")
     )
     assert front.complete and len(front.plans) == 63
+
+
+def test_routes_that_only_lacked_the_time_are_enumerated_before_whole_plans(monkeypatch):
+    tries, enumerate_routes = [], proof.Proof._enumerate
+
+    def first_cut_short(self, work, time_share):
+        tries.append(enumerate_routes(self, work if tries else 5e5, time_share))
+        return tries[-1]
+
+    monkeypatch.setattr(methods, "WHOLE_PLAN_ROUTE", 0)
+    monkeypatch.setattr(proof.Proof, "_enumerate", first_cut_short)
+    monkeypatch.setattr(PlanLabelling, "offer", lambda *_: pytest.fail("not needed"))
+    assert solve_exact(known_stage("small-00")[0]).complete and tries == [False, True]
