@@ -54,7 +54,8 @@ class PriceSearch:
         radii = np.full(LINES, 0.07 if tried else 0.15)
 
         self._learn(table, points)
-        for _ in range(STEPS if tried else 2 * STEPS):
+        # From scratch it takes more steps, unless there are few prices to find.
+        for _ in range(STEPS if tried or problem.stations < 16 else 2 * STEPS):
             trials = np.array(
                 [self._trial(*each) for each in zip(aims, points, radii, strict=True)]
             )
@@ -98,9 +99,10 @@ class PriceSearch:
         """Fill the table, and take from it the best walks and some that are nearly as good."""
         problem, new = self._problem, []
         table.fill(self._lines(points))
-        scales = _SOFTNESS * np.linspace(0, 3, _WALKS_A_LINE)[:, None, None]
+        count = _WALKS_A_LINE // len(problem.classes)
+        scales = _SOFTNESS * np.linspace(0, 3, count)[:, None, None]
         for line, truck_class in np.ndindex(LINES, len(problem.classes)):
-            noises = scales * self._random.gumbel(size=(_WALKS_A_LINE, 7, problem.stations))
+            noises = scales * self._random.gumbel(size=(count, 7, problem.stations))
             for walk in table.walks(truck_class, line, noises):
                 if walk not in self._walks:
                     self._walks.add(walk)
