@@ -33,7 +33,6 @@ ENUMERATION_PATIENCE = 30
 UNPRICED_WORK = 0.05 * SECOND
 QUICK_WORK = 6 * SECOND
 QUICK_ARC_WORK = 0.5 * SECOND
-MOST_RERUNS, WIDE_GAP = 3, 0.025
 FIRST_EFFORT = 0.005 * SECOND
 FEW_ZONES = 3
 BRANCHING_SHARES = 1, 30
@@ -123,12 +122,8 @@ class Proof:
             with budget.portion(share * budget.remaining_work, share):
                 with budget.portion(budget.remaining_work / 3, time_share=1 / 3):
                     search.run()
-                # The search meets few plans until it is nearly done. While it is far from that,
-                # and the heuristic's runs differ, one more of those narrows the gap sooner.
-                for _ in range(MOST_RERUNS if share > 0.5 and not search.finished else 0):
-                    differs = self._heuristic.run_again(problem, budget, self.incumbents)
-                    if not (differs and search.gap > WIDE_GAP):
-                        break
+                if share > 0.5 and not search.finished:  # the search itself meets few plans
+                    self._heuristic.run_again(problem, budget, self.incumbents)
                 search.run()
         finally:
             self.bounds.bound_value(weights, search.bound)

@@ -69,10 +69,10 @@ class Heuristic:
         if self.is_waiting:
             self.run_again(problem, budget, incumbents)
 
-    def run_again(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> bool:
-        """Each run has a seed of its own. Says whether it ended on a point that was not known."""
+    def run_again(self, problem: Problem, budget: Budget, incumbents: Incumbents) -> None:
+        """Each run has a seed of its own."""
         if (solver := self._solver) is None:
-            return False
+            return
         seed, share_s = self._limits.seed ^ self._runs, None
         self._runs += 1
         if self._limits.time_limit_s is not None:
@@ -80,15 +80,13 @@ class Heuristic:
             remaining_s, useful_s = budget.remaining_s, 0.08 * problem.stations
             share_s = min(0.4 * remaining_s, max(useful_s, 0.05 * remaining_s))
             if share_s <= 0:
-                return False
+                return
         try:
             front = solver(problem.stage, replace(self._limits, seed=seed, time_limit_s=share_s))
         except SolverError:
-            return False
+            return
         budget.cut_by_clock |= front.timed_out
-        known = np.column_stack([incumbents.costs, incumbents.satisfactions])
         adopt(problem, budget, incumbents, front)
-        return any(not np.isclose(known, point).all(axis=1).any() for point in front.points[-1:])
 
 
 def adopt(problem: Problem, budget: Budget, incumbents: Incumbents, front: Front) -> None:

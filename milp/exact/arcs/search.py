@@ -95,11 +95,6 @@ class ArcSearch:
         )
 
     @property
-    def gap(self) -> float:
-        """The share of the best known plan's loss that the bound leaves open."""
-        return 1 - (self.bound - self._offset) / max(self._known - self._offset, TOLERANCE)
-
-    @property
     def _known(self) -> float:
         """The least value of a known plan."""
         return self._incumbents.least_value(*self._weights, self._floor)
