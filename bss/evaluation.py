@@ -54,6 +54,8 @@ class DrivenStop:
     def stated(self) -> Stop:
         return Stop(None if self.station is None else self.station.id, self.bikes, self.arrival_min)
 
+    stop = stated  # its earlier name
+
 
 @dataclass(frozen=True)
 class Trip:
@@ -68,6 +70,11 @@ class Trip:
     cost: float
     satisfaction: float
     feasible: bool  # as far as one route shows; `are_feasible` knows what routes share
+
+    @property
+    def calls(self) -> tuple[DrivenStop, ...]:
+        """The earlier name of `stops`."""
+        return self.stops
 
     @property
     def route(self) -> Route:

@@ -9,7 +9,9 @@ from importlib import import_module
 import pytest
 from matplotlib.axes import Axes
 
+from bss.example import example_scenario
 from tests.support import ROOT
+from validate import gap_report
 
 PACKAGES = ("bss", "bss.importers", "milp", "heuristics", "validate")
 NAMES = [f"{package}.{name}" for package in PACKAGES for name in import_module(package).__all__]
@@ -81,3 +83,10 @@ def test_the_types_that_a_public_name_takes_and_gives_are_public_too(path):
             shown += [function] * (name not in hidden)
     types = our_classes([hint for each in shown for hint in shown_types(each)])
     assert types - set(map(public, NAMES)) == set()
+
+
+def test_a_reports_horizon_keeps_its_released_attributes():
+    run = gap_report(dataclasses.replace(example_scenario(), window=4), []).horizon.stages[0]
+    assert run.briefing.stage.stations
+    stated = [call.stop for trip in run.trips for call in trip.calls]
+    assert stated and stated == [stop for route in run.plan.routes for stop in route.stops]

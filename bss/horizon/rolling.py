@@ -49,6 +49,11 @@ class StageRun:
     homeward: frozenset[str]
 
     @property
+    def briefing(self) -> StageSetup:
+        """The earlier name of `setup`."""
+        return self.setup
+
+    @property
     def deferred(self) -> tuple[tuple[DrivenStop, ...], ...]:
         """For each trip, the stops that were only planned."""
         pairs = zip(self.intended, self.trips, strict=True)
