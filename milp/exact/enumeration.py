@@ -51,7 +51,7 @@ class Enumeration:
                 label_work = max(budget.work - before - _LEVEL_WORK, 0) / sizes[-2]
                 to_come, before = label_work * sum(coming), budget.work
                 self._foreseen_work = max(self._foreseen_work, before - started_at + to_come)
-                if to_come > min(budget.remaining_work, SECOND * budget.remaining_s):
+                if to_come > budget.spare_work:
                     return None
         return tables.join(found)
 

@@ -130,27 +130,7 @@ class Labelling:
             labels[:count], memory[:count] = kept, kept_memory
 
     def _undominated(self, labels: np.ndarray, memory: Bits, by_value: bool) -> NDArray[np.intp]:
-        slots = np.full(1 << len(labels).bit_length(), -1, dtype=np.int32)
-        chain = np.empty(len(labels), dtype=np.int32)
-        dominated = np.zeros(len(labels), dtype=bool)
-        by_distance = self._group.range_m < np.inf
-        start = 0
-        while start < len(labels):
-            stop, compared = mark_dominated(
-                labels,
-                memory,
-                by_value,
-                by_distance,
-                slots,
-                chain,
-                dominated,
-                start,
-                _STEPS_PER_CALL,
-            )
-            # Some ten comparisons are part of a label's usual work; huge amounts make far more.
-            self._budget.spend(30_000 + max(70 * (stop - start), 7 * compared))
-            start = stop
-        return np.flatnonzero(~dominated)
+        return undominated(self._budget, labels, memory, by_value, self._group.range_m < np.inf)
 
     def finish(self, labels: np.ndarray, memory: Bits, most: int) -> tuple[RouteTable, Floats]:
         """The routes that end with the latest level's labels, and their values."""
@@ -189,6 +169,29 @@ class Labelling:
         )
         self._budget.spend(50_000 + 20 * len(labels) + 10 * stops.size)
         return table, values[rows]
+
+
+def undominated(
+    budget: Budget,
+    labels: np.ndarray,
+    memory: Bits,
+    by_value: bool,
+    by_distance: bool,
+    label_work: float = 70,
+) -> NDArray[np.intp]:
+    """The rows of the labels that no other dominates."""
+    slots = np.full(1 << len(labels).bit_length(), -1, dtype=np.int32)
+    chain = np.empty(len(labels), dtype=np.int32)
+    dominated = np.zeros(len(labels), dtype=bool)
+    start = 0
+    while start < len(labels):
+        stop, compared = mark_dominated(
+            labels, memory, by_value, by_distance, slots, chain, dominated, start, _STEPS_PER_CALL
+        )
+        # Some ten comparisons are part of a label's usual work; huge amounts make far more.
+        budget.spend(30_000 + max(label_work * (stop - start), 7 * compared))
+        start = stop
+    return np.flatnonzero(~dominated)
 
 
 def widest(problem: Problem, budget: Budget, memory_share: float = _MEMORY_SHARE) -> int:

@@ -25,8 +25,9 @@ def fleets_with_long_routes(problem: Problem) -> list[int]:
     is_alike = len(capacities) == 1 and len(problem.classes) <= _MOST_CLASSES
     if not (is_alike and max(capacities) <= _MOST_LOADS and problem.stations <= 64):  # one word
         return []
-    fleets = range(1, min(problem.most_trucks, _MOST_WHOLE_TRUCKS) + 1)
-    return [trucks for trucks in fleets if problem.typical_stops(1) >= WHOLE_PLAN_ROUTE]
+    if not problem.most_trucks or problem.typical_stops(1) < WHOLE_PLAN_ROUTE:
+        return []
+    return list(range(1, min(problem.most_trucks, _MOST_WHOLE_TRUCKS) + 1))
 
 
 def is_all_long(problem: Problem, fleets: list[int]) -> bool:

@@ -20,6 +20,7 @@ from milp.exact.kernels.labels import (
     CutPrices,
     DualPrices,
     cell_of,
+    first_above,
     holds,
     layer_of,
     pass_cuts,
@@ -295,17 +296,6 @@ def _share_a_station(one: Half, own: np.record, other: Half, partner: np.record)
     return shared != 0
 
 
-@inlined
-def _first_above(rising: Floats, low: int, high: int, limit: float) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        if rising[middle] <= limit:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 @compiled
 def join_halves(
     ways: Ways,
@@ -335,19 +325,19 @@ def join_halves(
             toll, best = prices.cost * arc.cost, floor
             rank = first
             if arc.node != end_node:
-                rank = _first_above(one.times_min, first, end, last_min - arc.leg_min - margin)
+                rank = first_above(one.times_min, first, end, last_min - arc.leg_min - margin)
             steps += 10
             while rank < end and one.times_min[rank] <= arc.latest_min:
                 own = one.kept[rank]
                 spare_min = period_min - own.taken_min - arc.leg_min
                 if top >= bottom and other.times_min[top] > spare_min:
-                    top = _first_above(other.times_min, bottom, top, spare_min) - 1
+                    top = first_above(other.times_min, bottom, top, spare_min) - 1
                 if top < bottom:
                     break
                 steps += 4
                 needed = best + toll - other.ceilings[top]
                 if one.ceilings[rank] <= needed:
-                    rank = _first_above(one.ceilings, rank, end, needed)
+                    rank = first_above(one.ceilings, rank, end, needed)
                     continue
                 rank += 1
                 for match in range(top, bottom - 1, -1):

@@ -80,6 +80,17 @@ class CompletionBounds(NamedTuple):
 
 
 @inlined
+def first_above(rising: Floats, low: int, high: int, limit: float) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if rising[middle] <= limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inlined
 def holds(sets: Bits, row: int, station: int) -> bool:
     return (sets[row, station >> 6] >> np.uint64(station & 63)) & np.uint64(1) != 0
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bss.arrays import Floats, Integers, StageArrays, earnings_at
 from bss.compiled import compiled
 from bss.stops import stop_cost, stop_times
-from milp.exact.kernels.labels import Bits, DualPrices, holds, pass_cuts
+from milp.exact.kernels.labels import Bits, DualPrices, first_above, holds, pass_cuts
 
 STEPS_PER_CALL = 1_000_000
 BY_REDUCED_COST = -1
@@ -236,13 +236,7 @@ def depth_first(
                 free_trucks[routes.truck_class[route]] += 1
 
         if stops >= least_stops:
-            low, high = 0, len(known_costs)
-            while low < high:
-                middle = (low + high) >> 1
-                if known_costs[middle] <= cost:
-                    low = middle + 1
-                else:
-                    high = middle
-            if low == 0 or known_satisfactions[low - 1] < satisfaction:
+            cheaper = first_above(known_costs, 0, len(known_costs), cost)
+            if cheaper == 0 or known_satisfactions[cheaper - 1] < satisfaction:
                 return depth, steps, chosen
     return depth, steps, 0

@@ -13,7 +13,8 @@ import numpy as np
 from bss.arrays import Floats, Records
 from milp.exact.budget import Budget, OutOfRoomError
 from milp.exact.incumbents import Incumbents
-from milp.exact.kernels.labels import LABEL, mark_dominated
+from milp.exact.kernels.labels import LABEL
+from milp.exact.labelling import undominated
 from milp.exact.plans.labels import Keys, Turns, extend
 from milp.exact.plans.table import Table
 from milp.exact.problem import Column, Problem
@@ -142,16 +143,8 @@ class PlanLabelling:
         return self._undominated(labels[:size], keys[:size])
 
     def _undominated(self, labels: Records, keys: Keys) -> tuple[Records, Keys]:
-        slots = np.full(1 << len(labels).bit_length(), -1, np.int32)
-        chain, dominated = np.empty(len(labels), np.int32), np.zeros(len(labels), bool)
-        by_distance, start = bool(self._turns.range_m.min() < math.inf), 0
-        while start < len(labels):
-            stop, compared = mark_dominated(
-                labels, keys, False, by_distance, slots, chain, dominated, start, 1_000_000
-            )
-            self._budget.spend(30_000 + max(100 * (stop - start), 7 * compared))
-            start = stop
-        rows = np.flatnonzero(~dominated)
+        by_distance = bool(self._turns.range_m.min() < math.inf)
+        rows = undominated(self._budget, labels, keys, False, by_distance, label_work=100)
         return labels.take(rows), keys.take(rows, axis=0)
 
     def _offer_whole(self, home: Records, labels: Records, incumbents: Incumbents) -> None:
